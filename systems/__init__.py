@@ -1,0 +1,9 @@
+"""Steering and distance, one class a kind of robot."""
+
+from ._batches import distances
+from ._euclidean import Euclidean
+from ._pytree import static
+from ._reeds_shepp import CarMotion, ReedsShepp
+from ._system import Motion, System
+
+__all__ = ["CarMotion", "Euclidean", "Motion", "ReedsShepp", "System", "distances", "static"]

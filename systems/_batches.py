@@ -1,0 +1,91 @@
+"""Running one compiled kernel over any number of rows."""
+
+import functools
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import numpy as np
+from jax import Array
+
+from . import _checks
+from ._system import System, require_system
+
+
+@functools.cache
+def _wide_vectors() -> dict[str, Any]:
+    """The compiler option that doubles XLA's speed on AVX-512, if this version knows it."""
+    options = {"xla_cpu_prefer_vector_width": 512}
+    try:
+        jax.jit(abs).lower(np.float32(0)).compile(options)
+    except (RuntimeError, ValueError):
+        return {}
+    return options
+
+
+def host_jit(function: Callable[..., Any], **options: Any) -> Callable[..., Any]:
+    """`jax.jit` with tuned compiler options, which JAX allows only outside other transforms."""
+    build = functools.cache(lambda: jax.jit(function, compiler_options=_wide_vectors(), **options))
+    return functools.wraps(function)(lambda *arguments: build()(*arguments))
+
+
+def on_device(tree: Any) -> Any:
+    """Move a pytree to the device once, in the working precision, ahead of many kernel calls."""
+    return jax.device_put(tree)
+
+
+def map_rows(kernel: Callable[..., Any], shared: Any, rows: Any, batch: int) -> Any:
+    """`kernel(shared, rows)` over host arrays, always `batch` rows a call so it compiles once."""
+    leaves, structure = jax.tree.flatten(rows)
+    total = len(leaves[0])
+
+    def part(leaf: np.ndarray, first: int) -> np.ndarray:
+        if first + batch <= total:
+            return leaf[first : first + batch]
+        padded = np.empty((batch, *leaf.shape[1:]), leaf.dtype)
+        padded[: total - first] = leaf[first:]
+        padded[total - first :] = leaf[-1] if total else 0
+        return padded
+
+    results = [
+        kernel(shared, jax.tree.unflatten(structure, [part(leaf, first) for leaf in leaves]))
+        for first in range(0, max(total, 1), batch)
+    ]
+    return jax.tree.map(lambda *parts: np.concatenate(parts)[:total], *results)
+
+
+def take_rows(tree: Any, index: np.ndarray) -> Any:
+    return jax.tree.map(lambda leaf: leaf.take(index, axis=0), tree)
+
+
+def _row_distances(system: System, pairs: tuple[Array, Array]) -> Array:
+    return system._distance_by_axis(pairs[0].T, pairs[1].T)
+
+
+_traceable_distances = jax.jit(_row_distances)
+_host_distances = host_jit(_row_distances)
+
+
+def distances(system: System, A: Any, B: Any) -> Array:
+    """The distance from each row of A to the same row of B; both have shape (n, dim)."""
+    require_system(system)
+    A, B = (
+        rows if isinstance(rows, Array) else _host_rows(name, rows, system.dim)
+        for name, rows in (("A", A), ("B", B))
+    )
+    if A.shape != B.shape or A.shape[1:] != (system.dim,):
+        raise ValueError(f"A and B must both have shape (n, {system.dim}), got {A.shape}, {B.shape}")
+    dtype = jax.numpy.result_type(float, A, B)
+    return _traceable_distances(system, (A.astype(dtype), B.astype(dtype)))
+
+
+def _host_rows(name: str, rows: Any, dim: int) -> Any:
+    if isinstance(rows, np.ndarray) and rows.dtype.kind == "f" and np.isfinite(rows).all():
+        return rows
+    return _checks.many_states(name, rows, dim)
+
+
+def pair_distances(system: System, a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    """`distances` for host arrays of any length, in the working precision."""
+    dtype = _checks.working_dtype()
+    return map_rows(_host_distances, system, (np.asarray(a, dtype), np.asarray(b, dtype)), 8192)

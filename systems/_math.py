@@ -1,0 +1,111 @@
+"""Elementary functions in plain arithmetic, with finite gradients everywhere.
+
+On a CPU, XLA's own sin, arctan2 and mod cost as much as dozens of multiplications.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+# Chebyshev fits of (atan(z) / z - 1) / z^2 in z^2 for |z| <= tan(pi / 8), good to rounding.
+_ATAN_32 = (-0.33333286563942743, 0.19991237743030146, -0.14024142841863976, 0.08520492035881333)
+_ATAN_64 = (
+    *(-0.3333333333333325, 0.19999999999898407, -0.1428571426609662, 0.11111109636534361),
+    *(-0.09090852557176049, 0.0769105515839315, -0.06649613695291669, 0.05736332165907643),
+    *(-0.04483334622272886, 0.02275052699336167),
+)
+
+
+def epsilon(x: Any) -> float:
+    return float(jnp.finfo(x.dtype).eps)
+
+
+def _polynomial(coefficients: Sequence[float], x: Array) -> Any:
+    total: Any = coefficients[-1]
+    for coefficient in coefficients[-2::-1]:
+        total = total * x + coefficient
+    return total
+
+
+def fused(x: Array) -> Array:
+    """x itself, for a root or a quotient.
+
+    XLA ends a fused loop at a costly operation that is read twice, unless a cheap one stands
+    between. This keeps the car's distance in one loop in place of fifty.
+    """
+    return jnp.minimum(x, jnp.finfo(x.dtype).max)
+
+
+def stored(x: Array) -> Array:
+    """x, computed once and kept in memory, where XLA would repeat it for every reader.
+
+    Some versions drop the barrier before they fuse, but none repeats a division.
+    """
+    return jax.lax.optimization_barrier(x / jnp.where(x == x, 1, 2).astype(x.dtype))
+
+
+def wrap(x: Any, period: Any = 2 * math.pi) -> Array:
+    """The copy of x nearest to zero."""
+    return x - period * jnp.round(x * (1 / period))
+
+
+@jax.custom_jvp
+def root(x: Array) -> Array:
+    """sqrt(max(x, 0)), with gradient zero at zero."""
+    return fused(jnp.sqrt(jnp.where(x < 0, 0, x)))
+
+
+@root.defjvp
+def _root_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
+    value = root(primals[0])
+    return value, tangents[0] * jnp.where(value > 0, 0.5 / jnp.where(value > 0, value, 1), 0)
+
+
+def norm(parts: Any) -> Array:
+    """Euclidean length of a short vector. Unrolled, because XLA reduces short axes slowly."""
+    return root(sum(part * part for part in parts))
+
+
+@jax.custom_jvp
+@jax.jit
+def atan2(y: Array, x: Array) -> Array:
+    """arctan2, with value and gradient zero at the origin."""
+    upright = abs(y) > abs(x)
+    small, large = jnp.where(upright, abs(x), abs(y)), jnp.where(upright, abs(y), abs(x))
+    steep = small > math.tan(math.pi / 8) * large
+    below = jnp.where(steep, large + small, jnp.where(large > 0, large, 1))
+    z = fused(jnp.where(steep, large - small, small) / below)
+    angle = z + z * z * z * _polynomial(_ATAN_64 if x.dtype.itemsize == 8 else _ATAN_32, z * z)
+    angle = jnp.where(steep, math.pi / 4 - angle, angle)
+    angle = jnp.where(upright, math.pi / 2 - angle, angle)
+    angle = jnp.where(x < 0, math.pi - angle, angle)
+    return jnp.where(y < 0, -angle, angle)
+
+
+@atan2.defjvp
+def _atan2_jvp(primals: tuple[Array, Array], tangents: tuple[Array, Array]) -> tuple[Array, Array]:
+    (y, x), (dy, dx) = primals, tangents
+    square = x * x + y * y
+    square = jnp.where(square > 0, square, 1)
+    return atan2(y, x), (x / square) * dy - (y / square) * dx
+
+
+@jax.jit
+def sincos_small(angle: Array) -> tuple[Array, Array]:
+    """Sine and cosine for |angle| <= pi / 2, by their Taylor series."""
+    terms = range(11 if angle.dtype.itemsize == 8 else 7)
+    sine = _polynomial([(-1) ** k / math.factorial(2 * k + 1) for k in terms], angle * angle)
+    cosine = _polynomial([(-1) ** k / math.factorial(2 * k) for k in terms], angle * angle)
+    return angle * sine, cosine
+
+
+@jax.jit
+def sincos(angle: Array) -> tuple[Array, Array]:
+    half_turns = jnp.round(angle * (1 / math.pi))
+    sign = 1 - 2 * abs(half_turns - 2 * jnp.round(half_turns * 0.5))
+    sine, cosine = sincos_small(angle - math.pi * half_turns)
+    return sign * sine, sign * cosine

@@ -1,0 +1,19 @@
+"""A low-discrepancy sequence for probes and perturbations, computed from its index."""
+
+import numpy as np
+
+from ._system import System, host_box
+
+
+def spread_points(first: int, count: int, dim: int) -> np.ndarray:
+    """Points of the unit cube: multiples of the generalised golden ratio's powers, modulo one."""
+    ratio = 2.0
+    for _ in range(64):
+        ratio = (1 + ratio) ** (1 / (dim + 1))
+    indices = np.arange(first + 1, first + count + 1)[:, None]
+    return (0.5 + indices * ratio ** -np.arange(1, dim + 1)) % 1
+
+
+def spread_states(system: System, first: int, count: int) -> np.ndarray:
+    lower, upper = host_box(system)
+    return lower + spread_points(first, count, system.dim) * (upper - lower)
