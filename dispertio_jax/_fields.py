@@ -147,7 +147,10 @@ class TiledField(Frozen):
             tile = tiling.locate(cell)[0]
             local = tile - self.first_tile
             peak, offset = first_peak(_row(self.values, local).ravel(), tiling.offsets())
-            peaks, cells = _put(peaks, local, peak), _put(cells, local, tiling.corner(tile) + offset)
+            peaks, cells = (
+                _put(peaks, local, peak),
+                _put(cells, local, tiling.corner(tile) + offset),
+            )
             return first_peak(peaks, cells), peaks, cells
 
         top, peaks, cells = lax.while_loop(stale, refresh, (self.top, self.peaks, self.peak_cells))

@@ -60,7 +60,9 @@ def dispertio(
         resolution = _grid.default_resolution(system, n) if cell_mask is None else np.shape(mask)
     shape = _grid.parse_resolution(resolution, system.dim)
     tiled = method == "auto" and defines(system, "distance_at_least") and _platform(mesh) == "cpu"
-    job = loop.Job(shape, _grid.Tiling.of(system, shape) if tiled else None, bool(border), allows, mesh)
+    job = loop.Job(
+        shape, _grid.Tiling.of(system, shape) if tiled else None, bool(border), allows, mesh
+    )
     _grid.require_room(shape, 4 if tiled else system.dim + 5, job.shards)
 
     states, given = _first_states(system, n, initial)
@@ -76,7 +78,12 @@ def dispertio(
             raise ValueError(_too_few_cells(n - given, found - given))
         if fallback:
             border_points = jnp.asarray(np.asarray(border_points)[: int(picks.border_count)])
-    settings = {"resolution": shape, "border": job.border, "given": given, "masked": mask is not None}
+    settings = {
+        "resolution": shape,
+        "border": job.border,
+        "given": given,
+        "masked": mask is not None,
+    }
     return SampleSet(
         system, picks.states, "dispertio", tuple(settings.items()), picks.dispersion, border_points
     )

@@ -80,7 +80,10 @@ def unravel(index: Any, shape: Shape) -> list[Any]:
     """Per-axis indices of a flat, non-negative index in C order; the first is not bounded."""
     strides = [math.prod(shape[axis + 1 :]) for axis in range(len(shape))]
     parts = [jax.lax.div(index, np.int32(stride)) for stride in strides]
-    return [parts[0], *(jax.lax.rem(p, np.int32(n)) for p, n in zip(parts[1:], shape[1:], strict=True))]
+    return [
+        parts[0],
+        *(jax.lax.rem(p, np.int32(n)) for p, n in zip(parts[1:], shape[1:], strict=True)),
+    ]
 
 
 def cell_coordinates(axes: list[Array], cells: Array) -> list[Array]:

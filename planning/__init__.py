@@ -12,4 +12,33 @@ from ._roadmap import Roadmap, prm_star
 from ._robots import Chain, Disc, Point, Rectangle, Robot
 from ._shape_world import FunctionWorld, ShapeWorld
 from ._solve import solve
+from ._state_lattice import state_lattice
 from ._world import World
+
+__all__ = [
+    "Chain",
+    "Disc",
+    "FunctionWorld",
+    "GridWorld",
+    "Guarantee",
+    "Plan",
+    "Point",
+    "Rectangle",
+    "Roadmap",
+    "Robot",
+    "Scenario",
+    "ShapeWorld",
+    "Status",
+    "Trajectory",
+    "World",
+    "check_motions",
+    "load_map",
+    "load_scenarios",
+    "prm_star",
+    "query",
+    "random_city",
+    "random_queries",
+    "random_world",
+    "solve",
+    "state_lattice",
+]

@@ -88,7 +88,9 @@ class GridWorld(World):
 
     def _cell_of(self, xy: np.ndarray) -> tuple[int, int]:
         """The (row, column) under a point, or the nearest one."""
-        u, v = _to_cells(xy, self.origin, np.cos(self.yaw) / self.cell, np.sin(self.yaw) / self.cell)
+        u, v = _to_cells(
+            xy, self.origin, np.cos(self.yaw) / self.cell, np.sin(self.yaw) / self.cell
+        )
         row, column = np.clip([v, u], 0, np.array(self.blocked.shape) - 1).astype(int)
         return row, column
 

@@ -10,7 +10,7 @@ from ..systems import ReedsShepp, System
 from ._robots import Chain, Robot
 
 DEFAULT_RADIUS = 3.0  # times the dispersion
-_ROUNDING = 1e-3  # relative; far above that of a float32 distance
+ROUNDING = 1e-3  # relative; far above that of a float32 distance
 
 
 class CertifiedBound(Protocol):
@@ -38,7 +38,9 @@ class Guarantee:
 
     def _statement(self, solved: bool) -> str:
         if not solved:
-            return f"no path with clearance above {_round_up(self.clearance)} exists ({self.meaning})"
+            return (
+                f"no path with clearance above {_round_up(self.clearance)} exists ({self.meaning})"
+            )
         return (
             f"at most {_round_up(self.factor)} times as long as any path with clearance above "
             f"{_round_up(self.compared_clearance)} ({self.meaning})"
@@ -62,7 +64,7 @@ def margin_as_distance(system: System, robot: Robot | None, margin: float, world
         return 0.0
     with jax.enable_x64(False):
         gap = jax.numpy.asarray(margin * (np.arange(system.dim) < world_dim))
-        return float(system.distance_at_most(gap)) * (1 + _ROUNDING)
+        return float(system.distance_at_most(gap)) * (1 + ROUNDING)
 
 
 def guarantee(
@@ -81,16 +83,16 @@ def guarantee(
         raise ValueError("cannot certify: the samples were masked to a part of the space")
     if not bound.covers(system, samples):
         raise ValueError("cannot certify: the bound is for other samples or another system")
-    d = bound.upper * (1 + _ROUNDING)
+    d = bound.upper * (1 + ROUNDING)
     radius = DEFAULT_RADIUS * d if radius is None else radius
-    reach = radius / (1 + _ROUNDING)
+    reach = radius / (1 + ROUNDING)
     if not reach > 2 * d:
         raise ValueError(
             f"cannot certify: radius {radius:.6g} must exceed twice the dispersion bound, "
-            f"{2 * d * (1 + _ROUNDING):.6g} with rounding"
+            f"{2 * d * (1 + ROUNDING):.6g} with rounding"
         )
     extra = margin_as_distance(system, robot, margin, world_dim)
-    factor = (1 + 2 * d / (reach - 2 * d)) * (1 + _ROUNDING)
+    factor = (1 + 2 * d / (reach - 2 * d)) * (1 + ROUNDING)
     meaning = _meaning(system, robot, margin)
     return Guarantee(bound.upper, radius, 2 * d + extra, factor, d + radius / 2 + extra, meaning)
 

@@ -11,6 +11,7 @@ from ..systems._files import PathLike, naming
 from . import _movingai
 from ._grid_world import GridWorld
 
+_ROS_SUFFIXES = (".yaml", ".yml")
 _UNKNOWN_GREY = 205  # what ROS's map saver writes
 
 
@@ -35,7 +36,7 @@ def load_map(
     path = Path(path)  # type: ignore[arg-type]
     suffix = path.suffix.lower()
     with naming(path):
-        if suffix in (".yaml", ".yml"):
+        if suffix in _ROS_SUFFIXES:
             if width is not None:
                 raise ValueError("a ROS map has its own resolution, so it takes no width")
             return _ros_map(path, unknown == "free")
@@ -74,3 +75,12 @@ def _image_cells(path: Path, thresholds: Any, unknown_is_free: bool) -> np.ndarr
             stacklevel=4,
         )
     return ~(free | unknown & unknown_is_free)[::-1]
+
+
+def companions(path: PathLike) -> list[Path]:
+    """The other files that a readable map file refers to."""
+    if Path(path).suffix.lower() not in _ROS_SUFFIXES:
+        return []
+    from ._ros import read_description
+
+    return [read_description(path).image]

@@ -67,7 +67,9 @@ def _judge(scene: _Scene, boxes: _Boxes) -> Array:
     """A verdict on each part of each box, of shape (boxes, 4)."""
     system, robot = scene.system, scene.robot
     offsets = jnp.asarray(_OFFSETS, boxes.centre.dtype)[:, None]
-    time, *patch = (c[None] + offsets * s[None] for c, s in zip(boxes.centre.T, boxes.step.T, strict=True))
+    time, *patch = (
+        c[None] + offsets * s[None] for c, s in zip(boxes.centre.T, boxes.step.T, strict=True)
+    )
     half_time, *half_patch = (half[None] for half in boxes.half.T)
 
     def everywhere(function: Any, argument: Any) -> Array:
@@ -77,7 +79,9 @@ def _judge(scene: _Scene, boxes: _Boxes) -> Array:
     state = [stored(states[..., axis]) for axis in range(system.dim)]
     gap = robot._gap(scene.clearance, state, patch, scene.world_dim) - scene.floor
     extreme = [u + half for u, half in zip(patch, half_patch, strict=True)]
-    speed = everywhere(lambda m, u: robot._speed(system, m, u[1:], scene.world_dim), [time, *extreme])
+    speed = everywhere(
+        lambda m, u: robot._speed(system, m, u[1:], scene.world_dim), [time, *extreme]
+    )
     spread = speed * half_time
     if patch:
         spread += norm([h * size for h, size in zip(half_patch, robot._half_sizes(), strict=True)])
@@ -131,7 +135,9 @@ class MotionCheck(Steering):
                 raise TypeError(f"{name} must be a planning.{kind.__name__}, got {value!r:.60}")
         super().__init__(system)
         self.world, self.robot = world, robot
-        self.margin = float(_checks.positive("margin", world.default_margin if margin is None else margin))
+        self.margin = float(
+            _checks.positive("margin", world.default_margin if margin is None else margin)
+        )
         self.positions, angles = robot._axes(system, world.dim)
         self.seamless = _without_seams(system, world, self.positions, angles)
         clearance = self.seamless._clearance(float(robot._padding()) + self.margin)
@@ -193,8 +199,12 @@ class MotionCheck(Steering):
                 longest = np.arange(len(whole)) == (speeds * halves).argmax(axis=1)[:, None]
                 halves = np.where(longest, halves / 4, halves)
                 steps = (halves * longest).take(owners, axis=0)
-                boxes = _Boxes(take_rows(motions, owners), centres, steps, halves.take(owners, axis=0))
-                verdicts = map_rows(_judge, scene, boxes, 256 if len(owners) <= 768 else 4096).ravel()
+                boxes = _Boxes(
+                    take_rows(motions, owners), centres, steps, halves.take(owners, axis=0)
+                )
+                verdicts = map_rows(
+                    _judge, scene, boxes, 256 if len(owners) <= 768 else 4096
+                ).ravel()
                 clear[owners[np.flatnonzero(verdicts == _BLOCKED) >> 2]] = False
                 parts_left = np.flatnonzero(verdicts == _UNDECIDED)
                 parts_left = parts_left[clear[owners[parts_left >> 2]]]
@@ -233,7 +243,9 @@ def _without_seams(system: System, world: World, positions: range, angles: range
     span = upper - lower
     for axis in angles:
         if system.wraps[axis] and not math.isclose(span[axis], 2 * math.pi, rel_tol=1e-6):
-            raise ValueError(f"axis {axis} is an angle, so it must wrap after 2 pi, not {span[axis]}")
+            raise ValueError(
+                f"axis {axis} is an angle, so it must wrap after 2 pi, not {span[axis]}"
+            )
     wraps = np.array([axis in positions and system.wraps[axis] for axis in range(world.dim)])
     for axis in np.flatnonzero(wraps):
         ends, world_ends = (lower[axis], upper[axis]), (world_lower[axis], world_upper[axis])

@@ -29,7 +29,9 @@ class Search:
         if not isinstance(roadmap, Roadmap):
             raise TypeError(f"roadmap must come from prm_star, got {type(roadmap).__name__}")
         self.roadmap, self.check, system = roadmap, roadmap._check, roadmap.system
-        start, goal = (_checks.one_state(*named, system.dim) for named in (("start", start), ("goal", goal)))
+        start, goal = (
+            _checks.one_state(*named, system.dim) for named in (("start", start), ("goal", goal))
+        )
         ends = wrapped(system, np.array([start, goal]))
         size = len(roadmap.states)
         self.start, self.goal = size, size + 1
@@ -98,7 +100,9 @@ class Search:
             cost = nx.path_weight(self.graph, route, "weight")
         else:
             return self.failure(Status.NO_ROUTE, added)
-        return Plan(Status.SOLVED, cost, self.states[route], self.roadmap.guarantee, added, self.check)
+        return Plan(
+            Status.SOLVED, cost, self.states[route], self.roadmap.guarantee, added, self.check
+        )
 
     def failure(self, status: Status, added: int = 0) -> Plan:
         claim = self.roadmap.guarantee if status is Status.NO_ROUTE else None

@@ -58,7 +58,9 @@ class _Guide:
     def at(self, fractions: np.ndarray) -> np.ndarray:
         states = np.column_stack([np.interp(fractions, self.marks, axis) for axis in self._knots.T])
         if self._offset:
-            states[:, :2] -= self._offset * np.column_stack([np.cos(states[:, 2]), np.sin(states[:, 2])])
+            states[:, :2] -= self._offset * np.column_stack(
+                [np.cos(states[:, 2]), np.sin(states[:, 2])]
+            )
         return confine(self._system, states)
 
 

@@ -92,7 +92,9 @@ def prm_star(
         samples = samples.rescaled(system)
     states = _checks.many_states("samples", samples, system.dim)
     if len(outside := np.flatnonzero(~contains(system, states))):
-        raise ValueError(f"sample {outside[0]} lies outside the system's bounds: {states[outside[0]]}")
+        raise ValueError(
+            f"sample {outside[0]} lies outside the system's bounds: {states[outside[0]]}"
+        )
     radius = None if radius is None else float(_checks.positive("radius", radius))
     claim = None
     if certify is not None:
@@ -148,7 +150,9 @@ def _nearest_earlier(system: System, states: np.ndarray) -> tuple[np.ndarray, np
         order = np.arange(first, stop)
         counts = neighbour_count(order + 1, system.dim)
         indices, lengths = nearest(system, states[first:stop], states[:stop], counts[-1], order)
-        rows, ranks = np.nonzero((np.arange(lengths.shape[1]) < counts[:, None]) & (lengths < np.inf))
+        rows, ranks = np.nonzero(
+            (np.arange(lengths.shape[1]) < counts[:, None]) & (lengths < np.inf)
+        )
         later.insert(0, order[rows])
         earlier.insert(0, indices[rows, ranks])
         stop = first

@@ -179,13 +179,17 @@ class Chain(Robot):
         lengths = self._up_to(extreme) if extreme else list(self.lengths)
         swing: Any = 0.0
         speed: Any = 0.0
-        for step, length in zip(system._differences(motion.start, motion.goal), lengths, strict=True):
+        for step, length in zip(
+            system._differences(motion.start, motion.goal), lengths, strict=True
+        ):
             swing = swing + step
             speed = speed + abs(swing) * length
         return speed
 
     def _parts(self) -> tuple[Robot, ...]:
-        return (_LinkPairs(self), self) if self.self_collision and len(self.lengths) > 2 else (self,)
+        return (
+            (_LinkPairs(self), self) if self.self_collision and len(self.lengths) > 2 else (self,)
+        )
 
 
 class _LinkPairs(Robot):

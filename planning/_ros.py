@@ -60,7 +60,9 @@ def _read_keys(path: PathLike) -> dict[str, Any]:
     except (yaml.YAMLError, RecursionError) as error:
         mark = getattr(error, "problem_mark", None)
         problem = getattr(error, "problem", None) or getattr(error, "reason", "nested too deeply")
-        raise ValueError(f"{f'line {mark.line + 1}: ' if mark else ''}bad YAML: {problem}") from None
+        raise ValueError(
+            f"{f'line {mark.line + 1}: ' if mark else ''}bad YAML: {problem}"
+        ) from None
     if not isinstance(root, yaml.MappingNode):
         raise ValueError("expected lines of 'key: value', with the keys image, resolution and more")
     keys: dict[str, Any] = {}

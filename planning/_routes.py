@@ -3,7 +3,6 @@
 import functools
 from typing import Any
 
-
 import numpy as np
 from jax import Array
 from scipy import ndimage
@@ -37,7 +36,9 @@ class Routes:
     def _regions(self) -> np.ndarray:
         """Connected regions of the cells that could hold the disc's centre anywhere in them."""
         corners = self._grid._corner_clearance()
-        most = np.maximum.reduce([corners[1:, 1:], corners[1:, :-1], corners[:-1, 1:], corners[:-1, :-1]])
+        most = np.maximum.reduce(
+            [corners[1:, 1:], corners[1:, :-1], corners[:-1, 1:], corners[:-1, :-1]]
+        )
         roomy = (most + 0.71) * self._grid.cell > self._radius
         return ndimage.label(roomy & ~self._grid.blocked)[0]
 

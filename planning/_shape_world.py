@@ -156,7 +156,9 @@ class _ShapeClearance(Frozen):
             return square, carry[1] + up.astype(x.dtype) - down.astype(x.dtype)
 
         zero = np.int32(0)
-        nearest = lax.fori_loop(zero, self.disc_count, add_disc, _inset(point, self.lower, self.upper))
+        nearest = lax.fori_loop(
+            zero, self.disc_count, add_disc, _inset(point, self.lower, self.upper)
+        )
         start = (jnp.full_like(x, jnp.inf), jnp.zeros_like(x))
         square, winding = lax.fori_loop(zero, self.side_count, add_side, start)
         return jnp.minimum(nearest, jnp.where(winding == 0, 1, -1) * root(square))

@@ -39,7 +39,9 @@ class _Path:
         marks = np.append(0, np.cumsum(self.lengths))
         cuts = (np.arange(_CUTS) + spread_points(turn, 1, 1)[0, 0]) / _CUTS * marks[-1]
         which = np.minimum(np.searchsorted(marks, cuts, side="right"), len(self.lengths)) - 1
-        fractions = (cuts - marks[which]) / np.where(self.lengths[which] > 0, self.lengths[which], 1)
+        fractions = (cuts - marks[which]) / np.where(
+            self.lengths[which] > 0, self.lengths[which], 1
+        )
         extra = self.check.states_along(self.waypoints[:-1], self.waypoints[1:], which, fractions)
         order = np.argsort(np.append(marks, cuts), kind="stable")
         first, skip = np.divmod(np.arange(len(order) * _LONGEST_SKIP), _LONGEST_SKIP)
@@ -55,7 +57,9 @@ class _Path:
         layers = np.tile(np.arange(len(self.waypoints))[:, None], _NUDGES + 1)
         layers[1:-1, 1:] = len(self.waypoints) + np.arange(len(offsets)).reshape(-1, _NUDGES)
         pairs = np.stack(np.broadcast_arrays(layers[:-1, :, None], layers[1:, None, :]), axis=-1)
-        self._improve(np.repeat(inner, _NUDGES, axis=0) + offsets, np.unique(pairs.reshape(-1, 2), axis=0))
+        self._improve(
+            np.repeat(inner, _NUDGES, axis=0) + offsets, np.unique(pairs.reshape(-1, 2), axis=0)
+        )
 
     def _improve(self, extra: np.ndarray, pairs: np.ndarray) -> None:
         """Take the shortest path through the present edges and the clear ones among `pairs`."""
@@ -66,8 +70,13 @@ class _Path:
 
         # Check only motions that would help if all the others were clear.
         lengths = pair_distances(self.check.system, *states[pairs.T])
-        hopeful = sparse_graph(len(states), np.vstack([present, pairs]), np.append(self.lengths, lengths))
-        before, after = csgraph.dijkstra(hopeful, indices=0), csgraph.dijkstra(hopeful.T, indices=last)
+        hopeful = sparse_graph(
+            len(states), np.vstack([present, pairs]), np.append(self.lengths, lengths)
+        )
+        before, after = (
+            csgraph.dijkstra(hopeful, indices=0),
+            csgraph.dijkstra(hopeful.T, indices=last),
+        )
         pairs = pairs[before[pairs[:, 0]] + lengths + after[pairs[:, 1]] <= total]
 
         costs = np.append(self.lengths, self.check.costs(*states[pairs.T]))

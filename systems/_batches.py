@@ -74,7 +74,9 @@ def distances(system: System, A: Any, B: Any) -> Array:
         for name, rows in (("A", A), ("B", B))
     )
     if A.shape != B.shape or A.shape[1:] != (system.dim,):
-        raise ValueError(f"A and B must both have shape (n, {system.dim}), got {A.shape}, {B.shape}")
+        raise ValueError(
+            f"A and B must both have shape (n, {system.dim}), got {A.shape}, {B.shape}"
+        )
     dtype = jax.numpy.result_type(float, A, B)
     return _traceable_distances(system, (A.astype(dtype), B.astype(dtype)))
 

@@ -43,7 +43,9 @@ def read_text(path: PathLike, limit: int) -> str:
     try:
         text = data.decode(encoding) if encoding else data.decode("utf-8", "surrogateescape")
     except UnicodeDecodeError as error:
-        raise ValueError(f"the {encoding} text is cut off or damaged at byte {error.start}") from None
+        raise ValueError(
+            f"the {encoding} text is cut off or damaged at byte {error.start}"
+        ) from None
     text = text.lstrip("\ufeff").rstrip("\x1a").replace("\xa0", " ")
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 

@@ -98,7 +98,9 @@ class _Search:
                     apart = np.minimum(apart, upper[axis] - lower[axis] - apart)
                 rough = rough + (apart * self.scales[axis]) ** 2
                 apart -= self.queries.half_widths[axis, rows, None] + self.targets.half_widths[axis]
-                rounding = 4 * np.finfo(self.queries.states.dtype).eps * max(-lower[axis], upper[axis])
+                rounding = (
+                    4 * np.finfo(self.queries.states.dtype).eps * max(-lower[axis], upper[axis])
+                )
                 gaps.append(np.maximum(apart - rounding, 0))
             yield rows, _at_least(self.system, gaps) * (1 - _ROUNDING), rough
 

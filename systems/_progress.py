@@ -3,6 +3,8 @@
 import sys
 from typing import Any
 
+_DELAY = 0.3  # seconds
+
 
 class _Silent:
     n = 0
@@ -21,4 +23,6 @@ def progress_bar(wanted: bool, title: str, total: int | None, unit: str) -> Any:
         return _Silent()
     from tqdm import tqdm  # slow to import, and seldom needed
 
-    return tqdm(desc=title, total=total, unit=f" {unit}", leave=False, delay=0.3, unit_scale=True)
+    return tqdm(
+        desc=title, total=total, unit=f" {unit}", leave=False, delay=_DELAY, unit_scale=True
+    )

@@ -65,8 +65,11 @@ def is_traced(tree: Any) -> bool:
     return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(tree))
 
 
-def fingerprint(tree: Any) -> str:
-    """A digest of the classes and values in `tree` that is the same in every process."""
+def fingerprint(tree: Any, precision: type = np.float64) -> str:
+    """A digest of the classes and values in `tree` that is the same in every process.
+
+    Saved files hold these digests, so the recipe and the names of classes and fields must stay.
+    """
     digest = hashlib.sha256()
 
     def absorb(node: Any) -> None:
@@ -85,7 +88,9 @@ def fingerprint(tree: Any) -> str:
         else:
             array = np.asarray(node)
             digest.update(f"{array.shape}".encode())
-            digest.update(array.astype("<f8" if array.dtype != bool else bool).tobytes())
+            if array.dtype != bool:
+                array = (array.astype(precision) + 0.0).astype("<f8")  # + 0.0 turns -0.0 into 0.0
+            digest.update(array.tobytes())
 
     absorb(tree)
     return digest.hexdigest()

@@ -12,7 +12,7 @@ from jax import Array
 from . import _checks
 from ._math import atan2, epsilon, norm, root, sincos, sincos_small, stored, wrap
 from ._pytree import is_traced
-from ._reeds_shepp_words import words
+from ._reeds_shepp_words import choose, shortest, words
 from ._system import System
 
 _SEGMENTS = 5
@@ -92,7 +92,7 @@ class ReedsShepp(System):
         Drive along, step sideways, then turn on the spot. The step's length grows with its width.
         """
         radius, zero = self._radius(along), jnp.zeros_like(across)
-        return along + radius * (_shortest(zero, across / radius, zero) + turn)
+        return along + radius * (shortest(zero, across / radius, zero) + turn)
 
     def _radius(self, like: Array) -> Array:
         return jnp.asarray(self.turning_radius, like.dtype)
@@ -113,7 +113,7 @@ class ReedsShepp(System):
     def _distance_by_axis(self, a: Any, b: Any) -> Array:
         radius = self._radius(a[0])
         x, y, half_turn = _relative_pose(a, b, radius)
-        return radius * _shortest(*jnp.broadcast_arrays(abs(x), abs(y), abs(half_turn)))
+        return radius * shortest(*jnp.broadcast_arrays(abs(x), abs(y), abs(half_turn)))
 
 
 def _relative_pose(a: Any, b: Any, radius: Array) -> tuple[Array, Array, Array]:
@@ -125,24 +125,16 @@ def _relative_pose(a: Any, b: Any, radius: Array) -> tuple[Array, Array, Array]:
 
 
 @jax.jit
-def _shortest(x: Array, y: Array, half_turn: Array) -> Array:
-    return functools.reduce(jnp.minimum, (word.length for word in words(x, y, half_turn)))
-
-
-@jax.jit
 def _steer(a: Array, b: Array, radius: Array) -> CarMotion:
     swap = (b[0] < a[0]) | (b[0] == a[0]) & ((b[1] < a[1]) | (b[1] == a[1]) & (b[2] < a[2]))
-    ends = [[jnp.where(swap, q, p) for p, q in zip(*pair, strict=True)] for pair in ((a, b), (b, a))]
+    ends = [
+        [jnp.where(swap, q, p) for p, q in zip(*pair, strict=True)] for pair in ((a, b), (b, a))
+    ]
     x, y, half_turn = map(stored, _relative_pose(ends[0], ends[1], radius))
     candidates = words(abs(x), abs(y), abs(half_turn), keep=stored)
 
-    # Ties, which grids are full of, go to the earlier word and to the unmirrored path, so that
-    # the last bit of a sum does not decide between two different curves.
-    choice, best = jnp.zeros_like(x), candidates[0].length
-    for index, word in enumerate(candidates[1:], start=1):
-        shorter = word.length < best - 8 * epsilon(x) * (1 + best)
-        choice, best = jnp.where(shorter, index, choice), jnp.where(shorter, word.length, best)
-    choice = stored(choice)
+    pick = choose(candidates)
+    # Mirror images tie on the axes; rounding must not decide between them either.
     noise = 2 * epsilon(x) * (abs(x) + abs(y))
     backwards = x < -noise
     mirrored = backwards ^ (half_turn < 0)
@@ -150,15 +142,14 @@ def _steer(a: Array, b: Array, radius: Array) -> CarMotion:
 
     def chosen(rows: list[tuple[Any, ...]], sign: Array) -> list[Array]:
         """The chosen word's row, padded with zeros and in driving order."""
-        values = [jnp.zeros_like(x)] * _SEGMENTS
-        for index, row in enumerate(rows):
-            for i, value in enumerate(row):
-                values[i] = jnp.where(choice == index, value, values[i])
-        values = [stored(sign * value) for value in values]
+        padded = [row + (0,) * (_SEGMENTS - len(row)) for row in rows]
+        values = [sign * pick(list(column)) for column in zip(*padded, strict=True)]
         return [jnp.where(reordered, *pair) for pair in zip(values[::-1], values, strict=True)]
 
     signed = chosen([w.lengths for w in candidates], jnp.where(backwards ^ swap, -radius, radius))
-    curvatures = chosen([w.steering for w in candidates], jnp.where(mirrored, -1 / radius, 1 / radius))
+    curvatures = chosen(
+        [w.steering for w in candidates], jnp.where(mirrored, -1 / radius, 1 / radius)
+    )
     lengths = jnp.stack(signed)
     directions = 1 - 2 * (lengths < 0).astype(x.dtype)
     length = functools.reduce(jnp.add, map(abs, signed))
@@ -172,7 +163,9 @@ def _follow(motion: CarMotion, t: Array, radius: Array) -> Array:
     for length, direction, curvature in zip(*motion[1:4], strict=True):
         driven = direction * jnp.clip(remaining, 0, length)
         half_turn = curvature * driven / 2
-        chord = jnp.where(curvature == 0, driven, 2 * sincos_small(half_turn)[0] * curvature * radius**2)
+        chord = jnp.where(
+            curvature == 0, driven, 2 * sincos_small(half_turn)[0] * curvature * radius**2
+        )
         sin, cos = sincos(heading + half_turn)
         x, y, heading = x + chord * cos, y + chord * sin, heading + 2 * half_turn
         remaining -= length

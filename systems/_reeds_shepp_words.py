@@ -10,23 +10,39 @@ is a true path whatever signs its lengths take, so no word is dropped by a sign 
 rounding could fail.
 """
 
+import functools
 import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
 from jax import Array
 
-from ._math import atan2, fused, root, sincos_small
+from ._math import atan2, epsilon, fused, root, sincos, sincos_small, stored
 
 _QUARTER = math.pi / 2
 _STEERING = {"L": 1, "S": 0, "R": -1}
+
+
+class Pull(NamedTuple):
+    """The costate of Pontryagin's principle, which is the gradient of a shortest length.
+
+    Its planar part lies along any straight segment, is square to the car at a cusp, and has
+    component one along the car where the wheels swing over without a cusp.
+    """
+
+    angle: Any  # from the heading at the end of the first arc
+    inverse_size: Any
+    first_turn: Any  # the sign of the change of heading on the first arc
+    last_turn: Any
 
 
 class Word(NamedTuple):
     letters: str
     lengths: tuple[Any, ...]  # signed: negative in reverse
     exists: Any
+    pull: Pull
 
     @property
     def length(self) -> Array:
@@ -52,11 +68,18 @@ def words(x: Array, y: Array, h: Array, keep: Callable[[Array], Array] = jnp.asa
     lr_excess = keep(left_left[0] * right_right[0] + y * (y - 4 * cos))
     rl_excess = keep(left_left[0] * right_right[0] + y * (y + 4 * cos))
 
-    def word(letters: str, heading: Array, middle: tuple[Any, ...], exists: Any = True) -> Word:
+    def word(
+        letters: str, heading: Array, middle: tuple[Any, ...], exists: Any, pull: Pull
+    ) -> Word:
         """Add the first and last arcs, given the heading at the end of the first."""
         first, *inner, last = (_STEERING[letter] for letter in letters)
         turned = sum(side * length for side, length in zip(inner, middle, strict=True) if side)
-        return Word(letters, (first * (heading + h), *middle, last * (h - heading - turned)), exists)
+        return Word(
+            letters,
+            (first * (heading + h), *middle, last * (h - heading - turned)),
+            exists,
+            pull._replace(angle=heading + pull.angle),
+        )
 
     def angle_from(along: Any, across: Any, to: tuple[Array, Array]) -> Array:
         return atan2(to[1] * along - to[0] * across, to[0] * along + to[1] * across)
@@ -68,33 +91,105 @@ def words(x: Array, y: Array, h: Array, keep: Callable[[Array], Array] = jnp.asa
     inner_sin, outer_sin = root(inner_sag * (2 - inner_sag)), root(outer_sag * (2 - outer_sag))
     inner_arc, outer_arc = atan2(inner_sin, 1 - inner_sag), atan2(outer_sin, 1 - outer_sag)
     rr_tangent, rl_tangent = root(rr_square - 4), root(rl_excess)
+    bend_start = atan2(y, right_right[0]) - half_bend
+    two_cusps = h >= bend_start + 2 * half_bend  # then the length is just the change of heading
+    bend_sin = jnp.where(two_cusps, 0, root(rr_square) * root(16 - rr_square) / 8)
     return [
-        word("LSL", atan2(y, left_left[0]), (root(ll_square),)),
-        word("LSR", angle_from(tangent, -2, left_right), (tangent,), lr_excess >= 0),
-        word("RLR", atan2(y, right_right[0]) - half_bend, (2 * half_bend,), rr_square <= 16),
-        word("RLSL", atan2(-x, right_left[1]), (_QUARTER, root(rl_excess + 4) - 2)),
+        word("LSL", atan2(y, left_left[0]), (root(ll_square),), True, Pull(0, 1, 1, 1)),
+        word(
+            "LSR",
+            angle_from(tangent, -2, left_right),
+            (tangent,),
+            lr_excess >= 0,
+            Pull(0, 1, 1, -1),
+        ),
+        word(
+            "RLR",
+            bend_start,
+            (2 * half_bend,),
+            rr_square <= 16,
+            Pull(_QUARTER, bend_sin, 1, jnp.where(two_cusps, 1, -1)),
+        ),
+        word(
+            "RLSL",
+            atan2(-x, right_left[1]),
+            (_QUARTER, root(rl_excess + 4) - 2),
+            True,
+            Pull(_QUARTER, 1, 1, 1),
+        ),
         word(
             "RLSR",
             angle_from(2, rr_tangent, right_right),
             (_QUARTER, rr_tangent - 2),
             rr_square >= 4,
+            Pull(_QUARTER, 1, 1, -1),
         ),
         word(
             "LRLR",
             angle_from(inner_sin, inner_sag - 1, left_right),
             (-inner_arc, inner_arc),
             lr_excess <= 0,
+            Pull(_QUARTER + inner_arc, inner_sin, -1, -1),
         ),
         word(
             "RLRL",
             angle_from(outer_sin, 1 + outer_sag, right_left),
             (outer_arc, outer_arc),
             (rl_excess >= 0) & (rl_excess <= 32),
+            Pull(_QUARTER, outer_sin, 1, -1),
         ),
         word(
             "RLSRL",
             angle_from(2, rl_tangent, right_left),
             (_QUARTER, rl_tangent - 4, _QUARTER),
             rl_excess >= 0,
+            Pull(_QUARTER, 1, 1, -1),
         ),
     ]
+
+
+def choose(candidates: list[Word]) -> Callable[[list[Any]], Array]:
+    """A function that picks, from one value a word, that of the shortest word.
+
+    Ties, which grids are full of, go to the earlier word, so that the last bit of a sum does not
+    decide between two different curves.
+    """
+    best = candidates[0].length
+    choice = jnp.zeros_like(best)
+    for index, word in enumerate(candidates[1:], start=1):
+        shorter = word.length < best - 8 * epsilon(best) * (1 + best)
+        choice, best = jnp.where(shorter, index, choice), jnp.where(shorter, word.length, best)
+    choice = stored(jax.lax.stop_gradient(choice))
+
+    def pick(values: list[Any]) -> Array:
+        picked = jnp.zeros_like(choice)
+        for index, value in enumerate(values):
+            picked = jnp.where(choice == index, value, picked)
+        return stored(picked)
+
+    return pick
+
+
+@jax.custom_jvp
+@jax.jit
+def shortest(x: Array, y: Array, h: Array) -> Array:
+    return functools.reduce(jnp.minimum, (word.length for word in words(x, y, h)))
+
+
+@shortest.defjvp
+def _shortest_jvp(primals: tuple[Array, ...], tangents: tuple[Array, ...]) -> tuple[Array, Array]:
+    """Differentiating all eight words instead makes XLA hundreds of times slower."""
+    x, y, h = map(stored, primals)
+    candidates = words(x, y, h)
+    pick = choose(candidates)
+    pull = Pull(*(pick(list(field)) for field in zip(*(w.pull for w in candidates), strict=True)))
+    first, last = (pick([word.steering[end] for word in candidates]) for end in (0, -1))
+    length = stored(shortest(x, y, h))
+    regular = (pull.inverse_size > 0) & (length > 0)
+    size = jnp.where(regular, 1 / jnp.where(regular, pull.inverse_size, 1), 0)
+    (sin, cos), (sin_h, cos_h) = sincos(pull.angle), sincos_small(h)
+    by_x, by_y = stored(size * cos), stored(size * sin)
+    by_h = pull.first_turn - first * (by_x * cos_h - by_y * sin_h)
+    by_h += pull.last_turn - last * (by_x * cos_h + by_y * sin_h)
+    by_h = stored(jnp.where(length > 0, by_h, 0))
+    return length, by_x * tangents[0] + by_y * tangents[1] + by_h * tangents[2]

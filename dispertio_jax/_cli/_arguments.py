@@ -1,0 +1,211 @@
+"""The command line's flags and help."""
+
+import argparse
+import math
+import re
+from typing import Any, NoReturn
+
+_EXIT_CODES = (
+    "exit codes: 0 done, 1 no path, 2 bad input, 3 start or goal collides or is off the map"
+)
+
+
+class _Parser(argparse.ArgumentParser):
+    def __init__(self, **options: Any) -> None:
+        formatter = argparse.RawDescriptionHelpFormatter
+        # No abbreviations: a later flag could make one ambiguous.
+        super().__init__(formatter_class=formatter, allow_abbrev=False, **options)
+        self._negative_number_matcher = re.compile(r"-\.?\d|-inf$|-nan$")  # also -1e-3
+
+    def error(self, message: str) -> NoReturn:
+        raise ValueError(f"{message} (see {self.prog} --help)")
+
+
+def _number(text: str) -> float:
+    try:
+        value = float(text)
+    except ValueError:
+        value = math.nan
+    if not math.isfinite(value):
+        raise argparse.ArgumentTypeError(f"must be a finite number, not {text!r}")
+    return value
+
+
+def _positive(text: str) -> float:
+    if (value := _number(text)) <= 0:
+        raise argparse.ArgumentTypeError(f"must be positive, not {text}")
+    return value
+
+
+def _count(text: str) -> int:
+    if not re.fullmatch("[0-9]+", text):
+        raise argparse.ArgumentTypeError(f"must be a whole number, 0 or more, not {text!r}")
+    return int(text)
+
+
+def parser() -> argparse.ArgumentParser:
+    top = _Parser(
+        prog="dispertio",
+        description="Safe, deterministic motion planning. Lengths are in metres, angles in radians.",
+        epilog=f"example:\n  dispertio demo --plot demo.png\n\n{_EXIT_CODES}",
+    )
+    commands = top.add_subparsers(dest="command", required=True)
+
+    def command(name: str, summary: str, example: str) -> argparse.ArgumentParser:
+        epilog = f"example:\n  dispertio {name} {example}\n\n{_EXIT_CODES}"
+        made = commands.add_parser(name, help=summary, description=summary, epilog=epilog)
+        made.add_argument(
+            "--no-cache", action="store_true", help="neither read nor write the cache"
+        )
+        return made
+
+    demo = command("demo", "plan a car's path in a generated city, 50 metres wide", "--seed 3")
+    demo.add_argument("--seed", type=_count, default=0, help="which city (default: 0)")
+    _add_sampler(demo)
+    _add_planner(demo)
+    _add_outputs(demo, picture="demo.png")
+
+    plan = command(
+        "plan",
+        "plan a path on a map",
+        "city.map --width 50 --turning-radius 5 --start 2 2 0 --goal 45 40 1.57 --plot plan.png\n"
+        "  dispertio plan office.yaml --robot-radius 0.15 --start -2 0 --goal 2 0.5 --json",
+    )
+    plan.add_argument("map", help="a MovingAI .map, a ROS .yaml, or a PGM, PNG or BMP image")
+    _add_space(plan)
+    _add_query(plan)
+    _add_sampler(plan)
+    plan.add_argument("--samples", metavar="FILE", help="use a set from `dispertio sample`")
+    _add_planner(plan)
+    _add_outputs(plan, picture=None)
+
+    sample = command(
+        "sample",
+        "make a sample set for a map or a box, and save it",
+        "--width 50 --turning-radius 5 -n 5000 --output car.npz --ompl car.txt",
+    )
+    sample.add_argument("map", nargs="?", help="sample this map's free box, as `plan` would")
+    _add_space(sample)
+    sample.add_argument(
+        "--height",
+        type=_positive,
+        help="with no map: the box's extent in y, in metres (default: width)",
+    )
+    _add_sampler(sample)
+    sample.add_argument("-o", "--output", metavar="FILE", help="save it for `plan --samples`")
+    sample.add_argument("--csv", metavar="FILE", help="export it as CSV, in metres and radians")
+    sample.add_argument("--ompl", metavar="FILE", help="export it for OMPL's PrecomputedSequence")
+
+    evaluate = command(
+        "evaluate",
+        "rerun the paper's experiments, with costs in metres; run again to resume",
+        "--cities path/to/city/maps --output evaluation",
+    )
+    source = evaluate.add_mutually_exclusive_group(required=True)
+    source.add_argument("--cities", metavar="FOLDER", help="MovingAI maps, each with its .scen")
+    source.add_argument("--quick", action="store_true", help="a small run on generated maps")
+    evaluate.add_argument(
+        "-o", "--output", metavar="FOLDER", default="evaluation", help="default: evaluation"
+    )
+    evaluate.add_argument("--no-figures", action="store_true", help="make the tables only")
+    return top
+
+
+def _add_space(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument_group("space").add_argument
+    add(
+        "--width",
+        type=_positive,
+        help="extent in x, in metres; not for ROS maps (.map default: 1 a cell)",
+    )
+    add(
+        "--turning-radius",
+        type=_positive,
+        metavar="R",
+        help="in metres (default: a holonomic robot)",
+    )
+    add(
+        "--unknown",
+        choices=("blocked", "free"),
+        default="blocked",
+        help="unknown space (default: blocked)",
+    )
+
+
+def _add_query(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument_group("query").add_argument
+    for end in ("--start", "--goal"):
+        add(end, type=_number, nargs="+", metavar="X", help="x and y in metres, heading in radians")
+    add("--scenarios", metavar="FILE", help="answer every row of a MovingAI .scen instead")
+    add("--seed", type=_count, default=0, help="for the headings of scenarios (default: 0)")
+
+
+def _add_sampler(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument_group("samples").add_argument
+    add("-n", "--count", type=_count, metavar="N", help="default: 5000, or 2000 with no heading")
+    add(
+        "--sampler",
+        choices=("optimize", "dispertio", "halton", "lattice"),
+        help="default: optimize; dispertio is the paper's greedy",
+    )
+    add(
+        "--resolution",
+        type=_count,
+        nargs="+",
+        metavar="CELLS",
+        help="an axis, for the paper's greedy",
+    )
+
+
+def _add_planner(command: argparse.ArgumentParser) -> None:
+    group = command.add_argument_group("robot and planner")
+    body = group.add_mutually_exclusive_group().add_argument
+    body("--robot-radius", type=_positive, metavar="R", help="a disc, in metres (default: a point)")
+    body(
+        "--robot-size",
+        type=_positive,
+        nargs=2,
+        metavar=("LENGTH", "WIDTH"),
+        help="a rectangle, in metres",
+    )
+    add = group.add_argument
+    add(
+        "--robot-offset",
+        type=_number,
+        metavar="D",
+        help="metres from the pose forward to its centre",
+    )
+    add(
+        "--margin",
+        type=_positive,
+        help="metres of clearance that always suffice (default: 1/4 cell)",
+    )
+    add("--radius", type=_positive, help="join states within this many metres (default: k nearest)")
+    add(
+        "--certify", action="store_true", help="bound the dispersion and state what the plan proves"
+    )
+    add(
+        "--plain-query",
+        action="store_true",
+        help="the paper's query: no added samples or shortcuts",
+    )
+    add(
+        "--budget",
+        type=_count,
+        default=4000,
+        help="samples to add if a query fails (default: 4000)",
+    )
+
+
+def _add_outputs(command: argparse.ArgumentParser, picture: str | None) -> None:
+    add = command.add_argument_group("output").add_argument
+    add("--json", action="store_true", help="print status, cost and waypoints as JSON")
+    add(
+        "--plot",
+        metavar="FILE",
+        default=picture,
+        help=f"draw it (default: {picture or 'no picture'})",
+    )
+    add("--path", metavar="FILE", help="write x, y, heading and direction to a .csv or .json file")
+    add("--step", type=_positive, default=0.1, help="metres between those rows (default: 0.1)")
+    add("--graphml", metavar="FILE", help="write the roadmap as GraphML")

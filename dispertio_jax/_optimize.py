@@ -1,0 +1,72 @@
+"""The best sample set that we know how to make for planning."""
+
+import math
+
+import jax.numpy as jnp
+import numpy as np
+
+from ._greedy import dispertio
+from ._lattice import ball_scale, covering_lattice, heading_count, heading_layers
+from ._order import covering_order
+from ._refine import refine
+from ._samples import SampleSet
+from .systems import Euclidean, ReedsShepp, System, _checks
+from .systems._system import host_box, require_system
+
+_FEWEST_FOR_A_LATTICE = 200
+_GREEDY_SHARE = 0.02
+_MOST_AXES_TO_REFINE = 3  # beyond that a sample borders on too many holes to track
+
+
+def optimize(system: System, n: int, *, progress: bool = False) -> SampleSet:
+    """Exactly n states for short paths and few failures, in an order whose prefixes cover.
+
+    The car gets a lattice whose lanes it can change without a cusp, and lanes along the border.
+    A Euclidean space gets the A* lattice with its gaps filled greedily, any other system the
+    greedy alone; both are refined if they have at most three axes. No map is involved.
+    """
+    require_system(system)
+    n = _checks.count("n", n)
+    if isinstance(system, ReedsShepp) and _has_room_for_lanes(system, n):
+        states = _lanes(system, n)
+    else:
+        seed = None
+        if isinstance(system, Euclidean) and n >= _FEWEST_FOR_A_LATTICE:
+            seed = covering_lattice(system, round(n * (1 - _GREEDY_SHARE)))
+            seed = seed[covering_order(system, seed)]
+        samples = dispertio(system, n, initial=seed, progress=progress)
+        if system.dim <= _MOST_AXES_TO_REFINE:
+            samples = refine(system, samples, rounds=12, progress=progress)
+        states = np.asarray(samples.states)
+    return SampleSet(system, jnp.asarray(states[covering_order(system, states)], float), "optimize")
+
+
+def _layout(car: ReedsShepp, n: int) -> tuple[int, float, float]:
+    """The number of headings, and the steps along a lane and between lanes."""
+    lower, upper = host_box(car)
+    headings = heading_count(car, n)
+    area = np.prod((upper - lower)[:2]) * headings / n  # for each state of a heading
+    # Over a step s, two arcs shift the car sideways by up to s^2 / (4 radius).
+    along = max((4.2 * float(car.turning_radius) * area) ** (1 / 3), math.sqrt(1.5 * area))
+    return headings, along, area / along
+
+
+def _has_room_for_lanes(car: ReedsShepp, n: int) -> bool:
+    lower, upper = host_box(car)
+    return n >= _FEWEST_FOR_A_LATTICE and (upper - lower)[:2].min() > 2 * _layout(car, n)[1]
+
+
+def _lanes(car: ReedsShepp, n: int) -> np.ndarray:
+    headings, along, across = _layout(car, n)
+    lower, upper = host_box(car)
+    rails = []
+    for axis, heading in ((0, -math.pi), (0, 0), (1, -math.pi / 2), (1, math.pi / 2)):
+        side, stops = 1 - axis, round((upper[axis] - lower[axis]) / (0.8 * along))
+        for edge in (lower[side] + across / 4, upper[side] - across / 4):
+            rail = np.tile([edge, edge, heading], (stops, 1))
+            rail[:, axis] = lower[axis] + (np.arange(stops) + 0.5) / stops * (upper - lower)[axis]
+            rails.append(rail)
+    # A state that is about to meet a wall lies on no through route; the rails serve it instead.
+    inset = 0.3 * min(ball_scale(car, n) * float(car.turning_radius), along)
+    rest = n - sum(map(len, rails))
+    return np.vstack([*rails, heading_layers(car, rest, headings, along / across, 0, inset)])

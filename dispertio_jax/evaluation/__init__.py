@@ -1,0 +1,18 @@
+"""The paper's experiments and figures, open to further samplers."""
+
+from ._experiments import Case, Experiment, Sampler, paper, quick
+from ._figures import figures
+from ._results import Comparison, Results
+from ._run import run
+
+__all__ = [
+    "Case",
+    "Comparison",
+    "Experiment",
+    "Results",
+    "Sampler",
+    "figures",
+    "paper",
+    "quick",
+    "run",
+]

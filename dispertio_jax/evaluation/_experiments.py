@@ -1,0 +1,171 @@
+"""The experiments, with every choice that the paper leaves open fixed here."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .. import planning, systems
+from ..systems._files import PathLike, naming
+
+Sampler = Callable[[systems.System, int], Any]  # gives a sample set or an (n, dim) array
+
+TURNING_RADIUS = 5.0
+CITY_METHODS = ("iid", "halton", "lattice", "dispertio", "state_lattice", "optimize")
+CAR_METHODS = ("iid", "halton", "lattice", "dispertio", "optimize")
+CHAIN_METHODS = ("iid", "halton", "dispertio", "optimize")
+CHAIN = planning.Chain([0.75] * 6, base=(5.0, 5.0))
+
+
+class Case(NamedTuple):
+    """One map with its queries, of shape (queries, 2, dim)."""
+
+    name: str
+    world: planning.World
+    queries: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class Experiment:
+    """One table or table row: each method plans every query of every case with n samples.
+
+    `resolution` is the greedy's grid, and `spacing` the state lattice's. `published` holds the
+    paper's score for pairs of methods.
+    """
+
+    name: str
+    system: systems.System
+    n: int
+    cases: Sequence[Case]
+    methods: tuple[str, ...] = CAR_METHODS
+    robot: planning.Robot | None = None
+    resolution: tuple[int, ...] | None = None
+    spacing: float | None = None
+    published: dict[tuple[str, str], float] = field(default_factory=dict)
+
+    def __repr__(self) -> str:
+        return f"Experiment({self.name}, n={self.n}, {len(self.cases)} maps)"
+
+
+def car_in(width: float) -> systems.ReedsShepp:
+    return systems.ReedsShepp((0, 0), (width, width), TURNING_RADIUS)
+
+
+def _table_1(*scores: float) -> dict[tuple[str, str], float]:
+    """The lower triangle, row by row. Our `lattice` takes the place of Poccia's scheme."""
+    pairs = [(row, column) for i, row in enumerate(CITY_METHODS[:5]) for column in CITY_METHODS[:i]]
+    return dict(zip(pairs, scores, strict=True))
+
+
+def _table_2(*scores: float) -> dict[tuple[str, str], float]:
+    return {("dispertio", other): score for other, score in zip(CAR_METHODS, scores, strict=False)}
+
+
+# eta, n, the state lattice's spacing, the paper's scores
+_CITIES = (
+    (0.1, 5000, 2.0, _table_1(3.41, 3.06, 0.078, 5.33, 1.26, 1.06, -21.93, -22.28, -21.53, -22.75)),
+    (0.05, 3200, 5.0, _table_1(4.79, 4.04, -1.26, 9.18, 4.31, 4.98, -21.69, -23.3, -23.06, -23.65)),
+)
+_CARS = {
+    1: _table_2(4.87, 4.11, 3.1),
+    0.25: _table_2(6.26, 4.08, 1.20),
+    0.1: _table_2(10.69, 6.7, 2.47),
+    0.05: _table_2(11.61, 7.15, 4.59),
+}
+_CHAINS = {"torus": _table_2(2.28, 1.01), "box": _table_2(7.78, 7.78)}
+_CAR_GRID, _CHAIN_GRID = (256, 256, 64), (12,) * 6
+
+
+def paper(cities: PathLike) -> list[Experiment]:
+    """Tables 1 and 2 in full. `cities` is a folder of square MovingAI maps with scenarios."""
+    experiments = []
+    for eta, n, spacing, scores in _CITIES:
+        car, cases = car_in(TURNING_RADIUS / eta), city_cases(cities, TURNING_RADIUS / eta)
+        experiments.append(
+            Experiment(
+                f"cities_eta_{eta}", car, n, cases, CITY_METHODS, None, _CAR_GRID, spacing, scores
+            )
+        )
+    for eta, scores in _CARS.items():
+        car = car_in(TURNING_RADIUS / eta)
+        cases = _random_cases(car, maps=20, queries=50)
+        experiments.append(
+            Experiment(
+                f"random_eta_{eta}", car, 1500, cases, resolution=_CAR_GRID, published=scores
+            )
+        )
+    for space, scores in _CHAINS.items():
+        joints, cases = _chain_cases(space, maps=10, queries=100)
+        experiments.append(
+            Experiment(
+                f"chain_{space}",
+                joints,
+                30_000,
+                cases,
+                CHAIN_METHODS,
+                CHAIN,
+                _CHAIN_GRID,
+                None,
+                scores,
+            )
+        )
+    return experiments
+
+
+def quick() -> list[Experiment]:
+    """One small experiment of each kind, on generated maps. Too small to judge the paper by."""
+    car, cities = car_in(50.0), []
+    for seed in range(4):
+        world = planning.random_city(seed)
+        cities.append(Case(f"city_{seed}", world, planning.random_queries(seed, car, world, 20)))
+    joints, chain_cases = _chain_cases("torus", maps=3, queries=10)
+    return [
+        Experiment("quick_cities", car, 2000, cities, CITY_METHODS, spacing=3.0),
+        Experiment("quick_random", car, 500, _random_cases(car, maps=4, queries=20)),
+        Experiment("quick_chain", joints, 2000, chain_cases, CHAIN_METHODS, CHAIN),
+    ]
+
+
+def city_cases(folder: PathLike, width: float, rows: int = 50) -> list[Case]:
+    """Scenario rows evenly spaced through each file, so of all lengths, with seeded headings."""
+    paths = sorted(path for path in Path(folder).iterdir() if path.suffix.lower() == ".map")
+    if not paths:
+        raise ValueError(f"{folder} holds no .map file")
+    cases = []
+    for seed, path in enumerate(paths):
+        world, scenarios = planning.load_map(path, width), planning.load_scenarios(f"{path}.scen")
+        with naming(path):
+            if len(set(world.blocked.shape)) > 1 or not scenarios:
+                raise ValueError("the evaluation needs square maps, each with some scenarios")
+            chosen = np.unique(np.linspace(0, len(scenarios) - 1, rows).round().astype(int))
+            points = np.array([scenarios[row].endpoints(world) for row in chosen])
+        headings = np.random.RandomState(seed).uniform(-math.pi, math.pi, (len(points), 2, 1))
+        cases.append(Case(path.stem, world, np.concatenate([points, headings], axis=-1)))
+    return cases
+
+
+def _random_cases(car: systems.ReedsShepp, maps: int, queries: int) -> list[Case]:
+    worlds = (planning.random_world(seed, car.upper[0], obstacles=30) for seed in range(maps))
+    return [
+        Case(f"random_{seed}", world, planning.random_queries(seed, car, world, queries))
+        for seed, world in enumerate(worlds)
+    ]
+
+
+def _chain_cases(space: str, maps: int, queries: int) -> tuple[systems.Euclidean, list[Case]]:
+    limit = math.pi if space == "torus" else 3.0
+    joints = systems.Euclidean([-limit] * 6, [limit] * 6, periodic=space == "torus")
+    worlds = (
+        planning.random_world(seed, 10.0, obstacles=10, keep_clear=1.5) for seed in range(maps)
+    )
+    return joints, [
+        Case(
+            f"random_{seed}",
+            world,
+            planning.random_queries(seed, joints, world, queries, robot=CHAIN),
+        )
+        for seed, world in enumerate(worlds)
+    ]
