@@ -25,20 +25,18 @@ _BUILT_IN: dict[str, type[System]] = {"Euclidean": Euclidean, "ReedsShepp": Reed
 
 
 def write(path: PathLike, kind: str, header: dict[str, Any], arrays: dict[str, Any]) -> None:
-    header = {"format": f"dispertio {kind}", "version": VERSION, **header}
+    arrays = {name: array for name, array in arrays.items() if array is not None}
+    header = {"format": f"dispertio {kind}", "version": VERSION, "arrays": list(arrays), **header}
     members = {_HEADER: json.dumps(header, indent=1, allow_nan=False).encode()}
     for name, array in arrays.items():
-        if array is not None:
-            buffer = io.BytesIO()
-            np.save(buffer, np.ascontiguousarray(array), allow_pickle=False)
-            members[f"{name}.npy"] = buffer.getvalue()
+        buffer = io.BytesIO()
+        np.save(buffer, np.ascontiguousarray(array), allow_pickle=False)
+        members[f"{name}.npy"] = buffer.getvalue()
     if sum(map(len, members.values())) > MAX_BYTES:
         raise ValueError(f"the {kind} is larger than the limit of {MAX_BYTES:,} bytes")
     with replacing(path) as file, zipfile.ZipFile(file, "w") as archive:
         for name, data in members.items():
-            archive.writestr(
-                zipfile.ZipInfo(name), data
-            )  # a fixed date, so equal input, equal file
+            archive.writestr(zipfile.ZipInfo(name), data)  # undated: equal input, equal file
 
 
 @contextlib.contextmanager
@@ -56,10 +54,7 @@ def read(path: PathLike, kind: str) -> Iterator[tuple[dict[str, Any], dict[str, 
                     f"its format version {header['version']} is newer than this library's "
                     f"{VERSION}; upgrade dispertio-jax"
                 )
-            yield (
-                header,
-                {name.removesuffix(".npy"): _array(data) for name, data in members.items()},
-            )
+            yield header, {name: _array(members[f"{name}.npy"]) for name in header["arrays"]}
         except (
             KeyError,
             TypeError,

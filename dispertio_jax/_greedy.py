@@ -74,7 +74,7 @@ def dispertio(
 
     border_points = picks.border_points if fallback else None
     if not is_traced(picks):
-        if (found := int(picks.count)) < n:
+        if (found := int(picks.taken)) < n:
             raise ValueError(_too_few_cells(n - given, found - given))
         if fallback:
             border_points = jnp.asarray(np.asarray(border_points)[: int(picks.border_count)])
@@ -163,7 +163,7 @@ def _finish_on_host(
         while done < n:
             began, stop = time.perf_counter(), min(done + stride, n)
             picks, fields = loop.tuned_advance(job, (system, picks, np.int32(stop)), fields)
-            if int(picks.count) < stop:
+            if int(picks.taken) < stop:
                 break
             bar.update(stop - done)
             done, pace = stop, _SECONDS_A_CALL / (time.perf_counter() - began)
@@ -188,8 +188,8 @@ def _finish_traced(
 
     def stage(carry: Any, stop: Array) -> tuple[Any, None]:
         picks, fields = loop.compiled_advance(job, (system, carry[0], stop), carry[1])
-        jax.debug.callback(report, picks.count, stop == n)
+        jax.debug.callback(report, picks.taken, stop == n)
         return (picks, fields), None
 
     stops = np.unique(np.linspace(1, n, _REPORTS).astype(np.int32))
-    return jax.lax.scan(stage, (picks, fields), stops)[0][0]
+    return jax.lax.scan(stage, (picks, fields), jnp.asarray(stops))[0][0]

@@ -1,6 +1,5 @@
 """The paper's Algorithm 2, as JAX programs that run on one device or on each of a mesh."""
 
-import functools
 import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -43,7 +42,7 @@ class Picks(NamedTuple):
 
     states: Array  # (n, dim): given states, then picks, then NaN
     dispersion: Array  # (n,)
-    count: Array
+    taken: Array
     given: Array
     border_points: Array  # (border cells, dim), padded with NaN
     border_count: Array
@@ -89,10 +88,17 @@ def _start(job: Job, inputs: Any, mine: Any) -> tuple[Picks, Fields]:
     if rim_cells is not None:
         rim = DenseField.create(axes, rim_cells, lambda at: jnp.full_like(at[0], jnp.inf))
     room = 1 if rim is None else len(rim_cells) * job.shards
-    nothing, zero = functools.partial(jnp.full, fill_value=jnp.nan, dtype=states.dtype), np.int32(0)
+    peak, peak_cell = _agree(job, *field.peak())
     picks = Picks(
-        *(states, nothing(len(states)), jnp.asarray(zero), given),
-        *(nothing((room, system.dim)), jnp.asarray(zero), *_agree(job, *field.peak()), axes),
+        states=states,
+        dispersion=jnp.full(len(states), jnp.nan, states.dtype),
+        taken=jnp.int32(0),
+        given=given,
+        border_points=jnp.full((room, system.dim), jnp.nan, states.dtype),
+        border_count=jnp.int32(0),
+        peak=peak,
+        peak_cell=peak_cell,
+        axes=axes,
     )
     return picks, (field, rim)
 
@@ -105,12 +111,12 @@ def _advance(job: Job, inputs: Any, fields: Fields) -> tuple[Picks, Fields]:
 
     def unfinished(carry: tuple[Picks, Fields]) -> Array:
         picks = carry[0]
-        return (picks.count < stop) & ((picks.peak > 0) | (picks.count < picks.given))
+        return (picks.taken < stop) & ((picks.peak > 0) | (picks.taken < picks.given))
 
     def step(carry: tuple[Picks, Fields]) -> tuple[Picks, Fields]:
         picks, (field, rim) = carry
-        is_given = picks.count < picks.given
-        state = jnp.where(is_given, first.states[picks.count], state_of(picks.peak_cell))
+        is_given = picks.taken < picks.given
+        state = jnp.where(is_given, first.states[picks.taken], state_of(picks.peak_cell))
         added: Any = True
         if rim is not None:
             # If the update would reach a border cell, make it from the nearest such cell instead.
@@ -128,9 +134,9 @@ def _advance(job: Job, inputs: Any, fields: Fields) -> tuple[Picks, Fields]:
         field = field.lowered(system, state)
         peak, peak_cell = _agree(job, *field.peak())
         picks = picks._replace(
-            states=_record(picks.states, picks.count, state, added),
-            dispersion=_record(picks.dispersion, picks.count, jnp.maximum(peak, 0), added),
-            count=picks.count + jnp.asarray(added, np.int32),
+            states=_record(picks.states, picks.taken, state, added),
+            dispersion=_record(picks.dispersion, picks.taken, jnp.maximum(peak, 0), added),
+            taken=picks.taken + jnp.asarray(added, np.int32),
             peak=peak,
             peak_cell=peak_cell,
         )

@@ -143,7 +143,7 @@ class Tiling(NamedTuple):
     def offsets(self) -> np.ndarray:
         """The flat index of each cell of a tile, counted from its first."""
         indices = np.indices(self.tile).reshape(len(self.tile), -1)
-        return np.ravel_multi_index(tuple(indices), self.shape).astype(np.int32)
+        return np.asarray(np.ravel_multi_index(tuple(indices), self.shape), np.int32)
 
     def corner(self, tiles: Array) -> Array:
         """The flat index of a tile's first cell."""

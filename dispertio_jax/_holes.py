@@ -6,7 +6,7 @@ moment of the distance gradients, which makes them free of units and suits the c
 """
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -20,14 +20,14 @@ from .systems._math import norm, stored
 
 class Scene(NamedTuple):
     system: System
-    states: Array  # (dim, samples and border stand-ins)
-    movable: Array  # which of them are samples
-    scales: Array  # (dim,) distance per unit of each coordinate
+    states: Any  # (dim, samples and border stand-ins)
+    movable: Any  # which of them are samples
+    scales: Any  # (dim,) distance per unit of each coordinate
 
 
 class Probes(NamedTuple):
-    points: Array  # (dim, probes)
-    near: Array  # (k, probes) indices of states
+    points: Any  # (dim, probes)
+    near: Any  # (k, probes) indices of states
 
 
 class _Terms(NamedTuple):

@@ -62,7 +62,8 @@ class SampleSet(Frozen):
 
 def _scale_between(old: System, new: System) -> float:
     """How many times longer distances are in `new`; an error unless that is all that differs."""
-    if jax.tree.structure(old) == jax.tree.structure(new) and old.dim == new.dim:
+    structures = {jax.tree.structure(system) for system in (old, new)}
+    if len(structures) == 1 and old.dim == new.dim:
         if type(old) in (Euclidean, ReedsShepp):
             ratios = np.divide(*(_lengths(system) for system in (new, old)))
             if np.allclose(ratios, ratios[0], rtol=1e-5, atol=0):

@@ -115,7 +115,8 @@ def roadmap(ax: Axes, roadmap: planning.Roadmap, *, edges: int = 20_000) -> Axes
         np.repeat(np.arange(len(shown)), 9),
         np.tile(np.linspace(0, 1, 9), len(shown)),
     )
-    states = roadmap._check.states_along(*roadmap.states[shown.T], which, fractions)
+    starts, goals = roadmap.states[shown.T]
+    states = roadmap._check.states_along(starts, goals, which, fractions)
     segments = _curves(roadmap.system, states.reshape(-1, 9, roadmap.system.dim))
     ax.add_collection(LineCollection(list(segments), colors="#9ab", linewidths=0.2, alpha=0.4))
     ax.plot(*roadmap.states[:, :2].T, ".", color="#678", markersize=1)

@@ -247,7 +247,7 @@ def _without_seams(system: System, world: World, positions: range, angles: range
                 f"axis {axis} is an angle, so it must wrap after 2 pi, not {span[axis]}"
             )
     wraps = np.array([axis in positions and system.wraps[axis] for axis in range(world.dim)])
-    for axis in np.flatnonzero(wraps):
+    for axis in np.flatnonzero(wraps).tolist():
         ends, world_ends = (lower[axis], upper[axis]), (world_lower[axis], world_upper[axis])
         if not np.allclose(ends, world_ends, rtol=0, atol=1e-6 * span[axis]):
             raise ValueError(

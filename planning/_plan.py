@@ -43,7 +43,7 @@ class Plan:
     """`waypoints` run from start to goal, joined by optimal motions of total length `cost`.
 
     Unless `solved`, there are none and the cost is infinite. `added_samples` counts what `solve`
-    spent of its budget.
+    spent of its budget to join start and goal.
     """
 
     status: Status

@@ -59,8 +59,8 @@ class Search:
         if (reach := self.roadmap.radius) is not None:
             return np.flatnonzero(distances <= reach)
         k = min(neighbour_count(len(distances) + 1, self.roadmap.system.dim), len(distances))
-        close = np.flatnonzero(distances <= np.partition(distances, k - 1)[k - 1]) if k else []
-        return np.array(close, int)[np.argsort(distances[close], kind="stable")[:k]]
+        close = np.flatnonzero(distances <= (np.partition(distances, k - 1)[k - 1] if k else -1))
+        return close[np.argsort(distances[close], kind="stable")[:k]]
 
     def costs(self, edges: np.ndarray) -> np.ndarray:
         return self.check.costs(self.states[edges[:, 0]], self.states[edges[:, 1]])
@@ -105,7 +105,7 @@ class Search:
         )
 
     def failure(self, status: Status, added: int = 0) -> Plan:
-        claim = self.roadmap.guarantee if status is Status.NO_ROUTE else None
+        claim = self.roadmap.guarantee if self._valid.all() else None
         return Plan(status, np.inf, self.states[:0].copy(), claim, added, self.check)
 
     def _bounds(self) -> list[float]:

@@ -9,11 +9,14 @@ from ..systems._batches import pair_distances
 from ..systems._neighbours import axis_scales, nearest
 from ..systems._sequence import spread_points, spread_states
 from ..systems._system import confine, host_box
+from ._plan import Plan
 from ._query import Search
+from ._roadmap import Roadmap, assemble
 from ._robots import Rectangle
 
 _LINKS = 12  # neighbours tried for each new state, near it and again in other components
 _BATCH = 128
+_DIRECT_ROUTE_SAMPLES = 400
 _FRACTIONS = 0.5 ** np.arange(6)
 
 
@@ -28,6 +31,19 @@ def repair(search: Search, budget: int) -> int:
             _grow(search, guide, spent, count)
             spent += count
     return spent
+
+
+def direct_route(roadmap: Roadmap, ends: np.ndarray, to_beat: float) -> Plan | None:
+    """A plan along the planar route alone, which may use a passage that the roadmap lacks."""
+    line = roadmap._routes.between(*ends)
+    if line is None or np.hypot(*np.diff(line, axis=0).T).sum() > to_beat:
+        return None
+    nothing = assemble(roadmap._check, roadmap.states[:0], roadmap._edges[:0], None, None)
+    search = Search(nothing, *ends)
+    with search.check.precision():
+        _bisect(search, _Guide(search, line), _DIRECT_ROUTE_SAMPLES)
+    plan = search.plan()
+    return plan if plan.solved else None
 
 
 def _joined(search: Search) -> bool:

@@ -119,8 +119,8 @@ def assemble(
     progress: bool = False,
 ) -> Roadmap:
     """The roadmap of those candidate edges that pass the motion check."""
-    rounded = states.astype(check.dtype)
-    costs = check.costs(*(rounded.take(ends, axis=0) for ends in candidates.T), progress=progress)
+    starts, goals = states.astype(check.dtype).take(candidates.T, axis=0)
+    costs = check.costs(starts, goals, progress)
     edges, weights = candidates[np.isfinite(costs)], costs[np.isfinite(costs)]
     graph = nx.Graph()
     graph.add_nodes_from(range(len(states)))

@@ -62,7 +62,7 @@ class Routes:
         node = np.full(np.add(self._grid.blocked.shape, 2), -1)
         rows, columns = rows[fits] + 1, columns[fits] + 1
         node[rows, columns] = np.arange(len(points))
-        toll = 1 + (2 * (self._grid.cell + self._radius / 2) / room) ** 2
+        toll = 1 + ((self._grid.cell / 2 + self._radius / 4) / room) ** 2
         edges, weights = [], []
         for up, right in ((0, 1), (1, 0), (1, 1), (1, -1)):
             target = node[rows + up, columns + right]

@@ -82,7 +82,7 @@ class ShapeWorld(_BoxedWorld):
         sides = [xp.zeros((0, 4))]
         for corners in self.polygons:
             following = xp.roll(corners, -1, axis=0)
-            (x, y), (next_x, next_y) = (corners - corners[0]).T, (following - corners[0]).T
+            (x, y), (next_x, next_y) = (corners - corners[:1]).T, (following - corners[:1]).T
             anticlockwise = (x * next_y - y * next_x).sum() >= 0
             forwards, backwards = xp.hstack([corners, following]), xp.hstack([following, corners])
             sides.append(xp.where(anticlockwise, forwards, backwards))

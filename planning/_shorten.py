@@ -12,8 +12,8 @@ from ._motion_check import MotionCheck
 
 _CUTS = 24  # points along the path that shortcuts may join
 _LONGEST_SKIP = 48
-_NUDGES = 8  # alternatives for each waypoint
-_NUDGE_SIZES = (0.03, 0.02, 0.012, 0.008, 0.005, 0.003)  # as parts of the path's length
+_NUDGES = 12  # alternatives for each waypoint
+_NUDGE_SIZES = (0.05, 0.03, 0.02, 0.012, 0.008, 0.005)  # as parts of the path's length
 _WAYPOINT_COST = 2e-5  # likewise; rounding alone must not buy a waypoint
 
 

@@ -4,9 +4,10 @@ import dataclasses
 from typing import Any
 
 from ..systems import _checks
+from ._motion_check import MotionCheck
 from ._plan import Plan, Status
 from ._query import Search
-from ._repair import repair
+from ._repair import direct_route, repair
 from ._roadmap import Roadmap
 from ._shorten import shortened
 
@@ -16,18 +17,23 @@ def solve(
 ) -> Plan:
     """Query the roadmap, add samples where that fails, and shorten the path.
 
-    At most `budget` samples are tried, and none if the map's free space does not join start and
+    At most `budget` samples are added, and none if the map's free space does not join start and
     goal. The roadmap is left unchanged, and the same call gives the same plan.
     """
     budget = _checks.count("budget", budget, minimum=0)
     search = Search(roadmap, start, goal)
-    plan = search.plan()
+    plan, ends = search.plan(), search.states[[search.start, search.goal]]
     if plan.status is Status.NO_ROUTE:
-        if roadmap._routes.rule_out(*search.states[[search.start, search.goal]]):
+        if roadmap._routes.rule_out(*ends):
             return search.failure(Status.DISCONNECTED)
         plan = search.plan(added=repair(search, budget))
-    if plan.solved and shorten:
-        waypoints, cost = shortened(search.check, plan.waypoints)
-        if cost < plan.cost:
-            return dataclasses.replace(plan, waypoints=waypoints, cost=cost)
-    return plan
+    if not (shorten and plan.solved and len(plan.waypoints) > 2):
+        return plan
+    plan = _shortest(plan, search.check, plan)
+    rival = direct_route(roadmap, ends, plan.cost)
+    return plan if rival is None else _shortest(plan, search.check, rival)
+
+
+def _shortest(plan: Plan, check: MotionCheck, candidate: Plan) -> Plan:
+    waypoints, cost = shortened(check, candidate.waypoints)
+    return dataclasses.replace(plan, waypoints=waypoints, cost=cost) if cost < plan.cost else plan

@@ -15,7 +15,7 @@ from ._system import System, require_system
 @functools.cache
 def _wide_vectors() -> dict[str, Any]:
     """The compiler option that doubles XLA's speed on AVX-512, if this version knows it."""
-    options = {"xla_cpu_prefer_vector_width": 512}
+    options: dict[str, Any] = {"xla_cpu_prefer_vector_width": 512}
     try:
         jax.jit(abs).lower(np.float32(0)).compile(options)
     except (RuntimeError, ValueError):

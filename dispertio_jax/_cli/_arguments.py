@@ -46,7 +46,7 @@ def _count(text: str) -> int:
 def parser() -> argparse.ArgumentParser:
     top = _Parser(
         prog="dispertio",
-        description="Safe, deterministic motion planning. Lengths are in metres, angles in radians.",
+        description="Safe, deterministic motion planning, in metres and radians.",
         epilog=f"example:\n  dispertio demo --plot demo.png\n\n{_EXIT_CODES}",
     )
     commands = top.add_subparsers(dest="command", required=True)

@@ -14,6 +14,7 @@ import platformdirs
 from .. import systems
 from .._samples import SampleSet
 from .._storage import load, save
+from ..systems._checks import working_dtype
 from ..systems._files import replacing
 from ..systems._pytree import fingerprint
 
@@ -35,7 +36,7 @@ def cached_samples(make: Callable[[], SampleSet], recipe: Any, enabled: bool) ->
     """`recipe` must hold all that shapes the set, apart from the code and the precision."""
     if not enabled:
         return make()
-    key = fingerprint((recipe, _code_digest(), jax.config.jax_enable_x64))
+    key = fingerprint((recipe, _code_digest(), working_dtype().name))
     path = folder() / "samples" / f"{key[:32]}.npz"
     with contextlib.suppress(OSError, ValueError):
         return load(path)

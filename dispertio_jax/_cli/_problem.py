@@ -21,7 +21,8 @@ _MOST_SAMPLES = 10**7
 
 def robot_from(options: Namespace) -> planning.Robot:
     if options.robot_size:
-        return planning.Rectangle(*options.robot_size, offset=options.robot_offset or 0.0)
+        length, width = options.robot_size
+        return planning.Rectangle(length, width, options.robot_offset or 0.0)
     if options.robot_offset is not None:
         raise ValueError("--robot-offset needs --robot-size")
     return planning.Disc(options.robot_radius) if options.robot_radius else planning.Point()

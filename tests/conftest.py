@@ -1,0 +1,56 @@
+import os
+
+# Four virtual devices, for the tests of sharding. JAX reads this when it starts.
+os.environ["JAX_NUM_CPU_DEVICES"] = "4"
+os.environ["JAX_PLATFORMS"] = "cpu"
+
+import jax
+import pytest
+from support import CAR, DATA
+
+import dispertio_jax as dj
+from dispertio_jax import planning
+
+jax.config.update("jax_numpy_rank_promotion", "raise")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def private_cache(tmp_path_factory):
+    os.environ["DISPERTIO_CACHE"] = str(tmp_path_factory.mktemp("cache"))
+
+
+@pytest.fixture
+def x64():
+    with jax.enable_x64(True):
+        yield
+
+
+@pytest.fixture(scope="session")
+def data():
+    if not DATA.is_dir():
+        pytest.skip(f"the real maps are not at {DATA}; set DISPERTIO_DATA")
+    return DATA
+
+
+@pytest.fixture(scope="session")
+def city():
+    return planning.random_city(1)
+
+
+@pytest.fixture(scope="session")
+def city_roadmap(city):
+    return planning.prm_star(CAR, dj.halton(CAR, 2000), city)
+
+
+@pytest.fixture
+def compilations():
+    """The names of the functions that are compiled during the test."""
+    seen = []
+
+    def listen(event, _, **details):
+        if event.endswith("backend_compile_duration"):
+            seen.append(details.get("fun_name"))
+
+    jax.monitoring.register_event_duration_secs_listener(listen)
+    yield seen
+    jax.monitoring.unregister_event_duration_listener(listen)

@@ -1,0 +1,224 @@
+import json
+import os
+import signal
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+import shapely
+from PIL import Image
+from support import forbidden
+
+import dispertio_jax as dj
+from dispertio_jax import planning
+from dispertio_jax._cli import _problem, main
+
+CAR_QUERY = "plan yard.map --width 20 --turning-radius 2 -n 400 --start 2 2 -1e-3 --goal 12 2 3"
+
+
+@pytest.fixture
+def command(tmp_path, monkeypatch, capsys):
+    """Runs in a folder with a yard that has a wall to drive around and a closed room."""
+    cells = np.full((20, 20), ".")
+    cells[:12, 7] = cells[15, 15:] = cells[15:, 15] = "@"
+    (tmp_path / "yard.map").write_text(
+        "type octile\nheight 20\nwidth 20\nmap\n" + "\n".join(map("".join, cells))
+    )
+    monkeypatch.chdir(tmp_path)
+    return lambda line: (main(line.split()), *capsys.readouterr())
+
+
+def test_plan_prints_draws_and_writes(command, tmp_path):
+    code, out, err = command(
+        f"{CAR_QUERY} --json --plot a.png --path a.csv --step 0.02 --graphml a.xml "
+        "--robot-size 1 0.5"
+    )
+    result = json.loads(out)
+    assert (code, err, result["status"]) == (0, "", "solved")
+    assert [result["waypoints"][i] for i in (0, -1)] == [[2, 2, -1e-3], [12, 2, 3]]
+    line = shapely.LineString(np.loadtxt("a.csv", delimiter=",", skiprows=1)[:, :2])
+    assert line.length == pytest.approx(result["cost"], 1e-3)
+    assert line.distance(forbidden(planning.load_map("yard.map"))) > 0.25
+    assert min(Image.open("a.png").size) > 500 and (tmp_path / "a.xml").stat().st_size
+
+
+def test_the_papers_sampler_and_query_are_flags(command):
+    flags = "--sampler dispertio --resolution 32 32 16 --plain-query"
+    paper, best = (json.loads(command(f"{CAR_QUERY} --json {extra}")[1]) for extra in (flags, ""))
+    assert best["cost"] < paper["cost"]
+    assert set((np.array(paper["waypoints"])[1:-1, 0] * 32 / 20).round(6) % 1) == {0.5}
+
+
+@pytest.mark.parametrize(
+    ("flags", "code", "words"),
+    [
+        ("--goal 12 2", 0, "solved: found a path of length"),
+        ("--goal 12 2 --certify", 0, "times as long as any path"),
+        ("--goal 18 18", 1, "disconnected"),
+        ("--goal 18 18 --plain-query --plot a.png", 1, "no_route"),
+        ("--goal 18 18 --certify", 1, "no path with clearance above"),
+        ("--goal 7.5 2", 3, "goal_invalid"),
+        ("--goal 12 2 --robot-radius 3", 3, "start_invalid"),
+    ],
+)
+def test_outcomes_have_their_own_exit_codes(command, flags, code, words):
+    found, out, _ = command(f"plan yard.map -n 300 --sampler halton --start 2 2 {flags}")
+    assert found == code and words in out
+
+
+@pytest.mark.parametrize(
+    ("line", "cause"),
+    [
+        ("", "required"),
+        ("plan gone.map --start 1 1 --goal 2 2", "gone.map: No such file"),
+        ("plan . --start 1 1 --goal 2 2", "directory"),
+        ("plan yard.map --start 1 1", "--goal is required"),
+        (f"{CAR_QUERY} --turning-radius 0", "--turning-radius: must be positive"),
+        (f"{CAR_QUERY} --start 1 nan 0", "--start: must be a finite number"),
+        (f"{CAR_QUERY} --start 1 1", "X Y HEADING"),
+        (f"{CAR_QUERY} -n 0", "--count"),
+        (f"{CAR_QUERY} --resolution 4", "more samples than usable cells"),
+        (f"{CAR_QUERY} --resolution 99999", "GB"),
+        (f"{CAR_QUERY} --plot no/where.png", "no folder"),
+        (f"{CAR_QUERY} --plot a.doc", "must end in"),
+        (f"{CAR_QUERY} --graphml yard.map", "reads or writes that file"),
+        (
+            "plan yard.map --start 1 1 --goal 2 2 --samples yard.map",
+            "cut off, damaged or of another kind",
+        ),
+        ("sample --width 3", "--output"),
+        ("evaluate --cities nowhere", "nowhere"),
+    ],
+)
+def test_bad_input_is_one_line(command, line, cause):
+    code, out, err = command(line)
+    assert (code, out, err.count("\n")) == (2, "", 1)
+    assert err.startswith("dispertio: error: ") and cause in err
+
+
+def test_a_saved_set_serves_a_scaled_map_and_no_other(command):
+    assert (
+        command(
+            "sample --width 10 --turning-radius 1 -n 400 -o car.npz --ompl car.txt --csv car.csv"
+        )[0]
+        == 0
+    )
+    assert len(dj.load("car.npz")) == len(np.loadtxt("car.txt")) == 400
+    query = CAR_QUERY.replace("-n 400", "--samples car.npz")
+    assert command(query)[0] == 0
+    code, _, err = command(f"{query} --turning-radius 3")
+    assert code == 2 and "scaled copy" in err
+
+
+def test_scenarios_share_one_roadmap(command, tmp_path):
+    rows = [f"0\tyard.map\t20\t20\t2\t2\t{x}\t{y}\t1" for x, y in ((2, 2), (12, 2), (18, 18))]
+    (tmp_path / "a.scen").write_text("\n".join(["version 1", *rows]))
+    code, out, _ = command(
+        "plan yard.map -n 300 --sampler halton --scenarios a.scen --json --plot a.png"
+    )
+    assert (code, [row["status"] for row in json.loads(out)]) == (
+        1,
+        ["solved", "solved", "disconnected"],
+    )
+
+
+def test_a_slam_map_is_sampled_only_where_it_is_free(command, data):
+    assert command(f"sample {data}/ros/tb3_sandbox.yaml -n 300 --sampler halton -o a.npz")[0] == 0
+    system = dj.load("a.npz").system
+    assert (system.upper - system.lower).max() < 6
+    code, _, err = command(
+        f"plan {data}/ros/depot.yaml -n 300 --sampler halton --start 2 8 --goal 28 2 "
+        "--robot-radius 0.15"
+    )
+    assert code == 0 and err.startswith("dispertio: warning: ") and err.count("\n") == 1
+
+
+def test_samples_are_cached_by_recipe_and_rebuilt_if_damaged(command, tmp_path, monkeypatch):
+    made = []
+    monkeypatch.setenv("DISPERTIO_CACHE", str(tmp_path / "cache"))
+    monkeypatch.setattr(_problem, "halton", lambda *given: made.append(given) or dj.halton(*given))
+    line = "sample --width 3 -n 9 --sampler halton -o a.npz"
+    for flags, total in (
+        ("--no-cache", 1),
+        ("", 2),
+        ("", 2),
+        ("--no-cache", 3),
+        ("--height 2", 4),
+        ("-n 8", 5),
+    ):
+        assert (command(f"{line} {flags}")[0], len(made)) == (0, total)
+        assert (tmp_path / "cache").exists() == (total > 1)
+    for path in (tmp_path / "cache" / "samples").iterdir():
+        path.write_bytes(path.read_bytes()[:-9])
+    assert [(command(line)[0], len(made)) for _ in range(2)] == [(0, 6)] * 2
+
+
+def test_compiled_code_is_cached_and_rebuilt_if_damaged(tmp_path):
+    def run():
+        line = [
+            sys.executable,
+            "-m",
+            "dispertio_jax",
+            *["sample", "--width", "3", "-n", "9", "--sampler", "halton", "-o", "a.npz"],
+        ]
+        for path in (tmp_path / "samples").glob("*"):
+            path.unlink()
+        done = subprocess.run(
+            line,
+            cwd=tmp_path,
+            env=os.environ | {"DISPERTIO_CACHE": str(tmp_path)},
+            capture_output=True,
+        )
+        assert (done.returncode, done.stderr) == (0, b"")
+        return {path: path.stat() for path in (tmp_path / "compiled").iterdir()}
+
+    first = run()
+    victim, *others = first
+    victim.write_bytes(b"damaged")
+    second = run()
+    assert second[victim].st_size > 100
+    assert others and all(second[path].st_mtime_ns == first[path].st_mtime_ns for path in others)
+
+
+def test_the_demo_needs_no_data_and_ignores_a_local_planning_module(tmp_path):
+    for name in ("planning.py", "systems.py"):
+        (tmp_path / name).write_text("raise SystemExit('imported')")
+    done = subprocess.run(
+        [sys.executable, "-m", "dispertio_jax", "demo", "--json"], cwd=tmp_path, capture_output=True
+    )
+    assert (done.returncode, json.loads(done.stdout)["status"], done.stderr) == (
+        0,
+        "solved",
+        b"picture: demo.png\n",
+    )
+    assert Image.open(tmp_path / "demo.png").format == "PNG"
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs a pseudo-terminal")
+def test_a_terminal_shows_progress_and_ctrl_c_leaves_no_file(tmp_path):
+    import pty
+    import termios
+
+    ours, theirs = pty.openpty()
+    termios.tcsetwinsize(theirs, (24, 80))
+    line = "sample --width 50 --turning-radius 5 -n 2000000 --resolution 256 256 64 -o a.npz"
+    with subprocess.Popen(
+        [sys.executable, "-m", "dispertio_jax", *line.split()], cwd=tmp_path, stderr=theirs
+    ) as process:
+        os.close(theirs)
+        shown = b""
+        while b"sampling" not in shown:
+            shown += os.read(ours, 999)
+        process.send_signal(signal.SIGINT)
+        assert process.wait() == 130
+    os.close(ours)
+    assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("name", ["", "demo", "plan", "sample", "evaluate"])
+def test_every_help_gives_units_and_an_example(command, capsys, name):
+    with pytest.raises(SystemExit):
+        command(f"{name} --help")
+    text = capsys.readouterr().out
+    assert "metres" in text and f"example:\n  dispertio {name}" in text
