@@ -1,6 +1,8 @@
 """Safe, deterministic motion planning: Dispertio samples, certified bounds and PRM*."""
 
+import importlib
 import pkgutil
+from types import ModuleType
 
 # Inside a checkout, this folder hides the installed one, which holds `systems` and `planning`.
 __path__ = pkgutil.extend_path(__path__, __name__)
@@ -41,3 +43,9 @@ __all__ = [
     "sukharev",
     "systems",
 ]
+
+
+def __getattr__(name: str) -> ModuleType:
+    if name in ("evaluation", "plot"):  # loaded on first use, because matplotlib is slow to import
+        return importlib.import_module(f".{name}", __name__)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -15,29 +15,30 @@ from .systems._system import host_box, require_system
 
 _FEWEST_FOR_A_LATTICE = 200
 _GREEDY_SHARE = 0.02
-_MOST_AXES_TO_REFINE = 3  # beyond that a sample borders on too many holes to track
+# With six axes the lattice plans worse than the greedy, and there are too many holes to refine.
+_MOST_AXES = 3
 
 
 def optimize(system: System, n: int, *, progress: bool = False) -> SampleSet:
     """Exactly n states for short paths and few failures, in an order whose prefixes cover.
 
     The car gets a lattice whose lanes it can change without a cusp, and lanes along the border.
-    A Euclidean space gets the A* lattice with its gaps filled greedily, any other system the
-    greedy alone; both are refined if they have at most three axes. No map is involved.
+    Up to three axes, a Euclidean space gets the A* lattice with its gaps filled greedily and any
+    other system the greedy, both then refined. With more axes it is the greedy. No map is seen.
     """
     require_system(system)
     n = _checks.count("n", n)
-    if isinstance(system, ReedsShepp) and _has_room_for_lanes(system, n):
+    if system.dim > _MOST_AXES:
+        return SampleSet(system, dispertio(system, n, progress=progress).states, "optimize")
+    if type(system) is ReedsShepp and _has_room_for_lanes(system, n):
         states = _lanes(system, n)
     else:
         seed = None
-        if isinstance(system, Euclidean) and n >= _FEWEST_FOR_A_LATTICE:
+        if type(system) is Euclidean and n >= _FEWEST_FOR_A_LATTICE:
             seed = covering_lattice(system, round(n * (1 - _GREEDY_SHARE)))
             seed = seed[covering_order(system, seed)]
-        samples = dispertio(system, n, initial=seed, progress=progress)
-        if system.dim <= _MOST_AXES_TO_REFINE:
-            samples = refine(system, samples, rounds=12, progress=progress)
-        states = np.asarray(samples.states)
+        greedy = dispertio(system, n, initial=seed, progress=progress)
+        states = np.asarray(refine(system, greedy, rounds=12, progress=progress).states)
     return SampleSet(system, jnp.asarray(states[covering_order(system, states)], float), "optimize")
 
 

@@ -163,7 +163,8 @@ class Chain(Robot):
         return self.radius
 
     def _axes(self, system: System, world_dim: int) -> tuple[range, range]:
-        if world_dim != 2 or not isinstance(system, Euclidean) or system.dim != len(self.lengths):
+        straight = type(system).interpolate is Euclidean.interpolate
+        if world_dim != 2 or not straight or system.dim != len(self.lengths):
             raise ValueError(
                 f"a Chain of {len(self.lengths)} links needs a planar world and a Euclidean "
                 "system with as many axes"

@@ -33,7 +33,7 @@ class Euclidean(System):
         return self.periodic
 
     def distance(self, a: Any, b: Any) -> Array:
-        return self._distance_by_axis(*self._states(a, b))
+        return Euclidean._distance_by_axis(self, *self._states(a, b))
 
     def interpolate(self, a: Any, b: Any, t: Any) -> Array:
         a, b = self._states(a, b)

@@ -49,7 +49,7 @@ class ReedsShepp(System):
         return append(self.lower, -math.pi), append(self.upper, math.pi)
 
     def distance(self, a: Any, b: Any) -> Array:
-        return self._distance_by_axis(*self._states(a, b))
+        return ReedsShepp._distance_by_axis(self, *self._states(a, b))
 
     def steer(self, a: Any, b: Any) -> CarMotion:
         """Where several motions are shortest, both directions take the same curve."""
@@ -57,7 +57,7 @@ class ReedsShepp(System):
         return _steer(a, b, self._radius(a))
 
     def interpolate(self, a: Any, b: Any, t: Any) -> Array:
-        return self.follow(self.steer(a, b), t)
+        return ReedsShepp.follow(self, ReedsShepp.steer(self, a, b), t)
 
     def follow(self, motion: CarMotion, t: Any) -> Array:
         return _follow(motion, jnp.asarray(t, motion.start.dtype), self._radius(motion.start))

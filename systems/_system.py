@@ -12,6 +12,12 @@ from . import _checks
 from ._math import wrap
 from ._pytree import Frozen, is_traced
 
+_DERIVED = (
+    *("steer", "follow", "gears", "speed_limits", "_position_speed", "_distance_by_axis"),
+    *("distance_to_border", "distance_at_least", "distance_at_most"),
+    *("_distance_to_box", "_least_by_axis"),
+)
+
 
 class Motion(NamedTuple):
     """The optimal motion of a system whose end states say all there is to say about it."""
@@ -30,6 +36,14 @@ class System(Frozen):
 
     lower: Any
     upper: Any
+
+    def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
+        # What a built-in parent knows of its own motions need not hold for changed ones.
+        if {"distance", "interpolate"} & set(vars(cls)):
+            for name in _DERIVED:
+                if name not in vars(cls) and getattr(cls, name).__module__.startswith(__package__):
+                    setattr(cls, name, getattr(System, name))
 
     def __post_init__(self) -> None:
         lower, upper = _checks.bounds(self.lower, self.upper)

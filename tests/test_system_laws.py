@@ -65,6 +65,20 @@ class Uphill(BareSquare):
         return super().distance(a, b) + 0.5 * (b - a)[1]
 
 
+class Dearer(systems.ReedsShepp):
+    def distance(self, a, b):
+        return 2 * super().distance(a, b)
+
+
+def test_a_changed_distance_does_not_inherit_a_built_ins_shortcuts():
+    dearer, (A, B) = Dearer((0, 0), (50, 50), 5.0), random_states(CAR, 10).reshape(2, 5, 3)
+    expected = 2 * systems.distances(CAR, A, B)
+    np.testing.assert_allclose(systems.distances(dearer, A, B), expected, rtol=1e-5)
+    assert dearer.steer(A[0], B[0]).length == pytest.approx(float(expected[0]), 1e-5)
+    with pytest.raises(NotImplementedError, match="distance_at_most"):
+        dearer.distance_at_most(A[0])
+
+
 class Squared(BareSquare):
     def distance(self, a, b):
         return super().distance(a, b) ** 2
