@@ -7,7 +7,6 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
-from scipy.spatial import KDTree
 
 from . import _grid
 from .systems import Euclidean, System, _checks
@@ -72,6 +71,8 @@ class Coverage:
         self._span = upper - self._lower
         self._tree = None
         if type(system) is Euclidean:
+            from scipy.spatial import KDTree  # slow to import, and a car never needs it
+
             periods = self._span * system.wraps
             shifted = self.states - self._lower
             shifted[(shifted >= periods) & system.wraps] = 0

@@ -15,7 +15,6 @@ from jax import Array, lax
 
 from ._grid import Tiling, cell_coordinates, unravel
 from .systems import Euclidean, System
-from .systems._math import norm
 from .systems._pytree import Frozen, static
 
 NO_CELL = np.iinfo(np.int32).max
@@ -31,6 +30,11 @@ def first_peak(values: Array, cells: Any) -> tuple[Array, Array]:
     top = bits.max(axis=-1)
     cell = jnp.where(bits == top[..., None], cells, NO_CELL).min(axis=-1)
     return lax.bitcast_convert_type(top, values.dtype), cell
+
+
+def _length(parts: list[Array]) -> Array:
+    """Euclidean length without the guards that only gradients need."""
+    return jnp.sqrt(sum(part * part for part in parts))
 
 
 def _row(array: Array, index: Array) -> Array:
@@ -119,15 +123,16 @@ class TiledField(Frozen):
         tables, measure = self.coordinates, functools.partial(system._distance_by_axis, point)
         if type(system) is Euclidean and self.tiling.block[0] > 1:
             # The tables are small, so wrap them once a sample and not once a cell.
-            tables, measure = system._differences(point, tables), norm  # type: ignore[assignment]
+            tables, measure = system._differences(point, tables), _length  # type: ignore[assignment]
 
         def visit(carry: tuple[Array, Array]) -> tuple[Array, Array]:
             tile, values = carry
             places = [_row(place, tile) for place in self.places]
             here = [_row(*pair) for pair in zip(tables, places, strict=True)]
             distance = measure(jnp.broadcast_arrays(*here))
-            old = _row(values, tile)
-            values = _put(values, tile, jnp.where(distance < old, distance, old))
+            # With the leading axis kept and the old values read once, XLA updates them in place.
+            old = lax.dynamic_slice_in_dim(values, tile, 1, allow_negative_indices=False)
+            values = _put(values, tile, jnp.minimum(old, distance[None]))
             return jnp.where(queue > tile, queue, count).min(), values
 
         _, values = lax.while_loop(lambda c: c[0] < count, visit, (queue.min(), self.values))

@@ -3,11 +3,11 @@
 from typing import Any
 
 import numpy as np
-from matplotlib import patches, transforms
+from matplotlib import patches, patheffects, transforms
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PatchCollection
 from matplotlib.colors import ListedColormap
-from matplotlib.ticker import FormatStrFormatter
+from matplotlib.ticker import LogLocator
 
 from . import planning
 from ._coverage import Coverage, checked_states, estimate_dispersion
@@ -52,8 +52,9 @@ def coverage(
     ax.imshow(field, origin="lower", extent=extent, vmin=0, vmax=vmax, cmap="viridis")
     ax.plot(*states[:, :2].T, ".", color="white", markersize=4 if len(states) < 500 else 1)
     if samples.border_points is not None:
+        outline = [patheffects.withStroke(linewidth=3, foreground="black")]
         crosses = np.asarray(samples.border_points)[:, :2]
-        ax.plot(*crosses.T, "x", color="white", markeredgewidth=2, markersize=8)
+        ax.plot(*crosses.T, "x", color="white", markersize=8, path_effects=outline, clip_on=False)
     ax.set(xlim=extent[:2], ylim=extent[2:])
     return ax
 
@@ -67,8 +68,9 @@ def dispersion_curve(
     values = [estimate_dispersion(samples.system, states[:n], border=border) for n in counts]
     ax.loglog(counts, values, marker=".", label=label or samples.method)
     ax.set(xlabel="samples", ylabel="estimated dispersion")
-    ax.yaxis.set_major_formatter(FormatStrFormatter("%g"))
-    ax.yaxis.set_minor_formatter(FormatStrFormatter("%g" if max(values) < 10 * min(values) else ""))
+    ax.yaxis.set_major_locator(LogLocator(subs=(1, 1.5, 2, 3, 5, 7)))
+    ax.yaxis.set_major_formatter("{x:g}")
+    ax.yaxis.set_minor_formatter("")
     return ax
 
 

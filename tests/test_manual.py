@@ -44,6 +44,6 @@ def test_the_library_composes_with_jit_vmap_and_grad():
 
 
 def test_importing_changes_no_jax_setting():
-    code = "import jax; before = dict(jax.config.values); import dispertio_jax; "
+    code = "import jax; before = dict(jax.config.values); from dispertio_jax import *; "
     code += "assert before.items() <= jax.config.values.items()"
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0

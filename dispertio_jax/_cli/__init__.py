@@ -1,29 +1,30 @@
 """The `dispertio` command."""
 
+import contextlib
+import gc
 import os
 import sys
 import warnings
+from argparse import Namespace
 from collections.abc import Sequence
 from typing import Any
 
-import jax
+from . import _arguments
 
-from . import _arguments, _cache, _commands
-
-BAD_INPUT, INTERRUPTED = 2, 130
+BAD_INPUT, INTERRUPTED, BROKEN_PIPE = 2, 130, 141
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run one command and return its exit code."""
     try:
-        with warnings.catch_warnings(), jax.enable_x64(True):
+        options = _arguments.parser().parse_args(argv)
+        with warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, **__: _say("warning", message)
-            options = _arguments.parser().parse_args(argv)
-            with _cache.compiled_code(not options.no_cache):
-                return getattr(_commands, options.command)(options)
+            code = _dispatch(options)
+        sys.stdout.flush()
+        return code
     except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 141
+        return BROKEN_PIPE
     except OSError as error:
         _say("error", f"{error.filename}: {error.strerror}" if error.filename else error)
     except (ValueError, MemoryError) as error:
@@ -34,13 +35,23 @@ def main(argv: Sequence[str] | None = None) -> int:
     return BAD_INPUT
 
 
+def _dispatch(options: Namespace) -> int:
+    import jax  # late, so that --help and mistyped flags answer at once
+
+    from . import _cache, _commands
+
+    with jax.enable_x64(True), _cache.compiled_code(not options.no_cache):
+        return getattr(_commands, options.command)(options)
+
+
 def _say(kind: str, message: Any) -> None:
     print(f"dispertio: {kind}: {' '.join(str(message).split())}", file=sys.stderr)
 
 
 def run() -> None:
+    gc.set_threshold(1_000_000)  # imports and tracing make many objects and little garbage
     code = main()
-    if code == INTERRUPTED:
+    with contextlib.suppress(OSError):
         sys.stdout.flush()
-        os._exit(code)  # a normal exit would wait for JAX's queued work
-    sys.exit(code)
+    # Every file is closed by now. A normal exit would dismantle JAX and wait for its queued work.
+    os._exit(code)

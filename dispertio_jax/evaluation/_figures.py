@@ -42,7 +42,7 @@ def figures(output: PathLike, *, quick: bool = False, progress: bool = False) ->
                 figure = Figure(layout="constrained")
                 draw(figure, quick)
                 with replacing(paths[-1]) as file:
-                    figure.savefig(file, format="png", dpi=90)
+                    figure.savefig(file, format="png", dpi=90, bbox_inches="tight")
             bar.update(1)
     return paths
 
@@ -103,7 +103,7 @@ def _example() -> tuple[systems.ReedsShepp, planning.World, np.ndarray]:
 def _paths(figure: Figure, quick: bool) -> None:
     (car, world, ends), n = _example(), 1000 if quick else 2500
     sets = iid(car, n, jax.random.key(0)), halton(car, n), dispertio(car, n), optimize(car, n)
-    for ax, samples in zip(_panels(figure, 4, (3.4, 3.7)), sets, strict=True):
+    for ax, samples in zip(_panels(figure, 4, (3.4, 4.0)), sets, strict=True):
         roadmap = planning.prm_star(car, samples, world, robot=_BODY)
         plan = planning.query(roadmap, *ends)
         plot.world(ax, world).plot(*roadmap.states[:, :2].T, ".", color="#bbb", markersize=1)
@@ -135,11 +135,11 @@ def _convergence(figure: Figure, quick: bool) -> None:
     success, cost = _panels(figure, 2, (5, 3.6))
     for label, found in runs.items():
         success.semilogx(counts, 100 * np.isfinite(found).mean(axis=0), marker=".", label=label)
-        always = np.where(np.isfinite(found).all(axis=0), found, np.nan)
-        (line,) = cost.semilogx(counts, always.mean(axis=0), marker=".")
-        cost.fill_between(
-            counts, always.min(axis=0), always.max(axis=0), color=line.get_color(), alpha=0.2
-        )
+        solved = np.ma.masked_invalid(found)
+        (line,) = cost.semilogx(counts, solved.mean(axis=0), marker=".")
+        low, high = solved.min(axis=0), solved.max(axis=0)
+        cost.fill_between(counts, low, high, color=line.get_color(), alpha=0.15, linewidth=0)
+    cost.set_xlim(success.get_xlim())
     success.set(xlabel="samples", ylabel="runs solved (%)")
-    cost.set(xlabel="samples", ylabel="cost (m), where every run solves")
-    success.legend()
+    cost.set(xlabel="samples", ylabel="cost of solved runs (m), with range")
+    figure.legend(loc="outside lower center", ncols=4)
