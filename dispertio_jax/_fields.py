@@ -4,7 +4,6 @@ Both layouts hold one shard of the grid and answer the same two calls. Cells tha
 picked hold -1. Of equal cells the first in C order wins.
 """
 
-import functools
 import math
 from collections.abc import Callable
 from typing import Any
@@ -32,9 +31,10 @@ def first_peak(values: Array, cells: Any) -> tuple[Array, Array]:
     return lax.bitcast_convert_type(top, values.dtype), cell
 
 
-def _length(parts: list[Array]) -> Array:
-    """Euclidean length without the guards that only gradients need."""
-    return jnp.sqrt(sum(part * part for part in parts))
+def _distances(system: System, point: list[Array], cells: Any) -> Array:
+    if type(system) is Euclidean:  # without the guards that only gradients need
+        return jnp.sqrt(sum(part * part for part in system._differences(point, cells)))
+    return system._distance_by_axis(point, cells)
 
 
 def _row(array: Array, index: Array) -> Array:
@@ -63,7 +63,7 @@ class DenseField(Frozen):
         return first_peak(self.values, self.cells)
 
     def distances(self, system: System, state: Array) -> Array:
-        return system._distance_by_axis(list(state), self.coordinates)
+        return _distances(system, list(state), self.coordinates)
 
     def lowered(self, system: System, state: Array) -> "DenseField":
         distance = self.distances(system, state)
@@ -120,16 +120,12 @@ class TiledField(Frozen):
         point, count = list(state), len(self.peaks)
         reached = system._distance_to_box(point, self.lows, self.highs) < self.peaks
         queue = jnp.where(reached, jnp.arange(count, dtype=np.int32), count)
-        tables, measure = self.coordinates, functools.partial(system._distance_by_axis, point)
-        if type(system) is Euclidean and self.tiling.block[0] > 1:
-            # The tables are small, so wrap them once a sample and not once a cell.
-            tables, measure = system._differences(point, tables), _length  # type: ignore[assignment]
 
         def visit(carry: tuple[Array, Array]) -> tuple[Array, Array]:
             tile, values = carry
             places = [_row(place, tile) for place in self.places]
-            here = [_row(*pair) for pair in zip(tables, places, strict=True)]
-            distance = measure(jnp.broadcast_arrays(*here))
+            here = [_row(*pair) for pair in zip(self.coordinates, places, strict=True)]
+            distance = _distances(system, point, jnp.broadcast_arrays(*here))
             # With the leading axis kept and the old values read once, XLA updates them in place.
             old = lax.dynamic_slice_in_dim(values, tile, 1, allow_negative_indices=False)
             values = _put(values, tile, jnp.minimum(old, distance[None]))

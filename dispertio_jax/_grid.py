@@ -78,12 +78,17 @@ def centres(system: System, shape: Shape) -> list[Array]:
 
 def unravel(index: Any, shape: Shape) -> list[Any]:
     """Per-axis indices of a flat, non-negative index in C order; the first is not bounded."""
-    strides = [math.prod(shape[axis + 1 :]) for axis in range(len(shape))]
-    parts = [jax.lax.div(index, np.int32(stride)) for stride in strides]
-    return [
-        parts[0],
-        *(jax.lax.rem(p, np.int32(n)) for p, n in zip(parts[1:], shape[1:], strict=True)),
-    ]
+    parts = []
+    for cells in shape[:0:-1]:
+        index, part = _divmod(index, cells)
+        parts.append(part)
+    return [index, *parts[::-1]]
+
+
+def _divmod(index: Array, divisor: int) -> tuple[Array, Array]:
+    """For numbers that are not negative. The minimum has the purpose of `_math.fused`."""
+    quotient = jnp.minimum(jax.lax.div(index, np.int32(divisor)), 2**31 - 2)
+    return quotient, index - quotient * divisor
 
 
 def cell_coordinates(axes: list[Array], cells: Array) -> list[Array]:
@@ -156,8 +161,8 @@ class Tiling(NamedTuple):
         """The tile of a cell, and its place in that tile."""
         tile = offset = jnp.zeros_like(cell)
         for i, size, count in zip(unravel(cell, self.shape), self.tile, self.counts, strict=True):
-            tile = tile * count + jax.lax.div(i, np.int32(size))
-            offset = offset * size + jax.lax.rem(i, np.int32(size))
+            place, within = _divmod(i, size)
+            tile, offset = tile * count + place, offset * size + within
         return tile, offset
 
     def arrange(self, mask: Any) -> Any:
