@@ -70,11 +70,12 @@ class Cells:
         return Batch(level, centres, np.tile(cells.frames, 2))
 
     def bound(self, cells: Batch, best: float) -> tuple[np.ndarray, np.ndarray]:
-        """Upper bounds in the cells, and values at their centres that are exact if above `best`."""
+        """Upper bounds in the cells, and the exact values at those centres that may beat `best`."""
         values = self.coverage.at_most(cells.centres)
-        if len(suspects := np.flatnonzero(values > best)):
+        suspects = values > best + self._slack  # a lattice has whole regions that tie with `best`
+        if suspects.any():
             values[suspects] = self.coverage.at(cells.centres[suspects])
-        return values + self._radii[cells.level] + self._slack, values
+        return values + self._radii[cells.level] + self._slack, np.where(suspects, values, 0)
 
 
 class EuclideanCells(Cells):

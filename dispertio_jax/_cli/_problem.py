@@ -80,7 +80,8 @@ def roadmap_from(
     options: Namespace, system: systems.System, world: planning.World
 ) -> planning.Roadmap:
     robot, samples = robot_from(options), samples_from(options, system)
-    bound = dispersion(system, samples, progress=True) if options.certify else None
+    rtol = 0.15 if options.turning_radius else 0.01
+    bound = dispersion(system, samples, rtol=rtol, progress=True) if options.certify else None
     rule = {"radius": options.radius, "margin": options.margin, "certify": bound}
     return planning.prm_star(system, samples, world, robot=robot, progress=True, **rule)
 
