@@ -6,7 +6,7 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import Array
 
 from . import _grid
 from .systems import Euclidean, System, _checks
@@ -27,13 +27,10 @@ def _border_distances(system: System, points: Array) -> Array:
 
 @host_jit
 def _shortlist_distances(shared: tuple[System, Array], rows: tuple[Array, Array]) -> Array:
-    (system, shortlists), (points, voxels) = shared, rows
-
-    def lower(least: Array, table: Array) -> tuple[Array, None]:
-        sample = [stored(axis.at[voxels].get(mode="clip")) for axis in table]
-        return jnp.minimum(least, system._distance_by_axis(list(points.T), sample)), None
-
-    return lax.scan(lower, jnp.full(len(points), jnp.inf, points.dtype), shortlists)[0]
+    (system, samples), (points, near) = shared, rows
+    listed = [stored(axis.at[near.T].get(mode="clip")) for axis in samples]
+    point = [jnp.broadcast_to(stored(axis), near.T.shape) for axis in points.T]
+    return stored(system._distance_by_axis(point, listed)).min(axis=0)
 
 
 def border_distances(system: System, points: np.ndarray) -> np.ndarray:
@@ -95,19 +92,20 @@ class Coverage:
         """Never below `at`, mostly equal to it, and for many points much faster."""
         if self._tree is not None:
             return self.at(points)
-        counts, shared = self._shortlists
+        counts, shortlists, shared = self._shortlists
         cells = np.clip((points - self._lower) * (counts / self._span), 0, counts - 1).astype(int)
-        rows = points.astype(_checks.working_dtype()), np.ravel_multi_index(tuple(cells.T), counts)
+        near = shortlists.take(np.ravel_multi_index(tuple(cells.T), counts), axis=0)
+        rows = points.astype(_checks.working_dtype()), near
         return self.capped(points, map_rows(_shortlist_distances, shared, rows, 8192))
 
     @functools.cached_property
-    def _shortlists(self) -> tuple[Any, Any]:
+    def _shortlists(self) -> tuple[Any, Any, Any]:
         """The samples nearest to the centre of each voxel of a coarse grid."""
         wanted = min(64 * self.count + 4096, 2**19)
         counts = np.array(divide(self._span * axis_scales(self.system), wanted))
         unit = (np.indices(tuple(counts)).reshape(len(counts), -1).T + 0.5) / counts
         indices, _ = self.nearest(self._lower + unit * self._span, _SHORTLIST)
-        return counts, on_device((self.system, self.states[indices].transpose(1, 2, 0)))
+        return counts, indices.astype(np.int32), on_device((self.system, self.states.T))
 
     def deepest(self, probes: int, climbers: int = 256) -> tuple[float, np.ndarray]:
         """The largest value found, and where: probe evenly, then climb from the best probes."""

@@ -1,0 +1,42 @@
+"""Run every benchmark beside its peer: python -m benchmarks DATA [NAME ...]
+
+DATA is a folder with cities/*.map (and their .scen) and other/Boston_1_1024.map. Each benchmark
+gets a process of its own, so that its first call and its peak memory are its own too.
+"""
+
+import argparse
+import subprocess
+import sys
+from pathlib import Path
+
+from . import growth, quality, speed
+
+GROUPS = {"speed": speed, "growth": growth, "quality": quality}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("data", type=Path)
+    parser.add_argument("names", nargs="*", help="groups or benchmarks (default: all)")
+    parser.add_argument("--worker", action="store_true", help=argparse.SUPPRESS)
+    options = parser.parse_args()
+    known = {run.__name__: run for group in GROUPS.values() for run in group.BENCHMARKS}
+    if unknown := set(options.names) - {*known, *GROUPS}:
+        parser.error(f"unknown {min(unknown)}; choose from {', '.join([*GROUPS, *known])}")
+    if options.worker:
+        for row in known[options.names[0]](options.data):
+            print(f"| {' | '.join(row)} |", flush=True)
+        return
+    for title, group in GROUPS.items():
+        wanted = set(options.names or [title])
+        names = [run.__name__ for run in group.BENCHMARKS if {title, run.__name__} & wanted]
+        if names:
+            print(
+                f"\n| {' | '.join(group.COLUMNS)} |\n|{' --- |' * len(group.COLUMNS)}", flush=True
+            )
+        for name in names:
+            worker = [sys.executable, "-m", "benchmarks", options.data, name, "--worker"]
+            subprocess.run(worker, check=True)
+
+
+main()
