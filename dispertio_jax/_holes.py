@@ -133,21 +133,20 @@ def _closed_in(
 
 def _relax(
     walled: bool, scene: Scene, probes: Probes, softness: Array, strides: Array
-) -> tuple[Scene, Probes, Array]:
+) -> tuple[Scene, Probes]:
     """One step for each softness; samples move in those whose stride is not zero."""
 
     def step(
         carry: tuple[Scene, Probes], rates: tuple[Array, Array]
-    ) -> tuple[tuple[Scene, Probes], Array]:
+    ) -> tuple[tuple[Scene, Probes], None]:
         scene, probes = carry
         terms = _terms(scene, probes, rates[0], walled)
         moved = lax.cond(
             rates[1] > 0, lambda: _closed_in(scene, probes, terms, *rates), lambda: scene
         )
-        return (moved, _climbed(scene, probes, terms, rates[0])), terms.depth
+        return (moved, _climbed(scene, probes, terms, rates[0])), None
 
-    (scene, probes), depths = lax.scan(step, (scene, probes), (softness, strides))
-    return scene, probes, depths[-1]
+    return lax.scan(step, (scene, probes), (softness, strides))[0]
 
 
 relax = host_jit(_relax, static_argnums=0)

@@ -27,8 +27,9 @@ def refine(
     """Move samples, keeping their order, so as to lower their dispersion.
 
     The moved set is returned only once branch and bound has proved it no worse; otherwise the
-    states come back as they were. For a system with no certified bound, fresh probes decide.
-    Time grows with `rounds`. Small sets are also shaken and refined again, to escape local optima.
+    states come back as they were, and the setting "moved" is False. For a system with no certified
+    bound, fresh probes decide. Time grows with `rounds`. Small sets are also shaken and refined
+    again, to escape local optima.
     """
     original = checked_states(system, samples)
     rounds = _checks.count("rounds", rounds)
@@ -42,20 +43,17 @@ def refine(
                 if attempt
                 else best
             )
-            states, depth = anneal(system, start, border, rounds, bar)
+            states, depth = _anneal(system, start, border, rounds, bar)
             if depth < least:
                 best, least = states, depth
-        states = best if _no_worse(system, best, original, border) else original
-    source = samples if isinstance(samples, SampleSet) else SampleSet(system, original)
-    settings = {"from": source.method, "border": bool(border), "rounds": rounds}
-    if states is original:
-        return SampleSet(
-            system, getattr(samples, "states", original), "refine", tuple(settings.items())
-        )
-    return SampleSet(system, jnp.asarray(states, float), "refine", tuple(settings.items()))
+        moved = _no_worse(system, best, original, border)
+    states = jnp.asarray(best, float) if moved else getattr(samples, "states", original)
+    source = getattr(samples, "method", "given")
+    settings = {"from": source, "border": bool(border), "rounds": rounds, "moved": moved}
+    return SampleSet(system, states, "refine", tuple(settings.items()))
 
 
-def anneal(
+def _anneal(
     system: System, states: np.ndarray, border: bool, rounds: int, bar: Any
 ) -> tuple[np.ndarray, float]:
     """Lower a soft maximum over the holes while it hardens. Returns the deepest hole seen, too."""
@@ -70,8 +68,8 @@ def anneal(
         scene = Scene(system, coverage.states.T.astype(dtype), movable, scales)
         probes = Probes(points.T.astype(dtype), near.T.astype(np.int32))
         rates = softness.astype(dtype), strides.astype(dtype)
-        scene, probes, depths = relax(coverage.walled, scene, probes, *rates)
-        return np.asarray(scene.states, float).T[:n], np.asarray(probes.points, float).T, depths
+        scene, probes = relax(coverage.walled, scene, probes, *rates)
+        return np.asarray(scene.states, float).T[:n], np.asarray(probes.points, float).T
 
     scale = float(np.quantile(coverage.at(spread_states(system, 0, size)), 0.98))
     schedule = scale * np.geomspace(_SOFTEST, _HARDEST, rounds * _STEPS).reshape(rounds, _STEPS)
@@ -79,7 +77,7 @@ def anneal(
         fresh = spread_states(system, turn * size, size)
         climb = np.geomspace(0.2 * scale, softness[0], _STEPS)
         holes = _distinct(coverage, np.vstack([holes, run(fresh, climb, 0 * climb)[1]]), size)
-        states, holes, _ = run(holes, softness, softness / 2)
+        states, holes = run(holes, softness, softness / 2)
         coverage = Coverage(system, states, border)
         bar.update(1)
     fresh = run(spread_states(system, rounds * size, size), climb, 0 * climb)[1]
@@ -107,4 +105,4 @@ def _no_worse(system: System, new: np.ndarray, old: np.ndarray, border: bool) ->
             return Coverage(system, new, border).deepest(4 * probes)[0] < ceiling
         bracket = Bracket(system, new, border, _PROOF_BUDGET, progress_bar(False, "", None, ""))
         bracket.narrow(1e6, ceiling)
-        return bracket.upper <= ceiling
+        return bool(bracket.upper <= ceiling)
