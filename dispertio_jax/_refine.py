@@ -47,10 +47,10 @@ def refine(
             if depth < least:
                 best, least = states, depth
         moved = _no_worse(system, best, original, border)
-    states = jnp.asarray(best, float) if moved else getattr(samples, "states", original)
+    result = jnp.asarray(best, float) if moved else getattr(samples, "states", original)
     source = getattr(samples, "method", "given")
     settings = {"from": source, "border": bool(border), "rounds": rounds, "moved": moved}
-    return SampleSet(system, states, "refine", tuple(settings.items()))
+    return SampleSet(system, result, "refine", tuple(settings.items()))
 
 
 def _anneal(

@@ -112,7 +112,8 @@ def _curves(system: Any, states: np.ndarray) -> np.ndarray:
 
 def roadmap(ax: Axes, roadmap: planning.Roadmap, *, edges: int = 20_000) -> Axes:
     """The vertices, and as curves an even selection of at most `edges` of the edges."""
-    shown = roadmap._edges[:: max(1, -(-len(roadmap._edges) // _checks.count("edges", edges)))]
+    count = min(_checks.count("edges", edges, minimum=0), len(roadmap._edges))
+    shown = roadmap._edges[np.linspace(0, len(roadmap._edges), count, endpoint=False, dtype=int)]
     which, fractions = (
         np.repeat(np.arange(len(shown)), 9),
         np.tile(np.linspace(0, 1, 9), len(shown)),
@@ -121,7 +122,7 @@ def roadmap(ax: Axes, roadmap: planning.Roadmap, *, edges: int = 20_000) -> Axes
     states = roadmap._check.states_along(starts, goals, which, fractions)
     segments = _curves(roadmap.system, states.reshape(-1, 9, roadmap.system.dim))
     ax.add_collection(LineCollection(list(segments), colors="#9ab", linewidths=0.2, alpha=0.4))
-    ax.plot(*roadmap.states[:, :2].T, ".", color="#678", markersize=1)
+    ax.plot(*roadmap.states[:, :2].T, ".", color="#a9b8c6", markersize=2, markeredgewidth=0)
     return ax
 
 

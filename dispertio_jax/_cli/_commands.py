@@ -47,7 +47,7 @@ def demo(options: Namespace) -> int:
     places = world.to_world(np.argwhere(roomy)[:, ::-1] + 0.5)
     start, goal = places[places.sum(axis=1).argmin()], places[places.sum(axis=1).argmax()]
     system = _problem.system_from(options, *world.box)
-    code = _plan_one(options, system, world, np.append(start, 0), np.append(goal, -math.pi / 2))
+    code = _plan_one(options, system, world, np.append(start, 0), np.append(goal, math.pi / 2))
     print(f"picture: {options.plot}", file=sys.stderr if options.json else sys.stdout)
     return code
 

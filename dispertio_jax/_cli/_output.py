@@ -73,14 +73,16 @@ def _draw(
     ax = plot.world(figure.subplots(), roadmap.world)
     if len(plans) == 1:
         (plan,), ((start, goal),) = plans, ends
-        plot.roadmap(ax, roadmap, edges=1 if plan.solved else 20_000)
+        plot.roadmap(ax, roadmap, edges=0 if plan.solved else 20_000)
         if plan.solved:
             plot.path(ax, plan, robot=roadmap.robot)
         else:
             ax.plot(*start[:2], "o", color="#009e73", label="start")
             ax.plot(*goal[:2], "o", color="#cc79a7", label="goal")
         ax.set_title(f"solved: {plan.cost:.2f} m" if plan.solved else plan.status.replace("_", " "))
-        ax.legend(loc="upper center", bbox_to_anchor=(0.5, -0.08), ncols=4, frameon=False)
+        ax.legend(
+            loc="upper center", bbox_to_anchor=(0.5, 0), borderaxespad=3.5, ncols=4, frameon=False
+        )
     else:
         solved = [plan for plan in plans if plan.solved]
         for plan in solved[:: 1 + len(solved) // 20]:
