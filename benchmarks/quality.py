@@ -172,7 +172,7 @@ def solve_against_ompl(data: Path) -> Rows:
         f"{len(ours)} of {len(trials)} solved, {sum(ours)} collide",
         budget,
     )
-    for name in ("RRTConnect", "AORRTC", "BITstar", "RRTstar", "PRMstar"):
+    for name in ("AORRTC", "RRTConnect", "BITstar"):  # RRTstar and PRMstar solve fewer still
         hits, ratios, crashes = [], [], 0
         for world, walls, ends, allowed, plan in trials:
             line = _in_a_child(_ompl_path, getattr(geometric, name), world, ends, allowed)

@@ -11,7 +11,7 @@ import dispertio_jax as dj
 from dispertio_jax import planning, systems
 
 SMALL_CAR = systems.ReedsShepp((0, 0), (1, 1), 0.03)
-SYSTEMS = {"box": (SQUARE, 1500), "torus": (TORUS, 1500), "car": (SMALL_CAR, 2000)}
+SYSTEMS = {"box": (SQUARE, 1500), "torus": (TORUS, 1500), "car": (SMALL_CAR, 3000)}
 ROOMS = 3
 
 
@@ -19,7 +19,7 @@ ROOMS = 3
 def certified(name):
     system, n = SYSTEMS[name]
     samples = dj.dispertio(system, n)
-    return system, samples, dj.dispersion(system, samples, rtol=0.15 if name == "car" else 0.01)
+    return system, samples, dj.dispersion(system, samples, rtol=0.08 if name == "car" else 0.01)
 
 
 def maze(seed, half_width, periodic):

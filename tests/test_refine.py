@@ -27,7 +27,8 @@ def test_small_sets_come_near_the_best_known_coverings(n, best_known):
 def test_other_spaces_gain_eight_percent(system):
     greedy = dj.dispertio(system, 120)
     refined = dj.refine(system, greedy, rounds=8)
-    assert dj.dispersion(system, refined).upper < 0.92 * dj.dispersion(system, greedy).lower
+    after = dj.dispersion(system, refined, rtol=0.06)
+    assert after.upper < 0.92 * dj.dispersion(system, greedy).lower
 
 
 def test_refining_repeats_exactly():
