@@ -13,7 +13,7 @@ from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 from . import _greedy_loop as loop
 from . import _grid
-from ._fields import NO_CELL
+from ._dense_field import NO_CELL
 from ._samples import SampleSet
 from .systems import System, _checks
 from .systems._progress import progress_bar

@@ -10,8 +10,9 @@ import numpy as np
 from jax import Array, lax
 from jax.sharding import Mesh, PartitionSpec
 
-from ._fields import NO_CELL, DenseField, TiledField, first_peak
+from ._dense_field import NO_CELL, DenseField, first_peak
 from ._grid import Shape, Tiling, cell_coordinates, centres
+from ._tiled_field import TiledField
 from .systems import System
 from .systems._batches import host_jit
 from .systems._system import defines

@@ -112,6 +112,9 @@ class Tiling(NamedTuple):
 
     shape: Shape
     tile: Shape
+    lead: int  # the axes that are constant along a row of a tile
+    batch: int  # the samples that a tile takes in at once
+    room: int  # the samples that may wait for a tile; a multiple of `batch`
 
     @staticmethod
     def of(system: System, shape: Shape) -> "Tiling":
@@ -122,13 +125,17 @@ class Tiling(NamedTuple):
             growable = [i for i in reversed(range(len(shape))) if tile[i] < shape[i]]
             axis = min(growable, key=tile.__getitem__)
             tile[axis] = min(2 * tile[axis], shape[axis])
-        counts = Tiling(shape, tuple(tile)).counts
+        counts = [-(-n // size) for n, size in zip(shape, tile, strict=True)]
         # An overhang of more than an eighth is worth a smaller, uneven tile.
         fitted = (
             size if -n % size <= n / 8 else -(-n // count)
             for n, size, count in zip(shape, tile, counts, strict=True)
         )
-        return Tiling(shape, tuple(fitted))
+        if type(system) is not Euclidean:
+            return Tiling(shape, tuple(fitted), len(shape) // 2 if len(shape) > 3 else 0, 1, 8)
+        # A squared distance is a row's part plus a column's, so more samples cost little more.
+        batch = min(2 ** (len(shape) // 2), 8)
+        return Tiling(shape, tuple(fitted), len(shape) // 2, batch, 4 * batch)
 
     @property
     def counts(self) -> Shape:
@@ -136,9 +143,8 @@ class Tiling(NamedTuple):
 
     @property
     def block(self) -> tuple[int, int]:
-        """A tile as rows and columns. With many axes, half are then constant along a row."""
-        lead = len(self.tile) // 2 if len(self.tile) > 3 else 0
-        return math.prod(self.tile[:lead]), math.prod(self.tile[lead:])
+        """A tile as rows and columns."""
+        return math.prod(self.tile[: self.lead]), math.prod(self.tile[self.lead :])
 
     def within(self) -> list[np.ndarray]:
         """For each axis, the index within a tile, in a shape that broadcasts to a block."""
@@ -156,14 +162,6 @@ class Tiling(NamedTuple):
         for place, size, n in zip(unravel(tiles, self.counts), self.tile, self.shape, strict=True):
             cell = cell * n + place * size
         return cell
-
-    def locate(self, cell: Array) -> tuple[Array, Array]:
-        """The tile of a cell, and its place in that tile."""
-        tile = offset = jnp.zeros_like(cell)
-        for i, size, count in zip(unravel(cell, self.shape), self.tile, self.counts, strict=True):
-            place, within = _divmod(i, size)
-            tile, offset = tile * count + place, offset * size + within
-        return tile, offset
 
     def arrange(self, mask: Any) -> Any:
         """A grid of bools in the order of the tiles."""

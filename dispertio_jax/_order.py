@@ -6,7 +6,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from ._fields import DenseField
+from ._dense_field import DenseField
 from .systems import System, _checks
 from .systems._batches import host_jit
 

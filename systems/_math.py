@@ -65,9 +65,19 @@ def _root_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Arr
     return value, tangents[0] * jnp.where(value > 0, 0.5 / jnp.where(value > 0, value, 1), 0)
 
 
+def squared_halves(parts: Any) -> tuple[Any, Any]:
+    """The sums of squares of the first half of a short vector, and of the rest.
+
+    `fused` keeps a square from merging into its sum, so every loop rounds these alike.
+    """
+    squares = [fused(part * part) for part in parts]
+    return sum(squares[: len(squares) // 2]), sum(squares[len(squares) // 2 :])
+
+
 def norm(parts: Any) -> Array:
     """Euclidean length of a short vector. Unrolled, because XLA reduces short axes slowly."""
-    return root(sum(part * part for part in parts))
+    first, second = squared_halves(parts)
+    return root(first + second)
 
 
 @jax.custom_jvp

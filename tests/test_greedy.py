@@ -15,7 +15,7 @@ from support import (
 )
 
 import dispertio_jax as dj
-from dispertio_jax import systems
+from dispertio_jax import _tiled_field, systems
 
 CASES = {
     "square": (SQUARE, (70, 53)),
@@ -67,6 +67,37 @@ def test_exact_ties_go_to_the_first_cell():
     for method in ("auto", "dense"):
         found = dj.dispertio(SQUARE, 200, resolution=64, border=False, method=method)
         np.testing.assert_array_equal(found.states, picks)
+
+
+@pytest.mark.parametrize(
+    ("system", "resolution", "precise"),
+    [
+        (systems.Euclidean([-1], [2.3]), 9001, False),
+        (CYLINDER, (150, 131), False),
+        (systems.Euclidean([0.1] * 3, [1, 2, 0.7]), (29, 45, 23), True),
+        (systems.Euclidean([0] * 6, [1] * 6, periodic=True), 6, False),
+    ],
+    ids=["line", "cylinder", "float64 box", "6-torus"],
+)
+def test_deferred_updates_change_no_pick(system, resolution, precise):
+    """The cells are no binary fractions, so their ties hang on rounding."""
+    with jax.enable_x64(precise):
+        auto, dense = (
+            dj.dispertio(system, 2000, resolution=resolution, method=method)
+            for method in ("auto", "dense")
+        )
+    np.testing.assert_array_equal(auto.states, dense.states)
+    np.testing.assert_array_equal(auto.grid_dispersion, dense.grid_dispersion)
+
+
+def test_a_sample_that_waits_long_for_its_tile_is_not_forgotten():
+    in_one_corner = np.zeros((_tiled_field._RECENT, 2))
+    initial = np.concatenate([random_states(SQUARE, 200), in_one_corner])
+    auto, dense = (
+        dj.dispertio(SQUARE, len(initial) + 100, resolution=200, initial=initial, method=method)
+        for method in ("auto", "dense")
+    )
+    np.testing.assert_array_equal(auto.states, dense.states)
 
 
 def test_runs_repeat_and_continue_from_a_prefix():
