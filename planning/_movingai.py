@@ -95,6 +95,13 @@ class Scenario:
         return start, goal
 
 
+def scenario_poses(scenarios: list[Scenario], world: GridWorld, seed: int) -> np.ndarray:
+    """(rows, start and goal, 3). The files have no headings, so these are drawn from the seed."""
+    points = np.array([scenario.endpoints(world) for scenario in scenarios])
+    headings = np.random.RandomState(seed).uniform(-np.pi, np.pi, (len(points), 2, 1))
+    return np.concatenate([points, headings], axis=-1)
+
+
 def load_scenarios(path: PathLike) -> list[Scenario]:
     """Read a MovingAI `.scen` file."""
     with naming(path):

@@ -12,6 +12,7 @@ from scipy import ndimage
 
 from .. import export, planning
 from .._storage import save
+from ..planning._movingai import scenario_poses
 from ..systems._files import naming
 from ..systems._progress import progress_bar
 from . import _output, _problem
@@ -67,9 +68,7 @@ def _plan_scenarios(options: Namespace, system: Any, world: planning.GridWorld) 
     with naming(options.scenarios):
         if not scenarios:
             raise ValueError("the file has no scenario rows")
-        points = np.array([scenario.endpoints(world) for scenario in scenarios])
-    headings = np.random.RandomState(options.seed).uniform(-math.pi, math.pi, (len(points), 2, 1))
-    ends = np.concatenate([points, headings], axis=-1)[..., : system.dim]
+        ends = scenario_poses(scenarios, world, options.seed)[..., : system.dim]
     roadmap, plans = _problem.roadmap_from(options, system, world), []
     with progress_bar(True, "planning", len(ends), "queries") as bar:
         for start, goal in ends:

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .. import planning, systems
+from ..planning._movingai import scenario_poses
 from ..systems._files import PathLike, naming
 
 Sampler = Callable[[systems.System, int], Any]  # gives a sample set or an (n, dim) array
@@ -141,9 +142,8 @@ def city_cases(folder: PathLike, width: float, rows: int = 50) -> list[Case]:
             if len(set(world.blocked.shape)) > 1 or not scenarios:
                 raise ValueError("the evaluation needs square maps, each with some scenarios")
             chosen = np.unique(np.linspace(0, len(scenarios) - 1, rows).round().astype(int))
-            points = np.array([scenarios[row].endpoints(world) for row in chosen])
-        headings = np.random.RandomState(seed).uniform(-math.pi, math.pi, (len(points), 2, 1))
-        cases.append(Case(path.stem, world, np.concatenate([points, headings], axis=-1)))
+            poses = scenario_poses([scenarios[row] for row in chosen], world, seed)
+        cases.append(Case(path.stem, world, poses))
     return cases
 
 
