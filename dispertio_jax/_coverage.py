@@ -10,7 +10,7 @@ from jax import Array
 
 from . import _grid
 from .systems import Euclidean, System, _checks
-from .systems._batches import host_jit, map_rows, on_device
+from .systems._batches import map_rows, row_kernel
 from .systems._math import stored
 from .systems._neighbours import axis_scales, nearest
 from .systems._sequence import spread_points, spread_states
@@ -20,12 +20,12 @@ _SHORTLIST = 8
 _STAND_IN_CELLS = 2**17
 
 
-@host_jit
+@row_kernel
 def _border_distances(system: System, points: Array) -> Array:
     return jax.vmap(system.distance_to_border)(points)
 
 
-@host_jit
+@row_kernel
 def _shortlist_distances(shared: tuple[System, Array], rows: tuple[Array, Array]) -> Array:
     (system, samples), (points, near) = shared, rows
     listed = [stored(axis.at[near.T].get(mode="clip")) for axis in samples]
@@ -105,7 +105,7 @@ class Coverage:
         counts = np.array(divide(self._span * axis_scales(self.system), wanted))
         unit = (np.indices(tuple(counts)).reshape(len(counts), -1).T + 0.5) / counts
         indices, _ = self.nearest(self._lower + unit * self._span, _SHORTLIST)
-        return counts, indices.astype(np.int32), on_device((self.system, self.states.T))
+        return counts, indices.astype(np.int32), jax.device_put((self.system, self.states.T))
 
     def deepest(self, probes: int, climbers: int = 256) -> tuple[float, np.ndarray]:
         """The largest value found, and where: probe evenly, then climb from the best probes."""

@@ -15,7 +15,7 @@ import numpy as np
 from jax import Array
 
 from ..systems import Euclidean, ReedsShepp, System, _checks
-from ..systems._batches import host_jit, map_rows, on_device, take_rows
+from ..systems._batches import map_rows, row_kernel, take_rows
 from ..systems._math import norm, stored
 from ..systems._progress import progress_bar
 from ..systems._pytree import Frozen, static
@@ -46,23 +46,23 @@ class _Boxes(NamedTuple):
     half: Any  # of each part
 
 
-@host_jit
+@row_kernel
 def _steer(system: System, ends: tuple[Array, Array]) -> Any:
     return jax.vmap(system.steer)(*ends)
 
 
-@host_jit
+@row_kernel
 def _follow(system: System, rows: tuple[Any, Array]) -> Array:
     return jax.vmap(system.follow)(*rows)
 
 
-@host_jit
+@row_kernel
 def _speeds(scene: _Scene, motion: Any) -> Array:
     whole = [jnp.ones((), motion.length.dtype)] * len(scene.robot._half_sizes())
     return jax.vmap(lambda m: scene.robot._speed(scene.system, m, whole, scene.world_dim))(motion)
 
 
-@host_jit
+@row_kernel
 def _judge(scene: _Scene, boxes: _Boxes) -> Array:
     """A verdict on each part of each box, of shape (boxes, 4)."""
     system, robot = scene.system, scene.robot
@@ -98,7 +98,7 @@ class Steering:
 
     def __init__(self, system: System) -> None:
         self.system, self.dtype = system, _checks.working_dtype()
-        self._system = on_device(system)
+        self._system = jax.device_put(system)
 
     def precision(self) -> AbstractContextManager[Any]:
         return jax.enable_x64(self.dtype == np.float64)
@@ -139,13 +139,16 @@ class MotionCheck(Steering):
             _checks.positive("margin", world.default_margin if margin is None else margin)
         )
         self.positions, angles = robot._axes(system, world.dim)
+        self._body_axes = [*self.positions, *angles]
         self.seamless = _without_seams(system, world, self.positions, angles)
         clearance = self.seamless._clearance(float(robot._padding()) + self.margin)
         floor = self.margin / 16 + self._rounding()
         with self.precision():
-            self.clearance = on_device(clearance)
+            self.clearance = jax.device_put(clearance)
             self._scenes = [
-                on_device(_Scene(system, part, self.clearance, floor, self.margin / 2, world.dim))
+                jax.device_put(
+                    _Scene(system, part, self.clearance, floor, self.margin / 2, world.dim)
+                )
                 for part in robot._parts()
             ]
 
@@ -218,8 +221,7 @@ class MotionCheck(Steering):
             return
         rows = (a.astype(self.dtype), b.astype(self.dtype), motions)
         excess = map_rows(_speed_excess, self._system, rows, 1024)
-        positions, angles = self.robot._axes(self.system, self.world.dim)
-        excess = excess[:, [*positions, *angles]].max(axis=1)
+        excess = excess[:, self._body_axes].max(axis=1)
         if excess.max() > 0:
             raise ValueError(
                 f"{type(self.system).__name__} moves faster than its speed_limits allow between "
@@ -227,7 +229,7 @@ class MotionCheck(Steering):
             )
 
 
-@host_jit
+@row_kernel
 def _speed_excess(system: System, rows: tuple[Array, Array, Any]) -> Array:
     lower, upper = system.box
 

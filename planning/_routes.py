@@ -8,13 +8,13 @@ from jax import Array
 from scipy import ndimage
 from scipy.sparse import csgraph
 
-from ..systems._batches import host_jit, map_rows
+from ..systems._batches import map_rows, row_kernel
 from ._landmarks import sparse_graph
 from ._motion_check import MotionCheck
 from ._world import Clearance
 
 
-@host_jit
+@row_kernel
 def _clearances(clearance: Clearance, points: Array) -> Array:
     return clearance(list(points.T))
 

@@ -2,6 +2,7 @@
 
 import functools
 from collections.abc import Callable
+from contextvars import ContextVar
 from typing import Any
 
 import jax
@@ -10,6 +11,11 @@ from jax import Array
 
 from . import _checks
 from ._system import System, require_system
+
+Kernel = Callable[..., Any]
+
+# What runs a row kernel on its arguments in place of `host_jit`. The command sets it.
+kernel_source: ContextVar[Kernel | None] = ContextVar("kernel_source", default=None)
 
 
 @functools.cache
@@ -23,18 +29,25 @@ def _wide_vectors() -> dict[str, Any]:
     return options
 
 
-def host_jit(function: Callable[..., Any], **options: Any) -> Callable[..., Any]:
+def host_jit(function: Kernel, **options: Any) -> Kernel:
     """`jax.jit` with tuned compiler options, which JAX allows only outside other transforms."""
     build = functools.cache(lambda: jax.jit(function, compiler_options=_wide_vectors(), **options))
     return functools.wraps(function)(lambda *arguments: build()(*arguments))
 
 
-def on_device(tree: Any) -> Any:
-    """Move a pytree to the device once, in the working precision, ahead of many kernel calls."""
-    return jax.device_put(tree)
+def row_kernel(function: Kernel) -> Kernel:
+    """`host_jit` for `map_rows`. The function must depend on nothing but its arguments."""
+    compiled = host_jit(function)
+
+    @functools.wraps(function)
+    def run(*arguments: Any) -> Any:
+        source = kernel_source.get()
+        return compiled(*arguments) if source is None else source(function, arguments)
+
+    return run
 
 
-def map_rows(kernel: Callable[..., Any], shared: Any, rows: Any, batch: int) -> Any:
+def map_rows(kernel: Kernel, shared: Any, rows: Any, batch: int) -> Any:
     """`kernel(shared, rows)` over host arrays, always `batch` rows a call so it compiles once."""
     leaves, structure = jax.tree.flatten(rows)
     total = len(leaves[0])
@@ -63,7 +76,7 @@ def _row_distances(system: System, pairs: tuple[Array, Array]) -> Array:
 
 
 _traceable_distances = jax.jit(_row_distances)
-_host_distances = host_jit(_row_distances)
+_host_distances = row_kernel(_row_distances)
 
 
 def distances(system: System, A: Any, B: Any) -> Array:

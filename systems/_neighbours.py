@@ -13,7 +13,7 @@ import numpy as np
 from jax import Array
 
 from . import _checks
-from ._batches import host_jit, map_rows, pair_distances
+from ._batches import map_rows, pair_distances, row_kernel
 from ._system import System, divide, host_box, wrapped
 
 _BOX = 16  # states in a box
@@ -24,14 +24,14 @@ _ROUNDING = 1e-4  # bounds and distances round differently
 Pairs = tuple[np.ndarray, np.ndarray, np.ndarray]  # query, target, distance
 
 
-@host_jit
+@row_kernel
 def _block_distances(system: System, blocks: tuple[Array, Array]) -> Array:
     queries, targets = (jnp.moveaxis(block, 1, 0) for block in blocks)
     a, b = jnp.broadcast_arrays(queries[..., :, None], targets[..., None, :])
     return system._distance_by_axis(list(a), list(b))
 
 
-@host_jit
+@row_kernel
 def _least_distances(system: System, gaps: list[Array]) -> Array:
     return system._least_by_axis(gaps)
 

@@ -181,6 +181,25 @@ def test_compiled_code_is_cached_and_rebuilt_if_damaged(tmp_path):
     assert others and all(second[path].st_mtime_ns == first[path].st_mtime_ns for path in others)
 
 
+def test_traced_programs_are_kept_and_rebuilt_if_damaged(command, tmp_path, monkeypatch):
+    def run(flags):
+        answer = command(f"{CAR_QUERY} --json {flags}")
+        return answer, {path: path.stat().st_mtime_ns for path in tmp_path.glob("cache/traced/*")}
+
+    monkeypatch.setenv("DISPERTIO_CACHE", str(tmp_path / "cache"))
+    expected, files = run("--no-cache")
+    assert expected[0] == 0 and not files
+    answer, files = run("")
+    assert answer == expected and len(files) > 1
+    assert run("") == (expected, files)
+    # Physical values are arguments of a program, so they must not have been saved with it.
+    assert run("--turning-radius 1.5")[0] == run("--turning-radius 1.5 --no-cache")[0] != expected
+    for path in files:
+        path.write_bytes(path.read_bytes()[:-9])
+    answer, rebuilt = run("")
+    assert answer == expected and all(rebuilt[path] != files[path] for path in files)
+
+
 def test_the_demo_needs_no_data_and_ignores_a_local_planning_module(tmp_path):
     for name in ("planning.py", "systems.py"):
         (tmp_path / name).write_text("raise SystemExit('imported')")

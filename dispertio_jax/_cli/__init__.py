@@ -38,9 +38,14 @@ def main(argv: Sequence[str] | None = None) -> int:
 def _dispatch(options: Namespace) -> int:
     import jax  # late, so that --help and mistyped flags answer at once
 
-    from . import _cache, _commands
+    from . import _cache, _commands, _programs
 
-    with jax.enable_x64(True), _cache.compiled_code(not options.no_cache):
+    plans = options.command in ("plan", "demo") and not options.no_cache
+    with (
+        jax.enable_x64(True),
+        _cache.compiled_code(not options.no_cache),
+        _programs.kept_programs() if plans else contextlib.nullcontext(),
+    ):
         return getattr(_commands, options.command)(options)
 
 

@@ -8,10 +8,11 @@ from pathlib import Path
 from typing import Any
 
 import jax
+import jaxlib.version
 import numpy as np
 import platformdirs
 
-from .. import systems
+from .. import planning, systems
 from .._samples import SampleSet
 from .._storage import load, save
 from ..systems._checks import working_dtype
@@ -23,11 +24,12 @@ def folder() -> Path:
     return Path(os.environ.get("DISPERTIO_CACHE") or platformdirs.user_cache_dir("dispertio"))
 
 
-def _code_digest() -> str:
-    """Any change to the code that makes samples, or to what it runs on, gives new keys."""
-    digest = hashlib.sha256(f"{jax.__version__} {np.__version__} {jax.default_backend()}".encode())
-    for package in (Path(__file__).parent.parent, Path(systems.__file__).parent):
-        for source in sorted(package.glob("*.py")):
+def code_digest() -> str:
+    """Any change to the library, or to what it runs on, gives new keys."""
+    versions = [module.__version__ for module in (jax, jaxlib.version, np)]
+    digest = hashlib.sha256(f"{versions} {jax.default_backend()}".encode())
+    for inside in (Path(__file__).parent, Path(systems.__file__), Path(planning.__file__)):
+        for source in sorted(inside.parent.glob("*.py")):
             digest.update(source.read_bytes())
     return digest.hexdigest()
 
@@ -36,7 +38,7 @@ def cached_samples(make: Callable[[], SampleSet], recipe: Any, enabled: bool) ->
     """`recipe` must hold all that shapes the set, apart from the code and the precision."""
     if not enabled:
         return make()
-    key = fingerprint((recipe, _code_digest(), working_dtype().name))
+    key = fingerprint((recipe, code_digest(), working_dtype().name))
     path = folder() / "samples" / f"{key[:32]}.npz"
     with contextlib.suppress(OSError, ValueError):
         return load(path)
@@ -47,9 +49,8 @@ def cached_samples(make: Callable[[], SampleSet], recipe: Any, enabled: bool) ->
     return samples
 
 
-class _CheckedStore:
-    """A store for JAX's compilation cache. JAX's own neither writes atomically nor replaces a
-    damaged entry."""
+class CheckedStore:
+    """Bytes by key. JAX's own store neither writes atomically nor replaces a damaged entry."""
 
     def __init__(self, path: Path) -> None:
         self._path = path
@@ -85,7 +86,7 @@ def compiled_code(enabled: bool) -> Iterator[None]:
     for name, value in settings.items():
         jax.config.update(name, value)
     cache.reset_cache()
-    cache._cache = _CheckedStore(folder() / "compiled")  # type: ignore[assignment]
+    cache._cache = CheckedStore(folder() / "compiled")  # type: ignore[assignment]
     cache._cache_initialized = True
     try:
         yield
