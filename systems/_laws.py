@@ -45,8 +45,7 @@ def check_system(
     b, c = wrapped(system, a + nearness * (np.array([b, c]) - a))
     t = random.uniform(size=trials)
     with jax.enable_x64(True):
-        laws = jax.vmap(lambda *arguments: dict(_excesses(system, *arguments)))
-        found = {law: np.asarray(excess) for law, excess in jax.jit(laws)(a, b, c, t).items()}
+        found = jax.device_get(_all_excesses(system, a, b, c, t))
     scale = np.nanmean(np.nan_to_num(abs(found.pop("scale")), posinf=0))
     violations = []
     for law, excess in found.items():
@@ -55,6 +54,11 @@ def check_system(
             states = (tuple(state[worst].tolist()) for state in (a, b, c))
             violations.append(Violation(law, *states, float(t[worst]), float(excess[worst])))  # type: ignore[call-arg,arg-type]
     return violations
+
+
+@jax.jit
+def _all_excesses(system: System, *trials: Array) -> dict[str, Array]:
+    return jax.vmap(lambda *trial: dict(_excesses(system, *trial)))(*trials)
 
 
 def _excesses(
