@@ -22,6 +22,7 @@ from .systems._system import contains, defines, require_system
 
 _SECONDS_A_CALL = 0.25  # Python sees Ctrl-C only between calls of the compiled loop.
 _REPORTS = 50
+_LEAST_ROOM = 2**13  # The loop has room for a power of two of samples, so most n share its code.
 
 
 def dispertio(
@@ -70,14 +71,14 @@ def dispertio(
     fallback = border and not all(system.wraps) and not defines(system, "distance_to_border")
     rim_cells = _grid.border_cells(shape, system.wraps) if fallback else None
     inputs = (system, states, np.int32(given))
-    picks = _run(job, inputs, _share_out(job, cell_mask, rim_cells), progress)
+    picks = _run(job, n, inputs, _share_out(job, cell_mask, rim_cells), progress)
 
+    if not is_traced(picks) and (found := int(picks.taken)) < n:
+        raise ValueError(_too_few_cells(n - given, found - given))
+    states, dispersion = _head(picks.states, n), _head(picks.dispersion, n)
     border_points = picks.border_points if fallback else None
-    if not is_traced(picks):
-        if (found := int(picks.taken)) < n:
-            raise ValueError(_too_few_cells(n - given, found - given))
-        if fallback:
-            border_points = jnp.asarray(np.asarray(border_points)[: int(picks.border_count)])
+    if fallback and not is_traced(picks):
+        border_points = _head(picks.border_points, int(picks.border_count))
     settings = {
         "resolution": shape,
         "border": job.border,
@@ -85,8 +86,15 @@ def dispertio(
         "masked": mask is not None,
     }
     return SampleSet(
-        system, picks.states, "dispertio", tuple(settings.items()), picks.dispersion, border_points
+        system, states, "dispertio", tuple(settings.items()), dispersion, border_points
     )
+
+
+def _head(rows: Array, count: int) -> Array:
+    """The first rows. Slicing on the device would compile for every count."""
+    if is_traced(rows):
+        return rows[:count]
+    return jax.device_put(np.asarray(rows)[:count], rows.sharding if rows.committed else None)
 
 
 def _platform(mesh: Mesh | None) -> str:
@@ -109,7 +117,8 @@ def _first_states(system: System, n: int, initial: Any) -> tuple[Any, int]:
     if not is_traced((system, states)) and not contains(system, states).all():
         raise ValueError("initial has states outside the system's bounds")
     join = jnp.concatenate if is_traced(states) else np.concatenate
-    rest = np.full((n - len(states), system.dim), np.nan)
+    room = max(_LEAST_ROOM, 1 << (n - 1).bit_length())
+    rest = np.full((room - len(states), system.dim), np.nan)
     return join([states, rest]).astype(_checks.working_dtype()), len(states)
 
 
@@ -140,11 +149,11 @@ def _share_out(job: loop.Job, mask: Any, rim_cells: np.ndarray | None) -> tuple[
     return jax.device_put((mask, rim_cells), split)
 
 
-def _run(job: loop.Job, inputs: Any, shared_out: Any, progress: bool) -> loop.Picks:
+def _run(job: loop.Job, n: int, inputs: Any, shared_out: Any, progress: bool) -> loop.Picks:
     def whole(inputs: Any, shared_out: Any) -> loop.Picks:
         picks, fields = loop.compiled_start(job, inputs, shared_out)
         finish = _finish_traced if is_traced(picks) else _finish_on_host
-        return finish(job, inputs[0], picks, fields, progress)
+        return finish(job, n, inputs[0], picks, fields, progress)
 
     if not is_traced((inputs, shared_out)):
         return whole(inputs, shared_out)
@@ -154,9 +163,9 @@ def _run(job: loop.Job, inputs: Any, shared_out: Any, progress: bool) -> loop.Pi
 
 
 def _finish_on_host(
-    job: loop.Job, system: System, picks: loop.Picks, fields: Any, progress: bool
+    job: loop.Job, n: int, system: System, picks: loop.Picks, fields: Any, progress: bool
 ) -> loop.Picks:
-    n, done = len(picks.states), 0
+    done = 0
     # Processes must make the same calls, which their clocks would not.
     stride = n if jax.process_count() > 1 else 16
     with progress_bar(progress, "sampling", n, "samples") as bar:
@@ -172,9 +181,8 @@ def _finish_on_host(
 
 
 def _finish_traced(
-    job: loop.Job, system: System, picks: loop.Picks, fields: Any, progress: bool
+    job: loop.Job, n: int, system: System, picks: loop.Picks, fields: Any, progress: bool
 ) -> loop.Picks:
-    n = len(picks.states)
     if not progress:
         return loop.compiled_advance(job, (system, picks, np.int32(n)), fields)[0]
     bars: list[Any] = []

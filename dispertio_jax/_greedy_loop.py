@@ -41,8 +41,8 @@ class Job(NamedTuple):
 class Picks(NamedTuple):
     """What the loop has found so far; the same on every device."""
 
-    states: Array  # (n, dim): given states, then picks, then NaN
-    dispersion: Array  # (n,)
+    states: Array  # (n or more, dim): given states, then picks, then NaN
+    dispersion: Array  # (n or more,)
     taken: Array
     given: Array
     border_points: Array  # (border cells, dim), padded with NaN

@@ -146,6 +146,14 @@ def test_inside_jit_and_vmap_a_new_radius_does_not_retrace():
         replay(jax.tree.map(lambda leaf, index=index: np.asarray(leaf[index]), found), (30, 33, 16))
 
 
+def test_a_new_count_on_the_same_grid_compiles_nothing(compilations):
+    dj.dispertio(SQUARE, 50, resolution=(70, 53))
+    compilations.clear()
+    samples = dj.dispertio(SQUARE, 321, resolution=(70, 53))
+    assert (samples.states.shape, samples.grid_dispersion.shape) == ((321, 2), (321,))
+    assert not compilations
+
+
 def test_too_few_traced_cells_give_nan_not_repeats():
     found = jax.jit(lambda mask: dj.dispertio(SQUARE, 6, mask=mask).states)(np.eye(4, dtype=bool))
     assert len(np.unique(found[:4], axis=0)) == 4
