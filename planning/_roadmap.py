@@ -122,9 +122,10 @@ def assemble(
     starts, goals = states.astype(check.dtype).take(candidates.T, axis=0)
     costs = check.costs(starts, goals, progress)
     edges, weights = candidates[np.isfinite(costs)], costs[np.isfinite(costs)]
-    graph = nx.Graph()
-    graph.add_nodes_from(range(len(states)))
-    add_edges(graph, edges, weights)
+    # One Python int for each node, and not for each end of each edge, is smaller and faster.
+    graph, nodes = nx.Graph(), np.arange(len(states)).astype(object)
+    graph.add_nodes_from(nodes)
+    add_edges(graph, nodes[edges], weights)
     states.flags.writeable = False
     return Roadmap(states, nx.freeze(graph), radius, claim, check, edges, weights)
 
