@@ -17,7 +17,7 @@ from .systems import Euclidean, System
 from .systems._math import squared_halves, stored
 from .systems._pytree import Frozen, static
 
-_RECENT = 4096  # XLA spreads a gather from a larger table over threads, which costs more than it.
+_RECENT = 2**12  # XLA hands a gather from a much larger table to other threads, at a loss.
 
 
 def _largest(integers: Array) -> Array:
@@ -44,6 +44,7 @@ def _nearest(system: System, states: Array, cells: list[Array]) -> Array:
     halves = squared_halves(
         system._differences(states.T[..., None, None], [c[None] for c in cells])
     )
+    # On a line the first half is the number zero.
     rows, columns = (stored(half + jnp.zeros((len(states), 1, 1))) for half in halves)
     squares = (as_bits(row + column) for row, column in zip(rows, columns, strict=True))
     return jnp.sqrt(lax.bitcast_convert_type(functools.reduce(jnp.minimum, squares), states.dtype))

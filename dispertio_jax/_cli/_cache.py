@@ -28,8 +28,9 @@ def code_digest() -> str:
     """Any change to the library, or to what it runs on, gives new keys."""
     versions = [module.__version__ for module in (jax, jaxlib.version, np)]
     digest = hashlib.sha256(f"{versions} {jax.default_backend()}".encode())
-    for inside in (Path(__file__).parent, Path(systems.__file__), Path(planning.__file__)):
-        for source in sorted(inside.parent.glob("*.py")):
+    subpackages = (Path(module.__file__ or "").parent for module in (systems, planning))
+    for package in (Path(__file__).parent.parent, *subpackages):
+        for source in sorted(package.glob("*.py")):
             digest.update(source.read_bytes())
     return digest.hexdigest()
 
