@@ -1,6 +1,7 @@
 """Sample sets and compiled code, kept between runs. A cache that fails is never an error."""
 
 import contextlib
+import functools
 import hashlib
 import os
 from collections.abc import Callable, Iterator
@@ -24,6 +25,7 @@ def folder() -> Path:
     return Path(os.environ.get("DISPERTIO_CACHE") or platformdirs.user_cache_dir("dispertio"))
 
 
+@functools.cache
 def code_digest() -> str:
     """Any change to the library, or to what it runs on, gives new keys."""
     versions = [module.__version__ for module in (jax, jaxlib.version, np)]

@@ -40,8 +40,9 @@ def system_from(options: Namespace, lower: Any, upper: Any) -> systems.System:
 def sampled_box(world: planning.GridWorld) -> tuple[np.ndarray, np.ndarray]:
     """The box around the free cells; or the whole map if that is hardly larger, so that maps of
     one size share their samples."""
-    free, whole = (np.prod(upper - lower) for lower, upper in (world.free_box, world.box))
-    return world.box if free > 0.8 * whole else world.free_box
+    free, whole = world.free_box, world.box
+    free_area, whole_area = (np.prod(upper - lower) for lower, upper in (free, whole))
+    return whole if free_area > 0.8 * whole_area else free
 
 
 def pose_from(name: str, numbers: list[float] | None, system: systems.System) -> np.ndarray:

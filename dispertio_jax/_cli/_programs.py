@@ -23,12 +23,13 @@ for _result in (Motion, CarMotion):
 @contextlib.contextmanager
 def kept_programs() -> Iterator[None]:
     """Only for built-in systems and grid maps: the key knows a static field by its `repr`."""
-    store, code = CheckedStore(folder() / "traced"), code_digest()
+    store = CheckedStore(folder() / "traced")
 
     @functools.cache
     def program(function: Kernel, structure: Any, types: tuple[Any, ...], dtype: str) -> Kernel:
         shapes = [jax.ShapeDtypeStruct(t.shape, t.dtype, weak_type=t.weak_type) for t in types]
-        recipe = (code, function.__module__, function.__qualname__, structure, shapes, dtype)
+        name = f"{function.__module__}.{function.__qualname__}"
+        recipe = (code_digest(), name, structure, shapes, dtype)
         key = hashlib.sha256(repr(recipe).encode()).hexdigest()[:32]
         if (data := store.get(key)) is None:
             flat = jax.jit(lambda *leaves: function(*structure.unflatten(leaves)))
