@@ -10,6 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from ._grid import unit_centres
 from ._order import covering_order
 from ._samples import SampleSet
 from .systems import System, _checks
@@ -63,6 +64,5 @@ def sukharev(system: System, n: int) -> SampleSet:
         if not len(fitting):
             break
         counts[fitting[(sides / counts)[fitting].argmax()]] += 1
-    unit = (np.indices(tuple(counts)).reshape(system.dim, -1).T + 0.5) / counts
-    states = _stretched(system, unit)
+    states = _stretched(system, unit_centres(counts))
     return SampleSet(system, states[covering_order(system, states)], "sukharev")

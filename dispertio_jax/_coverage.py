@@ -14,7 +14,16 @@ from .systems._batches import map_rows, row_kernel
 from .systems._math import stored
 from .systems._neighbours import axis_scales, nearest
 from .systems._sequence import spread_points, spread_states
-from .systems._system import confine, contains, defines, divide, host_box, require_system, wrapped
+from .systems._system import (
+    border_is_unknown,
+    confine,
+    contains,
+    defines,
+    divide,
+    host_box,
+    require_system,
+    wrapped,
+)
 
 _SHORTLIST = 8
 _STAND_IN_CELLS = 2**17
@@ -49,7 +58,7 @@ def checked_states(system: System, samples: Any) -> np.ndarray:
 
 def border_stand_ins(system: System, border: bool) -> np.ndarray:
     """States on the border, which count as samples where a system has no distance_to_border."""
-    if not border or all(system.wraps) or defines(system, "distance_to_border"):
+    if not (border and border_is_unknown(system)):
         return np.zeros((0, system.dim))
     lower, upper = host_box(system)
     counts = np.maximum(divide((upper - lower) * axis_scales(system), _STAND_IN_CELLS), 2)
@@ -102,9 +111,8 @@ class Coverage:
     def _shortlists(self) -> tuple[Any, Any, Any]:
         """The samples nearest to the centre of each voxel of a coarse grid."""
         wanted = min(64 * self.count + 4096, 2**19)
-        counts = np.array(divide(self._span * axis_scales(self.system), wanted))
-        unit = (np.indices(tuple(counts)).reshape(len(counts), -1).T + 0.5) / counts
-        indices, _ = self.nearest(self._lower + unit * self._span, _SHORTLIST)
+        counts = np.array(divide(self._span * self._scales, wanted))
+        indices, _ = self.nearest(self._lower + _grid.unit_centres(counts) * self._span, _SHORTLIST)
         return counts, indices.astype(np.int32), jax.device_put((self.system, self.states.T))
 
     def deepest(self, probes: int, climbers: int = 256) -> tuple[float, np.ndarray]:

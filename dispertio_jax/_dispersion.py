@@ -15,7 +15,7 @@ from ._coverage import Coverage, checked_states
 from .systems import System, _checks
 from .systems._progress import progress_bar
 from .systems._pytree import fingerprint
-from .systems._system import contains, defines
+from .systems._system import border_is_unknown, contains, defines
 
 _BATCH = 2**15
 
@@ -52,7 +52,7 @@ def missing_for_bounds(system: System, border: bool) -> str | None:
     """What a system would have to define for its dispersion to be certified."""
     if not defines(system, "distance_at_most"):
         return "distance_at_most(gap)"
-    if border and not all(system.wraps) and not defines(system, "distance_to_border"):
+    if border and border_is_unknown(system):
         return "distance_to_border(x), unless border=False"
     return None
 

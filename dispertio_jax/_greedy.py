@@ -18,7 +18,7 @@ from ._samples import SampleSet
 from .systems import System, _checks
 from .systems._progress import progress_bar
 from .systems._pytree import is_traced
-from .systems._system import contains, defines, require_system
+from .systems._system import border_is_unknown, contains, defines, require_system
 
 _SECONDS_A_CALL = 0.25  # Python sees Ctrl-C only between calls of the compiled loop.
 _REPORTS = 50
@@ -68,7 +68,7 @@ def dispertio(
 
     states, given = _first_states(system, n, initial)
     cell_mask = _checked_mask(cell_mask, shape, n - given)
-    fallback = border and not all(system.wraps) and not defines(system, "distance_to_border")
+    fallback = border and border_is_unknown(system)
     rim_cells = _grid.border_cells(shape, system.wraps) if fallback else None
     inputs = (system, states, np.int32(given))
     picks = _run(job, n, inputs, _share_out(job, cell_mask, rim_cells), progress)

@@ -76,6 +76,11 @@ def centres(system: System, shape: Shape) -> list[Array]:
     return [lower[i] + part * (upper[i] - lower[i]) for i, part in enumerate(fractions)]
 
 
+def unit_centres(counts: Any) -> np.ndarray:
+    """The centres of a grid on the unit cube, a row for each cell in C order."""
+    return (np.indices(tuple(counts)).reshape(len(counts), -1).T + 0.5) / counts
+
+
 def unravel(index: Any, shape: Shape) -> list[Any]:
     """Per-axis indices of a flat, non-negative index in C order; the first is not bounded."""
     parts = []

@@ -11,6 +11,7 @@ from matplotlib.ticker import LogLocator
 
 from . import planning
 from ._coverage import Coverage, checked_states, estimate_dispersion
+from ._grid import unit_centres
 from ._samples import SampleSet
 from .systems import ReedsShepp, _checks
 from .systems._system import host_box
@@ -27,8 +28,7 @@ _OBSTACLE, _FORWARDS, _REVERSE, _START, _GOAL = (
 
 
 def _pixel_centres(lower: np.ndarray, upper: np.ndarray, pixels: int) -> np.ndarray:
-    unit = (np.indices((pixels, pixels))[::-1].reshape(2, -1).T + 0.5) / pixels
-    return lower[:2] + unit * (upper - lower)[:2]
+    return lower[:2] + unit_centres((pixels, pixels))[:, ::-1] * (upper - lower)[:2]
 
 
 def coverage(

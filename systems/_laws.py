@@ -81,7 +81,7 @@ def _excesses(
     split = jnp.maximum(abs(a_at - t * ab), abs(at_b - (1 - t) * ab))
     yield "length along the motion: fraction t lies t of the way", split
     yield "steer: its length is the distance", abs(motion.length - ab)
-    if type(system).follow is not System.follow:
+    if defines(system, "follow"):
         mismatch = system.difference(at, system.interpolate(a, b, t))
         yield "follow: it agrees with interpolate", abs(mismatch).max()
     moved = abs(system.difference(at, soon)) - system.speed_limits(motion) * (1 - t) / 16

@@ -168,6 +168,11 @@ def defines(system: System, method: str) -> bool:
     return getattr(type(system), method) is not getattr(System, method)
 
 
+def border_is_unknown(system: System) -> bool:
+    """Whether a system has a border but gives no distance to it."""
+    return not all(system.wraps) and not defines(system, "distance_to_border")
+
+
 def require_system(system: Any) -> None:
     if not isinstance(system, System):
         raise TypeError(f"system must be a systems.System, got {type(system).__name__}")

@@ -77,8 +77,8 @@ def _draw(
         if plan.solved:
             plot.path(ax, plan, robot=roadmap.robot)
         else:
-            ax.plot(*start[:2], "o", color="#009e73", label="start")
-            ax.plot(*goal[:2], "o", color="#cc79a7", label="goal")
+            ax.plot(*start[:2], "o", color=plot._START, label="start")
+            ax.plot(*goal[:2], "o", color=plot._GOAL, label="goal")
         ax.set_title(f"solved: {plan.cost:.2f} m" if plan.solved else plan.status.replace("_", " "))
         ax.legend(
             loc="upper center", bbox_to_anchor=(0.5, 0), borderaxespad=3.5, ncols=4, frameon=False
