@@ -190,7 +190,7 @@ def query(data: Path) -> Rows:
 
     def peer() -> tuple[str, Callable[[], float]]:
         # The same searches, with start and goal joined beforehand.
-        searches = [planning._query.Search(built, *ends) for ends in queries]
+        searches = [planning._search.Search(built, *ends) for ends in queries]
 
         def dijkstra() -> None:
             for search in searches:

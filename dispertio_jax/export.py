@@ -7,12 +7,12 @@ from typing import Any
 import networkx as nx
 import numpy as np
 
-from ._coverage import checked_states
-from ._samples import SampleSet
-from .planning import Plan, Roadmap
-from .systems import ReedsShepp, System
-from .systems._files import PathLike, replacing, write_text
-from .systems._system import host_box, wrapped
+from dispertio_jax._bounds import checked_states
+from dispertio_jax._core import PathLike, replacing, write_text
+from dispertio_jax._sampling import SampleSet
+from dispertio_jax.planning import Plan, Roadmap
+from dispertio_jax.systems import ReedsShepp, System
+from dispertio_jax.systems._interface import host_box, wrapped
 
 __all__ = ["path_csv", "path_json", "roadmap_graphml", "samples_csv", "samples_ompl"]
 

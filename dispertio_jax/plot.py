@@ -9,12 +9,12 @@ from matplotlib.collections import LineCollection, PatchCollection
 from matplotlib.colors import ListedColormap
 from matplotlib.ticker import LogLocator
 
-from . import planning
-from ._coverage import Coverage, checked_states, estimate_dispersion
-from ._grid import unit_centres
-from ._samples import SampleSet
-from .systems import ReedsShepp, _checks
-from .systems._system import host_box
+from dispertio_jax import planning
+from dispertio_jax._bounds import Coverage, checked_states, estimate_dispersion
+from dispertio_jax._core import checks, unit_centres
+from dispertio_jax._sampling import SampleSet
+from dispertio_jax.systems import ReedsShepp
+from dispertio_jax.systems._interface import host_box
 
 __all__ = ["chain", "coverage", "dispersion_curve", "path", "roadmap", "world"]
 
@@ -46,7 +46,7 @@ def coverage(
     points = np.tile((lower + upper) / 2, (pixels**2, 1))
     points[:, :2] = _pixel_centres(lower, upper, pixels)
     if at is not None:
-        points[:, 2:] = _checks.one_state("at", np.atleast_1d(at), system.dim - 2)
+        points[:, 2:] = checks.one_state("at", np.atleast_1d(at), system.dim - 2)
     field = Coverage(system, states, border).at(points).reshape(pixels, pixels)
     extent = (lower[0], upper[0], lower[1], upper[1])
     ax.imshow(field, origin="lower", extent=extent, vmin=0, vmax=vmax, cmap="viridis")
@@ -112,7 +112,7 @@ def _curves(system: Any, states: np.ndarray) -> np.ndarray:
 
 def roadmap(ax: Axes, roadmap: planning.Roadmap, *, edges: int = 20_000) -> Axes:
     """The vertices, and as curves an even selection of at most `edges` of the edges."""
-    count = min(_checks.count("edges", edges, minimum=0), len(roadmap._edges))
+    count = min(checks.count("edges", edges, minimum=0), len(roadmap._edges))
     shown = roadmap._edges[np.linspace(0, len(roadmap._edges), count, endpoint=False, dtype=int)]
     which, fractions = (
         np.repeat(np.arange(len(shown)), 9),

@@ -1,19 +1,13 @@
 """Maps, robots, the motion check, PRM* and queries."""
 
+from ._collision import check_motions
 from ._generate import random_city, random_queries, random_world
-from ._grid_world import GridWorld
-from ._guarantee import Guarantee
-from ._maps import load_map
-from ._motion_check import check_motions
-from ._movingai import Scenario, load_scenarios
-from ._plan import Plan, Status, Trajectory
-from ._query import query
-from ._roadmap import Roadmap, prm_star
+from ._plans import Guarantee, Plan, Status, Trajectory
+from ._readers import Scenario, load_map, load_scenarios
 from ._robots import Chain, Disc, Point, Rectangle, Robot
-from ._shape_world import FunctionWorld, ShapeWorld
+from ._search import Roadmap, prm_star, query, state_lattice
 from ._solve import solve
-from ._state_lattice import state_lattice
-from ._world import World
+from ._worlds import FunctionWorld, GridWorld, ShapeWorld, World
 
 __all__ = [
     "Chain",

@@ -3,17 +3,16 @@
 import numpy as np
 from scipy import ndimage
 
-from ..systems import System, _checks
-from ..systems._system import host_box
-from ._grid_world import GridWorld
-from ._motion_check import MotionCheck
-from ._robots import Robot
-from ._shape_world import ShapeWorld
-from ._world import World
+from dispertio_jax._core import checks
+from dispertio_jax.planning._collision import MotionCheck
+from dispertio_jax.planning._robots import Robot
+from dispertio_jax.planning._worlds import GridWorld, ShapeWorld, World
+from dispertio_jax.systems import System
+from dispertio_jax.systems._interface import host_box
 
 
 def _random(seed: int) -> np.random.RandomState:
-    return np.random.RandomState(_checks.count("seed", seed, minimum=0))
+    return np.random.RandomState(checks.count("seed", seed, minimum=0))
 
 
 def random_city(seed: int, width: float = 50.0) -> GridWorld:
@@ -35,7 +34,7 @@ def random_city(seed: int, width: float = 50.0) -> GridWorld:
         blocked |= built & (random.uniform(size=(49, 49)) < 0.8)[lots[0], lots[1]]
     nearest, second = np.sort(apart, axis=0)[:2]
     blocked = ndimage.binary_opening(blocked & (second - nearest > 9), np.ones((2, 2)))
-    return GridWorld(blocked, _checks.positive("width", width) / size)
+    return GridWorld(blocked, checks.positive("width", width) / size)
 
 
 def random_world(
@@ -45,9 +44,9 @@ def random_world(
 
     No obstacle comes within `keep_clear` of the centre, where an arm's base could stand.
     """
-    random, width = _random(seed), float(_checks.positive("width", width))
-    obstacles = _checks.count("obstacles", obstacles, minimum=0)
-    if _checks.positive("keep_clear", keep_clear, or_zero=True) >= width / 2:
+    random, width = _random(seed), float(checks.positive("width", width))
+    obstacles = checks.count("obstacles", obstacles, minimum=0)
+    if checks.positive("keep_clear", keep_clear, or_zero=True) >= width / 2:
         raise ValueError(f"keep_clear must be below half the width, got {keep_clear}")
     discs: list[np.ndarray] = []
     polygons: list[np.ndarray] = []
@@ -69,7 +68,7 @@ def random_queries(
     seed: int, system: System, world: World, count: int, *, robot: Robot | None = None
 ) -> np.ndarray:
     """Pairs of valid states, uniform over the free space, of shape (count, 2, dim)."""
-    random, count = _random(seed), _checks.count("count", count)
+    random, count = _random(seed), checks.count("count", count)
     check = MotionCheck(system, world, robot, None)
     found = np.zeros((0, system.dim))
     for _ in range(100 + count):

@@ -3,13 +3,10 @@
 import dataclasses
 from typing import Any
 
-from ..systems import _checks
-from ._motion_check import MotionCheck
-from ._plan import Plan, Status
-from ._query import Search
-from ._repair import direct_route, repair
-from ._roadmap import Roadmap
-from ._shorten import shortened
+from dispertio_jax._core import checks
+from dispertio_jax.planning._collision import MotionCheck
+from dispertio_jax.planning._plans import Plan, Status
+from dispertio_jax.planning._search import Roadmap, Search, direct_route, repair, shortened
 
 
 def solve(
@@ -20,7 +17,7 @@ def solve(
     At most `budget` samples are added, and none if the map's free space does not join start and
     goal. The roadmap is left unchanged, and the same call gives the same plan.
     """
-    budget = _checks.count("budget", budget, minimum=0)
+    budget = checks.count("budget", budget, minimum=0)
     search = Search(roadmap, start, goal)
     plan, ends = search.plan(), search.states[[search.start, search.goal]]
     if plan.status is Status.NO_ROUTE:

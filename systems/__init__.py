@@ -1,11 +1,11 @@
 """Steering and distance, one class a kind of robot."""
 
-from ._batches import distances
+from dispertio_jax._core import static
+
 from ._euclidean import Euclidean
-from ._laws import Violation, check_system
-from ._pytree import static
+from ._interface import Motion, System, Violation, check_system
+from ._neighbours import distances
 from ._reeds_shepp import CarMotion, ReedsShepp
-from ._system import Motion, System
 
 __all__ = [
     "CarMotion",

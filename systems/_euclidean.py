@@ -6,9 +6,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ._math import norm
-from ._pytree import static
-from ._system import System
+from dispertio_jax._core import norm, static
+from dispertio_jax.systems._interface import System
 
 
 class Euclidean(System):

@@ -9,11 +9,21 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from . import _checks
-from ._math import atan2, epsilon, norm, root, sincos, sincos_small, stored, wrap
-from ._pytree import is_traced
+from dispertio_jax._core import (
+    atan2,
+    checks,
+    epsilon,
+    is_traced,
+    norm,
+    root,
+    sincos,
+    sincos_small,
+    stored,
+    wrap,
+)
+from dispertio_jax.systems._interface import System
+
 from ._reeds_shepp_words import choose, shortest, words
-from ._system import System
 
 _SEGMENTS = 5
 
@@ -37,7 +47,7 @@ class ReedsShepp(System):
         super().__post_init__()
         if self.lower.shape != (2,):
             raise ValueError(f"lower and upper must be (x, y), got shape {self.lower.shape}")
-        self._set(turning_radius=_checks.positive("turning_radius", self.turning_radius))
+        self._set(turning_radius=checks.positive("turning_radius", self.turning_radius))
 
     @property
     def wraps(self) -> tuple[bool, ...]:

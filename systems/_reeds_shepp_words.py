@@ -19,7 +19,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from ._math import atan2, epsilon, fused, root, sincos, sincos_small, stored
+from dispertio_jax._core import atan2, epsilon, fused, root, sincos, sincos_small, stored
 
 _QUARTER = math.pi / 2
 _STEERING = {"L": 1, "S": 0, "R": -1}

@@ -13,6 +13,7 @@ from support import CAR, SQUARE
 
 import dispertio_jax as dj
 from dispertio_jax import planning, plot
+from dispertio_jax._core import _progress
 
 
 @pytest.fixture
@@ -78,7 +79,7 @@ def test_progress_from_inside_jit_shows_only_on_a_terminal(monkeypatch, terminal
     screen = io.StringIO()
     screen.isatty = lambda: terminal
     monkeypatch.setattr(sys, "stderr", screen)
-    monkeypatch.setattr(dj.systems._progress, "_DELAY", 0)
+    monkeypatch.setattr(_progress, "_DELAY", 0)
     shown = jax.jit(lambda: dj.dispertio(SQUARE, 150, resolution=(70, 53), progress=True).states)()
     jax.effects_barrier()
     assert ("sampling" in screen.getvalue(), bool(screen.getvalue())) == (terminal, terminal)

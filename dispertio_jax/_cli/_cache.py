@@ -13,12 +13,10 @@ import jaxlib.version
 import numpy as np
 import platformdirs
 
-from .. import planning, systems
-from .._samples import SampleSet
-from .._storage import load, save
-from ..systems._checks import working_dtype
-from ..systems._files import replacing
-from ..systems._pytree import fingerprint
+from dispertio_jax import planning, systems
+from dispertio_jax._core import fingerprint, replacing, working_dtype
+from dispertio_jax._sampling import SampleSet
+from dispertio_jax._storage import load, save
 
 
 def folder() -> Path:
@@ -32,7 +30,7 @@ def code_digest() -> str:
     digest = hashlib.sha256(f"{versions} {jax.default_backend()}".encode())
     subpackages = (Path(module.__file__ or "").parent for module in (systems, planning))
     for package in (Path(__file__).parent.parent, *subpackages):
-        for source in sorted(package.glob("*.py")):
+        for source in sorted(package.rglob("*.py")):
             digest.update(source.read_bytes())
     return digest.hexdigest()
 

@@ -10,11 +10,11 @@ import jax
 import numpy as np
 from scipy import ndimage
 
-from .. import export, planning
-from .._storage import save
-from ..planning._movingai import scenario_poses
-from ..systems._files import naming
-from ..systems._progress import progress_bar
+from dispertio_jax import export, planning
+from dispertio_jax._core import naming, progress_bar
+from dispertio_jax._storage import save
+from dispertio_jax.planning._readers import scenario_poses
+
 from . import _output, _problem
 
 _EXIT_CODES = {
@@ -113,7 +113,7 @@ def sample(options: Namespace) -> int:
 
 
 def evaluate(options: Namespace) -> int:
-    from .. import evaluation  # slow to import
+    from dispertio_jax import evaluation  # slow to import
 
     # The experiments are defined in JAX's default precision, as a caller from Python gets it.
     with jax.enable_x64(False):

@@ -6,9 +6,9 @@ from argparse import Namespace
 from pathlib import Path
 from typing import Any
 
-from .. import export, planning
-from ..planning._maps import companions
-from ..systems._files import replacing
+from dispertio_jax import export, planning
+from dispertio_jax._core import replacing
+from dispertio_jax.planning._readers import companions
 
 _SUFFIXES = {"plot": (".png", ".pdf", ".svg", ".jpg", ".jpeg"), "path": (".csv", ".json")}
 
@@ -67,7 +67,7 @@ def _draw(
 ) -> None:
     from matplotlib.figure import Figure  # slow to import
 
-    from .. import plot
+    from dispertio_jax import plot
 
     figure = Figure(figsize=(7, 7), layout="constrained")
     ax = plot.world(figure.subplots(), roadmap.world)

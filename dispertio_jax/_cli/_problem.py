@@ -6,14 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from .. import planning, systems
-from .._baselines import halton
-from .._dispersion import dispersion
-from .._greedy import dispertio
-from .._lattice import lattice
-from .._optimize import optimize
-from .._samples import SampleSet
-from .._storage import load
+from dispertio_jax import planning, systems
+from dispertio_jax._bounds import dispersion
+from dispertio_jax._sampling import SampleSet, dispertio, halton, lattice, optimize
+from dispertio_jax._storage import load
+
 from ._cache import cached_samples
 
 _MOST_SAMPLES = 10**7

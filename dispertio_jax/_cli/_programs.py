@@ -8,10 +8,9 @@ from typing import Any
 
 import jax
 
-from ..systems._batches import Kernel, host_jit, kernel_source
-from ..systems._checks import working_dtype
-from ..systems._reeds_shepp import CarMotion
-from ..systems._system import Motion
+from dispertio_jax._core import Kernel, host_jit, kernel_source, working_dtype
+from dispertio_jax.systems import CarMotion, Motion
+
 from ._cache import CheckedStore, code_digest, folder
 
 for _result in (Motion, CarMotion):

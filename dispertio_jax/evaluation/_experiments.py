@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .. import planning, systems
-from ..planning._movingai import scenario_poses
-from ..systems._files import PathLike, naming
+from dispertio_jax import planning, systems
+from dispertio_jax._core import PathLike, naming
+from dispertio_jax.planning._readers import scenario_poses
 
 Sampler = Callable[[systems.System, int], Any]  # gives a sample set or an (n, dim) array
 

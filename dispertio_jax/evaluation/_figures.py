@@ -8,16 +8,13 @@ import jax
 import numpy as np
 from matplotlib.figure import Figure
 
-from .. import planning, plot, systems
-from .._baselines import halton, iid
-from .._coverage import estimate_dispersion
-from .._greedy import dispertio
-from .._optimize import optimize
-from .._samples import SampleSet
-from ..planning._motion_check import MotionCheck
-from ..planning._state_lattice import primitive_motions
-from ..systems._files import PathLike, replacing
-from ..systems._progress import progress_bar
+from dispertio_jax import planning, plot, systems
+from dispertio_jax._bounds import estimate_dispersion
+from dispertio_jax._core import PathLike, progress_bar, replacing
+from dispertio_jax._sampling import SampleSet, dispertio, halton, iid, optimize
+from dispertio_jax.planning._collision import MotionCheck
+from dispertio_jax.planning._search import primitive_motions
+
 from ._experiments import TURNING_RADIUS, car_in
 
 _SQUARE = systems.Euclidean((0, 0), (1, 1))

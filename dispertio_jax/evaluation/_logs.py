@@ -9,7 +9,8 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any
 
-from ..systems._files import write_text
+from dispertio_jax._core import write_text
+
 from ._experiments import Experiment
 from ._results import Results
 

@@ -11,15 +11,17 @@ from typing import Any
 import jax
 import numpy as np
 
-from .. import planning
-from .._baselines import halton, iid
-from .._greedy import dispertio
-from .._lattice import lattice
-from .._optimize import optimize
-from ..systems import _checks
-from ..systems._files import PathLike, write_text
-from ..systems._progress import progress_bar
-from ..systems._pytree import fingerprint
+from dispertio_jax import planning
+from dispertio_jax._core import (
+    PathLike,
+    checks,
+    fingerprint,
+    progress_bar,
+    working_dtype,
+    write_text,
+)
+from dispertio_jax._sampling import dispertio, halton, iid, lattice, optimize
+
 from ._experiments import CITY_METHODS, Case, Experiment, Sampler
 from ._logs import write_csv, write_ompl_log
 from ._results import Results, Run
@@ -92,7 +94,7 @@ def _states(experiment: Experiment, method: str, samplers: Mapping[str, Sampler]
     if method not in makers:
         return None
     made = makers[method](experiment.system, experiment.n)
-    states = _checks.many_states(f"the result of {method}", made, experiment.system.dim)
+    states = checks.many_states(f"the result of {method}", made, experiment.system.dim)
     if len(states) > experiment.n:
         raise ValueError(f"{method} gave {len(states)} states, more than n = {experiment.n}")
     return states
@@ -102,9 +104,7 @@ def _piece(folder: Path, experiment: Experiment, case: Case, states: Any) -> Run
     """With no states, the state lattice."""
     system, robot = experiment.system, experiment.robot
     vertices = experiment.spacing if states is None else states
-    key = fingerprint(
-        (system, robot, case.world, case.queries, vertices, _checks.working_dtype().name)
-    )
+    key = fingerprint((system, robot, case.world, case.queries, vertices, working_dtype().name))
     path = folder / f"{key[:32]}.json"
     # A digest knows a clearance function only by its name.
     if not isinstance(case.world, planning.FunctionWorld):

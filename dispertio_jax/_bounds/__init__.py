@@ -1,0 +1,14 @@
+"""How well samples cover a space: estimates, and certified bounds on their dispersion."""
+
+from ._coverage import Coverage, checked_states, estimate_dispersion
+from ._dispersion import Bracket, DispersionBound, dispersion, missing_for_bounds
+
+__all__ = [
+    "Bracket",
+    "Coverage",
+    "DispersionBound",
+    "checked_states",
+    "dispersion",
+    "estimate_dispersion",
+    "missing_for_bounds",
+]

@@ -1,0 +1,118 @@
+"""Regular sample sets: layers turned to each heading for the car, A* for Euclidean spaces."""
+
+import math
+from collections.abc import Callable
+
+import jax.numpy as jnp
+import numpy as np
+
+from dispertio_jax._core import checks, spread_points
+from dispertio_jax.systems import Euclidean, ReedsShepp, System
+from dispertio_jax.systems._interface import host_box
+from dispertio_jax.systems._neighbours import border_distances
+
+from ._order import covering_order
+from ._samples import SampleSet
+
+_MOST_POINTS = 2 * 10**7
+
+
+def lattice(system: System, n: int) -> SampleSet:
+    """Exactly n points of a lattice, in an order whose prefixes cover the space.
+
+    For the car, each heading has a staggered grid turned to it, with steps in the ball-box
+    proportions (e, e^2, e) along, across and in heading. For a Euclidean system it is A*, the
+    best covering lattice known up to five dimensions.
+    """
+    n = checks.count("n", n)
+    if isinstance(system, ReedsShepp):
+        scale = ball_scale(system, n)
+        states = heading_layers(system, n, heading_count(system, n), aspect=max(2.0, 1.6 / scale))
+    elif isinstance(system, Euclidean):
+        states = covering_lattice(system, n)
+    else:
+        raise TypeError(f"lattice needs a Euclidean or ReedsShepp system, got {system!r:.60}")
+    return SampleSet(system, jnp.asarray(states[covering_order(system, states)], float), "lattice")
+
+
+def ball_scale(car: ReedsShepp, n: int) -> float:
+    """The size e, in turning radii, at which n boxes of volume about e^4 fill the space."""
+    lower, upper = host_box(car)
+    return float((8.4 * np.prod((upper - lower)[:2] / float(car.turning_radius)) / n) ** 0.25)
+
+
+def heading_count(car: ReedsShepp, n: int) -> int:
+    return 4 * max(2, round(1.3 / ball_scale(car, n)))
+
+
+def heading_layers(
+    car: ReedsShepp, n: int, headings: int, aspect: float, stagger: float = 0.5, inset: float = 0.0
+) -> np.ndarray:
+    """`aspect` is the step along a heading over the step between rows, and `stagger` the part of
+    a step by which each row is shifted. No state is nearer than `inset` to the border."""
+    lower, upper = (corner[:2] for corner in host_box(car))
+    angles = 2 * math.pi * np.arange(headings) / headings - math.pi
+    shifts = spread_points(0, headings, 2)
+
+    def layers(step: float) -> np.ndarray:
+        states = []
+        for angle, shift in zip(angles, shifts, strict=True):
+            turn = np.array([[np.cos(angle), -np.sin(angle)], [np.sin(angle), np.cos(angle)]])
+            basis = step * turn @ np.array([[aspect, aspect * stagger], [0, 1]])
+            points = _points_within(basis, shift, lower, upper)
+            states.append(np.column_stack([points, np.full(len(points), angle)]))
+        stacked = np.vstack(states)
+        return stacked[border_distances(car, stacked) >= inset] if inset else stacked
+
+    step = math.sqrt(np.prod(upper - lower) * headings / (n * aspect))
+    return _exactly(n, layers, step, lower, upper)
+
+
+def covering_lattice(box: Euclidean, n: int) -> np.ndarray:
+    lower, upper = host_box(box)
+    # A* has the Gram matrix (d + 1) I - 1; its Cholesky factor lines rows up with the axes.
+    basis = np.linalg.cholesky((box.dim + 1) * np.eye(box.dim) - 1).T
+    shift = spread_points(0, 1, box.dim)[0]
+    step = math.exp((np.log((upper - lower) / np.diag(basis)).sum() - math.log(n)) / box.dim)
+    return _exactly(n, lambda s: _points_within(s * basis, shift, lower, upper), step, lower, upper)
+
+
+def _points_within(
+    basis: np.ndarray, shift: np.ndarray, lower: np.ndarray, upper: np.ndarray
+) -> np.ndarray:
+    """The points centre + basis (k + shift), k whole, that lie strictly inside a box."""
+    half = (upper - lower) / 2
+    rotation, triangle = np.linalg.qr(basis)
+    reach = abs(rotation.T) @ half
+    # In the frame where the basis is triangular, each coordinate fixes one more index.
+    points = np.zeros((1, len(half)))
+    for axis in reversed(range(len(half))):
+        column = triangle[:, axis] * np.sign(triangle[axis, axis])
+        first = np.ceil((-reach[axis] - points[:, axis]) / column[axis] - shift[axis])
+        last = np.floor((reach[axis] - points[:, axis]) / column[axis] - shift[axis])
+        counts = np.maximum(last - first + 1, 0).astype(int)
+        if counts.sum() > _MOST_POINTS:
+            raise ValueError(f"the lattice would have more than {_MOST_POINTS:,} points")
+        steps = np.arange(counts.sum()) + np.repeat(first - np.cumsum(counts) + counts, counts)
+        points = np.repeat(points, counts, axis=0) + (steps + shift[axis])[:, None] * column
+    points = points @ rotation.T
+    return points[(abs(points) < half).all(axis=1)] + (lower + upper) / 2
+
+
+def _exactly(
+    n: int,
+    points_at: Callable[[float], np.ndarray],
+    step: float,
+    lower: np.ndarray,
+    upper: np.ndarray,
+) -> np.ndarray:
+    """Bisect for a step that just gives n points, then drop any extra ones from the border."""
+    fine, coarse = step, 2 * step
+    while len(points_at(fine)) < n:
+        fine, coarse = fine / 1.1, fine
+    for _ in range(20):
+        middle = (fine + coarse) / 2
+        fine, coarse = (middle, coarse) if len(points_at(middle)) >= n else (fine, middle)
+    points = points_at(fine)
+    inset = np.minimum(points[:, : len(lower)] - lower, upper - points[:, : len(lower)]).min(axis=1)
+    return points[np.sort(np.argsort(-inset, kind="stable")[:n])]

@@ -1,0 +1,80 @@
+"""The record that every sampler returns."""
+
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from dispertio_jax._core import Frozen, static
+from dispertio_jax.systems import Euclidean, ReedsShepp, System
+from dispertio_jax.systems._interface import confine, host_box
+
+
+class SampleSet(Frozen):
+    """States of a system, and how they were made.
+
+    `states` has shape (n, dim). For the greedy, `grid_dispersion[i]` is the largest cell value
+    after i + 1 samples, a lower bound on their dispersion, and `border_points` holds the border
+    cells that stood in for a missing `distance_to_border`.
+    """
+
+    system: System
+    states: Any
+    method: str = static(default="given")
+    settings: tuple[tuple[str, Any], ...] = static(default=())
+    grid_dispersion: Any = None
+    border_points: Any = None
+
+    @property
+    def masked(self) -> bool:
+        """Whether the samples were kept to a part of the space."""
+        return bool(dict(self.settings).get("masked"))
+
+    def rescaled(self, system: System) -> "SampleSet":
+        """The same set in a system that is a moved or evenly scaled copy of its own."""
+        scale = _scale_between(self.system, system)
+        (lower, upper), (new_lower, new_upper) = host_box(self.system), host_box(system)
+        if np.allclose([lower, upper], [new_lower, new_upper], rtol=1e-7, atol=0):
+            return self
+        stretch = (new_upper - new_lower) / (upper - lower)
+
+        def moved(states: Any) -> Any:
+            states = new_lower + (np.asarray(states, np.float64) - lower) * stretch
+            return jnp.asarray(confine(system, states), float)
+
+        return self._with(
+            system=system,
+            states=moved(self.states),
+            grid_dispersion=jax.tree.map(lambda values: values * scale, self.grid_dispersion),
+            border_points=jax.tree.map(moved, self.border_points),
+        )
+
+    def __len__(self) -> int:
+        return self.states.shape[-2]
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
+        return np.array(self.states, dtype=dtype, copy=copy)
+
+    def __repr__(self) -> str:
+        return f"SampleSet({len(self)} {self.method} states of {type(self.system).__name__})"
+
+
+def _scale_between(old: System, new: System) -> float:
+    """How many times longer distances are in `new`; an error unless that is all that differs."""
+    structures = {jax.tree.structure(system) for system in (old, new)}
+    if len(structures) == 1 and old.dim == new.dim:
+        if type(old) in (Euclidean, ReedsShepp):
+            ratios = np.divide(*(_lengths(system) for system in (new, old)))
+            if np.allclose(ratios, ratios[0], rtol=1e-5, atol=0):
+                return float(ratios[0])
+        elif jax.tree.all(jax.tree.map(lambda a, b: np.allclose(a, b, 1e-6, 0), old, new)):
+            return 1.0
+    raise ValueError(
+        f"the samples were made for {old!r}, and {new!r} is not a moved or evenly scaled copy of it"
+    )
+
+
+def _lengths(system: System) -> np.ndarray:
+    sides = np.asarray(system.upper, np.float64) - np.asarray(system.lower, np.float64)
+    return np.append(sides, getattr(system, "turning_radius", []))

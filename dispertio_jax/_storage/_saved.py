@@ -1,0 +1,120 @@
+"""Saving and loading sample sets and roadmaps."""
+
+import dataclasses
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from dispertio_jax._bounds import checked_states
+from dispertio_jax._core import PathLike, checks, fingerprint, spread_points, working_dtype
+from dispertio_jax._sampling import SampleSet
+from dispertio_jax.planning import FunctionWorld, Guarantee, Point, Roadmap, Robot, World
+from dispertio_jax.planning._collision import MotionCheck
+from dispertio_jax.planning._search import assemble
+from dispertio_jax.systems import System
+
+from . import _archive
+
+
+def save(path: PathLike, samples: SampleSet) -> None:
+    """Write a sample set with its system and how it was made. The file is replaced atomically."""
+    if not isinstance(samples, SampleSet):
+        raise TypeError(
+            f"save takes a SampleSet, got {type(samples).__name__}; wrap an array as "
+            "SampleSet(system, states), and use save_roadmap for a roadmap"
+        )
+    checked_states(samples.system, samples)
+    header = {
+        "system": _archive.describe(samples.system),
+        "method": samples.method,
+        "settings": dict(samples.settings),
+    }
+    names = ("states", "grid_dispersion", "border_points")
+    _archive.write(path, "sample set", header, {name: getattr(samples, name) for name in names})
+
+
+def load(path: PathLike, system: System | None = None) -> SampleSet:
+    """Read a sample set. With `system`, fit it to that moved or scaled copy of its own space.
+
+    States keep the precision that they were saved in. A custom system must be passed in.
+    """
+    with _archive.read(path, "sample set") as (header, arrays):
+        made_for = _archive.restore(header["system"], system)
+        checked_states(made_for, arrays["states"])
+        settings = tuple(
+            (name, tuple(value) if isinstance(value, list) else value)
+            for name, value in header["settings"].items()
+        )
+        loaded = {
+            name: jnp.asarray(array) if array.dtype == working_dtype() else array
+            for name, array in arrays.items()
+        }
+        samples = SampleSet(made_for, method=header["method"], settings=settings, **loaded)
+        return samples if system is None else samples.rescaled(system)
+
+
+def save_roadmap(path: PathLike, roadmap: Roadmap) -> None:
+    """Write a roadmap with its system, and digests of its world and robot."""
+    if not isinstance(roadmap, Roadmap):
+        raise TypeError(f"save_roadmap takes a Roadmap, got {type(roadmap).__name__}")
+    header = {
+        "system": _archive.describe(roadmap.system),
+        "world": {"text": repr(roadmap.world), "digest": fingerprint(roadmap.world)},
+        "robot": {"text": repr(roadmap.robot), "digest": fingerprint(roadmap.robot)},
+        "margin": roadmap.margin,
+        "radius": roadmap.radius,
+        "precision": roadmap._check.dtype.name,
+        "guarantee": roadmap.guarantee and dataclasses.asdict(roadmap.guarantee),
+    }
+    arrays = {
+        "states": roadmap.states,
+        "edges": roadmap._edges.astype(np.int32),
+        "probes": _probes(roadmap.world),
+    }
+    _archive.write(path, "roadmap", header, arrays)
+
+
+def load_roadmap(
+    path: PathLike, world: World, *, robot: Robot | None = None, system: System | None = None
+) -> Roadmap:
+    """Read a roadmap for the world and robot that it was built for; any other is refused.
+
+    Every edge is checked again, so no file can lead to a collision. Pass a custom system in.
+    """
+    robot = Point() if robot is None else robot
+    with _archive.read(path, "roadmap") as (header, arrays):
+        made_for = _archive.restore(header["system"], system)
+        if system is not None and _archive.describe(system) != header["system"]:
+            raise ValueError(f"it was built for another system, {made_for!r}")
+        for name, given in (("world", world), ("robot", robot)):
+            if fingerprint(given) != header[name]["digest"]:
+                kind = "map" if name == "world" else name
+                raise ValueError(f"it was built for a different {kind}: {header[name]['text']}")
+        if "probes" in arrays and not np.allclose(
+            arrays["probes"], _probes(world), 1e-4, 1e-5, True
+        ):
+            raise ValueError("it was built for a different map: the clearance function differs")
+        states, edges = (
+            checks.many_states("states", arrays["states"], made_for.dim),
+            arrays["edges"],
+        )
+        if edges.shape[1:] != (2,) or edges.dtype.kind != "i" or not _joins(edges, len(states)):
+            raise ValueError("its edges do not join pairs of its states")
+        claim = header["guarantee"] and Guarantee(**header["guarantee"])
+        with jax.enable_x64(header["precision"] == "float64"):
+            check = MotionCheck(made_for, world, robot, header["margin"])
+            return assemble(check, states, edges.astype(int), header["radius"], claim)
+
+
+def _joins(edges: np.ndarray, size: int) -> bool:
+    return bool(((edges >= 0) & (edges < size)).all() and (edges[:, 0] != edges[:, 1]).all())
+
+
+def _probes(world: World) -> Any:
+    """Code cannot be digested, so a clearance function is known by some of its values."""
+    if not isinstance(world, FunctionWorld):
+        return None
+    points = world.lower + spread_points(0, 1024, world.dim) * (world.upper - world.lower)
+    return np.asarray(world(list(jnp.asarray(points.T, float))))

@@ -1,0 +1,112 @@
+"""What a roadmap proves, given an upper bound on the dispersion of its samples."""
+
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import jax
+import numpy as np
+
+from dispertio_jax.planning._robots import Chain, Robot
+from dispertio_jax.systems import ReedsShepp, System
+
+DEFAULT_RADIUS = 3.0  # times the dispersion
+ROUNDING = 1e-3  # relative; far above that of a float32 distance
+
+
+class CertifiedBound(Protocol):
+    """What `dispertio_jax.dispersion` returns."""
+
+    @property
+    def upper(self) -> float: ...
+    def covers(self, system: System, samples: Any) -> bool: ...
+
+
+@dataclass(frozen=True)
+class Guarantee:
+    """Theorem 1 of the paper for one roadmap. Lengths are in the system's own distance.
+
+    Every query that has a path with more than `clearance` is solved. Its plan is at most `factor`
+    times as long as any path with more than `compared_clearance`.
+    """
+
+    dispersion: float
+    radius: float
+    clearance: float
+    factor: float
+    compared_clearance: float
+    meaning: str
+
+    def _statement(self, solved: bool) -> str:
+        if not solved:
+            return (
+                f"no path with clearance above {_round_up(self.clearance)} exists ({self.meaning})"
+            )
+        return (
+            f"at most {_round_up(self.factor)} times as long as any path with clearance above "
+            f"{_round_up(self.compared_clearance)} ({self.meaning})"
+        )
+
+    def __repr__(self) -> str:
+        return f"Guarantee(clearance={_round_up(self.clearance)}, factor={_round_up(self.factor)})"
+
+
+def _round_up(value: float) -> str:
+    return f"{value * (1 + 5e-4):.4g}"
+
+
+def margin_as_distance(system: System, robot: Robot | None, margin: float, world_dim: int) -> float:
+    """A state that is this far from every colliding one keeps `margin` in the world.
+
+    Were the body nearer, shifting it would collide. For the car the shift may be sideways, which
+    costs far more than `margin`. A chain cannot be shifted, so its claim names the margin itself.
+    """
+    if isinstance(robot, Chain):
+        return 0.0
+    with jax.enable_x64(False):
+        gap = jax.numpy.asarray(margin * (np.arange(system.dim) < world_dim))
+        return float(system.distance_at_most(gap)) * (1 + ROUNDING)
+
+
+def guarantee(
+    system: System,
+    samples: Any,
+    bound: CertifiedBound,
+    radius: float | None,
+    robot: Robot,
+    margin: float,
+    world_dim: int,
+) -> Guarantee:
+    """Raises ValueError unless the theorem's conditions hold."""
+    if not hasattr(bound, "covers"):
+        raise TypeError(f"certify takes the result of dispersion(), got {bound!r:.60}")
+    if getattr(samples, "masked", False):
+        raise ValueError("cannot certify: the samples were masked to a part of the space")
+    if not bound.covers(system, samples):
+        raise ValueError("cannot certify: the bound is for other samples or another system")
+    d = bound.upper * (1 + ROUNDING)
+    radius = DEFAULT_RADIUS * d if radius is None else radius
+    reach = radius / (1 + ROUNDING)
+    if not reach > 2 * d:
+        raise ValueError(
+            f"cannot certify: radius {radius:.6g} must exceed twice the dispersion bound, "
+            f"{2 * d * (1 + ROUNDING):.6g} with rounding"
+        )
+    extra = margin_as_distance(system, robot, margin, world_dim)
+    factor = (1 + 2 * d / (reach - 2 * d)) * (1 + ROUNDING)
+    meaning = _meaning(system, robot, margin)
+    return Guarantee(bound.upper, radius, 2 * d + extra, factor, d + radius / 2 + extra, meaning)
+
+
+def _meaning(system: System, robot: Robot, margin: float) -> str:
+    if isinstance(robot, Chain):
+        return (
+            "clearance is the least 2-norm of joint angles from the path to a joint limit or to a "
+            f"state with a link within {margin:.3g} of an obstacle or another link"
+        )
+    measure = f"{type(system).__name__} distance"
+    if isinstance(system, ReedsShepp):
+        measure = "length that the car must drive, not the planar gap,"
+    return (
+        f"clearance is the least {measure} from any state on the path to the bounds or to a state "
+        f"where the {type(robot).__name__.lower()} robot collides"
+    )

@@ -1,0 +1,136 @@
+"""The YAML description of a ROS map_server map."""
+
+import math
+import os
+import re
+import unicodedata
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import yaml
+
+from dispertio_jax._core import PathLike, read_text
+
+from ._images import Thresholds
+
+_TRUTH = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
+
+
+class Description(NamedTuple):
+    image: Path
+    resolution: float
+    origin: tuple[float, ...]  # x, y, yaw
+    thresholds: Thresholds
+
+
+def read_description(path: PathLike) -> Description:
+    keys = _read_keys(path)
+    for key in ("image", "resolution", "origin", "occupied_thresh", "free_thresh"):
+        if key not in keys:
+            raise ValueError(f"the key {key} is missing")
+    resolution = _number("resolution", keys["resolution"])
+    if resolution <= 0:
+        raise ValueError(f"resolution must be positive, got {resolution:g}")
+    if not isinstance(keys["origin"], list) or len(keys["origin"]) != 3:
+        raise ValueError("origin must be a list of three numbers, [x, y, yaw]")
+    origin = tuple(_number("origin", value) for value in keys["origin"])
+
+    free, occupied = (_number(key, keys[key]) for key in ("free_thresh", "occupied_thresh"))
+    if not 0 <= free < occupied <= 1:
+        raise ValueError(
+            f"0 <= free_thresh < occupied_thresh <= 1 must hold, got {free:g} and {occupied:g}"
+        )
+    negate = _text("negate", keys.get("negate", "0")).lower()
+    if negate not in _TRUTH and _number("negate", negate) not in (0, 1):
+        raise ValueError(f"negate must be 0, 1, true or false, got {negate!r}")
+    mode = _text("mode", keys.get("mode", "trinary")).lower()
+    if mode not in ("trinary", "scale", "raw"):
+        raise ValueError(f"mode must be trinary, scale or raw, got {mode!r:.40}")
+    negated = _TRUTH[negate] if negate in _TRUTH else float(negate) == 1
+    image = _find_image(Path(path).parent, _text("image", keys["image"]))
+    return Description(image, resolution, origin, Thresholds(occupied, free, negated, mode))
+
+
+def _read_keys(path: PathLike) -> dict[str, Any]:
+    """Values as the text that was typed. Only the node tree is built, so no tag can run code."""
+    text = re.sub("[\udc80-\udcff]", "\ufffd", read_text(path, 2**20)).replace("\t", " ")
+    text = re.sub(r"\A%YAML:1\.0", "", text)  # OpenCV's header
+    text = re.sub(r'(?im)^ *image *: *"[^"\n]*"', _with_slashes, text)
+    try:
+        root = yaml.compose(text, yaml.SafeLoader)
+    except (yaml.YAMLError, RecursionError) as error:
+        mark = getattr(error, "problem_mark", None)
+        problem = getattr(error, "problem", None) or getattr(error, "reason", "nested too deeply")
+        raise ValueError(
+            f"{f'line {mark.line + 1}: ' if mark else ''}bad YAML: {problem}"
+        ) from None
+    if not isinstance(root, yaml.MappingNode):
+        raise ValueError("expected lines of 'key: value', with the keys image, resolution and more")
+    keys: dict[str, Any] = {}
+    for key_node, node in root.value:
+        key, line = str(_scalar(key_node)).lower(), key_node.start_mark.line + 1
+        if not node.tag.startswith("tag:yaml.org,2002:") or "python" in node.tag:
+            raise ValueError(f"line {line}: {key} has the tag {node.tag}, which is not allowed")
+        is_list = isinstance(node, yaml.SequenceNode)
+        value = [_scalar(item) for item in node.value] if is_list else _scalar(node)
+        if keys.setdefault(key, value) != value:
+            raise ValueError(f"line {line}: {key} is given twice, with different values")
+    return keys
+
+
+def _with_slashes(quoted: re.Match[str]) -> str:
+    """In double quotes, take a backslash for Windows' separator unless it spells an accent."""
+    return re.sub(r"\\\\|\\(?!x[89A-F][0-9A-F]|u[0-9A-Fa-f]{4})", "/", quoted[0])
+
+
+def _scalar(node: yaml.Node) -> str | None:
+    return node.value.strip() if isinstance(node, yaml.ScalarNode) else None
+
+
+def _text(key: str, value: Any) -> str:
+    if not isinstance(value, str) or not value:
+        raise ValueError(f"{key} must be a single value")
+    return value
+
+
+def _number(key: str, value: Any) -> float:
+    text = _text(key, value)
+    try:
+        number = float(text.replace("\u2212", "-"))
+    except ValueError:
+        number = math.nan
+    if not math.isfinite(number):
+        hint = "; write decimals with a point" if "," in text else ""
+        raise ValueError(f"{key} must hold finite numbers, got {text!r:.40}{hint}")
+    return number
+
+
+def _find_image(folder: Path, name: str) -> Path:
+    """The named file, forgiving what differs between the systems that save and read maps."""
+    if "\ufffd" in name:
+        raise ValueError(f"image {name!r} is not UTF-8 text; save the file as UTF-8")
+    portable = Path(name.replace("\\", "/"))
+    places = [folder / name, folder / portable]
+    if portable.is_absolute() or re.match("[A-Za-z]:", name):
+        places.append(folder / portable.name)  # written on another machine, then copied with it
+    for place in places:
+        if found := _match_loosely(place):
+            return found
+    raise ValueError(f"image {name!r} was not found at {folder / portable}")
+
+
+def _match_loosely(path: Path) -> Path | None:
+    """The one existing path that differs at most in letter case and the coding of accents."""
+    if os.path.exists(path):
+        return path
+    parent = _match_loosely(path.parent) if path.parent != path else None
+    if parent is None or not parent.is_dir():
+        return None
+
+    def folded(entry: Path) -> str:
+        return unicodedata.normalize("NFC", entry.name).casefold()
+
+    matches = sorted(entry for entry in parent.iterdir() if folded(entry) == folded(path))
+    if len(matches) > 1:
+        raise ValueError(f"image could mean {matches[0]} or {matches[1]}")
+    return matches[0] if matches else None

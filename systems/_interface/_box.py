@@ -1,0 +1,38 @@
+"""A system's box of states, for NumPy arrays."""
+
+import numpy as np
+
+from dispertio_jax._core import spread_points
+
+from ._system import System
+
+
+def host_box(system: System) -> tuple[np.ndarray, np.ndarray]:
+    lower, upper = system.box
+    return np.asarray(lower, np.float64), np.asarray(upper, np.float64)
+
+
+def contains(system: System, states: np.ndarray) -> np.ndarray:
+    """Which states lie within the bounds, give or take float32 rounding of a state on them."""
+    lower, upper = host_box(system)
+    lower = np.minimum(lower, lower.astype(np.float32))
+    upper = np.maximum(upper, upper.astype(np.float32))
+    return (((states >= lower) & (states <= upper)) | system.wraps).all(axis=-1)
+
+
+def wrapped(system: System, states: np.ndarray) -> np.ndarray:
+    """`normalize` for many states on the host."""
+    lower, upper = host_box(system)
+    inside = lower + (states - lower) % (upper - lower)
+    outside = (states < lower) | (states >= upper)
+    return np.where(outside & system.wraps, np.where(inside < upper, inside, lower), states)
+
+
+def confine(system: System, states: np.ndarray) -> np.ndarray:
+    """Wrap or clip each coordinate into the box."""
+    return np.clip(wrapped(system, states), *host_box(system))
+
+
+def spread_states(system: System, first: int, count: int) -> np.ndarray:
+    lower, upper = host_box(system)
+    return lower + spread_points(first, count, system.dim) * (upper - lower)

@@ -1,0 +1,103 @@
+"""The laws that the optimiser, the motion check and the bounds rely on."""
+
+import functools
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from dispertio_jax._core import checks
+
+from ._box import host_box, wrapped
+from ._system import System, defines, require_system
+
+
+@dataclass(frozen=True)
+class Violation:
+    """A counter-example: with these states and this fraction t, `law` fails by `excess`."""
+
+    law: str
+    a: tuple[float, ...]
+    b: tuple[float, ...]
+    c: tuple[float, ...]
+    t: float
+    excess: float
+
+    def __str__(self) -> str:
+        a, b, c = (np.round(state, 6).tolist() for state in (self.a, self.b, self.c))
+        return f"{self.law}: off by {self.excess:.3g} at a={a}, b={b}, c={c}, t={self.t:.4g}"
+
+
+def check_system(
+    system: System, *, trials: int = 2000, seed: int = 0, rtol: float = 1e-5
+) -> list[Violation]:
+    """Try the laws on seeded states, near and far, in float64.
+
+    Returns the worst counter-example to each law that fails; an empty list means none was found.
+    `rtol` is relative to a typical distance.
+    """
+    require_system(system)
+    trials, rtol = checks.count("trials", trials), float(checks.positive("rtol", rtol))
+    random, (lower, upper) = np.random.RandomState(seed), host_box(system)
+    a, b, c = random.uniform(lower, upper, (3, trials, system.dim))
+    nearness = random.choice([1, 1, 0.1, 0.01], (2, trials, 1))
+    b, c = wrapped(system, a + nearness * (np.array([b, c]) - a))
+    t = random.uniform(size=trials)
+    with jax.enable_x64(True):
+        found = jax.device_get(_all_excesses(system, a, b, c, t))
+    scale = np.nanmean(np.nan_to_num(abs(found.pop("scale")), posinf=0))
+    violations = []
+    for law, excess in found.items():
+        worst = int(excess.argmax())  # NaN counts as the largest
+        if not excess[worst] <= rtol * scale:
+            states = (tuple(state[worst].tolist()) for state in (a, b, c))
+            violations.append(Violation(law, *states, float(t[worst]), float(excess[worst])))  # type: ignore[call-arg,arg-type]
+    return violations
+
+
+@jax.jit
+def _all_excesses(system: System, *trials: Array) -> dict[str, Array]:
+    return jax.vmap(lambda *trial: dict(_excesses(system, *trial)))(*trials)
+
+
+def _excesses(
+    system: System, a: Array, b: Array, c: Array, t: Array
+) -> Iterator[tuple[str, Array]]:
+    """By how much each law fails; zero or less where it holds."""
+    motion, gap = system.steer(a, b), abs(system.difference(a, b))
+    start, at, end, soon = jax.vmap(functools.partial(system.follow, motion))(
+        jnp.array([0, t, 1, t + (1 - t) / 16])
+    )
+    sources, targets = jnp.array([a, b, a, b, a, a, at]), jnp.array([b, a, a, c, c, at, b])
+    ab, ba, aa, bc, ac, a_at, at_b = jax.vmap(system.distance)(sources, targets)
+    yield "scale", ab
+    yield "positivity: distance(a, b) > 0", jnp.where((ab > 0) & jnp.isfinite(ab), 0, jnp.inf)
+    yield "identity: distance(a, a) = 0", abs(aa)
+    yield "symmetry: distance(a, b) = distance(b, a)", abs(ab - ba)
+    yield "triangle inequality: distance(a, c) <= distance(a, b) + distance(b, c)", ac - ab - bc
+    misses = jnp.concatenate([system.difference(start, a), system.difference(end, b)])
+    yield "endpoints: the motion runs from a to b", abs(misses).max()
+    split = jnp.maximum(abs(a_at - t * ab), abs(at_b - (1 - t) * ab))
+    yield "length along the motion: fraction t lies t of the way", split
+    yield "steer: its length is the distance", abs(motion.length - ab)
+    if defines(system, "follow"):
+        mismatch = system.difference(at, system.interpolate(a, b, t))
+        yield "follow: it agrees with interpolate", abs(mismatch).max()
+    moved = abs(system.difference(at, soon)) - system.speed_limits(motion) * (1 - t) / 16
+    yield "speed_limits: no coordinate moves faster", moved.max()
+    yield "distance_at_least: it is no more than the distance", system.distance_at_least(gap) - ab
+    if defines(system, "distance_at_most"):
+        yield "distance_at_most: it is no less than the distance", ab - system.distance_at_most(gap)
+    if defines(system, "distance_to_border") and not all(system.wraps):
+        lower, upper = system.box
+        walls = np.eye(system.dim, dtype=bool)[~np.array(system.wraps)]
+        on_border = jnp.vstack([jnp.where(walls, side[None], b[None]) for side in (lower, upper)])
+        values = jax.vmap(system.distance_to_border)(jnp.vstack([a, b, on_border]))
+        yield "distance_to_border: it is zero on the border", abs(values[2:]).max()
+        yield (
+            "distance_to_border: it changes no faster than distance",
+            abs(values[0] - values[1]) - ab,
+        )
