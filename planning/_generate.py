@@ -44,7 +44,7 @@ def random_world(
 
     No obstacle comes within `keep_clear` of the centre, where an arm's base could stand.
     """
-    random, width = _random(seed), float(checks.positive("width", width))
+    random, width = _random(seed), checks.host_number("width", width)
     obstacles = checks.count("obstacles", obstacles, minimum=0)
     if checks.positive("keep_clear", keep_clear, or_zero=True) >= width / 2:
         raise ValueError(f"keep_clear must be below half the width, got {keep_clear}")

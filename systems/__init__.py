@@ -2,15 +2,22 @@
 
 from dispertio_jax._core import static
 
+from ._car import CarMotion
+from ._differential_drive import DifferentialDrive, DriveMotion
+from ._dubins import Dubins
 from ._euclidean import Euclidean
-from ._interface import Motion, System, Violation, check_system
+from ._interface import Motion, Parts, System, Violation, check_system
 from ._neighbours import distances
-from ._reeds_shepp import CarMotion, ReedsShepp
+from ._reeds_shepp import ReedsShepp
 
 __all__ = [
     "CarMotion",
+    "DifferentialDrive",
+    "DriveMotion",
+    "Dubins",
     "Euclidean",
     "Motion",
+    "Parts",
     "ReedsShepp",
     "System",
     "Violation",

@@ -1,13 +1,14 @@
 """Boxes, cylinders and tori with the 2-norm."""
 
-from typing import Any
+from collections.abc import Sequence
+from typing import ClassVar
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from dispertio_jax._core import norm, static
-from dispertio_jax.systems._interface import System
+from dispertio_jax._core import Axes, Converted, Number, Numbers, Scalar, State, norm, static
+from dispertio_jax.systems._interface import Motion, System
 
 
 class Euclidean(System):
@@ -16,7 +17,9 @@ class Euclidean(System):
     `periodic` is one bool, or one for each axis; such an axis wraps and has no border.
     """
 
-    periodic: Any = static(default=False)
+    periodic: Converted[bool | Sequence[bool], tuple[bool, ...]] = static(default=False)
+
+    _plain_norm: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -31,15 +34,19 @@ class Euclidean(System):
     def wraps(self) -> tuple[bool, ...]:
         return self.periodic
 
-    def distance(self, a: Any, b: Any) -> Array:
+    @property
+    def straight(self) -> bool:
+        return type(self).interpolate is Euclidean.interpolate
+
+    def distance(self, a: Numbers, b: Numbers) -> Scalar:
         return Euclidean._distance_by_axis(self, *self._states(a, b))
 
-    def interpolate(self, a: Any, b: Any, t: Any) -> Array:
+    def interpolate(self, a: Numbers, b: Numbers, t: Number) -> State:
         a, b = self._states(a, b)
         step = self.difference(a, b)
         return self.normalize(a + jnp.asarray(t, a.dtype) * step)
 
-    def distance_to_border(self, x: Any) -> Array:
+    def distance_to_border(self, x: Numbers) -> Scalar:
         (x,) = self._states(x)
         lower, upper = (jnp.asarray(corner, x.dtype) for corner in self.box)
         nearest = jnp.asarray(jnp.inf, x.dtype)
@@ -48,17 +55,17 @@ class Euclidean(System):
             nearest = jnp.minimum(nearest, inset)
         return jnp.maximum(nearest, 0)
 
-    def distance_at_least(self, gap: Any) -> Array:
+    def distance_at_least(self, gap: Axes) -> Scalar:
         return norm(gap)
 
-    def distance_at_most(self, gap: Any) -> Array:
+    def distance_at_most(self, gap: State) -> Scalar:
         return norm(gap)
 
-    def speed_limits(self, motion: Any) -> Array:
+    def speed_limits(self, motion: Motion) -> State:
         return abs(self.difference(motion.start, motion.goal))
 
-    def _distance_by_axis(self, a: Any, b: Any) -> Array:
+    def _distance_by_axis(self, a: Axes, b: Axes) -> Array:
         return norm(self._differences(a, b))
 
-    def _least_by_axis(self, gaps: list[Array]) -> Array:
+    def _least_by_axis(self, gaps: Axes) -> Array:
         return norm(gaps)

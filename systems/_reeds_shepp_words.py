@@ -13,13 +13,15 @@ rounding could fail.
 import functools
 import math
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 
-from dispertio_jax._core import atan2, epsilon, fused, root, sincos, sincos_small, stored
+from dispertio_jax._core import atan2, fused, root, sincos, sincos_small, stored
+
+from ._car import Value, choose
 
 _QUARTER = math.pi / 2
 _STEERING = {"L": 1, "S": 0, "R": -1}
@@ -32,21 +34,21 @@ class Pull(NamedTuple):
     component one along the car where the wheels swing over without a cusp.
     """
 
-    angle: Any  # from the heading at the end of the first arc
-    inverse_size: Any
-    first_turn: Any  # the sign of the change of heading on the first arc
-    last_turn: Any
+    angle: Value  # from the heading at the end of the first arc
+    inverse_size: Value
+    first_turn: Value  # the sign of the change of heading on the first arc
+    last_turn: Value
 
 
 class Word(NamedTuple):
     letters: str
-    lengths: tuple[Any, ...]  # signed: negative in reverse
-    exists: Any
+    lengths: tuple[Value, ...]  # signed: negative in reverse
+    exists: Array | bool
     pull: Pull
 
     @property
     def length(self) -> Array:
-        return jnp.where(self.exists, sum(abs(length) for length in self.lengths), jnp.inf)
+        return jnp.where(self.exists, sum(jnp.abs(length) for length in self.lengths), jnp.inf)
 
     @property
     def steering(self) -> tuple[int, ...]:
@@ -69,7 +71,7 @@ def words(x: Array, y: Array, h: Array, keep: Callable[[Array], Array] = jnp.asa
     rl_excess = keep(left_left[0] * right_right[0] + y * (y + 4 * cos))
 
     def word(
-        letters: str, heading: Array, middle: tuple[Any, ...], exists: Any, pull: Pull
+        letters: str, heading: Array, middle: tuple[Value, ...], exists: Array | bool, pull: Pull
     ) -> Word:
         """Add the first and last arcs, given the heading at the end of the first."""
         first, *inner, last = (_STEERING[letter] for letter in letters)
@@ -81,7 +83,7 @@ def words(x: Array, y: Array, h: Array, keep: Callable[[Array], Array] = jnp.asa
             pull._replace(angle=heading + pull.angle),
         )
 
-    def angle_from(along: Any, across: Any, to: tuple[Array, Array]) -> Array:
+    def angle_from(along: Value, across: Value, to: tuple[Array, Array]) -> Array:
         return atan2(to[1] * along - to[0] * across, to[0] * along + to[1] * across)
 
     tangent = root(lr_excess)
@@ -148,28 +150,6 @@ def words(x: Array, y: Array, h: Array, keep: Callable[[Array], Array] = jnp.asa
     ]
 
 
-def choose(candidates: list[Word]) -> Callable[[list[Any]], Array]:
-    """A function that picks, from one value a word, that of the shortest word.
-
-    Ties, which grids are full of, go to the earlier word, so that the last bit of a sum does not
-    decide between two different curves.
-    """
-    best = candidates[0].length
-    choice = jnp.zeros_like(best)
-    for index, word in enumerate(candidates[1:], start=1):
-        shorter = word.length < best - 8 * epsilon(best) * (1 + best)
-        choice, best = jnp.where(shorter, index, choice), jnp.where(shorter, word.length, best)
-    choice = stored(jax.lax.stop_gradient(choice))
-
-    def pick(values: list[Any]) -> Array:
-        picked = jnp.zeros_like(choice)
-        for index, value in enumerate(values):
-            picked = jnp.where(choice == index, value, picked)
-        return stored(picked)
-
-    return pick
-
-
 @jax.custom_jvp
 @jax.jit
 def shortest(x: Array, y: Array, h: Array) -> Array:
@@ -181,7 +161,7 @@ def _shortest_jvp(primals: tuple[Array, ...], tangents: tuple[Array, ...]) -> tu
     """Differentiating all eight words instead makes XLA hundreds of times slower."""
     x, y, h = map(stored, primals)
     candidates = words(x, y, h)
-    pick = choose(candidates)
+    pick = choose([word.length for word in candidates])
     pull = Pull(*(pick(list(field)) for field in zip(*(w.pull for w in candidates), strict=True)))
     first, last = (pick([word.steering[end] for word in candidates]) for end in (0, -1))
     length = stored(shortest(x, y, h))

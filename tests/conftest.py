@@ -12,6 +12,7 @@ import dispertio_jax as dj
 from dispertio_jax import planning
 
 jax.config.update("jax_numpy_rank_promotion", "raise")
+jax.config.update("jax_numpy_dtype_promotion", "strict")
 
 
 @pytest.fixture(scope="session", autouse=True)

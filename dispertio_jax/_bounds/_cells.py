@@ -33,9 +33,7 @@ class Cells:
         self.root = Batch(0, centres, np.arange(len(centres), dtype=np.uint16))
         self._measure = jax.jit(jax.vmap(self._radius))
         self._halves, self._radii, self._axes = [half], [math.inf], [0]
-        sizes = np.append(
-            [self.lower, self.upper], [scale, getattr(self.system, "turning_radius", 0)]
-        )
+        sizes = np.append([self.lower, self.upper], [scale, float(self.system.turning_length)])
         self._slack = self.rounding * float(abs(sizes).max())
 
     def _roots(self, scale: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -1,7 +1,6 @@
 """The function whose supremum is the dispersion: the distance to the nearest sample or border."""
 
 import functools
-from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -9,22 +8,25 @@ import numpy as np
 from jax import Array
 
 from dispertio_jax._core import (
+    Indices,
+    Numbers,
     border_cells,
     checks,
     divide,
+    host_jit,
     map_rows,
-    row_kernel,
     spread_points,
     stored,
     unit_centres,
     working_dtype,
 )
-from dispertio_jax.systems import Euclidean, System
+from dispertio_jax.systems import System
 from dispertio_jax.systems._interface import (
     border_is_unknown,
     confine,
     contains,
     defines,
+    has_plain_norm,
     host_box,
     require_system,
     spread_states,
@@ -36,7 +38,7 @@ _SHORTLIST = 8
 _STAND_IN_CELLS = 2**17
 
 
-@row_kernel
+@host_jit
 def _shortlist_distances(shared: tuple[System, Array], rows: tuple[Array, Array]) -> Array:
     (system, samples), (points, near) = shared, rows
     listed = [stored(axis.at[near.T].get(mode="clip")) for axis in samples]
@@ -44,9 +46,9 @@ def _shortlist_distances(shared: tuple[System, Array], rows: tuple[Array, Array]
     return stored(system._distance_by_axis(point, listed)).min(axis=0)
 
 
-def checked_states(system: System, samples: Any) -> np.ndarray:
+def checked_states(system: System, samples: Numbers) -> np.ndarray:
     require_system(system)
-    states = checks.many_states("samples", samples, system.dim)
+    states = checks.host_states("samples", samples, system.dim)
     if not len(states):
         raise ValueError("samples must hold at least one state")
     if not contains(system, states).all():
@@ -74,7 +76,7 @@ class Coverage:
         self._lower, upper = host_box(system)
         self._span = upper - self._lower
         self._tree = None
-        if type(system) is Euclidean:
+        if has_plain_norm(system):
             from scipy.spatial import KDTree  # slow to import, and a car never needs it
 
             periods = self._span * system.wraps
@@ -106,7 +108,7 @@ class Coverage:
         return self.capped(points, map_rows(_shortlist_distances, shared, rows, 8192))
 
     @functools.cached_property
-    def _shortlists(self) -> tuple[Any, Any, Any]:
+    def _shortlists(self) -> tuple[Indices, Indices, tuple[System, Array]]:
         """The samples nearest to the centre of each voxel of a coarse grid."""
         wanted = min(64 * self.count + 4096, 2**19)
         counts = np.array(divide(self._span * self._scales, wanted))
@@ -139,7 +141,7 @@ class Coverage:
 
 
 def estimate_dispersion(
-    system: System, samples: Any, *, border: bool = True, probes: int = 20_000
+    system: System, samples: Numbers, *, border: bool = True, probes: int = 20_000
 ) -> float:
     """A quick estimate for plots, from probes and local ascent. It tends to be a little low."""
     coverage = Coverage(system, checked_states(system, samples), border)

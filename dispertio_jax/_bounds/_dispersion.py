@@ -3,12 +3,11 @@
 import math
 import warnings
 from dataclasses import dataclass
-from typing import Any
 
 import jax
 import numpy as np
 
-from dispertio_jax._core import checks, double_precision, fingerprint, progress_bar
+from dispertio_jax._core import Bar, Numbers, checks, double_precision, fingerprint, progress_bar
 from dispertio_jax.systems import System
 from dispertio_jax.systems._interface import border_is_unknown, contains, defines
 
@@ -33,7 +32,7 @@ class DispersionBound:
     cells: int
     _subject: str
 
-    def covers(self, system: System, samples: Any) -> bool:
+    def covers(self, system: System, samples: Numbers) -> bool:
         """Whether this is a bound for just these states of just this system."""
         return self._subject == _subject(system, samples)
 
@@ -42,7 +41,7 @@ class DispersionBound:
         return f"DispersionBound({self.lower:.6g} to {self.upper:.6g}{remark})"
 
 
-def _subject(system: System, samples: Any) -> str:
+def _subject(system: System, samples: Numbers) -> str:
     return fingerprint((system, checks.many_states("samples", samples, system.dim)))
 
 
@@ -57,7 +56,7 @@ def missing_for_bounds(system: System, border: bool) -> str | None:
 
 def dispersion(
     system: System,
-    samples: Any,
+    samples: Numbers,
     *,
     border: bool = True,
     rtol: float = 0.1,
@@ -74,13 +73,16 @@ def dispersion(
         progress: show a bar if standard error is a terminal.
     """
     states = checked_states(system, samples)
-    rtol, budget = float(checks.positive("rtol", rtol)), checks.count("budget", budget)
+    rtol, budget = checks.host_number("rtol", rtol), checks.count("budget", budget)
     if missing := missing_for_bounds(system, border):
         raise ValueError(
             f"a certified bound needs {type(system).__name__} to define {missing}; "
             "estimate_dispersion works without"
         )
-    with double_precision(), progress_bar(progress, "bounding", None, "cells") as bar:
+    with (
+        double_precision("a certified bound"),
+        progress_bar(progress, "bounding", None, "cells") as bar,
+    ):
         search = Bracket(system, states, border, budget, bar)
         # Coarse passes come first, so that a sound upper bound is at hand whenever work stops.
         for coarseness in range(max(0, math.floor(-math.log(rtol, 3))), -1, -1):
@@ -101,7 +103,7 @@ class Bracket:
     """The state of the search. Depth first and in batches, so that memory stays bounded."""
 
     def __init__(
-        self, system: System, states: np.ndarray, border: bool, budget: int, bar: Any
+        self, system: System, states: np.ndarray, border: bool, budget: int, bar: Bar
     ) -> None:
         host_system = jax.tree.map(np.asarray, system)
         coverage = Coverage(host_system, states, border)

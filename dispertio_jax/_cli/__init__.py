@@ -7,7 +7,6 @@ import sys
 import warnings
 from argparse import Namespace
 from collections.abc import Sequence
-from typing import Any
 
 from . import _arguments
 
@@ -36,20 +35,20 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _dispatch(options: Namespace) -> int:
-    import jax  # late, so that --help and mistyped flags answer at once
+    # Late, so that --help and mistyped flags answer at once.
+    from dispertio_jax._core import best_precision
 
     from . import _cache, _commands, _programs
 
-    plans = options.command in ("plan", "demo") and not options.no_cache
-    with (
-        jax.enable_x64(True),
-        _cache.compiled_code(not options.no_cache),
-        _programs.kept_programs() if plans else contextlib.nullcontext(),
-    ):
+    with contextlib.ExitStack() as stack:
+        stack.enter_context(best_precision())
+        if not options.no_cache:
+            stack.callback(_cache.prune, _cache.size_limit())
+            stack.enter_context(_programs.kept_programs())
         return getattr(_commands, options.command)(options)
 
 
-def _say(kind: str, message: Any) -> None:
+def _say(kind: str, message: object) -> None:
     print(f"dispertio: {kind}: {' '.join(str(message).split())}", file=sys.stderr)
 
 

@@ -4,45 +4,64 @@ import contextlib
 import functools
 import hashlib
 import os
-from collections.abc import Callable, Iterator
+import re
+import sys
+import time
+from collections.abc import Callable
 from pathlib import Path
-from typing import Any
 
 import jax
 import jaxlib.version
 import numpy as np
 import platformdirs
 
+import dispertio_jax
 from dispertio_jax import planning, systems
-from dispertio_jax._core import fingerprint, replacing, working_dtype
+from dispertio_jax._core import Tree, current_device, fingerprint, replacing, working_dtype
 from dispertio_jax._sampling import SampleSet
 from dispertio_jax._storage import load, save
 
+_DEFAULT_MEGABYTES = 500
+_KINDS = ("samples", "compiled", "traced")  # earlier versions wrote the last
 
-def folder() -> Path:
+
+def _folder() -> Path:
     return Path(os.environ.get("DISPERTIO_CACHE") or platformdirs.user_cache_dir("dispertio"))
 
 
+def size_limit() -> float:
+    """In bytes."""
+    text = os.environ.get("DISPERTIO_CACHE_MB") or str(_DEFAULT_MEGABYTES)
+    if not re.fullmatch(r"[0-9]+(\.[0-9]*)?", text):
+        raise ValueError(f"DISPERTIO_CACHE_MB must be a number of megabytes, not {text!r:.40}")
+    return float(text) * 1e6
+
+
 @functools.cache
-def code_digest() -> str:
+def _code_digest() -> str:
     """Any change to the library, or to what it runs on, gives new keys."""
     versions = [module.__version__ for module in (jax, jaxlib.version, np)]
-    digest = hashlib.sha256(f"{versions} {jax.default_backend()}".encode())
-    subpackages = (Path(module.__file__ or "").parent for module in (systems, planning))
-    for package in (Path(__file__).parent.parent, *subpackages):
-        for source in sorted(package.rglob("*.py")):
+    digest = hashlib.sha256(f"{versions} {sys.version}".encode())
+    for package in (dispertio_jax, systems, planning):
+        for source in sorted(Path(package.__file__ or "").parent.rglob("*.py")):
             digest.update(source.read_bytes())
     return digest.hexdigest()
 
 
-def cached_samples(make: Callable[[], SampleSet], recipe: Any, enabled: bool) -> SampleSet:
-    """`recipe` must hold all that shapes the set, apart from the code and the precision."""
+def entry(kind: str, recipe: Tree) -> Path:
+    """`recipe` must hold all that shapes the entry, apart from code, precision and platform."""
+    key = fingerprint((recipe, _code_digest(), working_dtype().name, current_device().platform))
+    return _folder() / kind / key[:32]
+
+
+def cached_samples(make: Callable[[], SampleSet], recipe: Tree, enabled: bool) -> SampleSet:
     if not enabled:
         return make()
-    key = fingerprint((recipe, code_digest(), working_dtype().name))
-    path = folder() / "samples" / f"{key[:32]}.npz"
+    path = entry("samples", recipe).with_suffix(".npz")
     with contextlib.suppress(OSError, ValueError):
-        return load(path)
+        samples = load(path)
+        _mark_used(path)
+        return samples
     samples = make()
     with contextlib.suppress(OSError):
         path.parent.mkdir(parents=True, exist_ok=True)
@@ -50,48 +69,41 @@ def cached_samples(make: Callable[[], SampleSet], recipe: Any, enabled: bool) ->
     return samples
 
 
-class CheckedStore:
-    """Bytes by key. JAX's own store neither writes atomically nor replaces a damaged entry."""
+def read_checked(path: Path) -> bytes | None:
+    with contextlib.suppress(OSError):
+        data = path.read_bytes()
+        if hashlib.sha256(data[32:]).digest() == data[:32]:
+            _mark_used(path)
+            return data[32:]
+    return None
 
-    def __init__(self, path: Path) -> None:
-        self._path = path
 
-    def get(self, key: str) -> bytes | None:
+def write_checked(path: Path, data: bytes) -> None:
+    with contextlib.suppress(OSError):
+        path.parent.mkdir(parents=True, exist_ok=True, mode=0o700)
+        with replacing(path) as file:
+            file.write(hashlib.sha256(data).digest() + data)
+
+
+def _mark_used(path: Path) -> None:
+    """Many file systems do not keep access times by themselves."""
+    with contextlib.suppress(OSError):
+        os.utime(path, ns=(time.time_ns(), path.stat().st_mtime_ns))
+
+
+def prune(limit: float) -> None:
+    """Drop the entries that were used longest ago, until the rest fit."""
+    entries = []
+    for kind in _KINDS:
         with contextlib.suppress(OSError):
-            data = (self._path / key).read_bytes()
-            if hashlib.sha256(data[32:]).digest() == data[:32]:
-                return data[32:]
-        return None
-
-    def put(self, key: str, value: bytes) -> None:
-        with contextlib.suppress(OSError):
-            self._path.mkdir(parents=True, exist_ok=True, mode=0o700)
-            with replacing(self._path / key) as file:
-                file.write(hashlib.sha256(value).digest() + value)
-
-
-@contextlib.contextmanager
-def compiled_code(enabled: bool) -> Iterator[None]:
-    """Keep what JAX compiles within the block in the cache folder."""
-    from jax._src import compilation_cache as cache  # there is no public way to set the store
-
-    if not (enabled and hasattr(cache, "_cache")):
-        yield
-        return
-    settings = {
-        "jax_compilation_cache_dir": str(folder() / "compiled"),
-        "jax_persistent_cache_min_compile_time_secs": 0.0,
-        "jax_persistent_cache_min_entry_size_bytes": -1,
-    }
-    before = {name: getattr(jax.config, name) for name in settings}
-    for name, value in settings.items():
-        jax.config.update(name, value)
-    cache.reset_cache()
-    cache._cache = CheckedStore(folder() / "compiled")  # type: ignore[assignment]
-    cache._cache_initialized = True
-    try:
-        yield
-    finally:
-        for name, value in before.items():
-            jax.config.update(name, value)
-        cache.reset_cache()
+            for path in (_folder() / kind).iterdir():
+                # The folder may be one of the user's own, so touch only names like ours.
+                if re.search("[0-9a-f]{32}", path.name):
+                    facts = path.stat()
+                    entries.append((max(facts.st_atime, facts.st_mtime), facts.st_size, path))
+    total = 0
+    for _, size, path in sorted(entries, reverse=True):
+        total += size
+        if total > limit:
+            with contextlib.suppress(OSError):
+                path.unlink()

@@ -1,53 +1,58 @@
-"""Traced kernels, kept between runs. JAX's own cache spares the compiling but not the tracing."""
+"""Compiled kernels, kept between runs. JAX's own cache spares the compiling but not the tracing."""
 
 import contextlib
-import functools
-import hashlib
-from collections.abc import Iterator
-from typing import Any
+import os
+import pickle
+from collections.abc import Callable, Hashable, Iterator
 
 import jax
+import numpy as np
+from jax.experimental import serialize_executable
 
-from dispertio_jax._core import Kernel, host_jit, kernel_source, working_dtype
-from dispertio_jax.systems import CarMotion, Motion
+from dispertio_jax._core import Tree, current_device, kernel_runner, working_dtype
 
-from ._cache import CheckedStore, code_digest, folder
-
-for _result in (Motion, CarMotion):
-    jax.export.register_namedtuple_serialization(
-        _result, serialized_name=f"dispertio_jax.{_result.__name__}"
-    )
+from ._cache import entry, read_checked, write_checked
 
 
 @contextlib.contextmanager
 def kept_programs() -> Iterator[None]:
-    """Only for built-in systems and grid maps: the key knows a static field by its `repr`."""
-    store = CheckedStore(folder() / "traced")
+    """Only for built-in systems, robots and worlds: the key knows a static field by its `repr`."""
+    programs: dict[object, jax.stages.Compiled] = {}
 
-    @functools.cache
-    def program(function: Kernel, structure: Any, types: tuple[Any, ...], dtype: str) -> Kernel:
-        shapes = [jax.ShapeDtypeStruct(t.shape, t.dtype, weak_type=t.weak_type) for t in types]
-        name = f"{function.__module__}.{function.__qualname__}"
-        recipe = (code_digest(), name, structure, shapes, dtype)
-        key = hashlib.sha256(repr(recipe).encode()).hexdigest()[:32]
-        if (data := store.get(key)) is None:
-            flat = jax.jit(lambda *leaves: function(*structure.unflatten(leaves)))
-            data = bytes(jax.export.export(flat)(*shapes).serialize())
-            store.put(key, data)
-        return _loaded(data)
-
-    def run(function: Kernel, arguments: Any) -> Any:
+    def run(
+        function: jax.stages.Wrapped, fixed: tuple[Hashable, ...], arguments: tuple[Tree, ...]
+    ) -> Tree:
         leaves, structure = jax.tree.flatten(arguments)
-        types = tuple(map(jax.typeof, leaves))
-        return program(function, structure, types, working_dtype().name)(*leaves)
+        form = (fixed, structure, tuple(map(jax.typeof, leaves)), working_dtype(), current_device())
+        if (function, form) not in programs:
+            name = f"{function.__module__}.{getattr(function, '__qualname__', '')}"
+            programs[function, form] = _program(
+                repr((name, form)), lambda: function.lower(*fixed, *arguments).compile()
+            )
+        return programs[function, form](*arguments)
 
-    token = kernel_source.set(run)
+    token = kernel_runner.set(run)
     try:
         yield
     finally:
-        kernel_source.reset(token)
+        kernel_runner.reset(token)
 
 
-@functools.cache
-def _loaded(data: bytes) -> Kernel:
-    return host_jit(jax.export.deserialize(bytearray(data)).call)
+def _program(recipe: str, build: Callable[[], jax.stages.Compiled]) -> jax.stages.Compiled:
+    device = current_device()
+    # Machines that share a home folder may differ in their instruction sets.
+    processor = np.show_config(mode="dicts").get("SIMD Extensions"), os.environ.get("XLA_FLAGS")
+    machine = (device.platform, device.device_kind, processor)
+    path = entry("compiled", (recipe, repr(machine)))
+    if (data := read_checked(path)) is not None:
+        with contextlib.suppress(RuntimeError):
+            code, inputs, outputs = pickle.loads(data)
+            return serialize_executable.deserialize_and_load(
+                code, inputs, outputs, backend=device.platform, execution_devices=[device]
+            )
+    program = build()
+    with contextlib.suppress(
+        ValueError, NotImplementedError, RuntimeError
+    ):  # not every backend can
+        write_checked(path, pickle.dumps(serialize_executable.serialize(program)))
+    return program

@@ -1,67 +1,114 @@
-"""Running one compiled kernel over any number of rows."""
+"""Compiled kernels that Python drives, over any number of rows."""
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Hashable, Sequence
 from contextvars import ContextVar
-from typing import Any
+from typing import ParamSpec, TypeVar
 
 import jax
 import numpy as np
 
-Kernel = Callable[..., Any]
+from ._types import AnyArray, Indices, Tree
 
-# What runs a row kernel on its arguments in place of `host_jit`. The command sets it.
-kernel_source: ContextVar[Kernel | None] = ContextVar("kernel_source", default=None)
+_Arguments = ParamSpec("_Arguments")
+_Result = TypeVar("_Result")
+_Rows = TypeVar("_Rows")
+
+# Runs a kernel, given its jitted function, its static arguments and the rest.
+Runner = Callable[[jax.stages.Wrapped, tuple[Hashable, ...], tuple[Tree, ...]], Tree]
+kernel_runner: ContextVar[Runner | None] = ContextVar("kernel_runner", default=None)
 
 
 @functools.cache
-def _wide_vectors() -> dict[str, Any]:
-    """The compiler option that doubles XLA's speed on AVX-512, if this version knows it."""
-    options: dict[str, Any] = {"xla_cpu_prefer_vector_width": 512}
+def _known(option: str, value: str | int) -> dict[str, str | int]:
+    """A compiler option, if this version of XLA knows it."""
     try:
-        jax.jit(abs).lower(np.float32(0)).compile(options)
+        jax.jit(abs).lower(np.float32(0)).compile({option: value})  # type: ignore[dict-item]
     except (RuntimeError, ValueError):
         return {}
+    return {option: value}
+
+
+def _tuning(one_thread: bool) -> dict[str, str | int]:
+    options = _known("xla_cpu_prefer_vector_width", 512)  # doubles the speed on AVX-512
+    if one_thread:
+        options = options | _known("xla_disable_hlo_passes", "cpu-parallel-task-assigner")
     return options
 
 
-def host_jit(function: Kernel, **options: Any) -> Kernel:
-    """`jax.jit` with tuned compiler options, which JAX allows only outside other transforms."""
-    build = functools.cache(lambda: jax.jit(function, compiler_options=_wide_vectors(), **options))
-    return functools.wraps(function)(lambda *arguments: build()(*arguments))
+def host_jit(
+    function: Callable[_Arguments, _Result],
+    *,
+    fixed: int = 0,
+    one_thread: bool = False,
+    donate: Sequence[int] = (),
+) -> Callable[..., _Result]:
+    """`jax.jit` with tuned compiler options, which JAX allows only outside other transforms.
 
+    The first `fixed` arguments are static. The function must depend on nothing but its
+    arguments, because the command keeps its compiled code between runs. `one_thread` suits
+    short steps, for which XLA's hand-over between threads costs more than the work.
+    """
 
-def row_kernel(function: Kernel) -> Kernel:
-    """`host_jit` for `map_rows`. The function must depend on nothing but its arguments."""
-    compiled = host_jit(function)
+    @functools.cache
+    def jitted() -> jax.stages.Wrapped:
+        return jax.jit(
+            function,
+            static_argnums=range(fixed),
+            donate_argnums=donate,
+            compiler_options=_tuning(one_thread),
+        )
 
     @functools.wraps(function)
-    def run(*arguments: Any) -> Any:
-        source = kernel_source.get()
-        return compiled(*arguments) if source is None else source(function, arguments)
+    def run(*arguments: Tree) -> _Result:
+        if runner := kernel_runner.get():
+            return runner(jitted(), arguments[:fixed], arguments[fixed:])
+        return jitted()(*arguments)
 
     return run
 
 
-def map_rows(kernel: Kernel, shared: Any, rows: Any, batch: int) -> Any:
+def padded(rows: np.ndarray, size: int) -> np.ndarray:
+    """The rows, with copies of the last one up to `size`."""
+    if len(rows) == size:
+        return rows
+    result = np.empty((size, *rows.shape[1:]), rows.dtype)
+    result[: len(rows)] = rows
+    result[len(rows) :] = rows[-1] if len(rows) else 0
+    return result
+
+
+def map_rows(kernel: Callable[..., Tree], shared: Tree, rows: Tree, batch: int) -> Tree:
     """`kernel(shared, rows)` over host arrays, always `batch` rows a call so it compiles once."""
     leaves, structure = jax.tree.flatten(rows)
     total = len(leaves[0])
-
-    def part(leaf: np.ndarray, first: int) -> np.ndarray:
-        if first + batch <= total:
-            return leaf[first : first + batch]
-        padded = np.empty((batch, *leaf.shape[1:]), leaf.dtype)
-        padded[: total - first] = leaf[first:]
-        padded[total - first :] = leaf[-1] if total else 0
-        return padded
-
-    results = [
-        kernel(shared, jax.tree.unflatten(structure, [part(leaf, first) for leaf in leaves]))
-        for first in range(0, max(total, 1), batch)
-    ]
+    results = []
+    for first in range(0, max(total, 1), batch):
+        part = [padded(leaf[first : first + batch], batch) for leaf in leaves]
+        results.append(kernel(shared, jax.tree.unflatten(structure, part)))
+    if len(results) == 1:
+        return jax.tree.map(lambda result: np.array(result)[:total], results[0])
     return jax.tree.map(lambda *parts: np.concatenate(parts)[:total], *results)
 
 
-def take_rows(tree: Any, index: np.ndarray) -> Any:
+def take_rows(tree: _Rows, index: AnyArray) -> _Rows:
     return jax.tree.map(lambda leaf: leaf.take(index, axis=0), tree)
+
+
+def room_for(count: int, least: int) -> int:
+    """A power of two, so that arrays of many sizes share compiled code."""
+    return max(least, 1 << max(count - 1, 0).bit_length())
+
+
+def join_rows(*trees: _Rows) -> _Rows:
+    return jax.tree.map(lambda *leaves: np.concatenate(leaves), *trees)
+
+
+def ragged(counts: Indices) -> tuple[Indices, Indices]:
+    """For counts[i] items of each owner i: every item's owner, and its rank among that one's."""
+    owners = np.repeat(np.arange(len(counts)), counts)
+    return owners, np.arange(len(owners)) - (np.cumsum(counts) - counts)[owners]
+
+
+def short_kernel(function: Callable[_Arguments, _Result]) -> Callable[..., _Result]:
+    return host_jit(function, one_thread=True)

@@ -2,9 +2,12 @@
 
 import contextlib
 from collections.abc import Iterator
+from contextlib import AbstractContextManager
 
 import jax
 import numpy as np
+
+from ._pytree import is_traced
 
 
 def working_dtype() -> np.dtype:
@@ -12,8 +15,46 @@ def working_dtype() -> np.dtype:
     return np.dtype(jax.dtypes.canonicalize_dtype(np.float64))
 
 
+def under_jit() -> bool:
+    """Whether JAX is staging the present code out, so that even constants give tracers."""
+    return is_traced(jax.device_put(False))
+
+
+def current_device() -> jax.Device:
+    """Where a new array goes. Unlike `jax.default_backend`, this heeds `jax.default_device`."""
+    chosen = jax.config.jax_default_device  # type: ignore[attr-defined]
+    return jax.local_devices(backend=chosen)[0] if isinstance(chosen, str | None) else chosen
+
+
+def has_float64(device: jax.Device) -> bool:
+    """A TPU only emulates it, with fewer digits."""
+    return device.platform in ("cpu", "gpu", "cuda", "rocm")
+
+
+def trusted_epsilon(dtype: np.dtype) -> float:
+    """The relative rounding that a proof may count on."""
+    return float(np.finfo(dtype if has_float64(current_device()) else np.float32).eps)
+
+
+def host_device() -> jax.Device:
+    """The CPU, which suits many short calls best, unless JAX_PLATFORMS leaves it out."""
+    try:
+        return jax.local_devices(backend="cpu")[0]
+    except RuntimeError:
+        return current_device()
+
+
 @contextlib.contextmanager
-def double_precision() -> Iterator[None]:
-    """For this thread only, and on the CPU, as some accelerators have no true float64."""
-    with jax.enable_x64(True), jax.default_device(jax.local_devices(backend="cpu")[0]):
+def best_precision() -> Iterator[None]:
+    """Float64 if any device has it, for this thread only."""
+    device = host_device()
+    with jax.enable_x64(has_float64(device)), jax.default_device(device):
         yield
+
+
+def double_precision(purpose: str) -> AbstractContextManager[None]:
+    if not has_float64(device := host_device()):
+        raise ValueError(
+            f"{purpose} needs float64, which a {device.platform} lacks; add cpu to JAX_PLATFORMS"
+        )
+    return best_precision()

@@ -2,24 +2,34 @@
 
 import dataclasses
 import hashlib
-from typing import Any
+import itertools
+from collections.abc import Collection, Iterator
 
 import numpy as np
+from jax import Array
 
 from ._pytree import Frozen
+from ._types import Tree
+
+_FieldName = tuple[type, str]
+_MOST_NEW_FIELDS = 4  # that a class may have gained since a digest was taken
 
 
-def fingerprint(tree: Any, precision: type = np.float64) -> str:
-    """A digest of the classes and values in `tree` that is the same in every process.
+def fingerprint(
+    tree: Tree, precision: type = np.float64, *, without: Collection[_FieldName] = ()
+) -> str:
+    """A digest of the values in `tree` that is the same in every process.
 
-    Saved files hold these digests, so the recipe and the names of classes and fields must stay.
+    Saved files hold these, so the recipe must stay. It takes in the names of classes but not
+    their modules, and the order of fields but not their names.
     """
     digest = hashlib.sha256()
 
-    def absorb(node: Any) -> None:
+    def absorb(node: Tree) -> None:
         if isinstance(node, Frozen):
             digest.update(type(node).__qualname__.encode())
-            absorb([vars(node)[field.name] for field in dataclasses.fields(node)])  # type: ignore[arg-type]
+            names = (f.name for f in _fields(node) if (type(node), f.name) not in without)
+            absorb([getattr(node, name) for name in names])
         elif isinstance(node, tuple | list):
             for item in node:
                 absorb(item)
@@ -38,3 +48,38 @@ def fingerprint(tree: Any, precision: type = np.float64) -> str:
 
     absorb(tree)
     return digest.hexdigest()
+
+
+def has_fingerprint(tree: Tree, digest: str, precision: type = np.float64) -> bool:
+    """Whether `digest` is the tree's, perhaps from before it had fields that are at default."""
+    optional = list(dict.fromkeys(_fields_at_default(tree)))
+    return any(
+        fingerprint(tree, precision, without=new) == digest
+        for count in range(min(len(optional), _MOST_NEW_FIELDS) + 1)
+        for new in itertools.combinations(optional, count)
+    )
+
+
+def _fields(node: Frozen) -> tuple[dataclasses.Field[object], ...]:
+    return dataclasses.fields(node)  # type: ignore[arg-type]
+
+
+def _fields_at_default(node: Tree) -> Iterator[_FieldName]:
+    if isinstance(node, tuple | list):
+        for item in node:
+            yield from _fields_at_default(item)
+    elif isinstance(node, Frozen):
+        for field in _fields(node):
+            value, default = getattr(node, field.name), field.default
+            if field.default_factory is not dataclasses.MISSING:
+                default = field.default_factory()
+            if default is not dataclasses.MISSING and _same(value, default):
+                yield type(node), field.name
+            yield from _fields_at_default(value)
+
+
+def _same(value: Tree, default: Tree) -> bool:
+    """Constructors turn a default of (0, 0) into an array."""
+    if isinstance(value, np.ndarray | Array):
+        return np.ravel(value).tolist() == np.ravel(default).tolist()
+    return fingerprint(value) == fingerprint(default)

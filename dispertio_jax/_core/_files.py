@@ -2,6 +2,7 @@
 
 import codecs
 import contextlib
+import errno
 import os
 import secrets
 from collections.abc import Iterator
@@ -50,6 +51,12 @@ def read_text(path: PathLike, limit: int) -> str:
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 
 
+def require_writable(path: PathLike) -> None:
+    """Renaming would replace a read-only file, and root may write anywhere: so go by its mode."""
+    if os.path.exists(path) and not (os.access(path, os.W_OK) and os.stat(path).st_mode & 0o222):
+        raise PermissionError(errno.EACCES, "the file is read-only", os.fspath(path))
+
+
 @contextlib.contextmanager
 def replacing(path: PathLike) -> Iterator[BinaryIO]:
     """A file that takes the place of `path` only once it is complete."""
@@ -58,6 +65,7 @@ def replacing(path: PathLike) -> Iterator[BinaryIO]:
         with open(path, "wb") as file:
             yield file
         return
+    require_writable(path)
     draft = target.with_name(f".{target.name[:100]}.{secrets.token_hex(4)}.tmp")
     try:
         with open(draft, "xb") as file:

@@ -1,9 +1,11 @@
 """Regular grids on boxes."""
 
 import math
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
+
+from ._types import Indices
 
 
 def divide(sides: np.ndarray, cells: float) -> tuple[int, ...]:
@@ -16,7 +18,7 @@ def divide(sides: np.ndarray, cells: float) -> tuple[int, ...]:
     return tuple(map(int, counts))
 
 
-def unit_centres(counts: Any) -> np.ndarray:
+def unit_centres(counts: Sequence[int] | Indices) -> np.ndarray:
     """The centres of a grid on the unit cube, a row for each cell in C order."""
     return (np.indices(tuple(counts)).reshape(len(counts), -1).T + 0.5) / counts
 

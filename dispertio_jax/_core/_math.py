@@ -5,11 +5,13 @@ On a CPU, XLA's own sin, arctan2 and mod cost as much as dozens of multiplicatio
 
 import math
 from collections.abc import Sequence
-from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
+
+from ._types import AnyArray, Axes
 
 # Chebyshev fits of (atan(z) / z - 1) / z^2 in z^2 for |z| <= tan(pi / 8), good to rounding.
 _ATAN_32 = (-0.33333286563942743, 0.19991237743030146, -0.14024142841863976, 0.08520492035881333)
@@ -20,12 +22,12 @@ _ATAN_64 = (
 )
 
 
-def epsilon(x: Any) -> float:
+def epsilon(x: Array) -> float:
     return float(jnp.finfo(x.dtype).eps)
 
 
-def _polynomial(coefficients: Sequence[float], x: Array) -> Any:
-    total: Any = coefficients[-1]
+def _polynomial(coefficients: Sequence[float], x: Array) -> Array:
+    total = jnp.full_like(x, coefficients[-1])
     for coefficient in coefficients[-2::-1]:
         total = total * x + coefficient
     return total
@@ -48,7 +50,7 @@ def stored(x: Array) -> Array:
     return jax.lax.optimization_barrier(x / jnp.where(x == x, 1, 2).astype(x.dtype))
 
 
-def wrap(x: Any, period: Any = 2 * math.pi) -> Array:
+def wrap(x: Array, period: float | Array = 2 * math.pi) -> Array:
     """The copy of x nearest to zero."""
     return x - period * jnp.round(x * (1 / period))
 
@@ -65,16 +67,17 @@ def _root_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Arr
     return value, tangents[0] * jnp.where(value > 0, 0.5 / jnp.where(value > 0, value, 1), 0)
 
 
-def squared_halves(parts: Any) -> tuple[Any, Any]:
+def squared_halves(parts: Axes) -> tuple[Array, Array]:
     """The sums of squares of the first half of a short vector, and of the rest.
 
     `fused` keeps a square from merging into its sum, so every loop rounds these alike.
     """
     squares = [fused(part * part) for part in parts]
-    return sum(squares[: len(squares) // 2]), sum(squares[len(squares) // 2 :])
+    middle, zero = len(squares) // 2, jnp.zeros((), squares[0].dtype)
+    return sum(squares[:middle], zero), sum(squares[middle:], zero)
 
 
-def norm(parts: Any) -> Array:
+def norm(parts: Axes) -> Array:
     """Euclidean length of a short vector. Unrolled, because XLA reduces short axes slowly."""
     first, second = squared_halves(parts)
     return root(first + second)
@@ -119,3 +122,45 @@ def sincos(angle: Array) -> tuple[Array, Array]:
     sign = 1 - 2 * abs(half_turns - 2 * jnp.round(half_turns * 0.5))
     sine, cosine = sincos_small(angle - math.pi * half_turns)
     return sign * sine, sign * cosine
+
+
+def float_type(*arrays: AnyArray) -> np.dtype:
+    """The widest float type among the arrays, whatever JAX's rule for promotion is set to."""
+    with jax.numpy_dtype_promotion("standard"):
+        return jnp.result_type(float, *arrays)
+
+
+@jax.custom_batching.custom_vmap
+def in_any_case(flag: Array) -> Array:
+    """The flag; under `vmap`, whether it holds for any case of the batch.
+
+    As a loop's condition it spares JAX from masking the whole state on every turn. The loop's
+    body must then leave a finished case as it is.
+    """
+    return flag
+
+
+@in_any_case.def_vmap
+def _in_any_case_of_a_batch(size: int, batched: list[bool], flags: Array) -> tuple[Array, bool]:
+    return in_any_case(flags.any()), False
+
+
+def with_slope_of(value: Array, guide: Array) -> Array:
+    """`value`, with the derivatives of `guide`."""
+    return jax.lax.stop_gradient(value) + (guide - jax.lax.stop_gradient(guide))
+
+
+def sinc(angle: Array) -> Array:
+    """sin(angle) / angle for |angle| <= pi, by its Taylor series."""
+    terms = range(14 if angle.dtype.itemsize == 8 else 9)
+    return _polynomial([(-1) ** k / math.factorial(2 * k + 1) for k in terms], angle * angle)
+
+
+def gather(rows: AnyArray, index: Array) -> Array:
+    """rows[index] for indices in range, without the code that others would need."""
+    return jnp.asarray(rows).at[index].get(mode="clip", wrap_negative_indices=False)
+
+
+def lesser(old: Array, new: Array) -> Array:
+    """One instruction, where `minimum` takes three to pass on a NaN from either side."""
+    return jnp.where(new < old, new, old)

@@ -1,10 +1,37 @@
 """Frozen dataclasses that are JAX pytrees."""
 
 import dataclasses
-from typing import Any, Self, dataclass_transform
+from collections.abc import Hashable, Iterable
+from typing import TYPE_CHECKING, Any, Generic, Self, TypeAlias, TypeVar, dataclass_transform
 
 import jax
+import jax.numpy as jnp
 import numpy as np
+from jax import Array
+
+from ._types import AnyRows, AnyScalar, AnyVector, Number, Numbers, Tree
+
+_Given = TypeVar("_Given")
+_Held = TypeVar("_Held")
+
+
+class Converted(Generic[_Given, _Held]):
+    """For type checkers: a field that is given as one type and then held as another."""
+
+    if TYPE_CHECKING:
+
+        def __get__(self, node: object, owner: type | None = None) -> _Held: ...
+        def __set__(self, node: object, value: _Given) -> None: ...
+
+
+ScalarField: TypeAlias = Converted[Number, AnyScalar]
+VectorField: TypeAlias = Converted[Numbers, AnyVector]
+RowsField: TypeAlias = Converted[Numbers, AnyRows]
+
+
+def leaf(*, default: object) -> Any:
+    """The default of a `Converted` field."""
+    return dataclasses.field(default=default)
 
 
 def static(**options: Any) -> Any:
@@ -12,7 +39,8 @@ def static(**options: Any) -> Any:
     return dataclasses.field(metadata={"static": True}, **options)
 
 
-@dataclass_transform(frozen_default=True, eq_default=False, field_specifiers=(static,))
+# Not declared frozen, because mypy then takes an inherited `Converted` field for its given type.
+@dataclass_transform(eq_default=False, field_specifiers=(static, leaf))
 class Frozen:
     """Every subclass is a frozen dataclass and a pytree whose fields are leaves unless `static`."""
 
@@ -22,10 +50,10 @@ class Frozen:
         fixed = [field.name for field in fields if field.metadata.get("static")]
         traced = [field.name for field in fields if field.name not in fixed]
 
-        def flatten(node: Any) -> tuple[list[Any], tuple[Any, ...]]:
+        def flatten(node: Frozen) -> tuple[list[Tree], tuple[Hashable, ...]]:
             return [getattr(node, n) for n in traced], tuple(getattr(node, n) for n in fixed)
 
-        def unflatten(constants: Any, leaves: Any) -> Any:
+        def unflatten(constants: Iterable[Hashable], leaves: Iterable[Tree]) -> Frozen:
             # JAX rebuilds nodes from batches and placeholders, which __init__ would reject.
             node = object.__new__(cls)
             node.__dict__.update(zip(fixed + traced, (*constants, *leaves), strict=True))
@@ -33,14 +61,15 @@ class Frozen:
 
         jax.tree_util.register_pytree_node(cls, flatten, unflatten)
 
-    def _set(self, **fields: Any) -> None:
+    def _set(self, **fields: object) -> None:
         """Store normalised values; for `__post_init__` only."""
         self.__dict__.update(fields)
 
-    def _with(self, **fields: Any) -> Self:
-        leaves, structure = jax.tree.flatten(self)
-        copy: Self = jax.tree.unflatten(structure, leaves)
-        copy._set(**fields)
+    def _with(self, **fields: object) -> Self:
+        """A copy with some fields replaced, unchecked."""
+        copy = object.__new__(type(self))
+        names = (field.name for field in dataclasses.fields(self))  # type: ignore[arg-type]
+        copy._set(**{name: getattr(self, name) for name in names} | fields)
         return copy
 
     def __repr__(self) -> str:
@@ -48,17 +77,37 @@ class Frozen:
         return f"{type(self).__name__}({', '.join(f'{n}={brief(vars(self)[n])}' for n in shown)})"
 
 
-def brief(value: Any) -> str:
+def readable(number: float) -> str:
+    """Six digits, or as many as keep the millimetres of a large coordinate."""
+    return f"{number:.3f}".rstrip("0").rstrip(".") if 1e3 <= abs(number) < 1e13 else f"{number:.6g}"
+
+
+def brief(value: object) -> str:
     """A short text for a field: small arrays in full, large ones by shape."""
     if is_traced(value) or not isinstance(value, np.ndarray | jax.Array | float):
         return repr(value)
     array = np.asarray(value)
     if array.ndim == 0:
-        return f"{array:.6g}"
+        return readable(array.item())
     if array.ndim == 1 and array.size <= 8:
-        return f"({', '.join(f'{x:.6g}' for x in array)})"
+        return f"({', '.join(map(readable, array.tolist()))})"
     return f"<{'x'.join(map(str, array.shape))} array>"
 
 
-def is_traced(tree: Any) -> bool:
+def is_traced(tree: Tree) -> bool:
     return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(tree))
+
+
+def array_module(tree: Tree) -> Any:
+    """jax.numpy for traced values; otherwise NumPy, which compiles nothing and keeps float64."""
+    return jnp if is_traced(tree) else np
+
+
+def overrides(node: object, base: type, method: str) -> bool:
+    """Whether an object gives its own version of an optional method."""
+    return getattr(type(node), method) is not getattr(base, method)
+
+
+def plain_number(value: Number) -> float | Array:
+    """A Python float, unless the value is traced."""
+    return jnp.asarray(value) if is_traced(value) else float(value)

@@ -3,14 +3,13 @@
 import itertools
 import math
 from collections.abc import Iterator
-from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from dispertio_jax._core import checks, unit_centres
+from dispertio_jax._core import AnyRows, checks, unit_centres
 from dispertio_jax.systems import System
 from dispertio_jax.systems._interface import host_box, require_system
 from dispertio_jax.systems._neighbours import axis_scales
@@ -19,7 +18,7 @@ from ._order import covering_order
 from ._samples import SampleSet
 
 
-def _stretched(system: System, unit: Any) -> Array:
+def _stretched(system: System, unit: AnyRows) -> Array:
     lower, upper = (jnp.asarray(corner, float)[None] for corner in system.box)
     states = jnp.minimum(lower + jnp.asarray(unit, float) * (upper - lower), upper)
     return jax.vmap(system.normalize)(states)

@@ -44,9 +44,9 @@ def samples_for_clearance(
     margin, so the result serves every world that is checked with that margin or less.
     """
     require_system(system)
-    clearance = float(checks.positive("clearance", clearance))
+    clearance = checks.host_number("clearance", clearance)
     max_samples = checks.count("max_samples", max_samples)
-    margin = float(checks.positive("margin", world.default_margin if margin is None else margin))
+    margin = checks.host_number("margin", world.default_margin if margin is None else margin)
     if missing := missing_for_bounds(system, border=False):
         raise ValueError(f"a guarantee needs {type(system).__name__} to define {missing}")
     border = missing_for_bounds(system, border=True) is None

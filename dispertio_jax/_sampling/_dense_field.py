@@ -6,13 +6,12 @@ first in C order wins. This layout is the definition; `_tiled_field` answers the
 
 import math
 from collections.abc import Callable
-from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from dispertio_jax._core import Frozen
+from dispertio_jax._core import AnyArray, Frozen
 from dispertio_jax.systems import System
 
 from ._grid import cell_coordinates
@@ -29,7 +28,7 @@ def as_bits(values: Array) -> Array:
 
 
 def first_peak(
-    values: Array, cells: Any, largest: Callable[[Array], Array] = jnp.max
+    values: Array, cells: AnyArray, largest: Callable[[Array], Array] = jnp.max
 ) -> tuple[Array, Array]:
     """The largest value, and the lowest of the cells that have it. Far faster than argmax."""
     bits = as_bits(values)

@@ -3,21 +3,44 @@
 import math
 import time
 from collections.abc import Callable
-from typing import Any, Literal
+from typing import Literal
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from jax.sharding import Mesh, NamedSharding, PartitionSpec
+from jax.sharding import Mesh
 
-from dispertio_jax._core import border_cells, checks, is_traced, progress_bar, working_dtype
+from dispertio_jax._core import (
+    AnyArray,
+    AnyRows,
+    Bar,
+    Numbers,
+    State,
+    array_module,
+    border_cells,
+    checks,
+    current_device,
+    is_traced,
+    progress_bar,
+    room_for,
+    under_jit,
+    working_dtype,
+)
 from dispertio_jax.systems import System
 from dispertio_jax.systems._interface import border_is_unknown, contains, defines, require_system
 
-from . import _greedy_loop as loop
 from . import _grid
-from ._dense_field import NO_CELL
+from ._greedy_loop import (
+    Fields,
+    Given,
+    Picks,
+    host_advance,
+    host_start,
+    traced_advance,
+    traced_start,
+)
+from ._mesh import Job, Shares
 from ._samples import SampleSet
 
 _SECONDS_A_CALL = 0.25  # Python sees Ctrl-C only between calls of the compiled loop.
@@ -32,8 +55,8 @@ def dispertio(
     resolution: int | tuple[int, ...] | None = None,
     border: bool = True,
     method: Literal["auto", "dense"] = "auto",
-    initial: Any = None,
-    mask: Any = None,
+    initial: Numbers | None = None,
+    mask: Numbers | Callable[[State], Array] | None = None,
     mesh: Mesh | None = None,
     progress: bool = False,
 ) -> SampleSet:
@@ -58,27 +81,28 @@ def dispertio(
         raise TypeError(f"mesh must be a jax.sharding.Mesh, got {type(mesh).__name__}")
     allows, cell_mask = (mask, None) if callable(mask) else (None, mask)
     if resolution is None:
-        resolution = _grid.default_resolution(system, n) if cell_mask is None else np.shape(mask)
+        resolution = (
+            _grid.default_resolution(system, n) if cell_mask is None else np.shape(cell_mask)
+        )
     shape = _grid.parse_resolution(resolution, system.dim)
     tiled = method == "auto" and defines(system, "distance_at_least") and _platform(mesh) == "cpu"
-    job = loop.Job(
-        shape, _grid.Tiling.of(system, shape) if tiled else None, bool(border), allows, mesh
-    )
+    job = Job(shape, _grid.Tiling.of(system, shape) if tiled else None, bool(border), allows, mesh)
     _grid.require_room(shape, 4 if tiled else system.dim + 5, job.shards)
 
     states, given = _first_states(system, n, initial)
     cell_mask = _checked_mask(cell_mask, shape, n - given)
     fallback = border and border_is_unknown(system)
     rim_cells = border_cells(shape, system.wraps) if fallback else None
-    inputs = (system, states, np.int32(given))
-    picks = _run(job, n, inputs, _share_out(job, cell_mask, rim_cells), progress)
+    shares = Shares.lay_out(job, cell_mask, rim_cells)
+    picks = _run(job, n, Given(system, states, np.int32(given)), shares, progress)
 
     if not is_traced(picks) and (found := int(picks.taken)) < n:
         raise ValueError(_too_few_cells(n - given, found - given))
-    states, dispersion = _head(picks.states, n), _head(picks.dispersion, n)
-    border_points = picks.border_points if fallback else None
-    if fallback and not is_traced(picks):
-        border_points = _head(picks.border_points, int(picks.border_count))
+    states, dispersion = (_head(rows, n, picks.taken) for rows in (picks.states, picks.dispersion))
+    border_points = None
+    if fallback:
+        count = len(picks.border_points) if is_traced(picks) else int(picks.border_count)
+        border_points = _head(picks.border_points, count, picks.border_count)
     settings = {
         "resolution": shape,
         "border": job.border,
@@ -90,15 +114,17 @@ def dispertio(
     )
 
 
-def _head(rows: Array, count: int) -> Array:
-    """The first rows. Slicing on the device would compile for every count."""
+def _head(rows: Array, count: int, filled: Array) -> Array:
+    """The first rows, with NaN in any that a traced loop has not filled."""
     if is_traced(rows):
-        return rows[:count]
+        is_filled = jnp.arange(count, dtype=np.int32) < filled
+        return jnp.where(is_filled.reshape(-1, *[1] * (rows.ndim - 1)), rows[:count], jnp.nan)
+    # Slicing on the device would compile for every count.
     return jax.device_put(np.asarray(rows)[:count], rows.sharding if rows.committed else None)
 
 
 def _platform(mesh: Mesh | None) -> str:
-    return jax.default_backend() if mesh is None else mesh.devices.flat[0].platform
+    return (current_device() if mesh is None else mesh.devices.flat[0]).platform
 
 
 def _too_few_cells(wanted: int, usable: int) -> str:
@@ -108,24 +134,22 @@ def _too_few_cells(wanted: int, usable: int) -> str:
     )
 
 
-def _first_states(system: System, n: int, initial: Any) -> tuple[Any, int]:
-    states = np.zeros((0, system.dim))
+def _first_states(system: System, n: int, initial: Numbers | None) -> tuple[AnyRows, int]:
+    states: AnyRows = np.zeros((0, system.dim))
     if initial is not None:
         states = checks.many_states("initial", initial, system.dim)
     if len(states) > n:
         raise ValueError(f"n counts the initial states, but n = {n} and there are {len(states)}")
-    if not is_traced((system, states)) and not contains(system, states).all():
+    if not is_traced((system, states)) and not contains(system, np.asarray(states)).all():
         raise ValueError("initial has states outside the system's bounds")
-    join = jnp.concatenate if is_traced(states) else np.concatenate
-    room = max(_LEAST_ROOM, 1 << (n - 1).bit_length())
-    rest = np.full((room - len(states), system.dim), np.nan)
-    return join([states, rest]).astype(working_dtype()), len(states)
+    unused = (0, room_for(n, _LEAST_ROOM) - len(states))
+    return array_module(states).pad(states, (unused, (0, 0))).astype(working_dtype()), len(states)
 
 
-def _checked_mask(mask: Any, shape: _grid.Shape, wanted: int) -> Any:
-    usable = math.prod(shape)
-    if mask is not None:
-        mask = mask if is_traced(mask) else np.asarray(mask)
+def _checked_mask(given: Numbers | None, shape: _grid.Shape, wanted: int) -> AnyArray | None:
+    usable, mask = math.prod(shape), None
+    if given is not None:
+        mask = array_module(given).asarray(given)
         if mask.shape != shape or mask.dtype != bool:
             raise ValueError(f"mask must be bools of shape {shape}, got {mask.dtype} {mask.shape}")
         usable = usable if is_traced(mask) else int(mask.sum())
@@ -134,44 +158,29 @@ def _checked_mask(mask: Any, shape: _grid.Shape, wanted: int) -> Any:
     return mask
 
 
-def _share_out(job: loop.Job, mask: Any, rim_cells: np.ndarray | None) -> tuple[Any, Any]:
-    """Lay the mask and the border cells out so that each device gets only its part."""
-    if mask is not None:
-        mask = job.tiling.arrange(mask) if job.tiling else mask.ravel()
-        padding = [(0, job.share * job.shards - len(mask))] + [(0, 0)] * (mask.ndim - 1)
-        mask = jnp.pad(mask, padding) if is_traced(mask) else np.pad(mask, padding)
-    if rim_cells is not None:
-        padding = [(0, -len(rim_cells) % (32 * job.shards))]
-        rim_cells = np.pad(rim_cells, padding, constant_values=NO_CELL)
-    if job.mesh is None:
-        return mask, rim_cells
-    split = NamedSharding(job.mesh, PartitionSpec(job.mesh.axis_names))
-    return jax.device_put((mask, rim_cells), split)
+def _run(job: Job, n: int, given: Given, shares: Shares, progress: bool) -> Picks:
+    if not (is_traced((given, shares)) or under_jit()):
+        return _finish_on_host(job, n, given.system, *host_start(job, given, shares), progress)
 
-
-def _run(job: loop.Job, n: int, inputs: Any, shared_out: Any, progress: bool) -> loop.Picks:
-    def whole(inputs: Any, shared_out: Any) -> loop.Picks:
-        picks, fields = loop.compiled_start(job, inputs, shared_out)
-        finish = _finish_traced if is_traced(picks) else _finish_on_host
-        return finish(job, n, inputs[0], picks, fields, progress)
-
-    if not is_traced((inputs, shared_out)):
-        return whole(inputs, shared_out)
     # A batched while_loop would copy the whole grid on every visit to a tile.
-    run: Callable[..., loop.Picks] = jax.custom_batching.sequential_vmap(whole)
-    return run(jax.lax.stop_gradient(inputs), shared_out)
+    @jax.custom_batching.sequential_vmap
+    def whole(given: Given, shares: Shares) -> Picks:
+        picks, fields = traced_start(job, given, shares)
+        return _finish_traced(job, n, given.system, picks, fields, progress)
+
+    return whole(jax.lax.stop_gradient(given), shares)
 
 
 def _finish_on_host(
-    job: loop.Job, n: int, system: System, picks: loop.Picks, fields: Any, progress: bool
-) -> loop.Picks:
+    job: Job, n: int, system: System, picks: Picks, fields: Fields, progress: bool
+) -> Picks:
     done = 0
     # Processes must make the same calls, which their clocks would not.
     stride = n if jax.process_count() > 1 else 16
     with progress_bar(progress, "sampling", n, "samples") as bar:
         while done < n:
             began, stop = time.perf_counter(), min(done + stride, n)
-            picks, fields = loop.tuned_advance(job, (system, picks, np.int32(stop)), fields)
+            picks, fields = host_advance(job, (system, picks, np.int32(stop)), fields)
             if int(picks.taken) < stop:
                 break
             bar.update(stop - done)
@@ -181,11 +190,11 @@ def _finish_on_host(
 
 
 def _finish_traced(
-    job: loop.Job, n: int, system: System, picks: loop.Picks, fields: Any, progress: bool
-) -> loop.Picks:
+    job: Job, n: int, system: System, picks: Picks, fields: Fields, progress: bool
+) -> Picks:
     if not progress:
-        return loop.compiled_advance(job, (system, picks, np.int32(n)), fields)[0]
-    bars: list[Any] = []
+        return traced_advance(job, (system, picks, np.int32(n)), fields)[0]
+    bars: list[Bar] = []
 
     def report(count: np.ndarray, last: np.ndarray) -> None:
         if not bars:
@@ -194,8 +203,8 @@ def _finish_traced(
         if last:
             bars.pop().close()
 
-    def stage(carry: Any, stop: Array) -> tuple[Any, None]:
-        picks, fields = loop.compiled_advance(job, (system, carry[0], stop), carry[1])
+    def stage(carry: tuple[Picks, Fields], stop: Array) -> tuple[tuple[Picks, Fields], None]:
+        picks, fields = traced_advance(job, (system, carry[0], stop), carry[1])
         jax.debug.callback(report, picks.taken, stop == n)
         return (picks, fields), None
 

@@ -1,73 +1,92 @@
 """The paper's Algorithm 2, as JAX programs that run on one device or on each of a mesh."""
 
-import math
-from collections.abc import Callable
-from typing import Any, NamedTuple
+import functools
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
-from jax.sharding import Mesh, PartitionSpec
+from jaxtyping import Float, Int
 
-from dispertio_jax._core import host_jit
+from dispertio_jax._core import AnyRows, Scalar, State, States, host_jit
 from dispertio_jax.systems import System
 from dispertio_jax.systems._interface import defines
 
-from ._dense_field import NO_CELL, DenseField, first_peak
-from ._grid import Shape, Tiling, cell_coordinates, centres
+from ._dense_field import DenseField, first_peak
+from ._grid import cell_coordinates, centres
+from ._mesh import Job, Shares
 from ._tiled_field import TiledField
 
+BARRED = -1  # the value of a cell that may not be picked
 
-class Job(NamedTuple):
-    """Everything that shapes the compiled loop."""
 
-    shape: Shape
-    tiling: Tiling | None  # None for the dense method
-    border: bool
-    allows: Callable[[Array], Array] | None
-    mesh: Mesh | None
-
-    @property
-    def shards(self) -> int:
-        return 1 if self.mesh is None else self.mesh.size
-
-    @property
-    def share(self) -> int:
-        """The tiles or cells that each device holds, padded to a count that reduces fast."""
-        whole = math.prod(self.tiling.counts if self.tiling else self.shape)
-        return 32 * -(-whole // (32 * self.shards))
+class Given(NamedTuple):
+    system: System
+    states: AnyRows  # those to continue from, then room for the rest
+    size: np.int32
 
 
 class Picks(NamedTuple):
     """What the loop has found so far; the same on every device."""
 
-    states: Array  # (n or more, dim): given states, then picks, then NaN
-    dispersion: Array  # (n or more,)
-    taken: Array
-    given: Array
-    border_points: Array  # (border cells, dim), padded with NaN
-    border_count: Array
-    peak: Array
-    peak_cell: Array
-    axes: list[Array]
+    states: States  # given states, then picks, then unused rows
+    dispersion: Float[Array, " n"]
+    taken: Int[Array, ""]
+    given: Int[Array, ""]
+    border_points: Float[Array, "rim dim"]
+    border_count: Int[Array, ""]
+    peak: Scalar
+    peak_cell: Int[Array, ""]
+    axes: list[Array]  # the cells' centres along each axis
+
+    def state_of(self, cell: Array) -> State:
+        return jnp.stack(cell_coordinates(self.axes, cell))
 
 
-# The grid, and its border cells if they stand in for a missing distance_to_border.
-Fields = tuple[DenseField | TiledField, DenseField | None]
+class Fields(NamedTuple):
+    grid: DenseField | TiledField  # the paper's D
+    rim: DenseField | None  # its border cells, if they stand in for distance_to_border
 
 
-def _agree(job: Job, peak: Array, cell: Array) -> tuple[Array, Array]:
-    """The first of the highest peaks on all devices."""
-    if job.mesh is None:
-        return peak, cell
-    highest = lax.pmax(peak, job.mesh.axis_names)
-    return highest, lax.pmin(jnp.where(peak == highest, cell, NO_CELL), job.mesh.axis_names)
+def _take_samples(
+    job: Job, inputs: tuple[System, Picks, Array], fields: Fields
+) -> tuple[Picks, Fields]:
+    """Algorithm 2, lines 3 to 7. `_fill_grid` is line 2."""
+    system, first, n = inputs
+
+    def too_few(carry: tuple[Picks, Fields]) -> Array:
+        picks = carry[0]
+        return (picks.taken < n) & ((picks.peak > 0) | (picks.taken < picks.given))
+
+    def step(carry: tuple[Picks, Fields]) -> tuple[Picks, Fields]:
+        picks, (grid, rim) = carry
+        # x <- argmax D
+        is_given = picks.taken < picks.given
+        state = jnp.where(is_given, first.states[picks.taken], first.state_of(picks.peak_cell))
+        is_sample = None
+        if rim is not None:
+            state, is_sample, rim, picks = _meet_border(job, system, state, is_given, rim, picks)
+        # UpdateDistanceMatrix(D, x)
+        grid = grid.lowered(system, state)
+        peak, peak_cell = job.agree(*grid.peak())
+        # S <- S + {x}
+        picks = picks._replace(
+            states=_record(picks.states, picks.taken, state, is_sample),
+            dispersion=_record(picks.dispersion, picks.taken, jnp.maximum(peak, 0), is_sample),
+            taken=picks.taken + (1 if is_sample is None else is_sample.astype(np.int32)),
+            peak=peak,
+            peak_cell=peak_cell,
+        )
+        return picks, Fields(grid, rim)
+
+    return lax.while_loop(too_few, step, (first, fields))
 
 
-def _start(job: Job, inputs: Any, mine: Any) -> tuple[Picks, Fields]:
-    (system, states, given), (mask, rim_cells) = inputs, mine
-    axes, states = centres(system, job.shape), jax.vmap(system.normalize)(states)
+def _fill_grid(job: Job, given: Given, shares: Shares) -> tuple[Picks, Fields]:
+    """D <- DistanceToBorder"""
+    system = given.system
+    axes, states = centres(system, job.shape), jax.vmap(system.normalize)(given.states)
 
     def first_values(coordinates: list[Array]) -> Array:
         rows = jnp.stack(coordinates, axis=-1).reshape(-1, system.dim)
@@ -75,114 +94,70 @@ def _start(job: Job, inputs: Any, mine: Any) -> tuple[Picks, Fields]:
         if job.border and defines(system, "distance_to_border"):
             values = jax.vmap(system.distance_to_border)(rows).astype(rows.dtype)
         if job.allows is not None:
-            values = jnp.where(jax.vmap(job.allows)(rows), values, -1)
+            values = jnp.where(jax.vmap(job.allows)(rows), values, BARRED)
         values = values.reshape(coordinates[0].shape)
-        return values if mask is None else jnp.where(mask, values, -1)
+        return values if shares.mask is None else jnp.where(shares.mask, values, BARRED)
 
-    shard = 0 if job.mesh is None else lax.axis_index(job.mesh.axis_names)
-    ids = jnp.arange(job.share, dtype=np.int32) + shard * job.share
-    field: DenseField | TiledField
+    grid: DenseField | TiledField
     if job.tiling is None:
-        field = DenseField.create(axes, ids, first_values)
+        grid = DenseField.create(axes, job.own_parts(), first_values)
     else:
-        field = TiledField.create(axes, job.tiling, ids, first_values)
+        grid = TiledField.create(axes, job.tiling, job.own_parts(), first_values)
     rim = None
-    if rim_cells is not None:
-        rim = DenseField.create(axes, rim_cells, lambda at: jnp.full_like(at[0], jnp.inf))
-    room = 1 if rim is None else len(rim_cells) * job.shards
-    peak, peak_cell = _agree(job, *field.peak())
+    if shares.rim_cells is not None:
+        cells = jnp.asarray(shares.rim_cells)
+        rim = DenseField.create(axes, cells, lambda at: jnp.full_like(at[0], jnp.inf))
+    rim_size = 1 if rim is None else len(rim.cells) * job.shards
+    peak, peak_cell = job.agree(*grid.peak())
     picks = Picks(
         states=states,
-        dispersion=jnp.full(len(states), jnp.nan, states.dtype),
+        dispersion=jnp.zeros(len(states), states.dtype),
         taken=jnp.int32(0),
-        given=given,
-        border_points=jnp.full((room, system.dim), jnp.nan, states.dtype),
+        given=jnp.asarray(given.size),
+        border_points=jnp.zeros((rim_size, system.dim), states.dtype),
         border_count=jnp.int32(0),
         peak=peak,
         peak_cell=peak_cell,
         axes=axes,
     )
-    return picks, (field, rim)
+    return picks, Fields(grid, rim)
 
 
-def _advance(job: Job, inputs: Any, fields: Fields) -> tuple[Picks, Fields]:
-    system, first, stop = inputs
+def _meet_border(
+    job: Job, system: System, state: State, is_given: Array, rim: DenseField, picks: Picks
+) -> tuple[State, Array, DenseField, Picks]:
+    """If the update would reach a border cell, make it from the nearest such cell instead.
 
-    def state_of(cell: Array) -> Array:
-        return jnp.stack(cell_coordinates(first.axes, cell))
-
-    def unfinished(carry: tuple[Picks, Fields]) -> Array:
-        picks = carry[0]
-        return (picks.taken < stop) & ((picks.peak > 0) | (picks.taken < picks.given))
-
-    def step(carry: tuple[Picks, Fields]) -> tuple[Picks, Fields]:
-        picks, (field, rim) = carry
-        is_given = picks.taken < picks.given
-        state = jnp.where(is_given, first.states[picks.taken], state_of(picks.peak_cell))
-        added: Any = True
-        if rim is not None:
-            # If the update would reach a border cell, make it from the nearest such cell instead.
-            distance = rim.distances(system, state)
-            nearness = jnp.where(distance < rim.values, 1 / (1 + distance), -1)
-            nearest, cell = _agree(job, *first_peak(nearness, rim.cells))
-            added = is_given | (nearest < 0)
-            state = jnp.where(added, state, state_of(cell))
-            rim = rim.lowered(system, state)
-            rim = rim._with(values=jnp.where(~added & (rim.cells == cell), 0, rim.values))
-            picks = picks._replace(
-                border_points=_record(picks.border_points, picks.border_count, state, ~added),
-                border_count=picks.border_count + (~added).astype(np.int32),
-            )
-        field = field.lowered(system, state)
-        peak, peak_cell = _agree(job, *field.peak())
-        picks = picks._replace(
-            states=_record(picks.states, picks.taken, state, added),
-            dispersion=_record(picks.dispersion, picks.taken, jnp.maximum(peak, 0), added),
-            taken=picks.taken + jnp.asarray(added, np.int32),
-            peak=peak,
-            peak_cell=peak_cell,
-        )
-        return picks, (field, rim)
-
-    return lax.while_loop(unfinished, step, (first, fields))
+    Returns where to update from, and whether that is a sample.
+    """
+    distance = rim.distances(system, state)
+    nearness = jnp.where(distance < rim.values, 1 / (1 + distance), BARRED)
+    nearest, cell = job.agree(*first_peak(nearness, rim.cells))
+    is_sample = is_given | (nearest < 0)
+    state = jnp.where(is_sample, state, picks.state_of(cell))
+    rim = rim.lowered(system, state)
+    rim = rim._with(values=jnp.where(~is_sample & (rim.cells == cell), 0, rim.values))
+    picks = picks._replace(
+        border_points=_record(picks.border_points, picks.border_count, state, ~is_sample),
+        border_count=picks.border_count + (~is_sample).astype(np.int32),
+    )
+    return state, is_sample, rim, picks
 
 
-def _record(rows: Array, index: Array, value: Array, really: Any) -> Array:
-    if really is not True:
-        value = jnp.where(really, value, rows[index])
+def _record(rows: Array, index: Array, value: Array, only_if: Array | None) -> Array:
+    if only_if is not None:
+        value = jnp.where(only_if, value, rows[index])
     return lax.dynamic_update_index_in_dim(rows, value, index, 0, allow_negative_indices=False)
 
 
-def start(job: Job, inputs: tuple[System, Any, Any], shared_out: Any) -> tuple[Picks, Any]:
-    """Fill the grid. `shared_out` is the mask and the border cells, split among the devices."""
-    if job.mesh is None:
-        return _start(job, inputs, shared_out)
-    return _on_mesh(job, lambda inputs, mine: _start(job, inputs, mine))(inputs, shared_out)
+def _start(job: Job, given: Given, shares: Shares) -> tuple[Picks, Fields]:
+    return job.on_each_device(functools.partial(_fill_grid, job), stacked=False)(given, shares)
 
 
-def advance(job: Job, inputs: tuple[System, Picks, Any], fields: Any) -> tuple[Picks, Any]:
-    """Take greedy steps until there are as many samples as the last input says."""
-    if job.mesh is None:
-        return _advance(job, inputs, fields)
-
-    def body(inputs: Any, mine: Any) -> tuple[Picks, Fields]:
-        return _advance(job, inputs, jax.tree.map(lambda leaf: leaf[0], mine))
-
-    return _on_mesh(job, body)(inputs, fields)
+def _advance(job: Job, inputs: tuple[System, Picks, Array], fields: Fields) -> tuple[Picks, Fields]:
+    return job.on_each_device(functools.partial(_take_samples, job), stacked=True)(inputs, fields)
 
 
-def _on_mesh(job: Job, body: Callable[..., tuple[Picks, Fields]]) -> Callable[..., Any]:
-    """Between calls, each leaf of the fields has a leading axis with one entry a device."""
-    assert job.mesh is not None
-
-    def stacked(inputs: Any, mine: Any) -> tuple[Picks, Any]:
-        picks, fields = body(inputs, mine)
-        return picks, jax.tree.map(lambda leaf: leaf[None], fields)
-
-    specs = (PartitionSpec(), PartitionSpec(job.mesh.axis_names))
-    return jax.shard_map(stacked, mesh=job.mesh, in_specs=specs, out_specs=specs, check_vma=False)
-
-
-compiled_start = jax.jit(start, static_argnums=0)
-compiled_advance = jax.jit(advance, static_argnums=0)
-tuned_advance = host_jit(advance, static_argnums=0, donate_argnums=2)
+traced_start, host_start = jax.jit(_start, static_argnums=0), host_jit(_start, fixed=1)
+traced_advance = jax.jit(_advance, static_argnums=0)
+host_advance = host_jit(_advance, fixed=1, donate=[2])

@@ -3,16 +3,26 @@
 import contextlib
 import math
 import os
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from dispertio_jax._core import checks, divide, is_traced, working_dtype
-from dispertio_jax.systems import Euclidean, ReedsShepp, System
+from dispertio_jax._core import (
+    AnyArray,
+    array_module,
+    checks,
+    current_device,
+    divide,
+    is_traced,
+    working_dtype,
+)
+from dispertio_jax.systems import System
+from dispertio_jax.systems._interface import has_heading, has_plain_norm
 
 Shape = tuple[int, ...]
 
@@ -29,16 +39,16 @@ def default_resolution(system: System, n: int) -> Shape:
         sides = np.ones(system.lower.shape[-1])
     else:
         sides = np.asarray(system.upper) - np.asarray(system.lower)
-    if isinstance(system, ReedsShepp):
-        # A ball of the car is thin sideways: its width shrinks as n^-1/2, its turn as n^-1/4.
+    if has_heading(system):
+        # A ball of a vehicle is thin sideways: its width shrinks as n^-1/2, its turn as n^-1/4.
         headings = 8 * round(max(n, 100) ** 0.25 * 0.95)
         planar = min(max(3.28 * n, 1024), max(_MOST_CELLS, 8 * n) / headings)
         return (*divide(sides, planar), headings)
     return divide(sides, max(min(_CELLS_PER_SAMPLE * n, _MOST_CELLS), _FEWEST_CELLS, 8 * n))
 
 
-def parse_resolution(resolution: Any, dim: int) -> Shape:
-    counts = (resolution,) * dim if np.ndim(resolution) == 0 else tuple(resolution)
+def parse_resolution(resolution: int | Sequence[int], dim: int) -> Shape:
+    counts = list(np.repeat(resolution, dim) if np.ndim(resolution) == 0 else np.array(resolution))
     if len(counts) != dim:
         raise ValueError(f"resolution must be one count or {dim} of them, got {resolution!r}")
     return tuple(checks.count("resolution", cells) for cells in counts)
@@ -58,7 +68,7 @@ def require_room(shape: Shape, copies: int, devices: int) -> None:
 
 
 def _memory(devices: int) -> float:
-    if limit := (jax.local_devices()[0].memory_stats() or {}).get("bytes_limit"):
+    if limit := (current_device().memory_stats() or {}).get("bytes_limit"):
         return limit * devices
     limits = [math.inf]
     with contextlib.suppress(AttributeError, ValueError, OSError):
@@ -75,7 +85,7 @@ def centres(system: System, shape: Shape) -> list[Array]:
     return [lower[i] + part * (upper[i] - lower[i]) for i, part in enumerate(fractions)]
 
 
-def unravel(index: Any, shape: Shape) -> list[Any]:
+def unravel(index: Array, shape: Shape) -> list[Array]:
     """Per-axis indices of a flat, non-negative index in C order; the first is not bounded."""
     parts = []
     for cells in shape[:0:-1]:
@@ -107,7 +117,7 @@ class Tiling(NamedTuple):
     @staticmethod
     def of(system: System, shape: Shape) -> "Tiling":
         """Near-cubic tiles that weigh the cost of a visit against that of a search among them."""
-        wanted = math.sqrt(math.prod(shape)) * (2 if isinstance(system, Euclidean) else 0.5)
+        wanted = math.sqrt(math.prod(shape)) * (2 if has_plain_norm(system) else 0.5)
         tile = [1] * len(shape)
         while math.prod(tile) < max(wanted, 256) / 1.3 and tuple(tile) != shape:
             growable = [i for i in reversed(range(len(shape))) if tile[i] < shape[i]]
@@ -119,7 +129,7 @@ class Tiling(NamedTuple):
             size if -n % size <= n / 8 else -(-n // count)
             for n, size, count in zip(shape, tile, counts, strict=True)
         )
-        if type(system) is not Euclidean:
+        if not has_plain_norm(system):
             return Tiling(shape, tuple(fitted), len(shape) // 2 if len(shape) > 3 else 0, 1, 8)
         # A squared distance is a row's part plus a column's, so more samples cost little more.
         batch = min(2 ** (len(shape) // 2), 8)
@@ -151,11 +161,10 @@ class Tiling(NamedTuple):
             cell = cell * n + place * size
         return cell
 
-    def arrange(self, mask: Any) -> Any:
+    def arrange(self, mask: AnyArray) -> AnyArray:
         """A grid of bools in the order of the tiles."""
         pairs = list(zip(self.counts, self.tile, strict=True))
-        pad = jnp.pad if is_traced(mask) else np.pad
         overhang = [(0, -n % size) for n, size in zip(self.shape, self.tile, strict=True)]
-        split = pad(mask, overhang).reshape([n for pair in pairs for n in pair])
+        split = array_module(mask).pad(mask, overhang).reshape([n for pair in pairs for n in pair])
         order = [*range(0, split.ndim, 2), *range(1, split.ndim, 2)]
         return split.transpose(order).reshape(-1, *self.block)

@@ -6,27 +6,28 @@ moment of the distance gradients, which makes them free of units and suits the c
 """
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+from jaxtyping import Float, Int
 
-from dispertio_jax._core import host_jit, norm, stored
+from dispertio_jax._core import AnyArray, AnyVector, host_jit, norm, stored
 from dispertio_jax.systems import System
 
 
-class Scene(NamedTuple):
+class Setup(NamedTuple):
     system: System
-    states: Any  # (dim, samples and border stand-ins)
-    movable: Any  # which of them are samples
-    scales: Any  # (dim,) distance per unit of each coordinate
+    states: Float[AnyArray, "dim states"]  # samples, then border stand-ins
+    movable: Float[AnyArray, " states"]  # which of them are samples
+    scales: AnyVector  # distance per unit of each coordinate
 
 
 class Probes(NamedTuple):
-    points: Any  # (dim, probes)
-    near: Any  # (k, probes) indices of states
+    points: Float[AnyArray, "dim probes"]
+    near: Int[AnyArray, "k probes"]  # indices of states
 
 
 class _Terms(NamedTuple):
@@ -43,9 +44,9 @@ def _with_gradient(function: Callable[..., Array], arguments: list[Array]) -> tu
     return value, jnp.stack([stored(jnp.where(jnp.isfinite(p), p, 0)) for p in parts])
 
 
-def _terms(scene: Scene, probes: Probes, softness: Array, walled: bool) -> _Terms:
-    system, dim = scene.system, scene.system.dim
-    samples = [stored(axis.at[probes.near].get(mode="clip")) for axis in scene.states]
+def _terms(setup: Setup, probes: Probes, softness: Array, walled: bool) -> _Terms:
+    system, dim = setup.system, setup.system.dim
+    samples = [stored(axis.at[probes.near].get(mode="clip")) for axis in setup.states]
     points = [jnp.broadcast_to(axis, probes.near.shape) for axis in probes.points]
     values, slopes = _with_gradient(
         lambda axes: system._distance_by_axis(axes[:dim], axes[dim:]), points + samples
@@ -63,10 +64,10 @@ def _terms(scene: Scene, probes: Probes, softness: Array, walled: bool) -> _Term
     return _Terms(least - softness * jnp.log(total), weights / total[None], to_probe, to_sample)
 
 
-def _direction(scene: Scene, moments: Array, pull: Array) -> Array:
+def _direction(setup: Setup, moments: Array, pull: Array) -> Array:
     """A step that changes the distances by about one, and is itself no longer than two."""
     step = _solve(moments, pull)
-    return step / jnp.maximum(norm(step * scene.scales[:, None]) / 2, 1)[None]
+    return step / jnp.maximum(norm(step * setup.scales[:, None]) / 2, 1)[None]
 
 
 def _solve(moments: Array, pull: Array) -> Array:
@@ -83,32 +84,32 @@ def _solve(moments: Array, pull: Array) -> Array:
     return jnp.nan_to_num(jnp.stack([row[dim] for row in rows]), posinf=0, neginf=0)
 
 
-def _confined(system: System, points: Array) -> Array:
+def _confined(system: System, points: AnyArray) -> Array:
     lower, upper = (jnp.asarray(corner, points.dtype)[:, None] for corner in system.box)
     return jnp.clip(jax.vmap(system.normalize, 1, 1)(points), lower, upper)
 
 
-def _unblocked(system: System, points: Array, pull: Array) -> Array:
+def _unblocked(system: System, points: AnyArray, pull: Array) -> Array:
     """Zero for each coordinate that is pulled against the border, else one."""
     lower, upper = (jnp.asarray(corner, points.dtype)[:, None] for corner in system.box)
     stuck = (points <= lower) & (pull < 0) | (points >= upper) & (pull > 0)
-    return 1 - (stuck & ~np.array(system.wraps)[:, None]).astype(points.dtype)
+    return 1 - jnp.asarray(stuck & ~np.array(system.wraps)[:, None]).astype(points.dtype)
 
 
-def _climbed(scene: Scene, probes: Probes, terms: _Terms, softness: Array) -> Probes:
-    system = scene.system
+def _climbed(setup: Setup, probes: Probes, terms: _Terms, softness: Array) -> Probes:
+    system = setup.system
     pull = (terms.to_probe * terms.weights[None]).sum(axis=1)
     free = _unblocked(system, probes.points, pull)
     slopes = terms.to_probe * free[:, None]
     moments = (slopes[:, None] * slopes[None] * (terms.weights + 0.05)[None, None]).sum(axis=2)
-    step = softness * _direction(scene, moments, pull * free)
+    step = softness * _direction(setup, moments, pull * free)
     return probes._replace(points=_confined(system, probes.points + step))
 
 
 def _closed_in(
-    scene: Scene, probes: Probes, terms: _Terms, softness: Array, stride: Array
-) -> Scene:
-    count, near = scene.states.shape[1], probes.near.ravel()
+    setup: Setup, probes: Probes, terms: _Terms, softness: Array, stride: Array
+) -> Setup:
+    count, near = setup.states.shape[1], probes.near.ravel()
     urgency = jnp.exp((terms.depth - terms.depth.max()) / (softness / 2))
     shares = terms.weights[: len(probes.near)]
 
@@ -126,26 +127,26 @@ def _closed_in(
         (i, j): by_sample(slopes[i] * slopes[j] * blend) for i in range(dim) for j in range(i, dim)
     }
     moments = jnp.array([[upper[min(i, j), max(i, j)] for j in range(dim)] for i in range(dim)])
-    step = stride * _direction(scene, moments, pull) * scene.movable[None]
-    return scene._replace(states=_confined(scene.system, scene.states + step))
+    step = stride * _direction(setup, moments, pull) * setup.movable[None]
+    return setup._replace(states=_confined(setup.system, setup.states + step))
 
 
 def _relax(
-    walled: bool, scene: Scene, probes: Probes, softness: Array, strides: Array
-) -> tuple[Scene, Probes]:
+    walled: bool, setup: Setup, probes: Probes, softness: Array, strides: Array
+) -> tuple[Setup, Probes]:
     """One step for each softness; samples move in those whose stride is not zero."""
 
     def step(
-        carry: tuple[Scene, Probes], rates: tuple[Array, Array]
-    ) -> tuple[tuple[Scene, Probes], None]:
-        scene, probes = carry
-        terms = _terms(scene, probes, rates[0], walled)
+        carry: tuple[Setup, Probes], rates: tuple[Array, Array]
+    ) -> tuple[tuple[Setup, Probes], None]:
+        setup, probes = carry
+        terms = _terms(setup, probes, rates[0], walled)
         moved = lax.cond(
-            rates[1] > 0, lambda: _closed_in(scene, probes, terms, *rates), lambda: scene
+            rates[1] > 0, lambda: _closed_in(setup, probes, terms, *rates), lambda: setup
         )
-        return (moved, _climbed(scene, probes, terms, rates[0])), None
+        return (moved, _climbed(setup, probes, terms, rates[0])), None
 
-    return lax.scan(step, (scene, probes), (softness, strides))[0]
+    return lax.scan(step, (setup, probes), (softness, strides))[0]
 
 
-relax = host_jit(_relax, static_argnums=0)
+relax = host_jit(_relax, fixed=1)

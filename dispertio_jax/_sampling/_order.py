@@ -1,12 +1,11 @@
 """Ordering a set so that every prefix covers the space, as PRM*'s k-nearest rule wants."""
 
-from typing import Any
-
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from dispertio_jax._core import host_jit, working_dtype
+from dispertio_jax._core import AnyRows, host_jit, working_dtype
 from dispertio_jax.systems import System
 
 from ._dense_field import DenseField
@@ -24,14 +23,14 @@ def _farthest_first(system: System, field: DenseField) -> tuple[DenseField, Arra
     return lax.scan(step, field, length=_STEPS_A_CALL)
 
 
-def covering_order(system: System, states: Any) -> np.ndarray:
+def covering_order(system: System, states: AnyRows) -> np.ndarray:
     """Indices in which each state is the farthest from all before it."""
     n, dtype = len(states), working_dtype()
     size = n + -n % _STEPS_A_CALL
     padded = np.pad(np.asarray(states, dtype), ((0, size - n), (0, 0)), mode="edge")
-    cells: Any = np.arange(size, dtype=np.int32)
-    values: Any = np.where(cells < n, np.inf, -1).astype(dtype)
-    field, order = DenseField(values, cells, list(padded.T)), []
+    cells = np.arange(size, dtype=np.int32)
+    values = np.where(cells < n, np.inf, -1).astype(dtype)
+    field, order = DenseField(*jax.device_put((values, cells, list(padded.T)))), []
     for _ in range(size // _STEPS_A_CALL):
         field, part = _farthest_first(system, field)
         order.append(np.asarray(part))

@@ -1,17 +1,24 @@
 """Moving samples off the grid to lower their dispersion."""
 
-from typing import Any
-
 import jax.numpy as jnp
 import numpy as np
 
 from dispertio_jax._bounds import Bracket, Coverage, checked_states, missing_for_bounds
-from dispertio_jax._core import checks, double_precision, progress_bar, spread_points, working_dtype
+from dispertio_jax._core import (
+    Bar,
+    HostStates,
+    Numbers,
+    best_precision,
+    checks,
+    progress_bar,
+    spread_points,
+    working_dtype,
+)
 from dispertio_jax.systems import System
 from dispertio_jax.systems._interface import confine, host_box, spread_states
 from dispertio_jax.systems._neighbours import axis_scales
 
-from ._holes import Probes, Scene, relax
+from ._holes import Probes, Setup, relax
 from ._samples import SampleSet
 
 _STEPS = 10  # in one call of the compiled loop
@@ -21,7 +28,12 @@ _SOFTEST, _HARDEST = 0.12, 0.002  # as parts of the dispersion
 
 
 def refine(
-    system: System, samples: Any, *, border: bool = True, rounds: int = 40, progress: bool = False
+    system: System,
+    samples: Numbers,
+    *,
+    border: bool = True,
+    rounds: int = 40,
+    progress: bool = False,
 ) -> SampleSet:
     """Move samples, keeping their order, so as to lower their dispersion.
 
@@ -53,7 +65,7 @@ def refine(
 
 
 def _anneal(
-    system: System, states: np.ndarray, border: bool, rounds: int, bar: Any
+    system: System, states: np.ndarray, border: bool, rounds: int, bar: Bar
 ) -> tuple[np.ndarray, float]:
     """Lower a soft maximum over the holes while it hardens. Returns the deepest hole seen, too."""
     n, dim, dtype = len(states), system.dim, working_dtype()
@@ -62,13 +74,15 @@ def _anneal(
     movable = (np.arange(len(coverage.states)) < n).astype(dtype)
     scales = axis_scales(system).astype(dtype)
 
-    def run(points: np.ndarray, softness: np.ndarray, strides: np.ndarray) -> tuple[Any, ...]:
+    def run(
+        points: np.ndarray, softness: np.ndarray, strides: np.ndarray
+    ) -> tuple[HostStates, HostStates]:
         near = coverage.nearest(points, dim + 3)[0]
-        scene = Scene(system, coverage.states.T.astype(dtype), movable, scales)
+        setup = Setup(system, coverage.states.T.astype(dtype), movable, scales)
         probes = Probes(points.T.astype(dtype), near.T.astype(np.int32))
         rates = softness.astype(dtype), strides.astype(dtype)
-        scene, probes = relax(coverage.walled, scene, probes, *rates)
-        return np.asarray(scene.states, float).T[:n], np.asarray(probes.points, float).T
+        setup, probes = relax(coverage.walled, setup, probes, *rates)
+        return np.asarray(setup.states, float).T[:n], np.asarray(probes.points, float).T
 
     scale = float(np.quantile(coverage.at(spread_states(system, 0, size)), 0.98))
     schedule = scale * np.geomspace(_SOFTEST, _HARDEST, rounds * _STEPS).reshape(rounds, _STEPS)
@@ -97,11 +111,11 @@ def _distinct(coverage: Coverage, points: np.ndarray, size: int) -> np.ndarray:
 
 
 def _no_worse(system: System, new: np.ndarray, old: np.ndarray, border: bool) -> bool:
-    with double_precision():
+    with best_precision():
         probes = min(4096 + 64 * len(old), 2**19)
         ceiling = Coverage(system, old, border).deepest(probes)[0]
-        if missing_for_bounds(system, border):
+        if missing_for_bounds(system, border) or working_dtype() != np.float64:
             return Coverage(system, new, border).deepest(4 * probes)[0] < ceiling
-        bracket = Bracket(system, new, border, _PROOF_BUDGET, progress_bar(False, "", None, ""))
+        bracket = Bracket(system, new, border, _PROOF_BUDGET, Bar())
         bracket.narrow(1e6, ceiling)
         return bool(bracket.upper <= ceiling)

@@ -1,14 +1,15 @@
 """The record that every sampler returns."""
 
-from typing import Any
+from collections.abc import Hashable
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jaxtyping import Float
 
-from dispertio_jax._core import Frozen, static
-from dispertio_jax.systems import Euclidean, ReedsShepp, System
-from dispertio_jax.systems._interface import confine, host_box
+from dispertio_jax._core import AnyArray, AnyRows, Frozen, States, static
+from dispertio_jax.systems import System
+from dispertio_jax.systems._interface import confine, host_box, is_built_in
 
 
 class SampleSet(Frozen):
@@ -20,11 +21,11 @@ class SampleSet(Frozen):
     """
 
     system: System
-    states: Any
+    states: AnyRows
     method: str = static(default="given")
-    settings: tuple[tuple[str, Any], ...] = static(default=())
-    grid_dispersion: Any = None
-    border_points: Any = None
+    settings: tuple[tuple[str, Hashable], ...] = static(default=())
+    grid_dispersion: Float[AnyArray, " n"] | None = None
+    border_points: AnyRows | None = None
 
     @property
     def masked(self) -> bool:
@@ -39,7 +40,7 @@ class SampleSet(Frozen):
             return self
         stretch = (new_upper - new_lower) / (upper - lower)
 
-        def moved(states: Any) -> Any:
+        def moved(states: AnyRows) -> States:
             states = new_lower + (np.asarray(states, np.float64) - lower) * stretch
             return jnp.asarray(confine(system, states), float)
 
@@ -53,7 +54,7 @@ class SampleSet(Frozen):
     def __len__(self) -> int:
         return self.states.shape[-2]
 
-    def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
+    def __array__(self, dtype: np.dtype | None = None, copy: bool | None = None) -> np.ndarray:
         return np.array(self.states, dtype=dtype, copy=copy)
 
     def __repr__(self) -> str:
@@ -64,7 +65,7 @@ def _scale_between(old: System, new: System) -> float:
     """How many times longer distances are in `new`; an error unless that is all that differs."""
     structures = {jax.tree.structure(system) for system in (old, new)}
     if len(structures) == 1 and old.dim == new.dim:
-        if type(old) in (Euclidean, ReedsShepp):
+        if is_built_in(old):
             ratios = np.divide(*(_lengths(system) for system in (new, old)))
             if np.allclose(ratios, ratios[0], rtol=1e-5, atol=0):
                 return float(ratios[0])
@@ -77,4 +78,4 @@ def _scale_between(old: System, new: System) -> float:
 
 def _lengths(system: System) -> np.ndarray:
     sides = np.asarray(system.upper, np.float64) - np.asarray(system.lower, np.float64)
-    return np.append(sides, getattr(system, "turning_radius", []))
+    return np.append(sides, system.turning_length) if system.turning_length else sides

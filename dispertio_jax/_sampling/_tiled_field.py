@@ -12,7 +12,8 @@ import numpy as np
 from jax import Array, lax
 
 from dispertio_jax._core import Frozen, squared_halves, static, stored
-from dispertio_jax.systems import Euclidean, System
+from dispertio_jax.systems import System
+from dispertio_jax.systems._interface import has_plain_norm
 
 from ._dense_field import FirstValues, as_bits, first_peak
 from ._grid import Tiling, unravel
@@ -37,7 +38,7 @@ def _put(array: Array, index: Array, value: Array) -> Array:
 
 def _nearest(system: System, states: Array, cells: list[Array]) -> Array:
     """The distance from a block of cells to the nearest of a batch of states."""
-    if type(system) is not Euclidean:
+    if not has_plain_norm(system):
         (state,) = states
         return system._distance_by_axis(list(state), jnp.broadcast_arrays(*cells))
     # The very sums of `norm`, so that ties fall as in the dense field.
@@ -45,7 +46,7 @@ def _nearest(system: System, states: Array, cells: list[Array]) -> Array:
         system._differences(states.T[..., None, None], [c[None] for c in cells])
     )
     # On a line the first half is the number zero.
-    rows, columns = (stored(half + jnp.zeros((len(states), 1, 1))) for half in halves)
+    rows, columns = (stored(half + jnp.zeros((len(states), 1, 1), states.dtype)) for half in halves)
     squares = (as_bits(row + column) for row, column in zip(rows, columns, strict=True))
     return jnp.sqrt(lax.bitcast_convert_type(functools.reduce(jnp.minimum, squares), states.dtype))
 
@@ -80,7 +81,7 @@ class TiledField(Frozen):
         ):
             last = len(axis) - 1
             real &= place[:, None, None] * size + within[None] <= last
-            starts = np.arange(count)[:, None, None] * size
+            starts = np.arange(count, dtype=np.int32)[:, None, None] * size
             coordinates.append(axis[np.minimum(starts + within, last)])
             lows.append(axis[place * size])
             highs.append(axis[jnp.minimum(place * size + size - 1, last)])
@@ -139,7 +140,7 @@ class TiledField(Frozen):
             recent=_put(self.recent, slot, state),
             next_slot=(slot + 1) & (_RECENT - 1),
             queues=jnp.where(ends, slot, self.queues),
-            lengths=_put(self.lengths, zero, lengths + reached),
+            lengths=_put(self.lengths, zero, lengths + reached.astype(np.int32)),
         )
 
     def _caught_up(self, system: System, tile: Array) -> "TiledField":

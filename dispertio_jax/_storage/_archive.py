@@ -9,22 +9,31 @@ import io
 import json
 import math
 import zipfile
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Iterator, Mapping
+from typing import BinaryIO
 
 import numpy as np
 
-from dispertio_jax._core import PathLike, fingerprint, naming, replacing
-from dispertio_jax.systems import Euclidean, ReedsShepp, System
+from dispertio_jax import systems
+from dispertio_jax._core import (
+    AnyArray,
+    Json,
+    PathLike,
+    fingerprint,
+    has_fingerprint,
+    naming,
+    replacing,
+)
+from dispertio_jax.systems import System
+from dispertio_jax.systems._interface import is_built_in
 
 VERSION = 1
 MAX_BYTES = 4 * 2**30
 _HEADER = "header.json"
-_BUILT_IN: dict[str, type[System]] = {"Euclidean": Euclidean, "ReedsShepp": ReedsShepp}
 
 
-def write(path: PathLike, kind: str, header: dict[str, Any], arrays: dict[str, Any]) -> None:
-    arrays = {name: array for name, array in arrays.items() if array is not None}
+def write(path: PathLike, kind: str, header: Json, given: Mapping[str, AnyArray | None]) -> None:
+    arrays = {name: array for name, array in given.items() if array is not None}
     header = {"format": f"dispertio {kind}", "version": VERSION, "arrays": list(arrays), **header}
     members = {_HEADER: json.dumps(header, indent=1, allow_nan=False).encode()}
     for name, array in arrays.items():
@@ -39,7 +48,7 @@ def write(path: PathLike, kind: str, header: dict[str, Any], arrays: dict[str, A
 
 
 @contextlib.contextmanager
-def read(path: PathLike, kind: str) -> Iterator[tuple[dict[str, Any], dict[str, np.ndarray]]]:
+def read(path: PathLike, kind: str) -> Iterator[tuple[Json, dict[str, np.ndarray]]]:
     """The header and arrays. A missing or ill-typed entry used in the block is reported too."""
     with naming(path):
         with open(path, "rb") as file:
@@ -65,7 +74,7 @@ def read(path: PathLike, kind: str) -> Iterator[tuple[dict[str, Any], dict[str, 
             raise ValueError(f"not a whole {kind}: missing or bad entry {error}") from None
 
 
-def _members(file: Any) -> dict[str, bytes]:
+def _members(file: BinaryIO) -> dict[str, bytes]:
     try:
         with zipfile.ZipFile(file) as archive:
             if sum(member.file_size for member in archive.infolist()) > MAX_BYTES:
@@ -87,21 +96,31 @@ def _array(data: bytes) -> np.ndarray:
     return np.frombuffer(data, dtype, offset=buffer.tell()).reshape(shape)
 
 
-def describe(system: System) -> dict[str, Any]:
+def describe(system: System) -> Json:
     """A built-in system in full; any other by name and digest, since its code is not saved."""
     name = type(system).__name__
-    if _BUILT_IN.get(name) is not type(system):
+    if not is_built_in(system):
         return {"class": name, "digest": fingerprint(system, np.float32)}
     fields = (field.name for field in dataclasses.fields(system))  # type: ignore[arg-type]
     return {"class": name, "fields": {n: np.asarray(getattr(system, n)).tolist() for n in fields}}
 
 
-def restore(description: dict[str, Any], given: System | None) -> System:
+def restore(description: Json, given: System | None) -> System:
     name = description["class"]
     if "fields" in description:
-        return _BUILT_IN[name](**description["fields"])
+        kind = getattr(systems, name)
+        if not issubclass(kind, System):
+            raise ValueError(f"{name} is no kind of system")
+        return kind(**description["fields"])
     if given is None:
         raise ValueError(f"it was made for a custom system: pass that {name} as system=")
-    if describe(given) != description:
+    if not is_described(given, description):
         raise ValueError(f"it was made for a {name} that differs from {given!r}")
     return given
+
+
+def is_described(system: System, description: Json) -> bool:
+    if "fields" in description:
+        return describe(system) == describe(restore(description, None))
+    same_name = type(system).__name__ == description["class"]
+    return same_name and has_fingerprint(system, description["digest"], np.float32)

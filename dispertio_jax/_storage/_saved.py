@@ -8,7 +8,14 @@ import jax.numpy as jnp
 import numpy as np
 
 from dispertio_jax._bounds import checked_states
-from dispertio_jax._core import PathLike, checks, fingerprint, spread_points, working_dtype
+from dispertio_jax._core import (
+    PathLike,
+    checks,
+    fingerprint,
+    has_fingerprint,
+    spread_points,
+    working_dtype,
+)
 from dispertio_jax._sampling import SampleSet
 from dispertio_jax.planning import FunctionWorld, Guarantee, Point, Roadmap, Robot, World
 from dispertio_jax.planning._collision import MotionCheck
@@ -86,10 +93,10 @@ def load_roadmap(
     robot = Point() if robot is None else robot
     with _archive.read(path, "roadmap") as (header, arrays):
         made_for = _archive.restore(header["system"], system)
-        if system is not None and _archive.describe(system) != header["system"]:
+        if system is not None and not _archive.is_described(system, header["system"]):
             raise ValueError(f"it was built for another system, {made_for!r}")
         for name, given in (("world", world), ("robot", robot)):
-            if fingerprint(given) != header[name]["digest"]:
+            if not has_fingerprint(given, header[name]["digest"]):
                 kind = "map" if name == "world" else name
                 raise ValueError(f"it was built for a different {kind}: {header[name]['text']}")
         if "probes" in arrays and not np.allclose(

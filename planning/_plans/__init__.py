@@ -1,5 +1,7 @@
 """What a query asks for, and its answer."""
 
+from ._costs import Costs, crowding, crowding_rate, cusps_between, driving_costs
+from ._goal import Goal, Goals, Region
 from ._guarantee import (
     DEFAULT_RADIUS,
     ROUNDING,
@@ -8,16 +10,26 @@ from ._guarantee import (
     guarantee,
     margin_as_distance,
 )
-from ._plan import Plan, Status, Trajectory
+from ._plan import Plan, Question, Status, Trajectory, failure
 
 __all__ = [
     "DEFAULT_RADIUS",
     "ROUNDING",
     "CertifiedBound",
+    "Costs",
+    "Goal",
+    "Goals",
     "Guarantee",
     "Plan",
+    "Question",
+    "Region",
     "Status",
     "Trajectory",
+    "crowding",
+    "crowding_rate",
+    "cusps_between",
+    "driving_costs",
+    "failure",
     "guarantee",
     "margin_as_distance",
 ]

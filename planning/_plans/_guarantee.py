@@ -1,13 +1,15 @@
 """What a roadmap proves, given an upper bound on the dispersion of its samples."""
 
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Protocol
 
 import jax
 import numpy as np
 
-from dispertio_jax.planning._robots import Chain, Robot
-from dispertio_jax.systems import ReedsShepp, System
+from dispertio_jax._core import Numbers, overrides
+from dispertio_jax.planning._robots import Robot
+from dispertio_jax.systems import System
+from dispertio_jax.systems._interface import has_plain_norm, require_symmetry
 
 DEFAULT_RADIUS = 3.0  # times the dispersion
 ROUNDING = 1e-3  # relative; far above that of a float32 distance
@@ -18,7 +20,7 @@ class CertifiedBound(Protocol):
 
     @property
     def upper(self) -> float: ...
-    def covers(self, system: System, samples: Any) -> bool: ...
+    def covers(self, system: System, samples: Numbers) -> bool: ...
 
 
 @dataclass(frozen=True)
@@ -54,13 +56,19 @@ def _round_up(value: float) -> str:
     return f"{value * (1 + 5e-4):.4g}"
 
 
+def _can_be_shifted(system: System, robot: Robot, world_dim: int) -> bool:
+    """Whether anything that the body comes near, it could hit by moving as a whole."""
+    has_positions = len(robot.axes(system, world_dim)[0]) > 0
+    return has_positions and not overrides(robot, Robot, "self_gaps")
+
+
 def margin_as_distance(system: System, robot: Robot | None, margin: float, world_dim: int) -> float:
     """A state that is this far from every colliding one keeps `margin` in the world.
 
     Were the body nearer, shifting it would collide. For the car the shift may be sideways, which
-    costs far more than `margin`. A chain cannot be shifted, so its claim names the margin itself.
+    costs far more than `margin`. An arm cannot be shifted, so its claim names the margin itself.
     """
-    if isinstance(robot, Chain):
+    if robot is not None and not _can_be_shifted(system, robot, world_dim):
         return 0.0
     with jax.enable_x64(False):
         gap = jax.numpy.asarray(margin * (np.arange(system.dim) < world_dim))
@@ -69,7 +77,7 @@ def margin_as_distance(system: System, robot: Robot | None, margin: float, world
 
 def guarantee(
     system: System,
-    samples: Any,
+    samples: Numbers,
     bound: CertifiedBound,
     radius: float | None,
     robot: Robot,
@@ -77,6 +85,7 @@ def guarantee(
     world_dim: int,
 ) -> Guarantee:
     """Raises ValueError unless the theorem's conditions hold."""
+    require_symmetry(system, "a certificate")
     if not hasattr(bound, "covers"):
         raise TypeError(f"certify takes the result of dispersion(), got {bound!r:.60}")
     if getattr(samples, "masked", False):
@@ -93,20 +102,18 @@ def guarantee(
         )
     extra = margin_as_distance(system, robot, margin, world_dim)
     factor = (1 + 2 * d / (reach - 2 * d)) * (1 + ROUNDING)
-    meaning = _meaning(system, robot, margin)
+    meaning = _meaning(system, robot, margin, world_dim)
     return Guarantee(bound.upper, radius, 2 * d + extra, factor, d + radius / 2 + extra, meaning)
 
 
-def _meaning(system: System, robot: Robot, margin: float) -> str:
-    if isinstance(robot, Chain):
+def _meaning(system: System, robot: Robot, margin: float, world_dim: int) -> str:
+    if not _can_be_shifted(system, robot, world_dim):
+        measure = "2-norm of joint angles" if has_plain_norm(system) else system.distance_name
         return (
-            "clearance is the least 2-norm of joint angles from the path to a joint limit or to a "
+            f"clearance is the least {measure} from the path to a joint limit or to a "
             f"state with a link within {margin:.3g} of an obstacle or another link"
         )
-    measure = f"{type(system).__name__} distance"
-    if isinstance(system, ReedsShepp):
-        measure = "length that the car must drive, not the planar gap,"
     return (
-        f"clearance is the least {measure} from any state on the path to the bounds or to a state "
-        f"where the {type(robot).__name__.lower()} robot collides"
+        f"clearance is the least {system.distance_name} from any state on the path to the bounds "
+        f"or to a state where the {type(robot).__name__.lower()} robot collides"
     )

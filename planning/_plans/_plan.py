@@ -1,6 +1,7 @@
 """The answer to a query."""
 
 import enum
+import functools
 import math
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -8,12 +9,17 @@ from typing import NamedTuple
 import jax
 import numpy as np
 
-from dispertio_jax._core import checks
-from dispertio_jax.planning._collision import Steering
+from dispertio_jax._core import HostState, HostStates, Indices, Numbers, Values, checks, ragged
+from dispertio_jax.planning._collision import RELATIVE_TOLERANCE, MotionCheck, Motions, why_invalid
+from dispertio_jax.systems import Parts
+from dispertio_jax.systems._interface import wrapped
 
+from ._costs import Costs, crowding, cusps_between
+from ._goal import Goals, Region, regions_of
 from ._guarantee import Guarantee
 
-_MOST_STATES = 10**7
+MOST_STATES = 10**7
+_CLEARANCE_TOLERANCE = 1 / 4  # of the margin
 
 
 class Status(enum.StrEnum):
@@ -24,35 +30,52 @@ class Status(enum.StrEnum):
     DISCONNECTED = "disconnected"
 
 
-_MESSAGES = {
-    Status.START_INVALID: "the start collides or lies out of bounds",
-    Status.GOAL_INVALID: "the goal collides or lies out of bounds",
-    Status.NO_ROUTE: "no route in this roadmap joins start and goal",
-    Status.DISCONNECTED: "the map's free space does not join start and goal for this robot",
-}
-
-
 class Trajectory(NamedTuple):
     """`directions[i]` is +1 or -1: whether the robot leaves `states[i]` forwards or in reverse."""
 
-    states: np.ndarray
-    directions: np.ndarray
+    states: HostStates
+    directions: Indices
+
+
+class Question(NamedTuple):
+    """What a plan answers."""
+
+    check: MotionCheck
+    start: HostState
+    regions: list[Region]
+    costs: Costs = Costs()
+    budget: int | None = None  # of a search that may add samples
+
+    @staticmethod
+    def of(check: MotionCheck, start: Numbers, goal: Goals) -> "Question":
+        state = checks.host_state("start", start, check.system.dim)
+        return Question(check, wrapped(check.system, state), regions_of(check, goal))
+
+    def with_search(self, costs: Costs | None, budget: int) -> "Question":
+        return self._replace(
+            costs=Costs() if costs is None else checks.instance("costs", costs, Costs),
+            budget=checks.count("budget", budget, minimum=0),
+        )
+
+    @property
+    def has_one_goal(self) -> bool:
+        return len(self.regions) == 1 and self.regions[0].is_one_state
 
 
 @dataclass(frozen=True, eq=False)
 class Plan:
     """`waypoints` run from start to goal, joined by optimal motions of total length `cost`.
 
-    Unless `solved`, there are none and the cost is infinite. `added_samples` counts what `solve`
-    spent of its budget to join start and goal.
+    Unless `solved`, there are none and the cost is infinite. `added_samples` counts what the
+    search spent of its budget to join start and goal. The properties are worked out when asked.
     """
 
     status: Status
     cost: float
-    waypoints: np.ndarray
+    waypoints: HostStates
     guarantee: Guarantee | None
     added_samples: int
-    _steering: Steering
+    _question: Question
 
     @property
     def solved(self) -> bool:
@@ -61,40 +84,126 @@ class Plan:
     @property
     def message(self) -> str:
         """The outcome in words, with what it proves if the roadmap was certified."""
-        text = f"found a path of length {self.cost:.6g}" if self.solved else _MESSAGES[self.status]
-        return f"{text}; {self.guarantee._statement(self.solved)}" if self.guarantee else text
+        if self.guarantee is None:
+            return self._outcome
+        return f"{self._outcome}; {self.guarantee._statement(self.solved)}"
+
+    @functools.cached_property
+    def _outcome(self) -> str:
+        check, start, regions, _, budget = self._question
+        match self.status:
+            case Status.SOLVED:
+                return f"found a path of length {self.cost:.6g}"
+            case Status.START_INVALID:
+                return f"the start {why_invalid(check, start)}"
+            case Status.GOAL_INVALID:
+                whose = "the goal" if len(regions) == 1 else "no goal is valid; the first"
+                return f"{whose} {why_invalid(check, regions[0].some_states(start)[0])}"
+            case Status.DISCONNECTED:
+                return "the map's free space does not join start and goal for this robot"
+        if budget is None:
+            return "no route in this roadmap joins start and goal"
+        return (
+            f"no route was found before the budget of {budget:,} samples ran out; raise budget "
+            "(--budget), or for a very tight place lower margin (--margin)"
+        )
+
+    @functools.cached_property
+    def _motions(self) -> Motions:
+        return self._question.check.steer(self.waypoints[:-1], self.waypoints[1:])
+
+    @property
+    def cusps(self) -> int:
+        """How often the robot changes between forwards and reverse."""
+        return int(self._motions.cusps.sum()) + cusps_between(self._motions)
+
+    @property
+    def reversed_length(self) -> float:
+        return float(self._motions.reversed_length.sum(dtype=float))
+
+    @functools.cached_property
+    def objective(self) -> float:
+        """What the path costs under the `Costs` that it was asked for with."""
+        check, costs = self._question.check, self._question.costs
+        driving = (costs.reverse - 1) * self.reversed_length + costs.cusp * self.cusps
+        return self.cost + driving + float(crowding(check, costs, self._motions).sum())
+
+    @functools.cached_property
+    def clearance(self) -> float:
+        """The least gap along the path, low by a quarter of the margin at most; NaN if unsolved."""
+        if not self.solved:
+            return math.nan
+        check = self._question.check
+        tolerance, gap, exact_to = _CLEARANCE_TOLERANCE * check.margin, math.inf, check.margin
+        while True:
+            most = float(np.ptp(np.asarray(check.world.box), axis=0).max())
+            gap = float(check.least_gaps(self._motions, 0, 1, most, tolerance).min())
+            if gap <= exact_to:
+                return gap - min(tolerance, RELATIVE_TOLERANCE * gap)
+            exact_to = 2 * gap + 4 * check.margin
+            check = check.exact_to(exact_to)
 
     def states(self, step: float) -> Trajectory:
         """States at most `step` apart along the path, every waypoint and cusp among them."""
-        step = float(checks.positive("step", step))
+        return self._sampled(step)[0]
+
+    def _sampled(self, step: float) -> tuple[Trajectory, Values, Values]:
+        """With the length up to each state, and the curvature on leaving it."""
+        step = checks.host_number("step", step)
         if not self.solved:
-            raise ValueError(f"the plan has no path: {_MESSAGES[self.status]}")
-        if self.cost / step > _MOST_STATES:
-            raise ValueError(f"step {step:g} would give more than {_MOST_STATES:,} states")
-        ends = self.waypoints[:-1], self.waypoints[1:]
-        motions, flipped = self._steering.steer(*ends)
-        with self._steering.precision():
-            gears = np.asarray(jax.vmap(self._steering.system.gears)(motions), np.float64)
-        gears = np.where(flipped[:, None], -gears[:, ::-1], gears) if gears.shape[1] > 1 else gears
-        steps = [_steps(row, step) for row in gears]
-        which = np.repeat(np.arange(len(steps)), [len(fractions) for fractions, _ in steps])
-        fractions, directions = map(np.concatenate, zip(*steps, strict=True))
-        states = self._steering.states_along(*ends, which, fractions)
-        states[fractions == 0] = ends[0]
-        return Trajectory(np.vstack([states, ends[1][-1]]), np.append(directions, directions[-1]))
+            raise ValueError(f"the plan has no path: {self._outcome}")
+        if self.cost / step > MOST_STATES:
+            raise ValueError(f"step {step:g} would give more than {MOST_STATES:,} states")
+        check, motions = self._question.check, self._motions
+        parts = jax.tree.map(lambda rows: rows.astype(float), check.parts(motions))
+        steps = [_steps(Parts(*row), step) for row in zip(*parts, strict=True)]
+        which = np.repeat(np.arange(len(steps)), [len(fractions) for fractions, _, _ in steps])
+        fractions, gears, curvatures = map(np.concatenate, zip(*steps, strict=True))
+        states = check.states_along(motions, which, fractions)
+        states[fractions == 0] = self.waypoints[:-1]
+        lengths = np.asarray(motions.length, float)
+        marks = np.cumsum(lengths)[which] - (1 - fractions) * lengths[which]
+        directions = _filled(np.append(gears, 0)).astype(int)
+        trajectory = Trajectory(np.vstack([states, self.waypoints[-1]]), directions)
+        return trajectory, np.append(marks, lengths.sum()), np.append(curvatures, curvatures[-1])
 
     def __repr__(self) -> str:
         details = f", cost {self.cost:.6g}, {len(self.waypoints)} waypoints" if self.solved else ""
         return f"Plan({self.status}{details})"
 
 
-def _steps(gears: np.ndarray, step: float) -> tuple[np.ndarray, np.ndarray]:
-    """Fractions in [0, 1) of one motion, evenly spaced between its cusps, and their directions."""
-    total = abs(gears).sum()
-    gears = gears[abs(gears) > 1e-6 * total]  # the rest is rounding, not a change of gear
-    if not len(gears):
-        return np.zeros(1), np.ones(1, int)
-    runs = np.add.reduceat(gears, np.flatnonzero(np.diff(np.sign(gears), prepend=0)))
-    counts = [math.ceil(abs(run) / step) for run in runs]
-    lengths = np.repeat(abs(runs) / counts, counts)
-    return (np.cumsum(lengths) - lengths) / total, np.repeat(np.sign(runs), counts).astype(int)
+def failure(
+    question: Question, status: Status, claim: Guarantee | None = None, added: int = 0
+) -> Plan:
+    nowhere = np.zeros((0, question.check.system.dim))
+    return Plan(status, math.inf, nowhere, claim, added, question)
+
+
+def _steps(parts: Parts, step: float) -> tuple[Values, Values, Values]:
+    """Fractions in [0, 1) of one motion, evenly spaced within each run of one kind of driving,
+    with the gear and the curvature at each."""
+    lengths, gears, curvatures = map(np.asarray, parts)
+    total, ends = lengths.sum(), np.cumsum(lengths)
+    is_spin = np.isinf(curvatures) & (lengths > 1e-6 * total)
+    real = np.flatnonzero((gears != 0) | is_spin)
+    if total == 0:
+        return np.zeros(1), np.zeros(1), np.zeros(1)
+    real = real if len(real) else lengths.argmax(keepdims=True)
+    firsts = real[np.diff(gears[real], prepend=2) != 0]
+    begins = np.append(0, (ends - lengths)[firsts[1:]])
+    runs = np.diff(begins, append=total)
+    counts = np.maximum(np.ceil(runs / step), 1).astype(int)
+    run, rank = ragged(counts)
+    marks = begins[run] + rank * (runs / counts)[run]
+    part = real[np.minimum(np.searchsorted(ends[real], marks + 1e-6 * total), len(real) - 1)]
+    return marks / total, gears[firsts][run], curvatures[part]
+
+
+def _filled(gears: Values) -> Values:
+    """Where there is no gear, the next one; after the last, that one."""
+    geared = np.flatnonzero(gears)
+    if not len(geared):
+        return np.ones(len(gears))
+    return gears[
+        geared[np.minimum(np.searchsorted(geared, np.arange(len(gears))), len(geared) - 1)]
+    ]

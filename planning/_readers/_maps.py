@@ -30,7 +30,7 @@ def load_map(
     """
     if unknown not in ("blocked", "free"):
         raise ValueError(f'unknown must be "blocked" or "free", got {unknown!r}')
-    width = None if width is None else float(checks.positive("width", width))
+    width = None if width is None else checks.host_number("width", width)
     if hasattr(path, "shape"):
         return _scaled(path, width, y_down=False)
     path = Path(path)  # type: ignore[arg-type]

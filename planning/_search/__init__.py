@@ -1,20 +1,18 @@
 """Finding and shortening paths, from Python."""
 
-from ._query import Search, query
-from ._repair import direct_route, repair
+from ._find_path import find_path
+from ._query import query
 from ._roadmap import Roadmap, assemble, prm_star
-from ._shorten import shortened
+from ._solve import solve
 from ._state_lattice import primitive_motions, state_lattice
 
 __all__ = [
     "Roadmap",
-    "Search",
     "assemble",
-    "direct_route",
+    "find_path",
     "primitive_motions",
     "prm_star",
     "query",
-    "repair",
-    "shortened",
+    "solve",
     "state_lattice",
 ]

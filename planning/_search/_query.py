@@ -1,120 +1,120 @@
 """Answering a query on a roadmap without changing it."""
 
-from typing import Any
-
 import networkx as nx
 import numpy as np
 
-from dispertio_jax._core import checks
-from dispertio_jax.planning._plans import Plan, Status
-from dispertio_jax.systems._interface import contains, wrapped
+from dispertio_jax._core import Indices, Numbers, Values, checks
+from dispertio_jax.planning._plans import Goals, Plan, Question, Status, failure
 from dispertio_jax.systems._neighbours import pair_distances
 
-from ._roadmap import Roadmap, add_edges, neighbour_count
+from ._ends import Ends
+from ._near import neighbour_count
+from ._roadmap import Roadmap
 
 _ROUNDING = 1e-4  # keeps the heuristic below sums of rounded edge lengths
+_MOST_GOALS = 16  # of a goal's many states, those that are linked to the roadmap
+
+_Neighbours = dict[int, dict[int, dict[str, float]]]
 
 
-def query(roadmap: Roadmap, start: Any, goal: Any) -> Plan:
+@checks.concrete("use planning.route or planning.cost_to_go")
+def query(roadmap: Roadmap, start: Numbers, goal: Goals) -> Plan:
     """The shortest route through the roadmap, as in the paper; `solve` finds better ones.
 
     Start and goal are joined to it by its own rule, and the direct motion is tried too.
     """
-    return Search(roadmap, start, goal).plan()
+    question = question_for(roadmap, start, goal)
+    ends = Ends(question)
+    if ends.fault:
+        return failure(question, ends.fault)
+    return Overlay(roadmap, ends).plan()
 
 
-class Search:
-    """A roadmap with start, goal and any further states laid over it."""
+def question_for(roadmap: Roadmap, start: Numbers, goal: Goals) -> Question:
+    if not isinstance(roadmap, Roadmap):
+        raise TypeError(f"roadmap must come from prm_star, got {type(roadmap).__name__}")
+    return Question.of(roadmap._check, start, goal)
 
-    def __init__(self, roadmap: Roadmap, start: Any, goal: Any) -> None:
-        if not isinstance(roadmap, Roadmap):
-            raise TypeError(f"roadmap must come from prm_star, got {type(roadmap).__name__}")
-        self.roadmap, self.check, system = roadmap, roadmap._check, roadmap.system
-        start, goal = (
-            checks.one_state(*named, system.dim) for named in (("start", start), ("goal", goal))
-        )
-        ends = wrapped(system, np.array([start, goal]))
-        size = len(roadmap.states)
-        self.start, self.goal = size, size + 1
-        self.states = np.vstack([roadmap.states, ends])
-        self.graph = nx.Graph()
-        self.graph._adj.update(roadmap.graph._adj)  # shared until `link` copies an entry
-        self.graph._node.update(roadmap.graph._node)
-        self.graph.add_nodes_from([self.start, self.goal])
 
-        with self.check.precision():
-            both = np.repeat(ends, size, axis=0), np.tile(roadmap.states, (2, 1))
-            self._to_ends = pair_distances(system, *both).reshape(2, size)
-        pairs = [[self.start, self.start], [self.goal, self.goal], [self.start, self.goal]]
-        for end, distances in zip((self.start, self.goal), self._to_ends, strict=True):
-            pairs += [[end, vertex] for vertex in self._neighbours(distances).tolist()]
-        edges = np.array(pairs)
-        costs = self.costs(edges)
-        self._valid = np.isfinite(costs[:2]) & contains(system, ends)
-        self._direct = costs[2]
-        clear = np.isfinite(costs) & (edges[:, 0] != edges[:, 1])
-        self.edges, self._weights = edges[clear], costs[clear]
-        self._attach(self.edges, self._weights)
+def nearby_vertices(roadmap: Roadmap, distances: Values) -> Indices:
+    """Those that the roadmap's rule joins to a state at these distances."""
+    if roadmap.radius is not None:
+        return np.flatnonzero(distances <= roadmap.radius)
+    k = min(int(neighbour_count(len(distances) + 1, roadmap.system.dim)), len(distances))
+    close = np.flatnonzero(distances <= (np.partition(distances, k - 1)[k - 1] if k else -1))
+    return close[np.argsort(distances[close], kind="stable")[:k]]
 
-    def _neighbours(self, distances: np.ndarray) -> np.ndarray:
-        if (reach := self.roadmap.radius) is not None:
-            return np.flatnonzero(distances <= reach)
-        k = min(neighbour_count(len(distances) + 1, self.roadmap.system.dim), len(distances))
-        close = np.flatnonzero(distances <= (np.partition(distances, k - 1)[k - 1] if k else -1))
-        return close[np.argsort(distances[close], kind="stable")[:k]]
 
-    def costs(self, edges: np.ndarray) -> np.ndarray:
-        return self.check.costs(self.states[edges[:, 0]], self.states[edges[:, 1]])
+class Overlay:
+    """A roadmap with the start and the goals as further nodes, and the clear links to them."""
 
-    def _attach(self, edges: np.ndarray, weights: np.ndarray) -> None:
-        for node in np.unique(edges).tolist():
-            self.graph._adj[node] = dict(self.graph._adj[node])
-        add_edges(self.graph, edges, weights)
+    def __init__(self, roadmap: Roadmap, ends: Ends) -> None:
+        self.roadmap, self._question = roadmap, ends.question
+        size, goals = len(roadmap.states), ends.some_goals(_MOST_GOALS)
+        self.states = np.vstack([roadmap.states, ends.question.start, goals])
+        self.start, self.goals = size, np.arange(size + 1, len(self.states))
 
-    def add(self, states: np.ndarray) -> np.ndarray:
-        """Make nodes of these states."""
-        nodes = np.arange(len(self.states), len(self.states) + len(states))
-        self.states = np.vstack([self.states, states])
-        self.graph.add_nodes_from(nodes.tolist())
-        return nodes
+        vertices = np.tile(roadmap.states, (len(goals), 1))
+        sources = np.vstack([np.tile(ends.question.start, (size, 1)), vertices])
+        targets = np.vstack([roadmap.states, np.repeat(goals, size, axis=0)])
+        with roadmap._check.precision():
+            distances = pair_distances(roadmap.system, sources, targets).reshape(1 + len(goals), -1)
+        self.from_start, self.to_goals = distances[0], distances[1:].min(axis=0)
 
-    def link(self, edges: np.ndarray) -> None:
-        """Add those of the edges that pass the motion check."""
-        edges = np.unique(np.sort(edges[edges[:, 0] != edges[:, 1]], axis=1), axis=0)
-        costs = self.costs(edges)
-        clear = np.isfinite(costs)
-        self._attach(edges[clear], costs[clear])
-        self.edges = np.vstack([self.edges, edges[clear]])
+        pairs = [(self.start, vertex) for vertex in nearby_vertices(roadmap, self.from_start)]
+        for goal, row in zip(self.goals, distances[1:], strict=True):
+            pairs += [(vertex, goal) for vertex in (self.start, *nearby_vertices(roadmap, row))]
+        self.candidates = np.array(pairs)
+        lengths = roadmap._check.lengths(*self.states[self.candidates.T])
+        self.links, self._lengths = self.candidates[lengths < np.inf], lengths[lengths < np.inf]
 
-    def components(self) -> np.ndarray:
-        """A label for each node, equal where a route joins them."""
-        return self.roadmap._landmarks.merged_components(len(self.states), self.edges)
+    def plan(self) -> Plan:
+        question, route = self._question, self._shortest_route()
+        claim = self.roadmap.guarantee if question.has_one_goal else None
+        if route is None:
+            return failure(question, Status.NO_ROUTE, claim)
+        # The graph's weights are the user's to change, so they steer the search but give no cost.
+        waypoints = self.states[route]
+        lengths = question.check.steer(waypoints[:-1], waypoints[1:]).length
+        return Plan(Status.SOLVED, float(lengths.sum(dtype=float)), waypoints, claim, 0, question)
 
-    def plan(self, added: int = 0) -> Plan:
-        if not self._valid.all():
-            return self.failure(Status.GOAL_INVALID if self._valid[0] else Status.START_INVALID)
-        if np.isfinite(self._direct):
-            route, cost = [self.start, self.goal], float(self._direct)
-        elif (labels := self.components())[self.start] == labels[self.goal]:
-            bound = self._bounds()
-            route = nx.astar_path(self.graph, self.start, self.goal, lambda node, _: bound[node])
-            cost = nx.path_weight(self.graph, route, "weight")
-        else:
-            return self.failure(Status.NO_ROUTE, added)
-        return Plan(
-            Status.SOLVED, cost, self.states[route], self.roadmap.guarantee, added, self.check
-        )
+    def _shortest_route(self) -> list[int] | None:
+        tails, heads = self.links.T
+        is_first, is_last = tails == self.start, heads > self.start
+        if (is_first & is_last).any() and len(self.goals) == 1:
+            return [self.start, self.goals[0]]
+        landmarks, exits = self.roadmap._landmarks, is_last & ~is_first
+        entered = landmarks.components[heads[is_first & ~is_last]]
+        if not (
+            (is_first & is_last).any() or np.isin(landmarks.components[tails[exits]], entered).any()
+        ):
+            return None
+        bounds = np.maximum(self.to_goals, landmarks.bounds(tails[exits], self._lengths[exits]))
+        bound = [*(bounds * (1 - _ROUNDING)).tolist(), *[0.0] * (len(self.goals) + 2)]
+        try:
+            return nx.astar_path(self.graph(), self.start, len(self.states), lambda u, _: bound[u])[
+                :-1
+            ]
+        except nx.NetworkXNoPath:  # one-way edges
+            return None
 
-    def failure(self, status: Status, added: int = 0) -> Plan:
-        claim = self.roadmap.guarantee if self._valid.all() else None
-        return Plan(status, np.inf, self.states[:0].copy(), claim, added, self.check)
+    def graph(self) -> nx.Graph:
+        """For a search from the start. Its last node follows every goal."""
+        sink = len(self.states)
+        onward: _Neighbours = dict(self.roadmap.graph.adjacency())
+        onward |= {self.start: {}, sink: {}} | {
+            goal: {sink: {"weight": 0.0}} for goal in self.goals.tolist()
+        }
+        for tail in np.unique(self.links[:, 0]).tolist():
+            onward[tail] = dict(onward[tail])  # the roadmap keeps its own
+        for (tail, head), length in zip(self.links.tolist(), self._lengths.tolist(), strict=True):
+            onward[tail][head] = {"weight": length}
+        return _View(onward)
 
-    def _bounds(self) -> list[float]:
-        """For each node, a length that no route to the goal undercuts."""
-        bounds = np.zeros(len(self.states))
-        bounds[: self.start] = self._to_ends[1]
-        if len(self.states) == self.goal + 1:  # further states would be shortcuts past landmarks
-            exits = self.edges[:, 0] == self.goal
-            through = self.roadmap._landmarks.bounds(self.edges[exits, 1], self._weights[exits])
-            bounds[: self.start] = np.maximum(bounds[: self.start], through)
-        return (bounds * (1 - _ROUNDING)).tolist()
+
+class _View(nx.Graph):
+    """A graph on given dicts, through the factories that networkx offers to subclasses."""
+
+    def __init__(self, neighbours: _Neighbours) -> None:
+        self.node_dict_factory = self.adjlist_outer_dict_factory = lambda: neighbours
+        super().__init__()

@@ -1,40 +1,37 @@
 """PRM* (Algorithm 1 of the paper): vertices, neighbours and checked edges."""
 
 import functools
-import math
 from dataclasses import dataclass
-from typing import Any
 
 import networkx as nx
 import numpy as np
 
-from dispertio_jax._core import checks
+from dispertio_jax._core import Edges, HostStates, Numbers, Values, checks
 from dispertio_jax.planning._collision import MotionCheck
 from dispertio_jax.planning._plans import CertifiedBound, Guarantee, guarantee
 from dispertio_jax.planning._robots import Robot
 from dispertio_jax.planning._worlds import World
 from dispertio_jax.systems import System
-from dispertio_jax.systems._interface import contains, wrapped
-from dispertio_jax.systems._neighbours import nearest, within
 
 from ._landmarks import Landmarks
-from ._routes import Routes
+from ._near import fitted_samples, near_pairs
 
 
 @dataclass(frozen=True, eq=False)
 class Roadmap:
     """Node i of the frozen `graph` is `states[i]`; an edge's "weight" is its motion's length.
 
+    The graph is a `DiGraph` unless the system is symmetric.
     `radius` is None under the k-nearest rule, and `guarantee` unless it was built with `certify`.
     """
 
-    states: np.ndarray
+    states: HostStates
     graph: nx.Graph
     radius: float | None
     guarantee: Guarantee | None
     _check: MotionCheck
-    _edges: np.ndarray
-    _weights: np.ndarray
+    _edges: Edges
+    _weights: Values
 
     @property
     def system(self) -> System:
@@ -54,11 +51,7 @@ class Roadmap:
 
     @functools.cached_property
     def _landmarks(self) -> Landmarks:
-        return Landmarks(len(self.states), self._edges, self._weights)
-
-    @functools.cached_property
-    def _routes(self) -> Routes:
-        return Routes(self._check)
+        return Landmarks(len(self.states), self._edges, self._weights, self.system.symmetric)
 
     def __repr__(self) -> str:
         rule = "" if self.radius is None else f", radius {self.radius:.4g}"
@@ -66,9 +59,10 @@ class Roadmap:
         return f"Roadmap({len(self.states)} vertices, {len(self._edges)} edges{rule})"
 
 
+@checks.concrete("use planning.skeleton and planning.route")
 def prm_star(
     system: System,
-    samples: Any,
+    samples: Numbers,
     world: World,
     *,
     robot: Robot | None = None,
@@ -90,73 +84,45 @@ def prm_star(
         progress: show a bar if standard error is a terminal.
     """
     check = MotionCheck(system, world, robot, margin)
-    if hasattr(samples, "rescaled"):
-        samples = samples.rescaled(system)
-    states = checks.many_states("samples", samples, system.dim)
-    if len(outside := np.flatnonzero(~contains(system, states))):
-        raise ValueError(
-            f"sample {outside[0]} lies outside the system's bounds: {states[outside[0]]}"
-        )
-    radius = None if radius is None else float(checks.positive("radius", radius))
+    samples, states = fitted_samples(system, samples)
+    radius = None if radius is None else checks.host_number("radius", radius)
     claim = None
     if certify is not None:
         claim = guarantee(system, samples, certify, radius, check.robot, check.margin, world.dim)
         radius = claim.radius
 
-    states = wrapped(system, states)
-    states = states[check.valid(states)]
-    if radius is None:
-        later, earlier = _nearest_earlier(system, states)
-    else:
-        later, earlier, _ = within(system, states, states, radius, np.arange(len(states)))
-    return assemble(check, states, np.column_stack([earlier, later]), radius, claim, progress)
+    # Algorithm 1. Start and goal join in `query`, which also finds the shortest path.
+    vertices = states[check.valid(states)]  # SampleFree
+    candidates = near_pairs(system, vertices, radius)  # Near
+    return assemble(check, vertices, candidates, radius, claim, progress)  # CollisionFree
 
 
 def assemble(
     check: MotionCheck,
-    states: np.ndarray,
-    candidates: np.ndarray,
+    states: HostStates,
+    candidates: Edges,
     radius: float | None,
     claim: Guarantee | None,
     progress: bool = False,
 ) -> Roadmap:
     """The roadmap of those candidate edges that pass the motion check."""
     starts, goals = states.astype(check.dtype).take(candidates.T, axis=0)
-    costs = check.costs(starts, goals, progress)
+    costs = check.lengths(starts, goals, progress)
     edges, weights = candidates[np.isfinite(costs)], costs[np.isfinite(costs)]
-    # One Python int for each node, and not for each end of each edge, is smaller and faster.
-    graph, nodes = nx.Graph(), np.arange(len(states)).astype(object)
-    graph.add_nodes_from(nodes)
-    add_edges(graph, nodes[edges], weights)
+    graph = _graph_of(len(states), edges, weights, check.system.symmetric)
     states.flags.writeable = False
     return Roadmap(states, nx.freeze(graph), radius, claim, check, edges, weights)
 
 
-def add_edges(graph: nx.Graph, edges: np.ndarray, weights: np.ndarray) -> None:
-    """`add_weighted_edges_from` for nodes that exist, at a third of its cost."""
-    adjacency = graph._adj
-    for u, v, weight in zip(*edges.T.tolist(), weights.tolist(), strict=True):
-        adjacency[u][v] = adjacency[v][u] = {"weight": weight}
-
-
-def neighbour_count(vertices: Any, dim: int) -> Any:
-    """OMPL's k for a roadmap of this many vertices, the new one included."""
-    return np.ceil(math.e * (1 + 1 / dim) * np.log(vertices)).astype(int)
-
-
-def _nearest_earlier(system: System, states: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    later, earlier = [np.zeros(0, int)], [np.zeros(0, int)]
-    stop = len(states)
-    while stop > 0:
-        # Within a half of the order the neighbourhoods are of one size, which pruning needs.
-        first = stop // 2 if stop > 360 else 0
-        order = np.arange(first, stop)
-        counts = neighbour_count(order + 1, system.dim)
-        indices, lengths = nearest(system, states[first:stop], states[:stop], counts[-1], order)
-        rows, ranks = np.nonzero(
-            (np.arange(lengths.shape[1]) < counts[:, None]) & (lengths < np.inf)
-        )
-        later.insert(0, order[rows])
-        earlier.insert(0, indices[rows, ranks])
-        stop = first
-    return np.concatenate(later), np.concatenate(earlier)
+def _graph_of(size: int, edges: Edges, weights: Values, symmetric: bool) -> nx.Graph:
+    # One Python int for each node, and not for each end of each edge, is smaller and faster.
+    graph, nodes = nx.Graph() if symmetric else nx.DiGraph(), np.arange(size).astype(object)
+    graph.add_nodes_from(nodes)
+    rows = zip(*nodes[edges].T.tolist(), weights.tolist(), strict=True)
+    if not symmetric:
+        graph.add_weighted_edges_from(rows)
+        return graph
+    neighbours = dict(graph.adjacency())  # filling these takes a third of the time
+    for u, v, weight in rows:
+        neighbours[u][v] = neighbours[v][u] = {"weight": weight}
+    return graph

@@ -1,7 +1,6 @@
 """A state-lattice planner: the baseline that the paper compares its roadmaps with."""
 
 import math
-from typing import Any
 
 import numpy as np
 
@@ -9,7 +8,7 @@ from dispertio_jax._core import checks
 from dispertio_jax.planning._collision import MotionCheck
 from dispertio_jax.planning._robots import Robot
 from dispertio_jax.planning._worlds import World
-from dispertio_jax.systems import ReedsShepp
+from dispertio_jax.systems import ReedsShepp, System
 from dispertio_jax.systems._interface import host_box
 from dispertio_jax.systems._neighbours import pair_distances
 
@@ -20,6 +19,7 @@ _DETOUR = 1.01  # a primitive is dropped if two others come this close to its le
 _MOST_STATES, _MOST_STEPS = 10**6, 16
 
 
+@checks.concrete("use planning.skeleton and planning.route")
 def state_lattice(
     car: ReedsShepp,
     world: World,
@@ -38,7 +38,7 @@ def state_lattice(
         raise TypeError(f"state_lattice needs a ReedsShepp car, got {type(car).__name__}")
     check, spacing = (
         MotionCheck(car, world, robot, margin),
-        float(checks.positive("spacing", spacing)),
+        checks.host_number("spacing", spacing),
     )
     lower, upper = (corner[:2] for corner in host_box(car))
     counts = np.maximum(np.floor((upper - lower) / spacing + 1e-9), 1)
@@ -68,8 +68,8 @@ def _poses(cells: np.ndarray, spacing: float) -> np.ndarray:
     return cells * (spacing, spacing, 2 * math.pi / _HEADINGS) - (0, 0, math.pi)
 
 
-def _reach(car: Any, spacing: float) -> int:
-    return max(3, math.ceil(2 * float(car.turning_radius) / spacing))
+def _reach(car: System, spacing: float) -> int:
+    return max(3, math.ceil(2 * float(car.turning_length) / spacing))
 
 
 def primitive_motions(
@@ -90,8 +90,8 @@ def _primitives(check: MotionCheck, spacing: float, heading: int) -> np.ndarray:
     )
     poses = _poses(ends, spacing)
     start = np.broadcast_to(_poses(np.array([0, 0, heading]), spacing), poses.shape)
-    motions, _ = check.steer(start, poses)
-    one_gear = abs((motions.lengths * motions.directions).sum(axis=1)) > 0.999 * motions.length
+    motions = check.steer(start, poses)
+    one_gear = abs(motions.length - 2 * motions.reversed_length) > 0.999 * motions.length
     keep = np.flatnonzero(one_gear & (motions.length <= 1.001 * reach * spacing))
     poses, lengths = poses[keep], motions.length[keep]
     onward = pair_distances(

@@ -1,17 +1,18 @@
 """What a world is, and one file for each kind."""
 
-from ._grid_world import MAX_CELLS, GridWorld, require_size
-from ._shape_world import FunctionWorld, ShapeWorld, segment_distance_squared, segments_cross
-from ._world import Clearance, World
+from ._function import FunctionWorld
+from ._grid import MAX_CELLS, GridWorld, require_size
+from ._shapes import ShapeWorld
+from ._world import Field, Lattice, World, clearances
 
 __all__ = [
     "MAX_CELLS",
-    "Clearance",
+    "Field",
     "FunctionWorld",
     "GridWorld",
+    "Lattice",
     "ShapeWorld",
     "World",
+    "clearances",
     "require_size",
-    "segment_distance_squared",
-    "segments_cross",
 ]

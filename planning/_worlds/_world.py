@@ -1,33 +1,81 @@
-"""What the motion check needs to know of a map."""
+"""What the planners need to know of a map."""
 
-from typing import TYPE_CHECKING, Any, Protocol
+import functools
+import itertools
+from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from dispertio_jax._core import Frozen, checks, is_traced
+from dispertio_jax._core import (
+    AnyVector,
+    Axes,
+    Frozen,
+    HostState,
+    HostStates,
+    Number,
+    Numbers,
+    Scalar,
+    State,
+    States,
+    Values,
+    VectorField,
+    checks,
+    map_rows,
+    norm,
+    plain_number,
+    short_kernel,
+    static,
+    working_dtype,
+)
 
-if TYPE_CHECKING:
-    from ._grid_world import GridWorld
+_MARGINS_ACROSS = 1024
 
 
-class Clearance(Protocol):
-    """A pytree that bounds from below the distance from points to the nearest blocked place."""
+class Field(Frozen):
+    """A world's clearance for many points at once, with its boundary counted as an obstacle.
 
-    def __call__(self, point: list[Array]) -> Array: ...
+    Points come axis by axis, as arrays of one shape.
+    """
+
+    def at(self, point: Axes) -> Array:
+        """The distance to the nearest obstacle, or less. Inside one it is minus the depth, or
+        nearer to zero."""
+        raise NotImplementedError
+
+    def along(self, start: Axes, end: Axes) -> Array:
+        """Optional: the distance from whole segments to the nearest edge of an obstacle."""
+        raise NotImplementedError
+
+
+class Lattice(NamedTuple):
+    """Planar points at origin + R(yaw) spacing (i, j), for whole i and j."""
+
+    origin: HostState
+    yaw: float
+    spacing: float
 
 
 class World(Frozen):
-    """Obstacles within a boundary. Everything outside the boundary is blocked."""
+    """Obstacles within a boundary. Everything outside the boundary is blocked.
+
+    A subclass is a frozen dataclass and a pytree. It must define `box` and `clearance`; the rest
+    is optional. See docs/extending.md.
+    """
 
     @property
-    def box(self) -> tuple[Any, Any]:
+    def box(self) -> tuple[AnyVector, AnyVector]:
         """The lowest and highest corner of the box around the whole world."""
-        raise NotImplementedError
+        raise NotImplementedError(f"{type(self).__name__} does not define box")
+
+    def clearance(self, point: State) -> Scalar:
+        """The distance from one point to the nearest obstacle, and zero or less inside one."""
+        raise NotImplementedError(f"{type(self).__name__} does not define clearance(point)")
 
     @property
-    def free_box(self) -> tuple[Any, Any]:
+    def free_box(self) -> tuple[AnyVector, AnyVector]:
         """A box around all free space: the natural bounds for a system."""
         return self.box
 
@@ -36,31 +84,109 @@ class World(Frozen):
         return len(self.box[0])
 
     @property
-    def default_margin(self) -> float:
+    def default_margin(self) -> Number:
         """The motion check's margin unless one is given."""
         lower, upper = self.box
-        return float(np.max(upper - lower)) / 1024
+        return plain_number((upper - lower).max()) / _MARGINS_ACROSS
 
-    def is_free(self, xy: Any) -> Array:
+    @property
+    def lattice(self) -> Lattice:
+        """Points on which the middles of narrow passages are likely to lie."""
+        return Lattice(np.asarray(self.box[0]), 0.0, 4 * float(self.default_margin))
+
+    def is_free(self, xy: Numbers) -> Array:
         """Whether points of shape (..., dim) are free. Works under `jit` and `vmap`."""
-        if not is_traced(xy):
-            xy = checks.finite("xy", xy)
-        points = jnp.asarray(xy, float)
-        if points.shape[-1:] != (self.dim,):
-            raise ValueError(f"xy must have shape (..., {self.dim}), got {points.shape}")
-        return self._is_free(list(jnp.moveaxis(points, -1, 0)))
+        return self.field(0.0).at(self._by_axis(xy)) > 0
 
-    def _is_free(self, point: list[Array]) -> Array:
-        return self._clearance(0.0)(point) > 0
+    def field(self, exact_to: Number, *, differentiable: bool = False) -> Field:
+        """`clearance` for many points. It may be a mere bound wherever it exceeds `exact_to`."""
+        return _PointByPoint(self)
 
-    def _clearance(self, exact_to: float) -> Clearance:
-        """A clearance that is exact, not only a bound, wherever it is below `exact_to`."""
-        raise NotImplementedError
-
-    def _repeated(self, axes: np.ndarray) -> "World":
+    def repeated(self, axes: tuple[bool, ...]) -> "World":
         """This world with a copy of itself on either side, along the axes marked True."""
-        raise NotImplementedError
+        return _Repeated(self, axes)
 
-    def _outline(self) -> "GridWorld":
-        """A planar grid whose blocked cells are wholly blocked in this world."""
-        raise NotImplementedError
+    def separates(self, a: HostState, b: HostState, radius: float) -> bool:
+        """True only if no ball of this radius can get from one free place to the other."""
+        return False
+
+    def describe_place(self, point: HostState) -> str:
+        """What blocks the nearest blocked place, in words."""
+        return "an obstacle"
+
+    def _by_axis(self, xy: Numbers) -> list[Array]:
+        points = jnp.asarray(checks.finite("xy", xy), float)
+        checks.shaped("xy", points, ..., self.dim)
+        return list(jnp.moveaxis(points, -1, 0))
+
+
+class BoxedWorld(World):
+    lower: VectorField
+    upper: VectorField
+
+    def __post_init__(self) -> None:
+        lower, upper = checks.bounds(self.lower, self.upper)
+        self._set(lower=lower, upper=upper)
+
+    @property
+    def box(self) -> tuple[AnyVector, AnyVector]:
+        return self.lower, self.upper
+
+
+def inset(point: Axes, lower: AnyVector, upper: AnyVector) -> Array:
+    """The distance to the walls of a box, negative outside it."""
+    gaps = (jnp.minimum(x - lower[i], upper[i] - x) for i, x in enumerate(point))
+    return functools.reduce(jnp.minimum, gaps)
+
+
+def copies(axes: tuple[bool, ...]) -> np.ndarray:
+    """Rows of -1, 0 and 1: where a repeated world's copies lie, in widths of the world."""
+    return np.array(list(itertools.product(*((-1, 0, 1) if wraps else (0,) for wraps in axes))))
+
+
+def widened(world: World, axes: tuple[bool, ...]) -> tuple[AnyVector, AnyVector]:
+    lower, upper = world.box
+    span = np.array(axes, float) * (upper - lower)
+    return lower - span, upper + span
+
+
+class _PointByPoint(Field):
+    world: World
+
+    def at(self, point: Axes) -> Array:
+        rows = jnp.stack(point, axis=-1).reshape(-1, len(point))
+        values = jax.vmap(self.world.clearance)(rows).reshape(point[0].shape).astype(rows.dtype)
+        lower, upper = (jnp.asarray(corner, rows.dtype) for corner in self.world.box)
+        return jnp.minimum(values, inset(point, lower, upper))
+
+
+class _Repeated(World):
+    inner: World
+    axes: tuple[bool, ...] = static()
+
+    @property
+    def box(self) -> tuple[AnyVector, AnyVector]:
+        return widened(self.inner, self.axes)
+
+    def clearance(self, point: State) -> Scalar:
+        """Across a seam, nothing is nearer than the seam plus the clearance just beyond it."""
+        lower, upper = (jnp.asarray(corner, point.dtype) for corner in self.inner.box)
+
+        def in_copy(place: State) -> Scalar:
+            moved = point + place * (upper - lower)
+            inside = jnp.clip(moved, lower, upper)
+            there = self.inner.clearance(inside).astype(point.dtype)
+            is_deep = (moved == inside).all() & (there < 0)
+            return jnp.where(is_deep, there, norm([*(moved - inside), jnp.maximum(there, 0)]))
+
+        return jax.vmap(in_copy)(jnp.asarray(copies(self.axes), point.dtype)).min()
+
+
+@short_kernel
+def _field_at(field: Field, points: States) -> Array:
+    return field.at(list(points.T))
+
+
+def clearances(field: Field, points: HostStates) -> Values:
+    """`field.at` for rows of a host array."""
+    return map_rows(_field_at, field, points.astype(working_dtype()), 4096)

@@ -2,18 +2,39 @@
 
 from ._box import confine, contains, host_box, spread_states, wrapped
 from ._laws import Violation, check_system
-from ._system import Motion, System, border_is_unknown, defines, require_system
+from ._system import (
+    Motion,
+    Parts,
+    System,
+    border_is_unknown,
+    defines,
+    directions,
+    has_heading,
+    has_plain_norm,
+    is_built_in,
+    require_symmetry,
+    require_system,
+)
+from ._vehicle import Vehicle, pose
 
 __all__ = [
     "Motion",
+    "Parts",
     "System",
+    "Vehicle",
     "Violation",
     "border_is_unknown",
     "check_system",
     "confine",
     "contains",
     "defines",
+    "directions",
+    "has_heading",
+    "has_plain_norm",
     "host_box",
+    "is_built_in",
+    "pose",
+    "require_symmetry",
     "require_system",
     "spread_states",
     "wrapped",

@@ -1,7 +1,7 @@
 """The laws that the optimiser, the motion check and the bounds rely on."""
 
 import functools
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import jax
@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from dispertio_jax._core import checks
+from dispertio_jax._core import HostStates, Values, checks, double_precision
 
 from ._box import host_box, wrapped
 from ._system import System, defines, require_system
@@ -31,6 +31,7 @@ class Violation:
         return f"{self.law}: off by {self.excess:.3g} at a={a}, b={b}, c={c}, t={self.t:.4g}"
 
 
+@checks.concrete("check the system before you trace it")
 def check_system(
     system: System, *, trials: int = 2000, seed: int = 0, rtol: float = 1e-5
 ) -> list[Violation]:
@@ -40,21 +41,28 @@ def check_system(
     `rtol` is relative to a typical distance.
     """
     require_system(system)
-    trials, rtol = checks.count("trials", trials), float(checks.positive("rtol", rtol))
+    trials, rtol = checks.count("trials", trials), checks.host_number("rtol", rtol)
     random, (lower, upper) = np.random.RandomState(seed), host_box(system)
     a, b, c = random.uniform(lower, upper, (3, trials, system.dim))
     nearness = random.choice([1, 1, 0.1, 0.01], (2, trials, 1))
     b, c = wrapped(system, a + nearness * (np.array([b, c]) - a))
     t = random.uniform(size=trials)
-    with jax.enable_x64(True):
+    with double_precision("check_system"):
         found = jax.device_get(_all_excesses(system, a, b, c, t))
     scale = np.nanmean(np.nan_to_num(abs(found.pop("scale")), posinf=0))
+    return worst_cases(found, rtol * scale, (a, b, c), t)
+
+
+def worst_cases(
+    excesses: Mapping[str, Values], tolerance: float, trials: Sequence[HostStates], t: Values
+) -> list[Violation]:
+    """For each law that fails by more than the tolerance, the trial where it fails most."""
     violations = []
-    for law, excess in found.items():
+    for law, excess in excesses.items():
         worst = int(excess.argmax())  # NaN counts as the largest
-        if not excess[worst] <= rtol * scale:
-            states = (tuple(state[worst].tolist()) for state in (a, b, c))
-            violations.append(Violation(law, *states, float(t[worst]), float(excess[worst])))  # type: ignore[call-arg,arg-type]
+        if not excess[worst] <= tolerance:
+            a, b, c = (tuple(states[worst].tolist()) for states in trials)
+            violations.append(Violation(law, a, b, c, float(t[worst]), float(excess[worst])))
     return violations
 
 
@@ -74,15 +82,26 @@ def _excesses(
     sources, targets = jnp.array([a, b, a, b, a, a, at]), jnp.array([b, a, a, c, c, at, b])
     ab, ba, aa, bc, ac, a_at, at_b = jax.vmap(system.distance)(sources, targets)
     yield "scale", ab
-    yield "positivity: distance(a, b) > 0", jnp.where((ab > 0) & jnp.isfinite(ab), 0, jnp.inf)
+    yield "positivity: distance(a, b) > 0", jnp.where((ab > 0) & jnp.isfinite(ab), 0.0, jnp.inf)
     yield "identity: distance(a, a) = 0", abs(aa)
-    yield "symmetry: distance(a, b) = distance(b, a)", abs(ab - ba)
+    if system.symmetric:
+        yield "symmetry: distance(a, b) = distance(b, a)", abs(ab - ba)
     yield "triangle inequality: distance(a, c) <= distance(a, b) + distance(b, c)", ac - ab - bc
     misses = jnp.concatenate([system.difference(start, a), system.difference(end, b)])
     yield "endpoints: the motion runs from a to b", abs(misses).max()
     split = jnp.maximum(abs(a_at - t * ab), abs(at_b - (1 - t) * ab))
     yield "length along the motion: fraction t lies t of the way", split
     yield "steer: its length is the distance", abs(motion.length - ab)
+    yield (
+        "parts: their lengths add up to the distance",
+        abs(system.parts(motion).lengths.sum() - ab),
+    )
+    if defines(system, "steer_forwards"):
+        forwards = system.steer_forwards(a, b)
+        missed = abs(system.difference(system.follow(forwards, 1.0), b)).max()
+        lengths, gears, _ = system.parts(forwards)
+        backwards = jnp.where(gears < 0, lengths, 0).sum()
+        yield "steer_forwards: it reaches b without reversing", missed + backwards
     if defines(system, "follow"):
         mismatch = system.difference(at, system.interpolate(a, b, t))
         yield "follow: it agrees with interpolate", abs(mismatch).max()

@@ -1,45 +1,81 @@
 """What the samplers and planners need to know of a robot's state space."""
 
-from typing import Any, NamedTuple
+from typing import ClassVar, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jaxtyping import Float
 
-from dispertio_jax._core import Frozen, checks, is_traced, wrap
+from dispertio_jax._core import (
+    AnyVector,
+    Axes,
+    Frozen,
+    Number,
+    Numbers,
+    Scalar,
+    State,
+    Tree,
+    VectorField,
+    checks,
+    float_type,
+    is_traced,
+    overrides,
+    wrap,
+)
 
+_BUILT_IN = "dispertio_jax.systems."
 _DERIVED = (
-    *("steer", "follow", "gears", "speed_limits", "_position_speed", "_distance_by_axis"),
-    *("distance_to_border", "distance_at_least", "distance_at_most"),
-    *("_distance_to_box", "_least_by_axis"),
+    *("steer", "steer_forwards", "follow", "gears", "parts", "controls"),
+    *("speed_limits", "position_speed", "distance_to_border"),
+    *("distance_at_least", "distance_at_most"),
+    *("_distance_by_axis", "_distance_to_box", "_least_by_axis", "_unfolded", "_follow_unfolded"),
 )
 
 
 class Motion(NamedTuple):
     """The optimal motion of a system whose end states say all there is to say about it."""
 
-    start: Array
-    goal: Array
-    length: Array
+    start: State
+    goal: State
+    length: Scalar
+
+
+class Parts(NamedTuple):
+    """A motion as a fixed number of parts, in driving order. Unused ones have length zero."""
+
+    lengths: Float[Array, " parts"]  # in the system's distance
+    gears: Float[Array, " parts"]  # +1 forwards, -1 in reverse, 0 for neither
+    curvatures: Float[Array, " parts"]  # heading's change for each metre forwards
+
+
+def is_ours(definition: object) -> bool:
+    return definition.__module__.startswith(_BUILT_IN)
 
 
 class System(Frozen):
-    """A box of states with a symmetric, optimal steering distance.
+    """A box of states with an optimal steering distance.
 
     A subclass is a frozen dataclass and a pytree. It must define `distance` and `interpolate`,
     for one pair of states; the other methods are optional. See docs/systems.md.
     """
 
-    lower: Any
-    upper: Any
+    lower: VectorField
+    upper: VectorField
+
+    symmetric: ClassVar[bool] = True  # whether every motion can be driven the other way too
+    _plain_norm: ClassVar[bool] = False
 
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()
+        cls._plain_norm = vars(cls).get("_plain_norm", False)
         # What a built-in parent knows of its own motions need not hold for changed ones.
-        if {"distance", "interpolate"} & set(vars(cls)):
+        if "follow" in vars(cls) and not is_ours(cls):
+            cls._unfolded, cls._follow_unfolded = System._unfolded, System._follow_unfolded  # type: ignore[method-assign]
+        if {"distance", "interpolate"} & set(vars(cls)) and not is_ours(cls):
             for name in _DERIVED:
-                if name not in vars(cls) and getattr(cls, name).__module__.startswith(__package__):
+                if name not in vars(cls) and is_ours(getattr(cls, name)):
                     setattr(cls, name, getattr(System, name))
 
     def __post_init__(self) -> None:
@@ -56,60 +92,101 @@ class System(Frozen):
         return (False,) * self.lower.shape[-1]
 
     @property
-    def box(self) -> tuple[Any, Any]:
+    def box(self) -> tuple[AnyVector, AnyVector]:
         """The lowest and highest corner of the state space, each of shape (dim,)."""
         return self.lower, self.upper
 
-    def distance(self, a: Any, b: Any) -> Array:
+    @property
+    def axis_names(self) -> tuple[str, ...]:
+        """For the columns of files. An axis named "heading" is the way that the robot faces."""
+        return ("x", "y") if self.dim == 2 else tuple(f"q{axis}" for axis in range(self.dim))
+
+    @property
+    def straight(self) -> bool:
+        """Whether every coordinate changes evenly along a motion, the short way round."""
+        return False
+
+    @property
+    def turning_length(self) -> Number:
+        """A length of the steering itself, such as a turning radius; zero if it has none."""
+        return 0.0
+
+    @property
+    def distance_name(self) -> str:
+        """What the distance is, in the words of a guarantee."""
+        return f"{type(self).__name__} distance"
+
+    def distance(self, a: Numbers, b: Numbers) -> Scalar:
         """The length of the optimal motion between two states."""
         raise NotImplementedError(f"{type(self).__name__} does not define distance(a, b)")
 
-    def interpolate(self, a: Any, b: Any, t: Any) -> Array:
+    def interpolate(self, a: Numbers, b: Numbers, t: Number) -> State:
         """The state at fraction t of the length of the optimal motion from a to b."""
         raise NotImplementedError(f"{type(self).__name__} does not define interpolate(a, b, t)")
 
-    def steer(self, a: Any, b: Any) -> Any:
+    def steer(self, a: Numbers, b: Numbers) -> Tree:
         """The optimal motion, as a fixed-shape pytree with a `length`."""
         a, b = self._states(a, b)
         return Motion(a, b, self.distance(a, b))
 
-    def follow(self, motion: Any, t: Any) -> Array:
+    def follow(self, motion: Tree, t: Number) -> State:
         """The state at fraction t of a motion from `steer`."""
         return self.interpolate(motion.start, motion.goal, t)
 
-    def gears(self, motion: Any) -> Array:
+    def _unfolded(self, motion: Tree) -> Tree:
+        """What `_follow_unfolded` needs of a motion, worked out once for many values of t."""
+        return motion
+
+    def _follow_unfolded(self, unfolded: Tree, t: Array) -> State:
+        return self.follow(unfolded, t)
+
+    def gears(self, motion: Tree) -> Array:
         """The signed lengths of a motion's parts, in order; negative ones are driven in reverse."""
         return motion.length[None]
 
-    def distance_to_border(self, x: Any) -> Array:
+    def parts(self, motion: Tree) -> Parts:
+        """What `gears` says, and more: a part may have no gear, and its curvature may be known."""
+        signed = self.gears(motion)
+        gears = jnp.sign(signed) if len(signed) > 1 else jnp.zeros_like(signed)
+        return Parts(abs(signed), gears, jnp.zeros_like(signed))
+
+    def steer_forwards(self, a: Numbers, b: Numbers) -> Tree:
+        """A short motion that never reverses, of the same type as those from `steer`."""
+        raise NotImplementedError(f"{type(self).__name__} does not define steer_forwards(a, b)")
+
+    def controls(self) -> Float[np.ndarray, "controls 2"]:
+        """A vehicle's basic moves, as rows of (metres forwards, radians) for a unit of distance."""
+        return np.zeros((0, 2))
+
+    def distance_to_border(self, x: Numbers) -> Scalar:
         """The distance to the nearest state at either end of an axis that does not wrap."""
         raise NotImplementedError(f"{type(self).__name__} does not define distance_to_border(x)")
 
-    def distance_at_least(self, gap: Any) -> Array:
+    def distance_at_least(self, gap: Axes) -> Scalar:
         """A lower bound on the distance of states that are gap[i] or more apart on each axis i."""
         return jnp.zeros_like(gap[0])
 
-    def distance_at_most(self, gap: Any) -> Array:
+    def distance_at_most(self, gap: State) -> Scalar:
         """An upper bound on the distance of states that are within gap[i] on each axis i."""
         raise NotImplementedError(f"{type(self).__name__} does not define distance_at_most(gap)")
 
-    def speed_limits(self, motion: Any) -> Array:
+    def speed_limits(self, motion: Tree) -> State:
         """For each axis, a bound on |d state / dt| along `follow(motion, t)`.
 
         The default is the paper's assumption that no coordinate outruns the arc length.
         """
         return jnp.full(self.dim, motion.length)
 
-    def _position_speed(self, motion: Any, axes: int) -> Array:
+    def position_speed(self, motion: Tree, axes: int) -> Scalar:
         """A bound on the speed of the point made of the first `axes` coordinates."""
         return jnp.linalg.norm(self.speed_limits(motion)[:axes])
 
-    def difference(self, a: Any, b: Any) -> Array:
+    def difference(self, a: Numbers, b: Numbers) -> State:
         """b - a, the short way round on wrapping axes."""
         a, b = self._states(a, b)
         return jnp.stack(self._differences(a, b))
 
-    def normalize(self, x: Any) -> Array:
+    def normalize(self, x: Numbers) -> State:
         """The same state with its wrapping axes in [lower, upper)."""
         (x,) = self._states(x)
         if not any(self.wraps):
@@ -119,7 +196,7 @@ class System(Frozen):
         inside = jnp.where((inside >= upper) | (inside < lower), lower, inside)
         return jnp.where(np.array(self.wraps) & ((x < lower) | (x >= upper)), inside, x)
 
-    def _differences(self, a: Any, b: Any) -> list[Array]:
+    def _differences(self, a: Axes, b: Axes) -> list[Array]:
         lower, upper = self.box
         span = jnp.asarray(upper - lower, a[0].dtype)
         return [
@@ -127,7 +204,7 @@ class System(Frozen):
             for i, wraps in enumerate(self.wraps)
         ]
 
-    def _states(self, *states: Any) -> list[Array]:
+    def _states(self, *states: Numbers) -> list[Array]:
         for state in states:
             if not is_traced(state):
                 checks.finite("a state", state)
@@ -137,10 +214,10 @@ class System(Frozen):
                 raise ValueError(
                     f"a state of {type(self).__name__} has shape ({self.dim},), got {array.shape}"
                 )
-        dtype = jnp.result_type(float, *arrays)
+        dtype = float_type(*arrays)
         return [array.astype(dtype) for array in arrays]
 
-    def _distance_to_box(self, point: Any, low: Any, high: Any) -> Array:
+    def _distance_to_box(self, point: Axes, low: Axes, high: Axes) -> Array:
         """A lower bound on the distance from a normalised state to boxes, all axis by axis."""
         to_low, to_high = self._differences(point, low), self._differences(point, high)
         gaps = [
@@ -149,11 +226,11 @@ class System(Frozen):
         ]
         return self._least_by_axis(gaps)
 
-    def _least_by_axis(self, gaps: list[Array]) -> Array:
+    def _least_by_axis(self, gaps: Axes) -> Array:
         rows = jnp.stack(gaps, axis=-1).reshape(-1, self.dim)
         return jax.vmap(self.distance_at_least)(rows).reshape(gaps[0].shape)
 
-    def _distance_by_axis(self, a: Any, b: Any) -> Array:
+    def _distance_by_axis(self, a: Axes, b: Axes) -> Array:
         """`distance` between sequences of coordinate arrays that broadcast against each other."""
         axes = jnp.broadcast_arrays(*a, *b)
         rows = jnp.stack(axes, axis=-1).reshape(-1, 2, self.dim)
@@ -162,7 +239,7 @@ class System(Frozen):
 
 def defines(system: System, method: str) -> bool:
     """Whether a system gives an optional method."""
-    return getattr(type(system), method) is not getattr(System, method)
+    return overrides(system, System, method)
 
 
 def border_is_unknown(system: System) -> bool:
@@ -170,6 +247,52 @@ def border_is_unknown(system: System) -> bool:
     return not all(system.wraps) and not defines(system, "distance_to_border")
 
 
-def require_system(system: Any) -> None:
+def require_system(system: object) -> None:
     if not isinstance(system, System):
         raise TypeError(f"system must be a systems.System, got {type(system).__name__}")
+
+
+def is_built_in(system: System) -> bool:
+    return is_ours(type(system))
+
+
+def has_plain_norm(system: System) -> bool:
+    """Whether the distance is the 2-norm of `difference`, for which there are faster ways."""
+    return system._plain_norm
+
+
+def has_heading(system: System) -> bool:
+    return system.axis_names[2:] == ("heading",)
+
+
+class _Backwards(System):
+    inner: System
+
+    @property
+    def wraps(self) -> tuple[bool, ...]:
+        return self.inner.wraps
+
+    @property
+    def box(self) -> tuple[AnyVector, AnyVector]:
+        return self.inner.box
+
+    def _distance_by_axis(self, a: Axes, b: Axes) -> Array:
+        return self.inner._distance_by_axis(b, a)
+
+    def _distance_to_box(self, point: Axes, low: Axes, high: Axes) -> Array:
+        return self.inner._distance_to_box(point, low, high)
+
+    def _least_by_axis(self, gaps: Axes) -> Array:
+        return self.inner._least_by_axis(gaps)
+
+
+def directions(system: System) -> tuple[System, ...]:
+    """The system; and unless it is symmetric, one whose distance from a to b is its from b to a."""
+    if system.symmetric:
+        return (system,)
+    return system, _Backwards(system.lower, system.upper, system)
+
+
+def require_symmetry(system: System, purpose: str) -> None:
+    if not system.symmetric:
+        raise ValueError(f"{purpose} needs a symmetric system, and {type(system).__name__} is not")

@@ -1,12 +1,18 @@
 """Distances for many states at once."""
 
-from typing import Any
-
 import jax
 import numpy as np
 from jax import Array
 
-from dispertio_jax._core import checks, map_rows, row_kernel, working_dtype
+from dispertio_jax._core import (
+    AnyRows,
+    Numbers,
+    checks,
+    float_type,
+    host_jit,
+    map_rows,
+    working_dtype,
+)
 from dispertio_jax.systems._interface import System, require_system
 
 
@@ -15,10 +21,10 @@ def _row_distances(system: System, pairs: tuple[Array, Array]) -> Array:
 
 
 _traceable_distances = jax.jit(_row_distances)
-_host_distances = row_kernel(_row_distances)
+_host_distances = host_jit(_row_distances)
 
 
-def distances(system: System, A: Any, B: Any) -> Array:
+def distances(system: System, A: Numbers, B: Numbers) -> Array:
     """The distance from each row of A to the same row of B; both have shape (n, dim)."""
     require_system(system)
     A, B = (
@@ -29,11 +35,11 @@ def distances(system: System, A: Any, B: Any) -> Array:
         raise ValueError(
             f"A and B must both have shape (n, {system.dim}), got {A.shape}, {B.shape}"
         )
-    dtype = jax.numpy.result_type(float, A, B)
+    dtype = float_type(A, B)
     return _traceable_distances(system, (A.astype(dtype), B.astype(dtype)))
 
 
-def _host_rows(name: str, rows: Any, dim: int) -> Any:
+def _host_rows(name: str, rows: Numbers, dim: int) -> AnyRows:
     if isinstance(rows, np.ndarray) and rows.dtype.kind == "f" and np.isfinite(rows).all():
         return rows
     return checks.many_states(name, rows, dim)
@@ -45,7 +51,7 @@ def pair_distances(system: System, a: np.ndarray, b: np.ndarray) -> np.ndarray:
     return map_rows(_host_distances, system, (np.asarray(a, dtype), np.asarray(b, dtype)), 8192)
 
 
-@row_kernel
+@host_jit
 def _border_distances(system: System, points: Array) -> Array:
     return jax.vmap(system.distance_to_border)(points)
 

@@ -6,13 +6,13 @@ measures the rest block by block.
 
 import math
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from dispertio_jax._core import divide, map_rows, row_kernel, working_dtype
+from dispertio_jax._core import HostStates, Indices, divide, host_jit, map_rows, working_dtype
 from dispertio_jax.systems._interface import System, host_box, wrapped
 
 from ._distances import pair_distances
@@ -25,14 +25,14 @@ _ROUNDING = 1e-4  # bounds and distances round differently
 Pairs = tuple[np.ndarray, np.ndarray, np.ndarray]  # query, target, distance
 
 
-@row_kernel
+@host_jit
 def _block_distances(system: System, blocks: tuple[Array, Array]) -> Array:
     queries, targets = (jnp.moveaxis(block, 1, 0) for block in blocks)
     a, b = jnp.broadcast_arrays(queries[..., :, None], targets[..., None, :])
     return system._distance_by_axis(list(a), list(b))
 
 
-@row_kernel
+@host_jit
 def _least_distances(system: System, gaps: list[Array]) -> Array:
     return system._least_by_axis(gaps)
 
@@ -79,7 +79,9 @@ class _Boxes(NamedTuple):
 class _Search:
     """Queries against targets. With `limits`, query i sees only the targets before limits[i]."""
 
-    def __init__(self, system: System, queries: Any, targets: Any, limits: Any) -> None:
+    def __init__(
+        self, system: System, queries: HostStates, targets: HostStates, limits: Indices | None
+    ) -> None:
         self.system, self.scales = system, axis_scales(system)
         self.queries = _Boxes.pack(system, queries, self.scales)
         self.targets = _Boxes.pack(system, targets, self.scales)
@@ -113,7 +115,9 @@ class _Search:
         np.putmask(distances, members[:, None, :] >= self.limits[rows][:, :, None], np.nan)
         return distances
 
-    def select(self, rows: Any, columns: Any, distances: np.ndarray, reach: np.ndarray) -> Pairs:
+    def select(
+        self, rows: Indices, columns: Indices, distances: np.ndarray, reach: np.ndarray
+    ) -> Pairs:
         found = np.flatnonzero(distances <= reach[:, :, None])
         block = found // _BOX**2
         return (
@@ -130,7 +134,9 @@ class _Search:
         return [self.select(r, c, self.measure(r, c), far) for r, c, far in blocks]
 
 
-def _all_distances(system: System, queries: Any, targets: Any, limits: Any) -> np.ndarray:
+def _all_distances(
+    system: System, queries: HostStates, targets: HostStates, limits: Indices | None
+) -> np.ndarray:
     a, b = np.repeat(queries, len(targets), axis=0), np.tile(targets, (len(queries), 1))
     distances = pair_distances(system, a, b).reshape(len(queries), len(targets))
     if limits is not None:
@@ -144,7 +150,11 @@ def _joined(parts: list[Pairs]) -> Pairs:
 
 
 def within(
-    system: System, queries: np.ndarray, targets: np.ndarray, radius: float, limits: Any = None
+    system: System,
+    queries: HostStates,
+    targets: HostStates,
+    radius: float,
+    limits: Indices | None = None,
 ) -> Pairs:
     """Every (query, target, distance) with distance <= radius."""
     if len(queries) < _BOX or len(queries) * len(targets) <= _FEW_PAIRS:
@@ -158,7 +168,7 @@ def within(
 
 
 def nearest(
-    system: System, queries: np.ndarray, targets: np.ndarray, k: int, limits: Any = None
+    system: System, queries: HostStates, targets: HostStates, k: int, limits: Indices | None = None
 ) -> tuple[np.ndarray, np.ndarray]:
     """The indices and distances of each query's k nearest targets, nearest first.
 

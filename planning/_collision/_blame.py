@@ -1,0 +1,51 @@
+"""Why a state is not valid, in words."""
+
+import numpy as np
+
+from dispertio_jax._core import HostState, Values, readable
+from dispertio_jax.systems._interface import host_box
+
+from ._clearance import contacts_at
+from ._motion_check import MotionCheck
+
+
+def why_invalid(check: MotionCheck, state: HostState) -> str:
+    """What follows "the start" or "the goal"."""
+    system, world, robot = check.system, check.world, check.robot
+    lower, upper = (np.asarray(corner) for corner in world.box)
+    position = state[list(check.positions)]
+    if len(position) == world.dim and (beyond := _beyond(position, lower, upper).max()) > 0:
+        spans = " and ".join(map(_span, "xyz" + "?" * world.dim, lower, upper))
+        return f"is {beyond:.4g} off the map, which spans {spans}"
+
+    with check.precision():
+        (gap, segment, point), own = contacts_at(system, world, robot, state)
+        point = np.array(point, float)
+        at_edge = -_beyond(point, lower, upper).max() <= max(float(gap + np.max(robot.radii)), 0)
+        place = "the map's edge" if at_edge else world.describe_place(point)
+    part = robot.part_name(int(segment))
+    if own is not None and own.min() < gap:
+        gap, (part, place) = own.min(), robot.pair_names(int(own.argmin()))
+    if gap <= 0 and at_edge and place == "the map's edge":
+        return f"puts {part} {abs(gap):.4g} off the map"
+    if gap <= 0:
+        return f"collides: {part} is {abs(gap):.4g} deep in {place}"
+
+    low, high = host_box(system)
+    beyond_bounds = np.where(system.wraps, 0, _beyond(state, low, high))
+    if beyond_bounds.max() > 0:
+        axis = beyond_bounds.argmax()
+        span = _span(check.axis_names[axis], low[axis], high[axis])
+        return f"is {beyond_bounds[axis]:.4g} out of the system's bounds, which allow {span}"
+    return (
+        f"leaves only {gap:.3g} between {part} and {place}, less than the margin of "
+        f"{check.margin:.3g}"
+    )
+
+
+def _beyond(point: HostState, lower: HostState, upper: HostState) -> Values:
+    return np.maximum(lower - point, point - upper)
+
+
+def _span(name: str, low: float, high: float) -> str:
+    return f"{name} from {readable(low)} to {readable(high)}"

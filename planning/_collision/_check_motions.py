@@ -1,0 +1,95 @@
+"""The motion check on its own, from Python or under `jit` and `vmap`."""
+
+import functools
+import itertools
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+from jaxtyping import Bool
+
+from dispertio_jax._core import (
+    AnyArray,
+    Number,
+    Numbers,
+    States,
+    Tree,
+    checks,
+    is_traced,
+    room_for,
+    under_jit,
+)
+from dispertio_jax.planning._robots import Robot
+from dispertio_jax.planning._worlds import World
+from dispertio_jax.systems import System
+from dispertio_jax.systems._interface import is_built_in, require_system, wrapped
+
+from ._motion_check import MotionCheck, outruns_limits
+from ._setting import Setting
+from ._steering import steer_one
+from ._sweep import FREE, Ask, Stretches, engulfs, sweep
+
+_MOST_LANES = 128
+
+
+def check_motions(
+    system: System,
+    world: World,
+    starts: Numbers,
+    goals: Numbers,
+    *,
+    robot: Robot | None = None,
+    margin: Number | None = None,
+) -> Bool[AnyArray, " n"]:
+    """Which optimal motions, from each row of `starts` to the same row of `goals`, are clear.
+
+    A motion that touches an obstacle or leaves the world is never accepted. One that keeps
+    `margin` from both always is; by default that is a quarter of a cell. Any argument may be
+    traced. The result is a NumPy array, unless it is traced too.
+    """
+    require_system(system)
+    a = checks.many_states("starts", starts, system.dim)
+    b = checks.many_states("goals", goals, system.dim)
+    if len(a) != len(b):
+        raise ValueError(f"there are {len(a)} starts but {len(b)} goals")
+    if is_traced((system, world, robot, margin, a, b)) or under_jit():
+        setting = Setting.of(system, world, robot, margin)
+        return _traced(*lax.stop_gradient((setting, jnp.asarray(a, float), jnp.asarray(b, float))))
+    check = MotionCheck(system, world, robot, None if margin is None else float(margin))
+    a, b = wrapped(system, np.asarray(a)), wrapped(system, np.asarray(b))
+    clear = np.isfinite(check.lengths(a, b))
+    clear[clear] = ~check.engulfs(a[clear])
+    return clear
+
+
+@jax.jit
+def _traced(setting: Setting, a: States, b: States) -> Array:
+    if not len(a):
+        return jnp.zeros(0, bool)
+    system = setting.system
+    a, b = jax.vmap(system.normalize)(a), jax.vmap(system.normalize)(b)
+    motions, _ = jax.vmap(functools.partial(steer_one, system))(a, b)
+    clear = sides_clear(setting, motions, keeps_limits(setting, a, b, motions))
+    return clear & ~engulfs(setting, a, clear, lanes_for(len(a)))
+
+
+def lanes_for(count: int) -> int:
+    return min(room_for(count, 16), _MOST_LANES)
+
+
+def keeps_limits(setting: Setting, a: States, b: States, motions: Tree) -> Array:
+    """Traced code cannot raise, so it rejects a motion that proves `speed_limits` wrong."""
+    system = setting.system
+    if is_built_in(system):
+        return jnp.isfinite(motions.length)
+    body_axes = np.array(list(itertools.chain(*setting.robot.axes(system, setting.dim))), np.int32)
+    too_fast = jax.vmap(functools.partial(outruns_limits, system))(a, b, motions)
+    return jnp.isfinite(motions.length) & ~too_fast[:, body_axes].any(axis=1)
+
+
+def sides_clear(setting: Setting, motions: Tree, wanted: Array) -> Array:
+    """Of the wanted motions, those that keep the body's segments clear."""
+    zero = jnp.zeros_like(motions.length)
+    whole = Stretches(zero, zero + 1, zero, zero, jnp.where(wanted, FREE, zero))
+    return sweep(setting, int(Ask.WHETHER_CLEAR), motions, whole, lanes_for(len(zero))) == FREE

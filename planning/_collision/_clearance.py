@@ -1,0 +1,173 @@
+"""The gap between a robot and a world, as a function that `grad` can follow."""
+
+import functools
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+from jaxtyping import Float
+
+from dispertio_jax._core import (
+    Axes,
+    HostState,
+    Numbers,
+    States,
+    Tree,
+    Values,
+    checks,
+    gather,
+    overrides,
+    polygon_distance,
+    with_slope_of,
+)
+from dispertio_jax.planning._robots import Robot, placed
+from dispertio_jax.planning._worlds import Field, World
+from dispertio_jax.systems import System
+
+from ._boxes import Boxes, Found, Verdict, branch_and_bound
+from ._check_motions import lanes_for
+from ._gaps import each, to_world
+from ._setting import Setting, checked_parts, seamless
+from ._sweep import body_point, inside_boxes
+
+_TOLERANCE = 1 / 4  # of the margin, where the nearest point has to be searched for
+_DEPTH_WEIGHT = 1 / 2
+
+
+class Contacts(NamedTuple):
+    """For each state, where the body comes nearest to the world, or goes deepest into it."""
+
+    gap: Array
+    segment: Array
+    point: Sequence[Array]
+
+
+@functools.partial(jax.jit, static_argnums=2)
+def _clearance(setting: Setting, states: States, locate: bool) -> Tree:
+    axes = list(jax.vmap(setting.system.normalize)(states).T)
+    contacts = _contacts(setting, axes)
+    own = each(lambda state: setting.robot.self_gaps(jnp.stack(state)), axes, 1)
+    if locate:
+        return contacts, own
+    return contacts.gap if own is None else jnp.minimum(contacts.gap, own.min(axis=0))
+
+
+def _exact_setting(system: System, world: World, robot: Robot | None) -> Setting:
+    robot, margin = checked_parts(system, world, robot, None)
+    field = seamless(system, world, robot).field(np.inf, differentiable=True)
+    return Setting(system, robot, field, 0.0, margin * _TOLERANCE, world.dim)
+
+
+def clearance(
+    system: System, world: World, states: Numbers, robot: Robot | None = None
+) -> Float[Array, " n"]:
+    """The gap between the robot and the world, or itself, at each of the (n, dim) states.
+
+    It is negative in collision, and where positive never more than the true gap. It has
+    gradients by the states, the robot's sizes and the obstacles of a `ShapeWorld`.
+    """
+    setting = _exact_setting(system, world, robot)
+    rows = jnp.asarray(checks.many_states("states", states, system.dim), float)
+    return _clearance(setting, rows, False) if len(rows) else rows[:, 0]
+
+
+def contacts_at(
+    system: System, world: World, robot: Robot, state: HostState
+) -> tuple[Contacts, Values | None]:
+    """For one state, and with the gaps within the body."""
+    found = _clearance(_exact_setting(system, world, robot), jnp.asarray(state[None], float), True)
+    return jax.tree.map(lambda leaf: np.asarray(leaf)[..., 0], found)
+
+
+def _contacts(setting: Setting, states: Axes) -> Contacts:
+    fixed, fixed_states = lax.stop_gradient((setting, states))
+    starts, ends = each(lambda x: setting.robot.segments(jnp.stack(x), setting.dim), states, 1)
+    if ends is None:
+        return _nearest_of(setting, list(starts))
+
+    # The search gives the value, and the body's point that it found gives the slopes.
+    has_along = overrides(setting.field, Field, "along")
+    tolerance = jnp.asarray(setting.finest, states[0].dtype)
+    least = jnp.full_like(states[0], jnp.inf)
+    if has_along:
+        apart = to_world(setting, states, least, least)[0].min(axis=0)
+        least = jnp.where(apart > 0, 0, least)
+    found = _along_segments(fixed, fixed_states, lax.stop_gradient(least))
+    place = found.where[0][None]
+    contacts = _nearest_of(
+        setting, [a + place * (b - a) for a, b in zip(starts, ends, strict=True)]
+    )
+    gap = with_slope_of(found.least - tolerance, contacts.gap)
+    if has_along:
+        is_exact = (apart > 0) & (found.least >= 0)
+        gap = jnp.where(is_exact, apart, with_slope_of(jnp.minimum(gap, -tolerance / 2), gap))
+    contacts = contacts._replace(gap=gap)
+    return contacts if setting.robot.outline is None else _with_inside(setting, states, contacts)
+
+
+def _nearest_of(setting: Setting, points: Axes) -> Contacts:
+    """Of one point on each segment."""
+    gaps = setting.field.at(points) - jnp.asarray(setting.robot.radii, points[0].dtype).reshape(
+        -1, 1
+    )
+    segment = gaps.argmin(axis=0)[None]
+    gap, *point = (jnp.take_along_axis(values, segment, 0)[0] for values in (gaps, *points))
+    return Contacts(gap, segment[0], point)
+
+
+class _Points(Field):
+    """A field without its `along`, which cannot tell how deep a segment goes."""
+
+    inner: Field
+
+    def at(self, point: Axes) -> Array:
+        return self.inner.at(point)
+
+
+def _along_segments(setting: Setting, states: Axes, least: Array) -> Found:
+    setting = setting._with(field=_Points(setting.field))
+
+    def judge(boxes: Boxes) -> Verdict:
+        own = [gather(axis, boxes.owner)[None] for axis in states]
+        gap, spread = to_world(setting, own, boxes.centre[0], boxes.half[0])
+        hope = (gap - spread).min(axis=0) + setting.finest
+        return Verdict(gap.min(axis=0), hope, jnp.zeros_like(hope, bool))
+
+    wanted = jnp.ones(len(least), bool)
+    return branch_and_bound(judge, least, wanted, lanes_for(len(least)), locate=True)
+
+
+def _with_inside(setting: Setting, states: Axes, sides: Contacts) -> Contacts:
+    """An obstacle within a solid body counts by its own depth, and by part of the body's there."""
+    corners = jnp.asarray(setting.robot.outline, states[0].dtype)
+    padding = jnp.min(jnp.asarray(setting.robot.radii, corners.dtype))
+    field, outline, poses, tolerance = lax.stop_gradient(
+        (setting.field, corners, jnp.stack(states, axis=1), setting.finest / 2)
+    )
+
+    def judge(boxes: Boxes) -> Verdict:
+        gap, depth, radius, cut_second = inside_boxes(field, outline, poses, boxes)
+        # An obstacle too thin to hold a probe counts once the box is small.
+        is_hit = (depth >= 0) & (gap <= jnp.where(radius <= tolerance / 2, radius, 0))
+        value = jnp.minimum(gap, 0) - _DEPTH_WEIGHT * depth
+        hope = gap - radius - _DEPTH_WEIGHT * (depth + radius) + tolerance / 4
+        may_hit = (gap <= radius) & (depth >= -radius) & (radius > tolerance / 4)
+        return Verdict(
+            jnp.where(is_hit, value, jnp.inf), jnp.where(may_hit, hope, jnp.inf), cut_second
+        )
+
+    ceiling = lax.stop_gradient(jnp.minimum(sides.gap + padding, 0))
+    wanted = jnp.ones(len(ceiling), bool)
+    found = branch_and_bound(judge, ceiling, wanted, lanes_for(len(ceiling)), locate=True)
+    # The obstacle's middle has no slope, so look from its side that lies deeper in the body.
+    middle = body_point(outline, found.where)
+    outwards = jax.grad(lambda point: jnp.sum(polygon_distance(outline, point)))(middle)
+    own_depth = _DEPTH_WEIGHT * polygon_distance(outline, middle) - found.least
+    step = jnp.maximum(jnp.where(found.least < ceiling, own_depth, 0) / 2, 8 * tolerance)
+    point = placed(states, [x - step * dx for x, dx in zip(middle, outwards, strict=True)])
+    gap = with_slope_of(found.least, _DEPTH_WEIGHT * setting.field.at(point)) - padding
+    inside = Contacts(gap, sides.segment, placed(states, middle))
+    return jax.tree.map(functools.partial(jnp.where, found.least < ceiling), inside, sides)

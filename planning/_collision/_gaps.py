@@ -1,0 +1,91 @@
+"""The one idea of collision: a gap, and how much of it a stretch of motion can use up.
+
+A box is a stretch of time and a stretch of the body's segments. No point of it lies farther from
+its centre than the body's speed allows for the time, plus the stretch's own half-length. So it is
+clear if the gap at its centre is larger than that spread.
+"""
+
+import functools
+from collections.abc import Callable
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from dispertio_jax._core import Axes, Tree, norm, overrides, stored
+from dispertio_jax.planning._worlds import Field
+
+from ._setting import Setting
+
+_MOST_UNROLLED = 8  # XLA reduces short axes slowly
+
+
+class Gaps(NamedTuple):
+    """Each of shape (k, *boxes), for k segments or pairs of parts."""
+
+    gap: Array
+    by_time: Array  # the spread that comes from each axis of the box
+    by_body: Array
+
+    @property
+    def spread(self) -> Array:
+        return self.by_time + self.by_body
+
+
+def each(function: Callable[[Tree], Tree], argument: Tree, axes: int) -> Tree:
+    """`vmap` over the last axes. XLA vectorises along the last, so those must be the long ones."""
+    for _ in range(axes):
+        function = jax.vmap(function, in_axes=-1, out_axes=-1)
+    return function(argument)
+
+
+def to_world(setting: Setting, states: Axes, place: Array, half: Array) -> tuple[Array, Array]:
+    """The gaps from a stretch of each segment to the world, and the stretches' half-lengths.
+
+    `states` has shape (dim, *boxes). The stretch is `half` either side of `place` in [0, 1].
+    """
+    robot, field, batch = setting.robot, setting.field, states[0].ndim
+    starts, ends = each(lambda state: robot.segments(jnp.stack(state), setting.dim), states, batch)
+    radii = jnp.asarray(robot.radii, states[0].dtype).reshape(-1, *[1] * batch)
+    nothing = jnp.zeros_like(radii)
+    if ends is None:
+        return stored(field.at([stored(axis) for axis in starts]) - radii), nothing
+    if overrides(field, Field, "along"):
+        return field.along(list(starts), list(ends)) - radii, nothing
+    steps = [end - start for start, end in zip(starts, ends, strict=True)]
+    point = [stored(start + place[None] * step) for start, step in zip(starts, steps, strict=True)]
+    return stored(field.at(point) - radii), norm(steps) * half[None]
+
+
+def in_boxes(
+    setting: Setting, motions: Tree, unfolded: Tree, centre: Axes, half: Axes
+) -> list[Gaps]:
+    """To the world, and within the body. Boxes have shape (4, lanes), with a motion a lane."""
+    system, robot = setting.system, setting.robot
+
+    def for_motions(speeds: Callable[[Tree], Array]) -> Array:
+        by_motion = each(lambda motion: jnp.atleast_1d(speeds(motion)), motions, 1)
+        return stored(by_motion.astype(half[0].dtype) * half[0])[:, None]
+
+    def follow(motion: Tree, t: Array) -> list[Array]:
+        return [stored(axis) for axis in system._follow_unfolded(motion, t)]
+
+    states = jax.vmap(jax.vmap(follow, in_axes=(-1, 0)), in_axes=(None, 0))(unfolded, centre[0])
+    gap, by_body = to_world(setting, states, centre[1], half[1])
+    found = [Gaps(gap, for_motions(lambda m: robot.speeds(system, m, setting.dim)), by_body)]
+    if (own := each(lambda state: robot.self_gaps(jnp.stack(state)), states, 2)) is not None:
+        by_time = for_motions(lambda motion: robot.self_speeds(system, motion))
+        found.append(Gaps(own, by_time, jnp.zeros_like(by_time)))
+    return found
+
+
+def over_all(groups: list[Gaps], combine: jnp.ufunc, value: Callable[[Gaps], Array]) -> Array:
+    """The least or largest of a value over all segments and pairs."""
+    results = []
+    for values in map(value, groups):
+        if len(values) <= _MOST_UNROLLED:
+            results += list(values)
+        else:
+            results.append(combine.reduce(values, axis=0))
+    return stored(functools.reduce(combine, results))

@@ -1,0 +1,109 @@
+"""One system, robot, world and margin, checked against each other and ready for JAX."""
+
+import math
+
+import numpy as np
+from jax import Array
+
+from dispertio_jax._core import (
+    Frozen,
+    Number,
+    array_module,
+    checks,
+    current_device,
+    has_float64,
+    is_traced,
+    plain_number,
+    static,
+    trusted_epsilon,
+    working_dtype,
+)
+from dispertio_jax.planning._robots import Point, Robot
+from dispertio_jax.planning._worlds import Field, World
+from dispertio_jax.systems import System
+from dispertio_jax.systems._interface import host_box, require_system
+
+_FLOOR = 1 / 16  # of the margin: what every accepted motion keeps
+_FINEST = 1 / 2  # of the margin: a box this small is not cut again
+_ROUNDING_EPSILONS, _MOST_ROUNDING = 16, 1 / 5
+
+
+class Setting(Frozen):
+    system: System
+    robot: Robot
+    field: Field
+    floor: Number  # the gap that counts as touching; it absorbs rounding
+    finest: Number
+    dim: int = static()  # of the world
+
+    @staticmethod
+    def of(
+        system: System,
+        world: World,
+        robot: Robot | None,
+        margin: Number | None,
+    ) -> "Setting":
+        robot, margin = checked_parts(system, world, robot, margin)
+        thickest = array_module(robot).max(robot.radii)
+        field = seamless(system, world, robot).field(thickest + margin)
+        floor = margin * _FLOOR + checked_rounding(system, world, margin)
+        return Setting(system, robot, field, floor, margin * _FINEST, world.dim)
+
+
+def checked_parts(
+    system: System, world: World, robot: Robot | None, margin: Number | None
+) -> tuple[Robot, float | Array]:
+    """The robot and the margin, with their defaults."""
+    require_system(system)
+    checks.instance("world", world, World)
+    robot = checks.instance("robot", Point() if robot is None else robot, Robot)
+    margin = checks.positive("margin", world.default_margin if margin is None else margin)
+    return robot, plain_number(margin)
+
+
+def _largest_length(system: System, world: World) -> float | Array:
+    xp = array_module((world.box, system.turning_length))
+    return plain_number(xp.maximum(xp.abs(xp.stack(world.box)).max(), system.turning_length))
+
+
+def rounding(system: System, world: World) -> float | Array:
+    """A generous bound on how far a computed point of the body is from the true one."""
+    return _ROUNDING_EPSILONS * trusted_epsilon(working_dtype()) * _largest_length(system, world)
+
+
+def is_precise_enough(system: System, world: World, margin: float | Array) -> bool | Array:
+    return rounding(system, world) <= margin * _MOST_ROUNDING
+
+
+def checked_rounding(system: System, world: World, margin: float | Array) -> float | Array:
+    error = rounding(system, world)
+    if not is_traced((error, margin)) and not is_precise_enough(system, world, margin):
+        can_rise = working_dtype() == np.float32 and has_float64(current_device())
+        raise ValueError(
+            f"margin {margin:.3g} is too small for {working_dtype()} with lengths as large as "
+            f"{_largest_length(system, world):.3g}: {'enable jax_enable_x64, or ' * can_rise}"
+            f"raise the margin to {error / _MOST_ROUNDING:.2g} or more"
+        )
+    return error
+
+
+def seamless(system: System, world: World, robot: Robot) -> World:
+    """The world as a wrapping system sees it. Wrapping must not make the body jump."""
+    positions, angles = robot.axes(system, world.dim)
+    wraps = tuple(axis in positions and system.wraps[axis] for axis in range(world.dim))
+    if not is_traced((system.box, world.box)):
+        (lower, upper), (world_lower, world_upper) = host_box(system), world.box
+        span = upper - lower
+        for axis in angles:
+            if system.wraps[axis] and not math.isclose(span[axis], 2 * math.pi, rel_tol=1e-6):
+                raise ValueError(
+                    f"axis {axis} is an angle, so it must wrap after 2 pi, not {span[axis]}"
+                )
+        for axis in np.flatnonzero(wraps).tolist():
+            ends, world_ends = (lower[axis], upper[axis]), (world_lower[axis], world_upper[axis])
+            if not np.allclose(ends, world_ends, rtol=0, atol=1e-6 * span[axis]):
+                raise ValueError(
+                    f"axis {axis} wraps from {ends[1]:g} to {ends[0]:g}, so the world must end "
+                    f"there too, but it spans {world_ends[0]:g} to {world_ends[1]:g}"
+                )
+    return world.repeated(wraps) if any(wraps) else world

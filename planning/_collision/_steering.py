@@ -1,0 +1,143 @@
+"""Motions between states, always steered from the same end by the same compiled code.
+
+So the curve that a plan reports between two states is the very one that was checked.
+"""
+
+import functools
+from collections.abc import Callable
+from contextlib import AbstractContextManager
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from dispertio_jax._core import (
+    AnyArray,
+    HostStates,
+    Indices,
+    State,
+    States,
+    Tree,
+    Values,
+    epsilon,
+    map_rows,
+    short_kernel,
+    take_rows,
+    working_dtype,
+)
+from dispertio_jax.systems import Parts, System
+
+BATCH = 512
+_NOISE_EPSILONS = 32
+_NOISE_SHARE = 1e-6
+
+
+class Motions(NamedTuple):
+    """One row a motion. A `flipped` one was steered from its goal, and is driven back."""
+
+    steered: Tree
+    flipped: AnyArray
+    length: AnyArray
+    reversed_length: AnyArray
+    cusps: AnyArray
+    first_gear: AnyArray  # zero if it has none
+    last_gear: AnyArray
+
+    def backwards(self) -> "Motions":
+        """The same curves, from their goals to their starts."""
+        has_gear = self.first_gear != 0
+        return self._replace(
+            flipped=~self.flipped,
+            reversed_length=np.where(has_gear, self.length - self.reversed_length, 0),
+            first_gear=-self.last_gear,
+            last_gear=-self.first_gear,
+        )
+
+
+def steer_one(system: System, a: State, b: State) -> tuple[Tree, Array]:
+    """The optimal motion, and whether it runs from b to a."""
+    flipped = jnp.array(False)
+    if system.symmetric:
+        for x, y in zip(a[::-1], b[::-1], strict=True):
+            flipped = (y < x) | (y == x) & flipped
+    return system.steer(jnp.where(flipped, b, a), jnp.where(flipped, a, b)), flipped
+
+
+def follow_one(system: System, motion: Tree, flipped: Array, t: Array) -> State:
+    return system.follow(motion, jnp.where(flipped, 1 - t, t))
+
+
+def driven_parts(system: System, motion: Tree, flipped: Array) -> Parts:
+    """In driving order. A part that is mere rounding has no gear."""
+    lengths, gears, curvatures = system.parts(motion)
+    size = jnp.maximum(jnp.abs(jnp.asarray(system.box, lengths.dtype)).max(), system.turning_length)
+    noise = _NOISE_EPSILONS * epsilon(lengths) * size + _NOISE_SHARE * motion.length
+    gears = jnp.where(lengths > noise, gears, 0)
+    back = Parts(lengths[::-1], -gears[::-1], curvatures[::-1])
+    return jax.tree.map(
+        functools.partial(jnp.where, flipped), back, Parts(lengths, gears, curvatures)
+    )
+
+
+def _described(system: System, motion: Tree, flipped: Array) -> Motions:
+    lengths, gears, _ = driven_parts(system, motion, flipped)
+    reversed_length = cusps = first = last = jnp.zeros_like(motion.length)
+    for length, gear in zip(lengths, gears, strict=True):
+        reversed_length += jnp.where(gear < 0, length, 0)
+        cusps += (gear * last < 0).astype(cusps.dtype)
+        first, last = jnp.where(first == 0, gear, first), jnp.where(gear == 0, last, gear)
+    return Motions(motion, flipped, motion.length, reversed_length, cusps, first, last)
+
+
+@short_kernel
+def _steer(system: System, ends: tuple[States, States]) -> Motions:
+    return jax.vmap(lambda a, b: _described(system, *steer_one(system, a, b)))(*ends)
+
+
+@short_kernel
+def _steer_forwards(system: System, ends: tuple[States, States]) -> Motions:
+    def one(a: State, b: State) -> Motions:
+        return _described(system, system.steer_forwards(a, b), jnp.array(False))
+
+    return jax.vmap(one)(*ends)
+
+
+@short_kernel
+def _follow(system: System, rows: tuple[Tree, Array, Array]) -> States:
+    return jax.vmap(functools.partial(follow_one, system))(*rows)
+
+
+@short_kernel
+def _parts(system: System, rows: tuple[Tree, Array]) -> Parts:
+    return jax.vmap(functools.partial(driven_parts, system))(*rows)
+
+
+class Steering:
+    """One system, in the precision that was set when this was made."""
+
+    def __init__(self, system: System) -> None:
+        self.system, self.dtype = system, working_dtype()
+        self._system = jax.device_put(system)
+
+    def precision(self) -> AbstractContextManager[None]:
+        return jax.enable_x64(self.dtype == np.float64)
+
+    def _run(self, kernel: Callable[..., Tree], rows: Tree) -> Tree:
+        with self.precision():
+            return map_rows(kernel, self._system, rows, BATCH)
+
+    def steer(self, a: HostStates, b: HostStates) -> Motions:
+        return self._run(_steer, (np.asarray(a, self.dtype), np.asarray(b, self.dtype)))
+
+    def steer_forwards(self, a: HostStates, b: HostStates) -> Motions:
+        return self._run(_steer_forwards, (np.asarray(a, self.dtype), np.asarray(b, self.dtype)))
+
+    def parts(self, motions: Motions) -> Parts:
+        return self._run(_parts, (motions.steered, motions.flipped))
+
+    def states_along(self, motions: Motions, which: Indices, fractions: Values) -> HostStates:
+        """The state at fractions[i] of motion which[i]."""
+        steered, flipped = take_rows((motions.steered, motions.flipped), which)
+        return self._run(_follow, (steered, flipped, fractions.astype(self.dtype))).astype(float)

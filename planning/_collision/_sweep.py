@@ -1,0 +1,160 @@
+"""Questions about whole motions, as pure functions of fixed shape."""
+
+import enum
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from dispertio_jax._core import (
+    AnyArray,
+    Axes,
+    States,
+    Tree,
+    float_type,
+    gather,
+    norm,
+    polygon_distance,
+    stored,
+)
+from dispertio_jax.planning._robots import placed
+from dispertio_jax.planning._worlds import Field
+
+from ._boxes import Boxes, Verdict, branch_and_bound
+from ._gaps import Gaps, in_boxes, over_all
+from ._setting import Setting
+
+RELATIVE_TOLERANCE = 1 / 8  # of a least gap, where that is finer than the one asked for
+FREE = 1.0  # the fraction of a motion that is clear, if all of it is
+
+
+class Ask(enum.IntEnum):
+    WHETHER_CLEAR = 0  # the answer is FREE or 0
+    HOW_FAR = 1  # a fraction; the motion is clear up to it, less the tolerance
+    LEAST_GAP = 2  # a length; no gap is below it, less the tolerance
+
+
+class Stretches(NamedTuple):
+    """What to ask of each motion."""
+
+    begin: AnyArray  # fractions of the motion; `end` may be the lower
+    end: AnyArray
+    extra: AnyArray  # the robot is grown by this much
+    tolerance: AnyArray
+    most: AnyArray  # the answer, unless it is lower; nothing is asked where this is not positive
+
+
+def sweep(
+    setting: Setting, ask: Array | int, motions: Tree, stretches: Stretches, lanes: int
+) -> Array:
+    """The answer for each motion. It sees a solid body's sides, and not what lies within them."""
+
+    take_columns = as_table((motions, jax.vmap(setting.system._unfolded)(motions), stretches))
+
+    def judge(boxes: Boxes) -> Verdict:
+        own, unfolded, asked = take_columns(boxes.owner)
+        begin, end, extra, tolerance, _ = (value[None] for value in asked)
+        (when, place), (half_when, half_place) = boxes.centre, boxes.half
+        time, half_time = begin + when * (end - begin), half_when * abs(end - begin)
+        groups = in_boxes(setting, own, unfolded, [time, place], [half_time, half_place])
+
+        measuring = ask == int(Ask.LEAST_GAP)
+        tolerance_in_gap = jnp.minimum(tolerance, boxes.least * RELATIVE_TOLERANCE)
+        needed = jnp.where(measuring, boxes.least - tolerance_in_gap, setting.floor + extra)
+
+        def largest_undecided(size: Callable[[Gaps], Array]) -> Array:
+            def where_undecided(gaps: Gaps) -> Array:
+                return jnp.where(gaps.gap - gaps.spread > needed[None], -1, size(gaps))
+
+            return over_all(groups, jnp.maximum, where_undecided)
+
+        gap = over_all(groups, jnp.minimum, lambda gaps: gaps.gap)
+        by_time = largest_undecided(lambda gaps: gaps.by_time)
+        by_body = largest_undecided(lambda gaps: gaps.by_body)
+        spread, is_clear = by_time + by_body, by_time < 0
+        # NaN fails every comparison, and so blocks.
+        can_be_cut = ~boxes.last & (spread < jnp.inf) & (gap > -jnp.inf)
+        is_open = can_be_cut & (spread > jnp.where(measuring, 0, setting.finest))
+
+        earliest, weight = when - half_when, jnp.asarray(ask == int(Ask.HOW_FAR), gap.dtype)
+        blocked_at = jnp.where(
+            is_open, jnp.where(gap > needed, FREE, when * weight), earliest * weight
+        )
+        at_least = jnp.where(is_clear | can_be_cut & (gap > 0), gap, 0)
+        hope = jnp.where(measuring, jnp.maximum(gap - spread, 0), (earliest + tolerance) * weight)
+        return Verdict(
+            value=jnp.where(measuring, at_least, jnp.where(is_clear, FREE, blocked_at)),
+            hope=jnp.where(is_open & ~is_clear, hope, jnp.inf),
+            cut_second=by_body > by_time,
+        )
+
+    most = jnp.asarray(stretches.most)
+    return branch_and_bound(judge, most, most > 0, lanes).least
+
+
+def engulfs(setting: Setting, poses: States, wanted: Array, lanes: int) -> Array:
+    """Whether an obstacle lies within a solid body whose sides are known to be clear.
+
+    Once that is false of a pose, it stays false along any motion that keeps the sides clear.
+    """
+    if (outline := setting.robot.outline) is None:
+        return jnp.zeros_like(wanted)
+    corners = jnp.asarray(outline, poses.dtype)
+    sides_keep = setting.floor + jnp.min(jnp.asarray(setting.robot.radii))
+
+    def judge(boxes: Boxes) -> Verdict:
+        within = inside_boxes(setting.field, corners, poses, boxes)
+        may_hold_one = (within.depth + within.radius > sides_keep) & ~(within.gap > within.radius)
+        too_small = boxes.last | (within.radius <= sides_keep / 2)
+        holds_one = (within.depth > 0) & ~(within.gap > 0) | may_hold_one & too_small
+        free = jnp.full_like(within.gap, FREE)
+        return Verdict(
+            jnp.where(holds_one, 0, free), jnp.where(may_hold_one, 0, free), within.cut_second
+        )
+
+    return branch_and_bound(judge, jnp.ones(len(poses), poses.dtype), wanted, lanes).least < FREE
+
+
+class Within(NamedTuple):
+    """At the centres of boxes that tile the rectangle around a solid body."""
+
+    gap: Array  # to the world
+    depth: Array  # within the body
+    radius: Array
+    cut_second: Array
+
+
+def body_point(corners: Array, place: Axes) -> list[Array]:
+    """From the unit square to the rectangle around the corners."""
+    low, high = corners.min(axis=0), corners.max(axis=0)
+    return [low[axis] + place[axis] * (high[axis] - low[axis]) for axis in range(2)]
+
+
+def inside_boxes(field: Field, corners: Array, poses: States, boxes: Boxes) -> Within:
+    point, size = body_point(corners, boxes.centre), jnp.ptp(corners, axis=0)
+    pose = gather(poses, boxes.owner).T[:, None]
+    gap = field.at([stored(axis) for axis in placed(pose, point)])
+    along, across = (boxes.half[axis] * size[axis] for axis in range(2))
+    depth = -jnp.asarray(polygon_distance(corners, point))
+    return Within(gap, depth, norm([along, across]), jnp.broadcast_to(across > along, gap.shape))
+
+
+def as_table(rows: Tree) -> Callable[[Array], Tree]:
+    """A function that takes some rows of a pytree in one gather, and puts them on the last axis."""
+    leaves, structure = jax.tree.flatten(rows)
+    dtype = float_type(*leaves)
+    table = jnp.hstack([jnp.reshape(leaf, (len(leaf), -1)).astype(dtype) for leaf in leaves])
+    ends = np.cumsum([math.prod(leaf.shape[1:]) for leaf in leaves])[:-1].tolist()
+
+    def take(index: Array) -> Tree:
+        columns = jnp.split(stored(gather(table, index).T), ends)
+        parts = zip(columns, leaves, strict=True)
+        return jax.tree.unflatten(
+            structure, [c.reshape(*leaf.shape[1:], -1).astype(leaf.dtype) for c, leaf in parts]
+        )
+
+    return take

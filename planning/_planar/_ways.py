@@ -1,0 +1,116 @@
+"""Finding a way for the disc within a robot, with work that follows the way and not the map."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from dispertio_jax._core import HostState, HostStates, Values, segment_distance_squared, turned
+from dispertio_jax.planning._collision import MotionCheck
+from dispertio_jax.planning._robots import Core
+from dispertio_jax.planning._worlds import clearances
+from dispertio_jax.systems._interface import host_box
+
+from ._network import Line, Network, Space
+
+_FIRST_DETOUR = 1.4  # times the straight line
+_USUAL_NODES, _MOST_NODES = 25_000, 6_000_000  # added by one refinement
+_LEAST_ROOM = 1.15  # margins; a car needs a little more than the check does, to turn
+_FINEST = 1 / 2  # margins; fine enough for any way that keeps two
+
+
+class Ways:
+    def __init__(self, check: MotionCheck, core: Core, toll: Callable[[Values], Values]) -> None:
+        self._check, self._core = check, core
+        lattice = check.world.lattice
+        self._field = check.field(core.radius + 4 * check.margin)
+        self._enough = max(lattice.spacing, core.radius / 2)
+        # Waypoints stay within the system's bounds, and the disc's centre within reach of them.
+        lower, upper = (corner[:2] for corner in host_box(check.system))
+        offset = float(np.hypot(*core.centre))
+        self._bounds = lower - offset, upper + offset
+        box = np.clip(self._bounds, *np.asarray(check.world.box))
+        least_room = _LEAST_ROOM * check.margin
+        self._space = Space(
+            self._clearance, core.radius, least_room, toll, lattice, (box[0], box[1])
+        )
+
+    def _clearance(self, points: HostStates) -> Values:
+        with self._check.precision():
+            found = clearances(self._field, points).astype(float)
+        (x, y), (lower, upper) = points.T, self._bounds
+        inset = np.minimum(
+            np.minimum(x - lower[0], upper[0] - x), np.minimum(y - lower[1], upper[1] - y)
+        )
+        found = np.minimum(found, inset + self._core.radius + 2 * self._check.margin)
+        return np.where(np.isnan(found), 0, found)
+
+    def centre(self, state: HostState) -> HostState:
+        heading = state[2] if self._core.centre.any() else 0.0
+        return state[:2] + turned(self._core.centre, heading)
+
+    def rule_out(self, start: HostState, goal: HostState) -> bool:
+        """True only if no continuous motion joins the two states."""
+        with self._check.precision():
+            return self._check.world.separates(
+                self.centre(start), self.centre(goal), self._core.radius
+            )
+
+    def between(
+        self, start: HostState, goal: HostState, to_beat: float = math.inf
+    ) -> HostStates | None:
+        """The corners of a line for the disc's centre. With nothing `to_beat`, it tries hard."""
+        ends = np.array([self.centre(start), self.centre(goal)])
+        reach = _FIRST_DETOUR * math.dist(*ends) + 8 * self._enough
+        if math.isfinite(to_beat):
+            return self._simplified(self._network(ends, to_beat).line())
+        while (line := (network := self._network(ends, reach)).line()) is None:
+            if network.covers_all:
+                return None if self.rule_out(start, goal) else self._simplified(_insist(network))
+            reach *= 2
+        if line.length > 1.1 * reach and not network.covers_all:
+            wider = self._network(ends, line.length).line()
+            line = wider if wider is not None and wider.cost < line.cost else line
+        return self._simplified(line)
+
+    def _network(self, ends: HostStates, reach: float) -> Network:
+        network = Network(self._space, ends, reach, _FINEST * self._check.margin)
+        while network.spacing > self._enough * 1.001 and network.next_size < _USUAL_NODES:
+            network.refine()
+        return network
+
+    def _simplified(self, line: Line | None) -> HostStates | None:
+        if line is None:
+            return None
+        spare = np.maximum(line.rooms - self._space.least_room, 1e-6 * self._check.margin)
+        return line.points[_corners(line.points, np.minimum(spare[:-1], spare[1:]) / 2)]
+
+
+def _insist(network: Network) -> Line | None:
+    line = None
+    while line is None and network.next_size < _MOST_NODES:
+        network.refine()
+        line = network.line()
+    return line
+
+
+def _corners(points: HostStates, leeway: Values) -> list[int]:
+    """Douglas and Peucker's simplification, in which each inner point has its own tolerance."""
+    kept, spans = [0, len(points) - 1], [(0, len(points) - 1)]
+    while spans:
+        first, last = spans.pop()
+        if last - first > 1:
+            squares = segment_distance_squared(
+                points[first + 1 : last].T, points[first], points[last]
+            )
+            strain = np.sqrt(squares) / leeway[first : last - 1]
+            if strain.max() > 1:
+                kept.append(first + 1 + int(strain.argmax()))
+                spans += [(first, kept[-1]), (kept[-1], last)]
+    return sorted(kept)
+
+
+def planar_core(check: MotionCheck) -> Core | None:
+    """The robot's core, if it moves about a plane that does not wrap."""
+    is_planar = check.world.dim == 2 and list(check.positions) == [0, 1] and not check.is_seamless
+    return check.robot.core if is_planar else None

@@ -1,0 +1,142 @@
+"""Solid planar bodies, for states of (x, y, heading)."""
+
+import functools
+from collections.abc import Sequence
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jaxtyping import Float
+
+from dispertio_jax._core import (
+    AnyRows,
+    Axes,
+    Number,
+    Numbers,
+    Planar,
+    RowsField,
+    ScalarField,
+    State,
+    Tree,
+    array_module,
+    checks,
+    crosses_itself,
+    leaf,
+    norm,
+    polygon_distance,
+    sincos,
+    stored,
+    turned,
+    unit_centres,
+)
+from dispertio_jax.systems import System
+
+from ._robot import Core, Robot, Segments
+
+_CORE_PROBES, _CORE_ROUNDS = 17, 5
+
+
+class _Solid(Robot):
+    @property
+    def outline(self) -> AnyRows:
+        raise NotImplementedError
+
+    def segments(self, state: State, dim: int) -> Segments:
+        corners = jnp.asarray(self.outline, state.dtype)
+        return Segments(placed(state, corners.T), placed(state, jnp.roll(corners, -1, axis=0).T))
+
+    def speeds(self, system: System, motion: Tree, dim: int) -> Array:
+        reach = norm(jnp.asarray(self.outline, motion.length.dtype).T)
+        farthest = jnp.maximum(reach, jnp.roll(reach, -1))
+        return system.position_speed(motion, 2) + farthest * system.speed_limits(motion)[2]
+
+    def axes(self, system: System, dim: int) -> tuple[Sequence[int], Sequence[int]]:
+        if dim != 2 or system.dim < 3:
+            name = type(self).__name__
+            raise ValueError(f"a {name} needs a planar world and states of (x, y, heading)")
+        return range(2), range(2, 3)
+
+    def axis_names(self, system: System) -> tuple[str, ...]:
+        return ("x", "y", "heading", *system.axis_names[3:])
+
+
+def placed(pose: Axes, point: Planar) -> list[Array]:
+    """Points of a body, given ahead of and to the left of its pose, in the world."""
+    (sin, cos), (ahead, left) = map(stored, sincos(pose[2])), point
+    return [pose[0] + cos * ahead - sin * left, pose[1] + sin * ahead + cos * left]
+
+
+class Rectangle(_Solid):
+    """For states (x, y, heading). Its centre lies `offset` ahead of (x, y)."""
+
+    length: ScalarField
+    width: ScalarField
+    offset: ScalarField = leaf(default=0.0)
+
+    def __post_init__(self) -> None:
+        self._set(
+            length=checks.positive("length", self.length),
+            width=checks.positive("width", self.width),
+            offset=checks.number("offset", self.offset),
+        )
+
+    def corners(self, state: Numbers) -> Float[np.ndarray, "4 2"]:
+        """The four corners at a state, in order."""
+        pose = np.asarray(checks.finite("state", state))
+        return pose[:2] + turned(np.asarray(self.outline), pose[2])
+
+    @property
+    def outline(self) -> AnyRows:
+        ahead = self.offset + self.length / 2 * np.array([1.0, -1, -1, 1])
+        left = self.width / 2 * np.array([1.0, 1, -1, -1])
+        return array_module((ahead, left)).column_stack([ahead, left])
+
+    @property
+    def core(self) -> Core:
+        return Core(np.array([self.offset, 0]), min(float(self.length), float(self.width)) / 2)
+
+
+class Polygon(_Solid):
+    """A footprint for states (x, y, heading), convex or not, grown by `padding` all round.
+
+    `corners` are rows of (ahead of the pose, to its left), in either order around the outline.
+    """
+
+    corners: RowsField
+    padding: ScalarField = leaf(default=0.0)
+
+    def __post_init__(self) -> None:
+        corners = checks.many_states("corners", self.corners, 2)
+        if isinstance(corners, np.ndarray):
+            corners = corners[(corners != np.roll(corners, -1, axis=0)).any(axis=1)]
+        if len(corners) < 3:
+            raise ValueError(f"a Polygon needs 3 or more different corners, got {len(corners)}")
+        if isinstance(corners, np.ndarray):
+            if crosses_itself(corners, or_touches=True):
+                raise ValueError("the polygon's outline crosses itself; list its corners in order")
+            if np.linalg.matrix_rank(corners - corners[0]) < 2:
+                raise ValueError("the polygon has no area: its corners lie on one line")
+            corners.flags.writeable = False
+        self._set(corners=corners, padding=checks.positive("padding", self.padding, or_zero=True))
+
+    @property
+    def radii(self) -> Number:
+        return self.padding
+
+    @property
+    def outline(self) -> AnyRows:
+        return self.corners
+
+    @functools.cached_property
+    def core(self) -> Core | None:
+        """About the largest, by ever finer probes; of equal ones, that nearest to the middle."""
+        corners = np.asarray(self.corners)
+        middle, span = (corners.min(axis=0) + corners.max(axis=0)) / 2, np.ptp(corners, axis=0)
+        centre, pattern = middle, unit_centres((_CORE_PROBES, _CORE_PROBES)) - 0.5
+        for zoom in range(_CORE_ROUNDS):
+            probes = centre + pattern * span / 4**zoom
+            depths = -np.asarray(polygon_distance(corners, probes.T))
+            best = (depths - 1e-3 * np.hypot(*(probes - middle).T)).argmax()
+            centre = probes[best]
+        radius = float(depths[best] + self.padding)
+        return Core(centre, radius) if radius > 0 else None

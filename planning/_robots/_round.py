@@ -1,0 +1,32 @@
+"""Bodies that look the same from every side."""
+
+import numpy as np
+
+from dispertio_jax._core import Number, ScalarField, checks
+
+from ._robot import Core, Robot
+
+
+class Point(Robot):
+    """A point at the first coordinates of the state."""
+
+    @property
+    def core(self) -> Core:
+        return Core(np.zeros(2), 0.0)
+
+
+class Disc(Robot):
+    """A disc, or in more dimensions a ball, around the first coordinates of the state."""
+
+    radius: ScalarField
+
+    def __post_init__(self) -> None:
+        self._set(radius=checks.positive("radius", self.radius))
+
+    @property
+    def radii(self) -> Number:
+        return self.radius
+
+    @property
+    def core(self) -> Core:
+        return Core(np.zeros(2), float(self.radius))

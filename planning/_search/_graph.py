@@ -1,0 +1,244 @@
+"""Candidate motions among states, and the cheapest path that they hold.
+
+Motions are steered at once but checked only when they might lie on the cheapest path.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from dispertio_jax._core import (
+    Edges,
+    Flags,
+    HostState,
+    HostStates,
+    Indices,
+    TwoWaySearch,
+    Values,
+    join_rows,
+    take_rows,
+)
+from dispertio_jax.planning._collision import MotionCheck, Motions
+from dispertio_jax.planning._plans import Costs, crowding, cusps_between, driving_costs
+from dispertio_jax.systems._interface import defines
+
+UNCHECKED, CLEAR, BLOCKED = range(3)
+START = 0  # the node
+
+_FIRST_CHECKS = 256  # motions; each later turn of a search checks twice as many
+# Of equal paths the forward one wins, and a cusp or a waypoint must buy more than rounding.
+_REVERSE_TIE, _CUSP_TIE_MARGINS, _WAYPOINT_MARGINS = 0.004, 2.0, 0.02
+# A forward-only motion gets waypoints later. This much room lets those pass the check for sure.
+_EXTRA_MARGINS = 0.7
+
+
+class Links(NamedTuple):
+    """One row a motion."""
+
+    motions: Motions
+    is_optimal: Flags
+    verdict: Indices
+    crowding: Values  # zero until checked
+
+    @staticmethod
+    def of(motions: Motions, *, is_optimal: bool = True, verdict: int = UNCHECKED) -> "Links":
+        count = len(motions.length)
+        return Links(motions, np.full(count, is_optimal), np.full(count, verdict), np.zeros(count))
+
+
+class Track(NamedTuple):
+    states: HostStates
+    links: Links
+    price: float
+
+    @property
+    def lengths(self) -> Values:
+        return np.asarray(self.links.motions.length, float)
+
+
+class Pricing:
+    """A check and costs, with what breaks their ties."""
+
+    def __init__(self, check: MotionCheck, costs: Costs) -> None:
+        self.check, self.costs = check, costs
+        self.cusp = costs.cusp + _CUSP_TIE_MARGINS * check.margin
+        self._with_ties = Costs(costs.reverse + _REVERSE_TIE, self.cusp)
+        minds_gears = (costs.reverse, costs.cusp) != (1, 0)
+        self.tries_one_gear = minds_gears and defines(check.system, "steer_forwards")
+
+    def of(self, motions: Motions) -> Values:
+        prices = driving_costs(self._with_ties, motions) + _WAYPOINT_MARGINS * self.check.margin
+        return np.where(np.isnan(prices), np.inf, prices)
+
+    def path(self, states: HostStates) -> Track:
+        """Of waypoints that are known to be joined by clear motions."""
+        motions = self.check.steer(states[:-1], states[1:])
+        links = Links.of(motions, verdict=CLEAR)
+        links.crowding[:] = crowding(self.check, self.costs, motions)
+        price = (self.of(motions) + links.crowding).sum() + self.cusp * cusps_between(motions)
+        return Track(states, links, float(price))
+
+
+class Graph:
+    def __init__(self, pricing: Pricing, start: HostState, goals: HostStates) -> None:
+        self.pricing, self.check = pricing, pricing.check
+        self.states = np.vstack([start, goals])
+        self.goals = np.arange(1, len(self.states))
+        self.edges, self._two_way = np.zeros((0, 2), int), np.zeros(0, bool)
+        self._links: Links | None = None
+
+    @staticmethod
+    def along(pricing: Pricing, path: Track) -> tuple["Graph", Indices]:
+        """A graph that holds the path, and the path's nodes."""
+        graph = Graph(pricing, path.states[0], path.states[-1:])
+        nodes = np.concatenate([[START], graph.add(path.states[1:-1]), graph.goals])
+        graph._keep(np.column_stack([nodes[:-1], nodes[1:]]), path.links, False)
+        return graph, nodes
+
+    @property
+    def links(self) -> Links:
+        assert self._links is not None
+        return self._links
+
+    def add(self, states: HostStates, *, are_goals: bool = False) -> Indices:
+        nodes = np.arange(len(self.states), len(self.states) + len(states))
+        self.states = np.vstack([self.states, states])
+        if are_goals:
+            self.goals = np.append(self.goals, nodes)
+        return nodes
+
+    def offer(self, edges: Edges, *, both_ways: bool = False, only_optimal: bool = False) -> None:
+        """Steer these motions; where reversing costs, also those that keep to one gear."""
+        if both_ways and not self.check.system.symmetric:
+            edges, both_ways = np.vstack([edges, edges[:, ::-1]]), False
+        motions = self.check.steer(*self.states[edges.T])
+        self._keep(edges, Links.of(motions), both_ways)
+        if self.pricing.tries_one_gear and not only_optimal:
+            self._offer_one_gear(edges, motions, both_ways)
+
+    def take(self, edges: Edges, two_way: bool) -> None:
+        """Add optimal motions that are known to be clear."""
+        verdict = UNCHECKED if self.pricing.costs.keep_away else CLEAR
+        self._keep(
+            edges, Links.of(self.check.steer(*self.states[edges.T]), verdict=verdict), two_way
+        )
+
+    def _offer_one_gear(self, edges: Edges, optimal: Motions, both_ways: bool) -> None:
+        reverses, has_cusp = optimal.reversed_length > 0, optimal.cusps > 0
+        if both_ways:
+            reverses, has_cusp = reverses | has_cusp, ~reverses | has_cusp
+        wanted = np.vstack([edges[reverses], edges[has_cusp, ::-1]])
+        motions = self.check.steer_forwards(*self.states[wanted.T])
+        is_back = np.arange(len(wanted)) >= reverses.sum()
+        if not both_ways:
+            motions, wanted = (
+                _turned(motions, is_back),
+                np.where(is_back[:, None], wanted[:, ::-1], wanted),
+            )
+        rivals = np.append(np.flatnonzero(reverses), np.flatnonzero(has_cusp))
+        worst = self.pricing.of(optimal) + 2 * self.pricing.cusp
+        useful = np.flatnonzero(motions.length < (worst + both_ways * optimal.length)[rivals])
+        self._keep(
+            wanted[useful], Links.of(take_rows(motions, useful), is_optimal=False), both_ways
+        )
+
+    def _keep(self, edges: Edges, links: Links, two_way: bool) -> None:
+        self.edges = np.vstack([self.edges, edges])
+        self._two_way = np.append(self._two_way, np.full(len(edges), two_way))
+        self._links = links if self._links is None else join_rows(self._links, links)
+
+    def examine(self, rows: Indices) -> None:
+        """Check these links."""
+        links, pricing = self.links, self.pricing
+        motions = take_rows(links.motions, rows)
+        extra = np.where(links.is_optimal[rows], 0, _EXTRA_MARGINS * self.check.margin)
+        clear = self.check.clear(motions, extra)
+        links.verdict[rows] = np.where(clear, CLEAR, BLOCKED)
+        if pricing.costs.keep_away:
+            passed = take_rows(motions, np.flatnonzero(clear))
+            links.crowding[rows[clear]] = crowding(self.check, pricing.costs, passed)
+
+    def examine_all(self) -> None:
+        self.examine(np.flatnonzero(self.links.verdict == UNCHECKED))
+
+    def sides(self) -> tuple[Flags, Flags]:
+        """The nodes that clear motions reach from the start, and those that reach a goal."""
+        clear, size = self.links.verdict == CLEAR, len(self.states)
+        edges = np.vstack([self.edges[clear], self.edges[clear & self._two_way, ::-1]])
+        found = TwoWaySearch(size, edges).run(np.ones(len(edges)), [START], self.goals)
+        return np.isfinite(found.before), np.isfinite(found.after)
+
+    def best(self) -> Track | None:
+        """The cheapest clear path from the start to a goal."""
+        links, arcs, batch = self.links, _Arcs(self), _FIRST_CHECKS
+        search = TwoWaySearch(arcs.size, arcs.edges)
+        while True:
+            surcharge = np.where(links.verdict == BLOCKED, np.inf, links.crowding)
+            prices = arcs.prices + np.append(surcharge, 0)[arcs.link]
+            found = search.run(prices, arcs.nodes_of([START]), arcs.nodes_of(self.goals))
+            if (route := search.cheapest(found, prices)) is None:
+                return None
+            price, route = float(prices[route].sum()), route[arcs.link[route] >= 0]
+            is_open = np.append(links.verdict == UNCHECKED, False)[arcs.link]
+            if not is_open[route].any():
+                return self._path(arcs.link[route], arcs.is_back[route], price)
+
+            # Check the cheapest path, and the motions that lie on the next cheapest.
+            through = found.before[arcs.edges[:, 0]] + prices + found.after[arcs.edges[:, 1]]
+            through[route] = 0
+            hopeful = np.flatnonzero(is_open & np.isfinite(through))
+            if len(hopeful) > batch:
+                hopeful = hopeful[np.argpartition(through[hopeful], batch)[:batch]]
+            self.examine(np.unique(arcs.link[hopeful]))
+            batch *= 2
+
+    def _path(self, rows: Indices, is_back: Flags, price: float) -> Track:
+        links = take_rows(self.links, rows)
+        nodes = np.append(START, np.where(is_back, *self.edges[rows].T))
+        return Track(
+            self.states[nodes], links._replace(motions=_turned(links.motions, is_back)), price
+        )
+
+
+def _turned(motions: Motions, is_back: Flags) -> Motions:
+    pairs = zip(motions.backwards()[1:], motions[1:], strict=True)
+    return Motions(motions.steered, *(np.where(is_back, back, same) for back, same in pairs))
+
+
+class _Arcs:
+    """A graph's links as arcs between (node, gear), with arcs that change gear."""
+
+    def __init__(self, graph: Graph) -> None:
+        motions, pricing = graph.links.motions._replace(steered=None), graph.pricing
+        two_way = np.flatnonzero(graph._two_way)
+        link = np.append(np.arange(len(graph.edges)), two_way)
+        is_back = np.arange(len(link)) >= len(graph.edges)
+        if len(two_way):
+            motions = join_rows(motions, take_rows(motions, two_way).backwards())
+        self.edges, origin, self.prices, self.gears = gear_arcs(
+            len(graph.states),
+            np.vstack([graph.edges, graph.edges[two_way, ::-1]]),
+            motions,
+            pricing.of(motions),
+            pricing.cusp,
+        )
+        self.link, self.is_back = np.append(link, -1)[origin], np.append(is_back, False)[origin]
+        self.size = self.gears * len(graph.states)
+
+    def nodes_of(self, nodes: Sequence[int] | Indices) -> Indices:
+        return (self.gears * np.array(nodes)[:, None] + np.arange(self.gears)).ravel()
+
+
+def gear_arcs(
+    size: int, edges: Edges, motions: Motions, prices: Values, cusp: float
+) -> tuple[Edges, Indices, Values, int]:
+    """The arcs, the edge that each comes from or -1, their prices, and the gears of a node."""
+    gearless = np.flatnonzero(motions.first_gear == 0)
+    if len(gearless) == len(edges):
+        return edges, gearless, prices, 1
+    in_reverse = np.column_stack([motions.first_gear < 0, motions.last_gear < 0])
+    changes = np.arange(2 * size)[:, None] ^ np.array([0, 1])
+    arcs = np.vstack([2 * edges + in_reverse, 2 * edges[gearless] + 1, changes])
+    origin = np.concatenate([np.arange(len(edges)), gearless, np.full(len(changes), -1)])
+    return arcs, origin, np.append(prices, cusp)[origin], 2

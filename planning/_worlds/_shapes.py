@@ -1,0 +1,186 @@
+"""Planar worlds of discs and polygons."""
+
+from collections.abc import Callable, Iterable
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+from jaxtyping import Int
+
+from dispertio_jax._core import (
+    AnyArray,
+    AnyRows,
+    AnyVector,
+    Axes,
+    Converted,
+    HostState,
+    Number,
+    Numbers,
+    RowsField,
+    Scalar,
+    State,
+    Tree,
+    array_module,
+    brief,
+    checks,
+    crosses_itself,
+    is_traced,
+    leaf,
+    lesser,
+    norm,
+    padded,
+    ragged,
+    room_for,
+    root,
+    segment_distance_squared,
+    side_of,
+    stored,
+    winding_step,
+)
+
+from ._grid import GridWorld
+from ._world import BoxedWorld, Field, clearances, copies, inset, widened
+
+_RASTER_CELLS = 256
+_LEAST_ROOM = 512  # rows of a field's tables; smaller worlds share compiled code
+
+
+class ShapeWorld(BoxedWorld):
+    """A planar box with obstacles: `discs` as rows (x, y, radius), `polygons` as lists of corners.
+
+    Shapes may overlap. A polygon may be concave, but its outline must not cross itself.
+    """
+
+    discs: RowsField = leaf(default=())
+    polygons: Converted[Iterable[Numbers], tuple[AnyRows, ...]] = leaf(default=())
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.lower.shape != (2,):
+            raise ValueError(f"lower and upper must be (x, y), got shape {self.lower.shape}")
+        discs = checks.many_states("discs", self.discs if len(self.discs) else np.zeros((0, 3)), 3)
+        if not is_traced(discs) and (discs[:, 2] <= 0).any():
+            raise ValueError("every disc's radius must be positive")
+        polygons = tuple(checks.many_states("a polygon", corners, 2) for corners in self.polygons)
+        for index, corners in enumerate(polygons):
+            if len(corners) < 3:
+                raise ValueError(f"polygon {index} has {len(corners)} corners; it needs 3 or more")
+            if isinstance(corners, np.ndarray) and crosses_itself(corners):
+                raise ValueError(f"the outline of polygon {index} crosses itself")
+        self._set(discs=discs, polygons=polygons)
+
+    def clearance(self, point: State) -> Scalar:
+        return self.field(0.0, differentiable=True).at(self._by_axis(point))
+
+    def field(self, exact_to: Number, *, differentiable: bool = False) -> Field:
+        discs, sides = self.discs, self._sides()
+        if differentiable or is_traced(self):
+            return _ShapeField(*self.box, discs, sides, None)
+        counts = np.array([len(discs), len(sides)], np.int32)
+        discs, sides = (
+            padded(np.asarray(t), room_for(len(t), _LEAST_ROOM)) for t in (discs, sides)
+        )
+        return _ShapeField(*self.box, discs, sides, counts)
+
+    def _sides(self) -> AnyRows:
+        """Rows of (x0, y0, x1, y1), with the inside on the left."""
+        xp = array_module(self.polygons)
+        sizes = np.array([len(corners) for corners in self.polygons], int)
+        owners, ranks = ragged(sizes)
+        firsts = np.arange(len(owners)) - ranks
+        starts = xp.concatenate([np.zeros((0, 2)), *self.polygons])
+        ends = starts[firsts + (ranks + 1) % sizes[owners]]
+        swept = xp.cumsum(xp.append(0.0, side_of(starts[firsts].T, starts.T, ends.T)))
+        anticlockwise = swept[firsts + sizes[owners]] >= swept[firsts]
+        return xp.where(
+            anticlockwise[:, None], xp.hstack([starts, ends]), xp.hstack([ends, starts])
+        )
+
+    def repeated(self, axes: tuple[bool, ...]) -> "ShapeWorld":
+        xp = array_module(self)
+        shifts = [place * (self.upper - self.lower) for place in copies(axes).astype(float)]
+        discs = xp.concatenate([self.discs + xp.append(shift, 0.0)[None] for shift in shifts])
+        polygons = [corners + shift[None] for shift in shifts for corners in self.polygons]
+        return ShapeWorld(*widened(self, axes), discs, polygons)
+
+    def separates(self, a: HostState, b: HostState, radius: float) -> bool:
+        """Judged on a grid whose blocked cells cannot hold the ball's centre anywhere."""
+        span = np.asarray(self.upper - self.lower)
+        cell = span.max() / _RASTER_CELLS
+        columns, rows = np.ceil(span / cell - 1e-9).astype(int)
+        cells = np.indices((rows, columns)).reshape(2, -1)[::-1].T
+        room = clearances(self.field(radius), np.asarray(self.lower) + (cells + 0.5) * cell)
+        blocked = (room + 0.75 * cell < radius).reshape(rows, columns)
+        return GridWorld(blocked, cell, self.lower).separates(a, b, 0.0)
+
+    def __repr__(self) -> str:
+        shapes = f"{len(self.discs)} discs, {len(self.polygons)} polygons"
+        return f"ShapeWorld({brief(self.lower)} to {brief(self.upper)}, {shapes})"
+
+
+class _ShapeField(Field):
+    lower: AnyVector
+    upper: AnyVector
+    discs: AnyRows
+    sides: AnyRows
+    counts: Int[AnyArray, "2"] | None  # of the rows in use; None for all, which `grad` needs
+
+    def _fold(self, table: int, add: Callable[[Array, Tree], Tree], first: Tree) -> Tree:
+        rows = jnp.asarray((self.discs, self.sides)[table], float)
+        if self.counts is None:
+            return lax.scan(lambda carry, row: (add(row, carry), None), first, rows)[0]
+
+        def add_row(i: Array, carry: Tree) -> Tree:
+            row = lax.dynamic_index_in_dim(rows, i, keepdims=False, allow_negative_indices=False)
+            return add(row, carry)
+
+        return lax.fori_loop(np.int32(0), self.counts[table], add_row, first)
+
+    @jax.jit
+    def at(self, point: Axes) -> Array:
+        x, y = point
+
+        def add_disc(disc: Array, nearest: Array) -> Array:
+            return jnp.minimum(nearest, norm([x - disc[0], y - disc[1]]) - disc[2])
+
+        def add_side(side: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
+            square = segment_distance_squared(point, side[:2], side[2:])
+            return jnp.minimum(carry[0], square), carry[1] + winding_step(side[:2], side[2:], point)
+
+        nearest = self._fold(0, add_disc, inset(point, self.lower, self.upper))
+        square, winding = self._fold(1, add_side, (jnp.full_like(x, jnp.inf), jnp.zeros_like(x)))
+        return jnp.minimum(nearest, jnp.where(winding == 0, root(square), -root(square)))
+
+    def along(self, start: Axes, end: Axes) -> Array:
+        x, y, dx, dy = map(stored, (start[0], start[1], end[0] - start[0], end[1] - start[1]))
+        square = dx * dx + dy * dy
+        inverse = stored(1 / jnp.where(square > 0, square, 1))
+
+        def from_segments(px: Array, py: Array) -> Array:
+            t = _within_unit((px * dx + py * dy) * inverse)
+            return (px - t * dx) ** 2 + (py - t * dy) ** 2
+
+        def add_disc(disc: Array, nearest: Array) -> Array:
+            return lesser(nearest, root(from_segments(disc[0] - x, disc[1] - y)) - disc[2])
+
+        def add_side(side: Array, least: Array) -> Array:
+            # A side's end is the start of another, so three of the four ends are enough.
+            px, py, ex, ey = side[0] - x, side[1] - y, side[2] - side[0], side[3] - side[1]
+            length = ex * ex + ey * ey
+            per_length = 1 / jnp.where(length > 0, length, 1)
+            least = lesser(least, from_segments(px, py))
+            for qx, qy in ((-px, -py), (dx - px, dy - py)):
+                t = _within_unit((qx * ex + qy * ey) * per_length)
+                least = lesser(least, (qx - t * ex) ** 2 + (qy - t * ey) ** 2)
+            skew, mine, theirs = dx * ey - dy * ex, px * ey - py * ex, px * dy - py * dx
+            cross = (mine * (skew - mine) > 0) & (theirs * (skew - theirs) > 0)
+            return jnp.where(cross, 0, least)
+
+        walls = jnp.minimum(*(inset(tip, self.lower, self.upper) for tip in (start, end)))
+        nearest = self._fold(0, add_disc, walls)
+        return jnp.minimum(nearest, root(self._fold(1, add_side, jnp.full_like(x, jnp.inf))))
+
+
+def _within_unit(t: Array) -> Array:
+    return lesser(jnp.where(t < 0, 0, t), jnp.ones_like(t))
