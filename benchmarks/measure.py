@@ -58,3 +58,7 @@ def ompl_state(space: Any, pose: Any) -> Any:
     state.setY(float(pose[1]))
     state.setYaw(float(pose[2]))
     return state
+
+
+class Skipped(Exception):
+    """A benchmark cannot run here, for the reason given."""

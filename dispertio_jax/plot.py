@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import jax.numpy as jnp
 import numpy as np
 from matplotlib import patches, patheffects, transforms
 from matplotlib.axes import Axes
@@ -11,13 +12,15 @@ from matplotlib.ticker import LogLocator
 
 from dispertio_jax import planning
 from dispertio_jax._bounds import Coverage, checked_states, estimate_dispersion
-from dispertio_jax._core import checks, unit_centres
+from dispertio_jax._core import Numbers, checks, turned, unit_centres
 from dispertio_jax._sampling import SampleSet
-from dispertio_jax.systems import ReedsShepp
+from dispertio_jax.planning._collision import MotionCheck
+from dispertio_jax.systems import System
 from dispertio_jax.systems._interface import host_box
 
-__all__ = ["chain", "coverage", "dispersion_curve", "path", "roadmap", "world"]
+__all__ = ["body", "chain", "coverage", "dispersion_curve", "ends", "path", "roadmap", "world"]
 
+_MOST_PIXELS = 2048
 _OBSTACLE, _FORWARDS, _REVERSE, _START, _GOAL = (
     "#454a52",
     "#0072b2",
@@ -32,7 +35,12 @@ def _pixel_centres(lower: np.ndarray, upper: np.ndarray, pixels: int) -> np.ndar
 
 
 def coverage(
-    ax: Axes, samples: SampleSet, *, border: bool = True, at: Any = None, vmax: float | None = None
+    ax: Axes,
+    samples: SampleSet,
+    *,
+    border: bool = True,
+    at: Numbers | None = None,
+    vmax: float | None = None,
 ) -> Axes:
     """The distance to the nearest sample or border over the first two axes; bright is far.
 
@@ -78,22 +86,37 @@ def world(ax: Axes, world: planning.World) -> Axes:
     """The obstacles of a planar world, framed around its free space."""
     if world.dim != 2:
         raise ValueError(f"only planar worlds can be drawn, and this one has {world.dim} axes")
-    shades: dict[str, Any] = {"cmap": ListedColormap(["white", _OBSTACLE]), "vmin": 0, "vmax": 1}
-    lower, upper = world.free_box
+    shades = ListedColormap(["white", _OBSTACLE])
+    lower, upper = np.asarray(world.free_box)
     if isinstance(world, planning.GridWorld):
-        place = transforms.Affine2D().scale(world.cell).rotate(world.yaw).translate(*world.origin)
+        place = transforms.Affine2D().scale(float(world.cell)).rotate(float(world.yaw))
+        place = place.translate(*world.origin.tolist())
         rows, columns = world.blocked.shape
-        image = ax.imshow(world.blocked, origin="lower", extent=(0, columns, 0, rows), **shades)
+        image = ax.imshow(
+            _shrunk(np.asarray(world.blocked)),
+            origin="lower",
+            extent=(0, columns, 0, rows),
+            cmap=shades,
+            vmin=0,
+            vmax=1,
+        )
         image.set_transform(place + ax.transData)
         ax.set_facecolor(_OBSTACLE)
     elif isinstance(world, planning.ShapeWorld):
-        shapes: list[patches.Patch] = [patches.Circle((x, y), r) for x, y, r in world.discs]
+        shapes: list[patches.Patch] = [
+            patches.Circle((x, y), r) for x, y, r in world.discs.tolist()
+        ]
         shapes += [patches.Polygon(corners) for corners in world.polygons]
         ax.add_collection(PatchCollection(shapes, color=_OBSTACLE, linewidth=0))
     else:
         blocked = ~np.asarray(world.is_free(_pixel_centres(lower, upper, 400))).reshape(400, 400)
         ax.imshow(
-            blocked, origin="lower", extent=(lower[0], upper[0], lower[1], upper[1]), **shades
+            blocked,
+            origin="lower",
+            extent=(lower[0], upper[0], lower[1], upper[1]),
+            cmap=shades,
+            vmin=0,
+            vmax=1,
         )
     ax.set(xlim=(lower[0], upper[0]), ylim=(lower[1], upper[1]), aspect="equal")
     ax.set(xlabel="x (m)", ylabel="y (m)")
@@ -102,7 +125,17 @@ def world(ax: Axes, world: planning.World) -> Axes:
     return ax
 
 
-def _curves(system: Any, states: np.ndarray) -> np.ndarray:
+def _shrunk(blocked: np.ndarray) -> np.ndarray:
+    """Matplotlib needs dozens of bytes a pixel. A block of cells shows as blocked if any is."""
+    for axis, size in enumerate(blocked.shape):
+        if size > _MOST_PIXELS:
+            blocked = np.logical_or.reduceat(
+                blocked, np.arange(_MOST_PIXELS) * size // _MOST_PIXELS, axis
+            )
+    return blocked
+
+
+def _curves(system: System, states: np.ndarray) -> np.ndarray:
     """Planar segments between consecutive states, without those that jump across a seam."""
     segments = np.stack([states[..., :-1, :2], states[..., 1:, :2]], axis=-2).reshape(-1, 2, 2)
     lower, upper = host_box(system)
@@ -119,7 +152,7 @@ def roadmap(ax: Axes, roadmap: planning.Roadmap, *, edges: int = 20_000) -> Axes
         np.tile(np.linspace(0, 1, 9), len(shown)),
     )
     starts, goals = roadmap.states[shown.T]
-    states = roadmap._check.states_along(starts, goals, which, fractions)
+    states = roadmap._check.states_along(roadmap._check.steer(starts, goals), which, fractions)
     segments = _curves(roadmap.system, states.reshape(-1, 9, roadmap.system.dim))
     ax.add_collection(LineCollection(list(segments), colors="#9ab", linewidths=0.2, alpha=0.4))
     ax.plot(*roadmap.states[:, :2].T, ".", color="#a9b8c6", markersize=2, markeredgewidth=0)
@@ -132,40 +165,69 @@ def path(
     """A solved plan, with reversing in a second colour and the robot's body at intervals."""
     states, directions = plan.states(plan.cost / 1000 if 0 < plan.cost < np.inf else 1)
     poses = states[np.linspace(0, len(states) - 1, footprints).astype(int)]
-    if isinstance(robot, planning.Chain):
+    check = plan._question.check
+    if robot is not None and _stands_on_a_base(robot, check):
         for pose in poses[1:-1]:
-            chain(ax, robot, pose, color=_FORWARDS, alpha=0.25)
-        chain(ax, robot, states[0], color=_START, label="start")
-        return chain(ax, robot, states[-1], color=_GOAL, label="goal")
+            body(ax, robot, pose, color=_FORWARDS, alpha=0.25)
+        return ends(ax, plan, robot=robot)
 
-    system = plan._steering.system
-    segments = _curves(system, states)
+    segments = _curves(check.system, states)
     for gear, colour, label in ((1, _FORWARDS, "forwards"), (-1, _REVERSE, "in reverse")):
         if (directions == gear).any():
             lines = list(segments[directions[:-1] == gear])
             ax.add_collection(
                 LineCollection(lines, colors=colour, linewidths=2, label=label, zorder=3)
             )
-    for pose in poses:
-        if isinstance(robot, planning.Rectangle):
-            ax.add_patch(
-                patches.Polygon(robot.corners(pose), fill=False, color=_FORWARDS, alpha=0.5)
-            )
-        elif isinstance(robot, planning.Disc):
-            ax.add_patch(
-                patches.Circle(pose[:2], robot.radius, fill=False, color=_FORWARDS, alpha=0.5)
-            )
-    for state, colour, label in ((states[0], _START, "start"), (states[-1], _GOAL, "goal")):
-        ax.plot(*state[:2], "o", color=colour, markeredgecolor="white", label=label, zorder=5)
-        if isinstance(system, ReedsShepp) or isinstance(robot, planning.Rectangle):
-            arrow = np.cos(state[2]), np.sin(state[2])
-            ax.quiver(
-                *state[:2], *arrow, color=colour, angles="xy", scale=18, width=0.006, zorder=4
-            )
+    if robot is not None:
+        for pose in poses:
+            body(ax, robot, pose, color=_FORWARDS, alpha=0.5)
+    return ends(ax, plan)
+
+
+def _stands_on_a_base(robot: planning.Robot, check: MotionCheck) -> bool:
+    return not robot.axes(check.system, check.world.dim)[0]
+
+
+def ends(ax: Axes, plan: planning.Plan, *, robot: planning.Robot | None = None) -> Axes:
+    """The start and the goal of any plan, solved or not."""
+    check, start, regions = plan._question[:3]
+    goal = plan.waypoints[-1] if plan.solved else regions[0].some_states(start)[0]
+    headings = (start[2], goal[2]) if check.has_heading else (None, plan._final_heading)
+    marks = zip((start, goal), headings, (_START, _GOAL), ("start", "goal"), strict=True)
+    for state, heading, colour, label in marks:
+        if robot is not None and _stands_on_a_base(robot, check):
+            body(ax, robot, state, color=colour, label=label)
+            continue
+        if robot is not None:
+            body(ax, robot, state, color=colour)
+        position = state[: check.world.dim]
+        ax.plot(*position, "o", color=colour, markeredgecolor="white", label=label, zorder=5)
+        if heading is not None:
+            arrow = np.cos(heading), np.sin(heading)
+            ax.quiver(*position, *arrow, color=colour, angles="xy", scale=18, width=0.006, zorder=4)
     return ax
 
 
-def chain(ax: Axes, chain: planning.Chain, state: Any, **style: Any) -> Axes:
+def body(ax: Axes, robot: planning.Robot, state: Numbers, **style: Any) -> Axes:
+    """Any planar robot at one state. `style` goes to matplotlib."""
+    pose, style = np.asarray(checks.finite("state", state)), {"color": _FORWARDS, **style}
+    if robot.outline is not None:
+        corners = pose[:2] + turned(np.asarray(robot.outline), pose[2])
+        ax.add_patch(patches.Polygon(corners, fill=False, **style))
+        return ax
+    starts, stops = robot.segments(jnp.asarray(pose, float), 2)
+    tips = np.array([starts] if stops is None else [starts, stops]).transpose(2, 0, 1)
+    if stops is not None:
+        apart = np.pad(tips, ((0, 0), (0, 1), (0, 0)), constant_values=np.nan)
+        ax.plot(*apart.reshape(-1, 2).T, **{"marker": "o", "markersize": 3, **style})
+        style.pop("label", None)
+    for centres, radius in zip(tips, np.broadcast_to(robot.radii, len(tips)), strict=True):
+        for centre in centres if radius else ():
+            ax.add_patch(patches.Circle(centre, radius, fill=False, **style))
+    return ax
+
+
+def chain(ax: Axes, chain: planning.Chain, state: Numbers, **style: Any) -> Axes:
     """An arm at one state. `style` goes to `ax.plot`."""
     joints = np.asarray(chain.joints(state))
     ax.plot(*joints.T, **{"marker": "o", "markersize": 3, "color": _FORWARDS, **style})

@@ -3,19 +3,22 @@
 from ._collision import check_motions, clearance
 from ._generate import random_city, random_queries, random_world
 from ._plans import Costs, Goal, Guarantee, Plan, Status, Trajectory
-from ._readers import Scenario, load_map, load_scenarios
-from ._robots import Chain, Disc, Point, Polygon, Rectangle, Robot
+from ._readers import ParkingCase, Scenario, load_map, load_scenarios, load_shapes, load_tpcap
+from ._robots import Chain, Core, Disc, Point, Polygon, Rectangle, Robot, Segments, check_robot
 from ._search import Roadmap, find_path, prm_star, query, solve, state_lattice
-from ._worlds import FunctionWorld, GridWorld, ShapeWorld, World
+from ._worlds import Field, FunctionWorld, GridWorld, ShapeWorld, World, check_world
 
 __all__ = [
     "Chain",
+    "Core",
     "Costs",
     "Disc",
+    "Field",
     "FunctionWorld",
     "Goal",
     "GridWorld",
     "Guarantee",
+    "ParkingCase",
     "Plan",
     "Point",
     "Polygon",
@@ -23,15 +26,20 @@ __all__ = [
     "Roadmap",
     "Robot",
     "Scenario",
+    "Segments",
     "ShapeWorld",
     "Status",
     "Trajectory",
     "World",
     "check_motions",
+    "check_robot",
+    "check_world",
     "clearance",
     "find_path",
     "load_map",
     "load_scenarios",
+    "load_shapes",
+    "load_tpcap",
     "prm_star",
     "query",
     "random_city",

@@ -2,15 +2,17 @@
 
 import contextlib
 import gc
+import io
 import os
 import sys
+import traceback
 import warnings
 from argparse import Namespace
 from collections.abc import Sequence
 
 from . import _arguments
 
-BAD_INPUT, INTERRUPTED, BROKEN_PIPE = 2, 130, 141
+BAD_INPUT, CRASHED, INTERRUPTED, BROKEN_PIPE = 2, 70, 130, 141
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -49,12 +51,21 @@ def _dispatch(options: Namespace) -> int:
 
 
 def _say(kind: str, message: object) -> None:
-    print(f"dispertio: {kind}: {' '.join(str(message).split())}", file=sys.stderr)
+    with contextlib.suppress(OSError):
+        print(f"dispertio: {kind}: {' '.join(str(message).split())}", file=sys.stderr)
 
 
 def run() -> None:
     gc.set_threshold(1_000_000)  # imports and tracing make many objects and little garbage
-    code = main()
+    for name in ("stdout", "stderr"):
+        if getattr(sys, name) is None:  # it was closed
+            setattr(sys, name, io.StringIO())
+    try:
+        code = main()
+    except Exception:  # Python's own exit code would mean "no path"
+        with contextlib.suppress(OSError):
+            traceback.print_exc()
+        code = CRASHED
     with contextlib.suppress(OSError):
         sys.stdout.flush()
     # Every file is closed by now. A normal exit would dismantle JAX and wait for its queued work.

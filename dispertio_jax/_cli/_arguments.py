@@ -1,10 +1,12 @@
 """The command line's flags and help."""
 
 import argparse
+import functools
 import math
 import re
 from typing import Any, NoReturn
 
+_LARGEST = 1e15  # beyond this, float64 has no metres left
 _EXIT_CODES = (
     "exit codes: 0 done, 1 no path, 2 bad input, 3 start or goal collides or is off the map"
 )
@@ -28,17 +30,36 @@ def _number(text: str) -> float:
         value = math.nan
     if not math.isfinite(value):
         raise argparse.ArgumentTypeError(f"must be a finite number, not {text!r}")
+    if abs(value) > _LARGEST:
+        raise argparse.ArgumentTypeError(f"must be within {_LARGEST:g} of zero, not {text}")
     return value
 
 
 def _positive(text: str) -> float:
     if (value := _number(text)) <= 0:
         raise argparse.ArgumentTypeError(f"must be positive, not {text}")
+    if value < 1 / _LARGEST:
+        raise argparse.ArgumentTypeError(f"must be at least {1 / _LARGEST:g}, not {text}")
     return value
 
 
+def _not_negative(text: str) -> float:
+    if (value := _number(text)) < 0:
+        raise argparse.ArgumentTypeError(f"must be zero or positive, not {text}")
+    return value
+
+
+def _footprint(text: str) -> list[list[float]]:
+    """As nav2 writes it."""
+    pair = r"\[([^][,]+),([^][,]+)\]"
+    plain = re.sub(r"""[\s"']""", "", text)
+    if not re.fullmatch(rf"\[{pair}(,{pair})*,?\]", plain):
+        raise argparse.ArgumentTypeError(f'must be like "[[x, y], [x, y], ...]", not {text!r:.60}')
+    return [[_number(x), _number(y)] for x, y in re.findall(pair, plain)]
+
+
 def _count(text: str) -> int:
-    if not re.fullmatch("[0-9]+", text):
+    if not re.fullmatch("[0-9]{1,18}", text):
         raise argparse.ArgumentTypeError(f"must be a whole number, 0 or more, not {text!r}")
     return int(text)
 
@@ -59,9 +80,11 @@ def parser() -> argparse.ArgumentParser:
         )
         return made
 
-    demo = command("demo", "plan a car's path in a generated city, 50 metres wide", "--seed 3")
+    demo = command("demo", "drive a car through a generated city, 200 metres wide", "--seed 3")
     demo.add_argument("--seed", type=_count, default=0, help="which city (default: 0)")
     _add_sampler(demo)
+    _add_body(demo)
+    _add_costs(demo)
     _add_planner(demo)
     _add_outputs(demo, picture="demo.png")
 
@@ -69,13 +92,18 @@ def parser() -> argparse.ArgumentParser:
         "plan",
         "plan a path on a map",
         "city.map --width 50 --turning-radius 5 --start 2 2 0 --goal 45 40 1.57 --plot plan.png\n"
+        "  dispertio plan Case7.csv --reverse-cost 2 --cusp-cost 1 --path path.csv\n"
         "  dispertio plan office.yaml --robot-radius 0.15 --start -2 0 --goal 2 0.5 --json",
     )
-    plan.add_argument("map", help="a MovingAI .map, a ROS .yaml, or a PGM, PNG or BMP image")
+    plan.add_argument(
+        "map", help="a MovingAI .map, a ROS .yaml, an image, a .json of shapes or a TPCAP .csv"
+    )
     _add_space(plan)
     _add_query(plan)
     _add_sampler(plan)
     plan.add_argument("--samples", metavar="FILE", help="use a set from `dispertio sample`")
+    _add_body(plan)
+    _add_costs(plan)
     _add_planner(plan)
     _add_outputs(plan, picture=None)
 
@@ -112,36 +140,38 @@ def parser() -> argparse.ArgumentParser:
 
 
 def _add_space(command: argparse.ArgumentParser) -> None:
-    add = command.add_argument_group("space").add_argument
+    add = command.add_argument_group("map").add_argument
     add(
         "--width",
         type=_positive,
-        help="extent in x, in metres; not for ROS maps (.map default: 1 a cell)",
+        help="extent in x, in metres, of an image or .map (default: 1 a cell)",
     )
-    add(
-        "--turning-radius",
-        type=_positive,
-        metavar="R",
-        help="in metres (default: a holonomic robot)",
-    )
-    add(
-        "--unknown",
-        choices=("blocked", "free"),
-        default="blocked",
-        help="unknown space (default: blocked)",
-    )
+    add("--unknown", choices=("blocked", "free"), default="blocked", help="default: blocked")
+    add("--ros", choices=("noetic", "humble", "jazzy"), help="read pixels as this version does")
+
+    group = command.add_argument_group("steering (default: holonomic)")
+    add = group.add_mutually_exclusive_group().add_argument
+    add("--turning-radius", type=_positive, metavar="R", help="a car, in metres")
+    add("--track", type=_positive, help="a differential drive: metres between its wheels")
+    group.add_argument("--dubins", action="store_true", help="the car cannot reverse")
 
 
 def _add_query(command: argparse.ArgumentParser) -> None:
     add = command.add_argument_group("query").add_argument
-    for end in ("--start", "--goal"):
-        add(end, type=_number, nargs="+", metavar="X", help="x and y in metres, heading in radians")
+    pose = functools.partial(add, type=_number, nargs="+", metavar="X")
+    pose("--start", help="x and y in metres, heading in radians")
+    pose("--goal", help="the same; without a heading, any will do")
+    pose("--or-goal", action="append", help="a further goal; the best is taken")
+    slack = functools.partial(add, type=_not_negative, default=0.0)
+    slack("--goal-tolerance", metavar="D", help="metres around the goal")
+    slack("--heading-tolerance", metavar="A", help="radians either side of its heading")
+    add("--either-way", action="store_true", help="the opposite heading will do too")
     add("--scenarios", metavar="FILE", help="answer every row of a MovingAI .scen instead")
     add("--seed", type=_count, default=0, help="for the headings of scenarios (default: 0)")
 
 
 def _add_sampler(command: argparse.ArgumentParser) -> None:
-    add = command.add_argument_group("samples").add_argument
+    add = command.add_argument_group("samples (any of these plans on a roadmap)").add_argument
     add("-n", "--count", type=_count, metavar="N", help="default: 5000, or 2000 with no heading")
     add(
         "--sampler",
@@ -157,44 +187,31 @@ def _add_sampler(command: argparse.ArgumentParser) -> None:
     )
 
 
-def _add_planner(command: argparse.ArgumentParser) -> None:
-    group = command.add_argument_group("robot and planner")
-    body = group.add_mutually_exclusive_group().add_argument
-    body("--robot-radius", type=_positive, metavar="R", help="a disc, in metres (default: a point)")
-    body(
-        "--robot-size",
-        type=_positive,
-        nargs=2,
-        metavar=("LENGTH", "WIDTH"),
-        help="a rectangle, in metres",
-    )
+def _add_body(command: argparse.ArgumentParser) -> None:
+    group = command.add_argument_group("body, in metres (default: a point)")
+    add = group.add_mutually_exclusive_group().add_argument
+    add("--robot-radius", type=_positive, metavar="R", help="a disc")
+    add("--robot-size", type=_positive, nargs=2, metavar=("LENGTH", "WIDTH"), help="a rectangle")
+    add("--footprint", type=_footprint, help='a polygon, as in nav2: "[[x, y], [x, y], ...]"')
     add = group.add_argument
-    add(
-        "--robot-offset",
-        type=_number,
-        metavar="D",
-        help="metres from the pose forward to its centre",
-    )
-    add(
-        "--margin",
-        type=_positive,
-        help="metres of clearance that always suffice (default: 1/4 cell)",
-    )
-    add("--radius", type=_positive, help="join states within this many metres (default: k nearest)")
-    add(
-        "--certify", action="store_true", help="bound the dispersion and state what the plan proves"
-    )
-    add(
-        "--plain-query",
-        action="store_true",
-        help="the paper's query: no added samples or shortcuts",
-    )
-    add(
-        "--budget",
-        type=_count,
-        default=4000,
-        help="samples to add if a query fails (default: 4000)",
-    )
+    add("--robot-offset", type=_number, metavar="D", help="from the pose to a rectangle's centre")
+    add("--padding", type=_not_negative, metavar="D", help="added all round a footprint")
+
+
+def _add_costs(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument_group("costs (default: the length)").add_argument
+    add("--reverse-cost", type=_positive, metavar="F", help="multiplies the length in reverse")
+    add("--cusp-cost", type=_not_negative, metavar="D", help="metres for each change of gear")
+    add("--keep-away", type=_not_negative, metavar="D", help="metres to keep where there is room")
+
+
+def _add_planner(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument_group("planner").add_argument
+    add("--margin", type=_positive, help="metres of clearance that suffice (default: 1/4 cell)")
+    add("--budget", type=_count, help="samples to try (default: 20000, or on a roadmap 4000)")
+    add("--radius", type=_positive, help="join a roadmap within this distance (default: k nearest)")
+    add("--certify", action="store_true", help="state what the plan proves")
+    add("--plain-query", action="store_true", help="the paper's query: no repair, no shortcuts")
 
 
 def _add_outputs(command: argparse.ArgumentParser, picture: str | None) -> None:
@@ -208,4 +225,5 @@ def _add_outputs(command: argparse.ArgumentParser, picture: str | None) -> None:
     )
     add("--path", metavar="FILE", help="write x, y, heading and direction to a .csv or .json file")
     add("--step", type=_positive, default=0.1, help="metres between those rows (default: 0.1)")
+    add("--details", action="store_true", help="add arc length and curvature to those rows")
     add("--graphml", metavar="FILE", help="write the roadmap as GraphML")

@@ -1,22 +1,25 @@
 """One function a command; each returns the exit code."""
 
+import contextlib
 import json
 import math
 import sys
 from argparse import Namespace
-from typing import Any
+from collections.abc import Iterable
 
 import jax
 import numpy as np
 from scipy import ndimage
 
 from dispertio_jax import export, planning
-from dispertio_jax._core import naming, progress_bar
+from dispertio_jax._core import HostState, naming, progress_bar
 from dispertio_jax._storage import save
 from dispertio_jax.planning._readers import scenario_poses
 
 from . import _output, _problem
+from ._planners import ChosenPlanner, samples_from
 
+_DEMO_WIDTH, _DEMO_RADIUS, _DEMO_BODY = 200.0, 5.0, planning.Rectangle(4.7, 1.9, 1.4)
 _EXIT_CODES = {
     planning.Status.SOLVED: 0,
     planning.Status.NO_ROUTE: 1,
@@ -27,79 +30,98 @@ _EXIT_CODES = {
 
 
 def plan(options: Namespace) -> int:
-    world = planning.load_map(options.map, options.width, unknown=options.unknown)
+    world = _problem.world_from(options)
     _output.check_destinations(options, "plot", "path", "graphml")
-    system = _problem.system_from(options, *_problem.sampled_box(world))
+    system = _problem.system_from(options, _problem.sampled_box(world))
+    planner = ChosenPlanner(options, system, world, _problem.robot_from(options))
     if options.scenarios:
-        return _plan_scenarios(options, system, world)
-    start = _problem.pose_from("--start", options.start, system)
-    return _plan_one(
-        options, system, world, start, _problem.pose_from("--goal", options.goal, system)
-    )
+        return _plan_scenarios(options, planner)
+    start = _problem.start_from(options, system)
+    return _plan_one(options, planner, start, _problem.goals_from(options))
 
 
 def demo(options: Namespace) -> int:
     _output.check_destinations(options, "plot", "path", "graphml")
-    world, options.turning_radius = planning.random_city(options.seed), 5.0
-    # Roomy places in one stretch of streets, near opposite corners.
-    regions = ndimage.label(ndimage.binary_erosion(~world.blocked, iterations=2))[0]
-    widest = regions == np.bincount(regions[regions > 0]).argmax()
-    roomy = widest & ndimage.binary_erosion(~world.blocked, iterations=8)
-    places = world.to_world(np.argwhere(roomy)[:, ::-1] + 0.5)
-    start, goal = places[places.sum(axis=1).argmin()], places[places.sum(axis=1).argmax()]
-    system = _problem.system_from(options, *world.box)
-    code = _plan_one(options, system, world, np.append(start, 0), np.append(goal, math.pi / 2))
+    world = planning.random_city(options.seed, _DEMO_WIDTH)
+    _problem.fill_in_car(options, _DEMO_RADIUS, _DEMO_BODY)
+    if not (options.plain_query or options.certify):
+        _problem.fill_in(options, reverse_cost=2.0, cusp_cost=5.0, keep_away=0.5)
+    system = _problem.system_from(options, world.box)
+    planner = ChosenPlanner(options, system, world, _problem.robot_from(options))
+    start, goal = _far_corners(world)
+    code = _plan_one(options, planner, np.append(start, math.pi / 4), [planning.Goal(goal)])
     print(f"picture: {options.plot}", file=sys.stderr if options.json else sys.stdout)
     return code
 
 
-def _plan_one(options: Namespace, system: Any, world: Any, start: Any, goal: Any) -> int:
-    roadmap = _problem.roadmap_from(options, system, world)
-    found = _problem.answer(options, roadmap, start, goal)
-    _output.print_plan(options, found)
-    _output.write_files(options, roadmap, [found], [(start, goal)])
+def _far_corners(city: planning.GridWorld) -> tuple[HostState, HostState]:
+    """Roomy places in one stretch of wide streets."""
+    room = ndimage.distance_transform_edt(np.pad(~city.blocked, 1))[1:-1, 1:-1] * city.cell
+    regions = ndimage.label(room > 1.5 * _DEMO_BODY.width)[0]
+    widest = regions == np.bincount(regions[regions > 0]).argmax()
+    roomy = widest & (room >= min(1.2 * _DEMO_BODY.length, room[widest].max()))
+    places = city.to_world(np.argwhere(roomy)[:, ::-1] + 0.5)
+    return places[places.sum(axis=1).argmin()], places[places.sum(axis=1).argmax()]
+
+
+def _plan_one(
+    options: Namespace, planner: ChosenPlanner, start: HostState, goals: list[planning.Goal]
+) -> int:
+    _output.check_step(options, start, goals)
+    found = planner.answer(start, goals)
+    _report(options, planner, [found], _output.plan_lines(options, found))
     return _EXIT_CODES[found.status]
 
 
-def _plan_scenarios(options: Namespace, system: Any, world: planning.GridWorld) -> int:
-    if options.start or options.goal or options.path:
+def _report(
+    options: Namespace, planner: ChosenPlanner, plans: list[planning.Plan], lines: Iterable[str]
+) -> None:
+    """Files come first, so that a closed pipe loses none; and a failed file loses no plan."""
+    try:
+        _output.write_files(options, plans, planner.roadmap)
+    except (OSError, ValueError):
+        with contextlib.suppress(OSError):
+            print(*lines, sep="\n")
+        raise
+    print(*lines, sep="\n")
+
+
+def _plan_scenarios(options: Namespace, planner: ChosenPlanner) -> int:
+    if not isinstance(planner.world, planning.GridWorld):
+        raise ValueError("--scenarios needs a map of cells")
+    if options.start or options.goal or options.or_goal or options.path:
         raise ValueError("--scenarios cannot be combined with --start, --goal or --path")
     scenarios = planning.load_scenarios(options.scenarios)
     with naming(options.scenarios):
         if not scenarios:
             raise ValueError("the file has no scenario rows")
-        ends = scenario_poses(scenarios, world, options.seed)[..., : system.dim]
-    roadmap, plans = _problem.roadmap_from(options, system, world), []
+        ends = scenario_poses(scenarios, planner.world, options.seed)[..., : planner.system.dim]
+    plans = []
     with progress_bar(True, "planning", len(ends), "queries") as bar:
         for start, goal in ends:
-            plans.append(_problem.answer(options, roadmap, start, goal))
+            plans.append(planner.answer(start, _problem.goal_at(options, goal)))
             bar.update(1)
+    lines = [f"{row}\t{found.status}\t{found.cost:.4f}" for row, found in enumerate(plans, start=1)]
+    lines.append(f"{sum(found.solved for found in plans)} of {len(plans)} solved")
     if options.json:
-        print(json.dumps([_output.summary(found) for found in plans]))
-    else:
-        for row, found in enumerate(plans, start=1):
-            print(f"{row}\t{found.status}\t{found.cost:.4f}")
-        print(f"{sum(found.solved for found in plans)} of {len(plans)} solved")
-    _output.write_files(options, roadmap, plans, list(ends))
+        lines = [json.dumps([_output.summary(found) for found in plans])]
+    _report(options, planner, plans, lines)
     return 0 if all(found.solved for found in plans) else 1
 
 
 def sample(options: Namespace) -> int:
     if not (options.output or options.csv or options.ompl):
         raise ValueError("say where the samples go: --output, --csv or --ompl")
-    box: Any
     if options.map and options.height:
         raise ValueError("--height applies only when there is no map")
     if options.map:
-        box = _problem.sampled_box(
-            planning.load_map(options.map, options.width, unknown=options.unknown)
-        )
+        box = _problem.sampled_box(_problem.world_from(options))
     elif options.width:
         box = (0, 0), (options.width, options.height or options.width)
     else:
         raise ValueError("give a map, or the --width of a box")
     _output.check_destinations(options, "output", "csv", "ompl")
-    samples = _problem.samples_from(options, _problem.system_from(options, *box))
+    samples = samples_from(options, _problem.system_from(options, box))
     writers = (
         (options.output, save),
         (options.csv, export.samples_csv),
@@ -108,6 +130,8 @@ def sample(options: Namespace) -> int:
     for name, write in writers:
         if name:
             write(name, samples)
+    for name, _ in writers:
+        if name:
             print(f"{name}: {len(samples)} {samples.method} states of {samples.system!r}")
     return 0
 
@@ -119,8 +143,8 @@ def evaluate(options: Namespace) -> int:
     with jax.enable_x64(False):
         experiments = evaluation.quick() if options.quick else evaluation.paper(options.cities)
         results = evaluation.run(experiments, options.output, progress=True)
-        print(results.report())
         if not options.no_figures:
             evaluation.figures(options.output, quick=options.quick, progress=True)
+    print(results.report())
     print(f"results: {options.output}")
     return 0

@@ -1,26 +1,33 @@
 """What the commands print and write."""
 
 import json
+import math
 import os
 from argparse import Namespace
+from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import Any
+
+import numpy as np
 
 from dispertio_jax import export, planning
-from dispertio_jax._core import replacing
+from dispertio_jax._core import HostState, Json, try_writing
+from dispertio_jax.planning._plans import MOST_STATES
 from dispertio_jax.planning._readers import companions
 
 _SUFFIXES = {"plot": (".png", ".pdf", ".svg", ".jpg", ".jpeg"), "path": (".csv", ".json")}
+_INPUTS = ("map", "samples", "scenarios", "urdf", "srdf", "scene", "request")
+_MUCH_REVERSING, _MANY_CUSPS = 0.1, 2  # a part of the length, and a count
+_CLOSE_MARGINS = 2
 
 
 def check_destinations(options: Namespace, *flags: str) -> None:
     """Before any long work, and so that no output lands on an input or on another output."""
-    inputs = (getattr(options, flag, None) for flag in ("map", "samples", "scenarios"))
+    inputs = (getattr(options, flag, None) for flag in _INPUTS)
     taken = {os.path.realpath(name) for name in inputs if name}
     if source := getattr(options, "map", None):
         taken.update(os.path.realpath(name) for name in companions(source))
     for flag in flags:
-        if not (name := getattr(options, flag)):
+        if not (name := getattr(options, flag, None)):
             continue
         path = Path(name)
         if path.is_dir() or not path.parent.is_dir():
@@ -31,62 +38,65 @@ def check_destinations(options: Namespace, *flags: str) -> None:
         if os.path.realpath(path) in taken:
             raise ValueError(f"--{flag} {name}: this command reads or writes that file already")
         taken.add(os.path.realpath(path))
+        try_writing(path)
 
 
-def summary(plan: planning.Plan) -> dict[str, Any]:
-    claim = plan.guarantee and vars(plan.guarantee)
-    return export._summary(plan) | ({"guarantee": claim} if claim else {})
-
-
-def print_plan(options: Namespace, plan: planning.Plan) -> None:
-    if options.json:
-        print(json.dumps(summary(plan)))
-        return
-    print(f"{plan.status}: {plan.message}")
-    if plan.solved:
-        print("".join(f"{name:>11}" for name in ("x", "y", "heading")[: plan.waypoints.shape[1]]))
-    for waypoint in plan.waypoints:
-        print("".join(f" {number:10.4f}" for number in waypoint))
+def check_step(options: Namespace, start: HostState, goals: Sequence[planning.Goal]) -> None:
+    """No path is shorter than the straight line."""
+    positions = (np.asarray(goal.position) for goal in goals)
+    apart = min(math.dist(start[: len(position)], position) for position in positions)
+    if options.path and (apart - goals[0].tolerance) / options.step > MOST_STATES:
+        raise ValueError(f"--step {options.step:g} would give more than {MOST_STATES:,} states")
 
 
 def write_files(
-    options: Namespace, roadmap: planning.Roadmap, plans: list[planning.Plan], ends: list[Any]
+    options: Namespace, plans: list[planning.Plan], roadmap: planning.Roadmap | None
 ) -> None:
-    if options.path and Path(options.path).suffix.lower() == ".json":
-        export.path_json(options.path, plans[0], options.step)
-    elif options.path and plans[0].solved:
-        export.path_csv(options.path, plans[0], options.step)
-    if options.graphml:
+    if roadmap is not None and options.graphml:
         export.roadmap_graphml(options.graphml, roadmap)
     if options.plot:
-        _draw(options.plot, roadmap, plans, ends)
+        from ._pictures import draw  # slow to import
+
+        draw(options.plot, plans, roadmap)
+    if options.path and Path(options.path).suffix.lower() == ".json":
+        export.path_json(options.path, plans[0], options.step, details=options.details)
+    elif options.path and plans[0].solved:
+        export.path_csv(options.path, plans[0], options.step, details=options.details)
 
 
-def _draw(
-    name: str, roadmap: planning.Roadmap, plans: list[planning.Plan], ends: list[Any]
-) -> None:
-    from matplotlib.figure import Figure  # slow to import
+def summary(plan: planning.Plan) -> Json:
+    claim = plan.guarantee and vars(plan.guarantee)
+    return plan._summary() | ({"guarantee": claim} if claim else {})
 
-    from dispertio_jax import plot
 
-    figure = Figure(figsize=(7, 7), layout="constrained")
-    ax = plot.world(figure.subplots(), roadmap.world)
-    if len(plans) == 1:
-        (plan,), ((start, goal),) = plans, ends
-        plot.roadmap(ax, roadmap, edges=0 if plan.solved else 20_000)
-        if plan.solved:
-            plot.path(ax, plan, robot=roadmap.robot)
-        else:
-            ax.plot(*start[:2], "o", color=plot._START, label="start")
-            ax.plot(*goal[:2], "o", color=plot._GOAL, label="goal")
-        ax.set_title(f"solved: {plan.cost:.2f} m" if plan.solved else plan.status.replace("_", " "))
-        ax.legend(
-            loc="upper center", bbox_to_anchor=(0.5, 0), borderaxespad=3.5, ncols=4, frameon=False
-        )
-    else:
-        solved = [plan for plan in plans if plan.solved]
-        for plan in solved[:: 1 + len(solved) // 20]:
-            plot.path(ax, plan)
-        ax.set_title(f"{len(solved)} of {len(plans)} solved")
-    with replacing(name) as file:
-        figure.savefig(file, format=Path(name).suffix[1:].lower(), dpi=130, bbox_inches="tight")
+def plan_lines(options: Namespace, plan: planning.Plan) -> Iterator[str]:
+    if options.json:
+        yield json.dumps(summary(plan))
+        return
+    yield f"{plan.status}: {plan.message}"
+    if not plan.solved:
+        return
+    if getattr(options, "certify", False):
+        yield plan._proved_gap
+    yield from _driving(plan)
+    names = plan._question.check.axis_names
+    widest = max(len(f"{number:.4f}") for number in plan.waypoints.ravel())
+    width = max(10, widest, *map(len, names))
+    yield "".join(f" {name:>{width}}" for name in names)
+    for waypoint in plan.waypoints:
+        yield "".join(f" {number:{width}.4f}" for number in waypoint)
+    if plan._final_heading is not None:
+        yield f"then turn to heading {plan._final_heading:.4f}"
+
+
+def _driving(plan: planning.Plan) -> Iterator[str]:
+    """How the path drives, and which flag would help."""
+    check, costs, gap = plan._question.check, plan._question.costs, plan.clearance
+    gears = f"cusps {plan.cusps}, reversed length {plan.reversed_length:.4g}, "
+    yield f"{gears * bool(check.system.turning_length)}least clearance {gap:.3g}"
+    if costs.reverse == 1 and plan.reversed_length > _MUCH_REVERSING * plan.cost:
+        yield "to reverse less, try --reverse-cost 2"
+    if costs.cusp == 0 and plan.cusps >= _MANY_CUSPS:
+        yield f"for fewer cusps, try --cusp-cost {check.system.turning_length:.2g}"
+    if costs.keep_away == 0 and gap < _CLOSE_MARGINS * check.margin:
+        yield f"for more room, try --keep-away {8 * check.margin:.1g}"

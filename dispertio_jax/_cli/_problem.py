@@ -1,90 +1,114 @@
-"""From flags to a robot, a system, samples and a roadmap."""
+"""From flags to a world, a system, a robot and a query."""
 
 import math
 from argparse import Namespace
-from typing import Any
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TypeAlias
 
 import numpy as np
 
 from dispertio_jax import planning, systems
-from dispertio_jax._bounds import dispersion
-from dispertio_jax._sampling import SampleSet, dispertio, halton, lattice, optimize
-from dispertio_jax._storage import load
+from dispertio_jax._core import HostState, Numbers, naming
 
-from ._cache import cached_samples
+Box: TypeAlias = tuple[Numbers, Numbers]
+_BODY_FLAGS = ("robot_radius", "robot_size", "footprint")
 
-_MOST_SAMPLES = 10**7
+
+def world_from(options: Namespace) -> planning.World:
+    """A parking case also fills in the flags that were left out."""
+    suffix = Path(options.map).suffix.lower()
+    if suffix not in (".csv", ".json"):
+        return planning.load_map(
+            options.map, options.width, unknown=options.unknown, ros=options.ros
+        )
+    if options.width:
+        raise ValueError(f"--width does not apply to a {suffix} file, which is in metres")
+    if suffix == ".json":
+        return planning.load_shapes(options.map)
+    case = planning.load_tpcap(options.map)
+    fill_in(options, start=case.start.tolist(), goal=case.goal.tolist())
+    fill_in_car(options, float(case.system.turning_radius), case.robot)
+    return case.world
+
+
+def fill_in(options: Namespace, **defaults: object) -> None:
+    vars(options).update({k: v for k, v in defaults.items() if getattr(options, k, None) is None})
+
+
+def fill_in_car(options: Namespace, radius: float, body: planning.Rectangle) -> None:
+    fill_in(options, track=None, dubins=False)
+    if not options.track:
+        fill_in(options, turning_radius=radius)
+    if not any(getattr(options, flag, None) for flag in _BODY_FLAGS):
+        fill_in(options, robot_size=[body.length, body.width], robot_offset=body.offset)
 
 
 def robot_from(options: Namespace) -> planning.Robot:
+    if options.robot_offset is not None and not options.robot_size:
+        raise ValueError("--robot-offset needs --robot-size")
+    if options.padding is not None and not options.footprint:
+        raise ValueError("--padding needs --footprint")
+    if options.footprint:
+        with naming("--footprint"):
+            return planning.Polygon(options.footprint, options.padding or 0.0)
     if options.robot_size:
         length, width = options.robot_size
         return planning.Rectangle(length, width, options.robot_offset or 0.0)
-    if options.robot_offset is not None:
-        raise ValueError("--robot-offset needs --robot-size")
     return planning.Disc(options.robot_radius) if options.robot_radius else planning.Point()
 
 
-def system_from(options: Namespace, lower: Any, upper: Any) -> systems.System:
-    """A car; or a holonomic robot, which has a heading only if it is a rectangle."""
+def system_from(options: Namespace, box: Box) -> systems.System:
+    """A holonomic robot has a heading only if its body is not round."""
+    lower, upper = box
     if options.turning_radius:
-        return systems.ReedsShepp(lower, upper, options.turning_radius)
-    if getattr(options, "robot_size", None):
-        return systems.Euclidean((*lower, -math.pi), (*upper, math.pi), (False, False, True))
+        kind = systems.Dubins if options.dubins else systems.ReedsShepp
+        return kind(lower, upper, options.turning_radius)
+    if options.dubins:
+        raise ValueError("--dubins needs --turning-radius")
+    if options.track:
+        return systems.DifferentialDrive(lower, upper, options.track)
+    if getattr(options, "robot_size", None) or getattr(options, "footprint", None):
+        poses = np.append(lower, -math.pi), np.append(upper, math.pi)
+        return systems.Euclidean(*poses, (False, False, True))
     return systems.Euclidean(lower, upper)
 
 
-def sampled_box(world: planning.GridWorld) -> tuple[np.ndarray, np.ndarray]:
-    """The box around the free cells; or the whole map if that is hardly larger, so that maps of
+def sampled_box(world: planning.World) -> Box:
+    """The box around the free space; or the whole map if that is hardly larger, so that maps of
     one size share their samples."""
     free, whole = world.free_box, world.box
     free_area, whole_area = (np.prod(upper - lower) for lower, upper in (free, whole))
     return whole if free_area > 0.8 * whole_area else free
 
 
-def pose_from(name: str, numbers: list[float] | None, system: systems.System) -> np.ndarray:
+def start_from(options: Namespace, system: systems.System) -> HostState:
+    return np.array(_pose("--start", options.start, system.dim)[: system.dim])
+
+
+def goals_from(options: Namespace) -> list[planning.Goal]:
+    poses = [_pose("--goal", options.goal, 2)]
+    poses += [_pose("--or-goal", numbers, 2) for numbers in options.or_goal or ()]
+    return [goal_at(options, pose) for pose in poses]
+
+
+def goal_at(options: Namespace, pose: Sequence[float]) -> planning.Goal:
+    heading = pose[2] if len(pose) > 2 else None
+    return planning.Goal(
+        pose[:2], options.goal_tolerance, heading, options.heading_tolerance, options.either_way
+    )
+
+
+def _pose(name: str, numbers: list[float] | None, least: int) -> list[float]:
     if numbers is None:
         raise ValueError(f"{name} is required, unless --scenarios is given")
-    if len(numbers) not in (system.dim, 3):
-        wanted = "X Y HEADING" if system.dim == 3 else "X Y"
+    if not least <= len(numbers) <= 3:
+        wanted = "X Y HEADING" if least == 3 else "X Y, and perhaps HEADING"
         raise ValueError(f"{name} takes {wanted}, but got {len(numbers)} numbers")
-    return np.array(numbers[: system.dim])
+    return numbers
 
 
-def samples_from(options: Namespace, system: systems.System) -> SampleSet:
-    if getattr(options, "samples", None):
-        if options.sampler or options.resolution or options.count is not None:
-            raise ValueError("--samples cannot be combined with --sampler, --count or --resolution")
-        return load(options.samples, system)
-    name = options.sampler or ("dispertio" if options.resolution else "optimize")
-    n = options.count if options.count is not None else 5000 if system.dim == 3 else 2000
-    if not 1 <= n <= _MOST_SAMPLES:
-        raise ValueError(f"--count must be from 1 to {_MOST_SAMPLES:,}, got {n:,}")
-    if options.resolution and name != "dispertio":
-        raise ValueError("--resolution applies only to --sampler dispertio")
-    cells = options.resolution and (
-        options.resolution[0] if len(options.resolution) == 1 else options.resolution
-    )
-    makers = {
-        "optimize": lambda: optimize(system, n, progress=True),
-        "dispertio": lambda: dispertio(system, n, resolution=cells, progress=True),
-        "halton": lambda: halton(system, n),
-        "lattice": lambda: lattice(system, n),
-    }
-    return cached_samples(makers[name], (system, name, n, cells), not options.no_cache)
-
-
-def roadmap_from(
-    options: Namespace, system: systems.System, world: planning.World
-) -> planning.Roadmap:
-    robot, samples = robot_from(options), samples_from(options, system)
-    rtol = 0.15 if options.turning_radius else 0.01
-    bound = dispersion(system, samples, rtol=rtol, progress=True) if options.certify else None
-    rule = {"radius": options.radius, "margin": options.margin, "certify": bound}
-    return planning.prm_star(system, samples, world, robot=robot, progress=True, **rule)
-
-
-def answer(options: Namespace, roadmap: planning.Roadmap, start: Any, goal: Any) -> planning.Plan:
-    if options.plain_query:
-        return planning.query(roadmap, start, goal)
-    return planning.solve(roadmap, start, goal, budget=options.budget)
+def costs_from(options: Namespace) -> planning.Costs:
+    given = (getattr(options, flag, None) for flag in ("reverse_cost", "cusp_cost", "keep_away"))
+    reverse, cusp, keep_away = given
+    return planning.Costs(reverse or 1.0, cusp or 0.0, keep_away or 0.0)

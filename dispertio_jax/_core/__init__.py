@@ -22,7 +22,7 @@ from ._devices import (
     working_dtype,
 )
 from ._digest import fingerprint, has_fingerprint
-from ._files import PathLike, naming, read_text, replacing, write_text
+from ._files import PathLike, naming, read_text, replacing, try_writing, write_rows, write_text
 from ._graphs import TwoWaySearch, follow_pointers, sparse_graph
 from ._grids import border_cells, divide, unit_centres
 from ._math import (
@@ -172,6 +172,7 @@ __all__ = [
     "stored",
     "take_rows",
     "trusted_epsilon",
+    "try_writing",
     "turned",
     "under_jit",
     "unit_centres",
@@ -179,5 +180,6 @@ __all__ = [
     "with_slope_of",
     "working_dtype",
     "wrap",
+    "write_rows",
     "write_text",
 ]

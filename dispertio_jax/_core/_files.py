@@ -2,10 +2,12 @@
 
 import codecs
 import contextlib
+import csv
 import errno
+import io
 import os
 import secrets
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import BinaryIO
 
@@ -57,6 +59,13 @@ def require_writable(path: PathLike) -> None:
         raise PermissionError(errno.EACCES, "the file is read-only", os.fspath(path))
 
 
+def try_writing(path: PathLike) -> None:
+    """Raise now whatever `replacing` would, and change nothing."""
+    if os.path.isfile(path) or not os.path.exists(path):
+        with contextlib.suppress(InterruptedError), replacing(path):
+            raise InterruptedError
+
+
 @contextlib.contextmanager
 def replacing(path: PathLike) -> Iterator[BinaryIO]:
     """A file that takes the place of `path` only once it is complete."""
@@ -87,3 +96,16 @@ def replacing(path: PathLike) -> Iterator[BinaryIO]:
 def write_text(path: PathLike, text: str) -> None:
     with replacing(path) as file:
         file.write(text.encode())
+
+
+def _as_cell(value: object) -> object:
+    """For CSV. A spreadsheet would run text that begins like a formula."""
+    is_formula = isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@"))
+    return f"'{value}" if is_formula else value
+
+
+def write_rows(path: PathLike, rows: Iterable[Iterable[object]], separator: str = ",") -> None:
+    text = io.StringIO()
+    writer = csv.writer(text, delimiter=separator, lineterminator="\n")
+    writer.writerows(map(_as_cell, row) for row in rows)
+    write_text(path, text.getvalue())

@@ -1,7 +1,6 @@
 """Saving and loading sample sets and roadmaps."""
 
 import dataclasses
-from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -10,6 +9,7 @@ import numpy as np
 from dispertio_jax._bounds import checked_states
 from dispertio_jax._core import (
     PathLike,
+    Values,
     checks,
     fingerprint,
     has_fingerprint,
@@ -17,9 +17,10 @@ from dispertio_jax._core import (
     working_dtype,
 )
 from dispertio_jax._sampling import SampleSet
-from dispertio_jax.planning import FunctionWorld, Guarantee, Point, Roadmap, Robot, World
+from dispertio_jax.planning import Guarantee, Point, Roadmap, Robot, World
 from dispertio_jax.planning._collision import MotionCheck
 from dispertio_jax.planning._search import assemble
+from dispertio_jax.planning._worlds import has_users_code
 from dispertio_jax.systems import System
 
 from . import _archive
@@ -99,12 +100,11 @@ def load_roadmap(
             if not has_fingerprint(given, header[name]["digest"]):
                 kind = "map" if name == "world" else name
                 raise ValueError(f"it was built for a different {kind}: {header[name]['text']}")
-        if "probes" in arrays and not np.allclose(
-            arrays["probes"], _probes(world), 1e-4, 1e-5, True
-        ):
+        probes = _probes(world) if "probes" in arrays else None
+        if probes is not None and not np.allclose(arrays["probes"], probes, 1e-4, 1e-5, True):
             raise ValueError("it was built for a different map: the clearance function differs")
         states, edges = (
-            checks.many_states("states", arrays["states"], made_for.dim),
+            checks.host_states("states", arrays["states"], made_for.dim),
             arrays["edges"],
         )
         if edges.shape[1:] != (2,) or edges.dtype.kind != "i" or not _joins(edges, len(states)):
@@ -112,16 +112,18 @@ def load_roadmap(
         claim = header["guarantee"] and Guarantee(**header["guarantee"])
         with jax.enable_x64(header["precision"] == "float64"):
             check = MotionCheck(made_for, world, robot, header["margin"])
-            return assemble(check, states, edges.astype(int), header["radius"], claim)
+            kept = assemble(check.for_checked_motions(), states, edges.astype(int), None, None)
+            return dataclasses.replace(kept, radius=header["radius"], guarantee=claim, _check=check)
 
 
 def _joins(edges: np.ndarray, size: int) -> bool:
     return bool(((edges >= 0) & (edges < size)).all() and (edges[:, 0] != edges[:, 1]).all())
 
 
-def _probes(world: World) -> Any:
-    """Code cannot be digested, so a clearance function is known by some of its values."""
-    if not isinstance(world, FunctionWorld):
+def _probes(world: World) -> Values | None:
+    """Code cannot be digested, so a user's clearance function is known by some of its values."""
+    if not has_users_code(world):
         return None
-    points = world.lower + spread_points(0, 1024, world.dim) * (world.upper - world.lower)
-    return np.asarray(world(list(jnp.asarray(points.T, float))))
+    lower, upper = np.asarray(world.box)
+    points = lower + spread_points(0, 1024, world.dim) * (upper - lower)
+    return np.asarray(world.field(0.0).at(list(jnp.asarray(points.T, float))))

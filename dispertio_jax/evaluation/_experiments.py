@@ -4,15 +4,15 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from dispertio_jax import planning, systems
-from dispertio_jax._core import PathLike, naming
+from dispertio_jax._core import Numbers, PathLike, naming
 from dispertio_jax.planning._readers import scenario_poses
 
-Sampler = Callable[[systems.System, int], Any]  # gives a sample set or an (n, dim) array
+Sampler = Callable[[systems.System, int], Numbers]  # gives a sample set or an (n, dim) array
 
 TURNING_RADIUS = 5.0
 CITY_METHODS = ("iid", "halton", "lattice", "dispertio", "state_lattice", "optimize")
@@ -148,7 +148,9 @@ def city_cases(folder: PathLike, width: float, rows: int = 50) -> list[Case]:
 
 
 def _random_cases(car: systems.ReedsShepp, maps: int, queries: int) -> list[Case]:
-    worlds = (planning.random_world(seed, car.upper[0], obstacles=30) for seed in range(maps))
+    worlds = (
+        planning.random_world(seed, float(car.upper[0]), obstacles=30) for seed in range(maps)
+    )
     return [
         Case(f"random_{seed}", world, planning.random_queries(seed, car, world, queries))
         for seed, world in enumerate(worlds)

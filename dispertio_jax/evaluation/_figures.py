@@ -2,10 +2,10 @@
 
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
 
 import jax
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from dispertio_jax import planning, plot, systems
@@ -44,9 +44,9 @@ def figures(output: PathLike, *, quick: bool = False, progress: bool = False) ->
     return paths
 
 
-def _panels(figure: Figure, count: int, size: tuple[float, float]) -> Any:
+def _panels(figure: Figure, count: int, size: tuple[float, float]) -> list[Axes]:
     figure.set_size_inches(count * size[0], size[1])
-    return figure.subplots(1, count)
+    return list(figure.subplots(1, count, squeeze=False)[0])
 
 
 def _coverage(figure: Figure, quick: bool) -> None:
@@ -61,13 +61,14 @@ def _progress(figure: Figure, quick: bool) -> None:
     square = _SquareOfUnknownBorder((0, 0), (1, 1))
     for ax, n in zip(_panels(figure, 4, (2.8, 3)), (1, 5, 13, 41), strict=True):
         samples = dispertio(square, n, resolution=129, method="dense")
-        seen = SampleSet(_SQUARE, np.vstack([samples.states, samples.border_points]))
-        plot.coverage(ax, seen._with(border_points=samples.border_points), border=False)
-        ax.set_title(f"n = {n}, {len(samples.border_points)} border points")
+        crosses = np.asarray(samples.border_points)
+        seen = SampleSet(_SQUARE, np.vstack([samples.states, crosses]))
+        plot.coverage(ax, seen._with(border_points=crosses), border=False)
+        ax.set_title(f"n = {n}, {len(crosses)} border points")
 
 
 def _dispersion(figure: Figure, quick: bool) -> None:
-    car, n, ax = car_in(TURNING_RADIUS), 300 if quick else 3000, _panels(figure, 1, (6, 4))
+    car, n, ax = car_in(TURNING_RADIUS), 300 if quick else 3000, _panels(figure, 1, (6, 4))[0]
     greedy = dispertio(car, n, resolution=None if quick else (256, 256, 64))
     for samples in (iid(car, n, jax.random.key(0)), halton(car, n), greedy):
         plot.dispersion_curve(ax, samples, points=5 if quick else 14)
@@ -81,7 +82,9 @@ def _primitives(figure: Figure, quick: bool) -> None:
         for heading, colour in ((4, "C0"), (5, "C1")):
             starts, ends = primitive_motions(check, spacing, heading)
             which, times = np.divmod(np.arange(40 * len(ends)), 40)
-            curves = check.states_along(starts, ends, which, times / 39).reshape(-1, 40, 3)
+            curves = check.states_along(check.steer(starts, ends), which, times / 39).reshape(
+                -1, 40, 3
+            )
             ax.plot(curves[..., 0].T, curves[..., 1].T, color=colour, linewidth=0.6)
             ax.plot(
                 *ends[:, :2].T, ".", color=colour, label=f"{len(ends)} from {45 * (heading - 4)}°"

@@ -1,15 +1,11 @@
 """Results as CSV, and in the log format of OMPL's benchmarks."""
 
-import csv
-import io
 import math
 import time
-from collections.abc import Iterable
 from importlib import metadata
 from pathlib import Path
-from typing import Any
 
-from dispertio_jax._core import write_text
+from dispertio_jax._core import write_rows, write_text
 
 from ._experiments import Experiment
 from ._results import Results
@@ -25,12 +21,6 @@ _PROPERTIES = (
 )
 
 
-def _write_rows(path: Path, header: str, rows: Iterable[Iterable[Any]]) -> None:
-    text = io.StringIO()
-    csv.writer(text, lineterminator="\n").writerows([header.split(), *rows])
-    write_text(path, text.getvalue())
-
-
 def write_csv(folder: Path, results: Results) -> None:
     runs = (
         (name, method, case.name, query, status, cost if math.isfinite(cost) else "", seconds)
@@ -38,7 +28,8 @@ def write_csv(folder: Path, results: Results) -> None:
         for case, piece in zip(results._experiments[name].cases, pieces, strict=True)
         for query, (status, cost, seconds) in enumerate(zip(*piece[:3], strict=True))
     )
-    _write_rows(folder / "runs.csv", "experiment method map query status cost seconds", runs)
+    header = "experiment method map query status cost seconds"
+    write_rows(folder / "runs.csv", [header.split(), *runs])
     scores = (
         (
             name,
@@ -55,7 +46,7 @@ def write_csv(folder: Path, results: Results) -> None:
         for method, other, c in results._comparisons(name)
     )
     header = "experiment method against score score_low score_high cost_ratio ratio_low ratio_high"
-    _write_rows(folder / "scores.csv", f"{header} paper verdict", scores)
+    write_rows(folder / "scores.csv", [f"{header} paper verdict".split(), *scores])
 
 
 def write_ompl_log(path: Path, results: Results, experiment: Experiment) -> None:

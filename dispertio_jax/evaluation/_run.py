@@ -6,13 +6,13 @@ import re
 import time
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
 
 import jax
 import numpy as np
 
 from dispertio_jax import planning
 from dispertio_jax._core import (
+    HostStates,
     PathLike,
     checks,
     fingerprint,
@@ -21,6 +21,7 @@ from dispertio_jax._core import (
     write_text,
 )
 from dispertio_jax._sampling import dispertio, halton, iid, lattice, optimize
+from dispertio_jax.planning._worlds import has_users_code
 
 from ._experiments import CITY_METHODS, Case, Experiment, Sampler
 from ._logs import write_csv, write_ompl_log
@@ -83,7 +84,9 @@ def _check_names(experiments: Sequence[Experiment], samplers: Mapping[str, Sampl
             raise ValueError(f"{experiment.name} needs at least one case, each with queries")
 
 
-def _states(experiment: Experiment, method: str, samplers: Mapping[str, Sampler]) -> Any:
+def _states(
+    experiment: Experiment, method: str, samplers: Mapping[str, Sampler]
+) -> HostStates | None:
     makers: dict[str, Sampler] = {
         "halton": halton,
         "lattice": lattice,
@@ -94,20 +97,20 @@ def _states(experiment: Experiment, method: str, samplers: Mapping[str, Sampler]
     if method not in makers:
         return None
     made = makers[method](experiment.system, experiment.n)
-    states = checks.many_states(f"the result of {method}", made, experiment.system.dim)
+    states = checks.host_states(f"the result of {method}", made, experiment.system.dim)
     if len(states) > experiment.n:
         raise ValueError(f"{method} gave {len(states)} states, more than n = {experiment.n}")
     return states
 
 
-def _piece(folder: Path, experiment: Experiment, case: Case, states: Any) -> Run:
+def _piece(folder: Path, experiment: Experiment, case: Case, states: HostStates | None) -> Run:
     """With no states, the state lattice."""
     system, robot = experiment.system, experiment.robot
     vertices = experiment.spacing if states is None else states
     key = fingerprint((system, robot, case.world, case.queries, vertices, working_dtype().name))
     path = folder / f"{key[:32]}.json"
     # A digest knows a clearance function only by its name.
-    if not isinstance(case.world, planning.FunctionWorld):
+    if not has_users_code(case.world):
         with contextlib.suppress(OSError, ValueError, TypeError):
             return Run(**json.loads(path.read_text()))
 

@@ -4,6 +4,7 @@ from ._blame import why_invalid
 from ._check_motions import check_motions
 from ._clearance import clearance
 from ._motion_check import MotionCheck
+from ._setting import checked_parts, is_precise_enough
 from ._steering import Motions
 from ._sweep import RELATIVE_TOLERANCE
 
@@ -12,6 +13,8 @@ __all__ = [
     "MotionCheck",
     "Motions",
     "check_motions",
+    "checked_parts",
     "clearance",
+    "is_precise_enough",
     "why_invalid",
 ]

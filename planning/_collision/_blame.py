@@ -19,8 +19,8 @@ def why_invalid(check: MotionCheck, state: HostState) -> str:
         return f"is {beyond:.4g} off the map, which spans {spans}"
 
     with check.precision():
-        (gap, segment, point), own = contacts_at(system, world, robot, state)
-        point = np.array(point, float)
+        (gap, segment, nearest), own = contacts_at(system, world, robot, state)
+        point = np.array(nearest, float)
         at_edge = -_beyond(point, lower, upper).max() <= max(float(gap + np.max(robot.radii)), 0)
         place = "the map's edge" if at_edge else world.describe_place(point)
     part = robot.part_name(int(segment))

@@ -80,7 +80,7 @@ def in_boxes(
     return found
 
 
-def over_all(groups: list[Gaps], combine: jnp.ufunc, value: Callable[[Gaps], Array]) -> Array:
+def over_all(groups: list[Gaps], combine: Tree, value: Callable[[Gaps], Array]) -> Array:
     """The least or largest of a value over all segments and pairs."""
     results = []
     for values in map(value, groups):

@@ -10,6 +10,7 @@ import numpy as np
 from jax import Array
 
 from dispertio_jax._core import (
+    AnyArray,
     Flags,
     HostStates,
     Numbers,
@@ -116,7 +117,8 @@ class MotionCheck(Steering):
         return motions
 
     def _ask(self, ask: Ask, motions: Motions, stretches: Sequence[Numbers]) -> Values:
-        results, total = [np.zeros(0)], len(motions.length)
+        results: list[AnyArray] = [np.zeros(0)]
+        total = len(motions.length)
         columns = np.zeros((len(stretches), total + -total % BATCH), self.dtype)
         for column, values in zip(columns, stretches, strict=True):
             column[:total] = values

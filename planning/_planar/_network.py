@@ -111,7 +111,7 @@ class Network:
         return origin + turned((whole + self._corner) * self._unit, yaw)
 
     def _detours(self, points: HostStates) -> Values:
-        return sum(np.hypot(*(points - end).T) for end in self._ends)
+        return np.add(*(np.hypot(*(points - end).T) for end in self._ends))
 
     def _find(self, keys: Indices) -> Indices:
         """The free nodes at these keys, or -1."""
@@ -150,7 +150,7 @@ class Network:
 
         least = least_between(first, second, lengths)
         unsure = np.flatnonzero(least <= space.radius + space.least_room)
-        middles = sum(self._points(self._keys[end]) for end in edges[unsure].T) / 2
+        middles = np.add(*(self._points(self._keys[end]) for end in edges[unsure].T)) / 2
         middle, half = space.clearance(middles), lengths[unsure] / 2
         least[unsure] = np.minimum(
             *(least_between(c[unsure], middle, half) for c in (first, second))

@@ -21,7 +21,7 @@ _FINEST = 1 / 2  # margins; fine enough for any way that keeps two
 
 class Ways:
     def __init__(self, check: MotionCheck, core: Core, toll: Callable[[Values], Values]) -> None:
-        self._check, self._core = check, core
+        self._check, self.core = check, core
         lattice = check.world.lattice
         self._field = check.field(core.radius + 4 * check.margin)
         self._enough = max(lattice.spacing, core.radius / 2)
@@ -42,18 +42,18 @@ class Ways:
         inset = np.minimum(
             np.minimum(x - lower[0], upper[0] - x), np.minimum(y - lower[1], upper[1] - y)
         )
-        found = np.minimum(found, inset + self._core.radius + 2 * self._check.margin)
+        found = np.minimum(found, inset + self.core.radius + 2 * self._check.margin)
         return np.where(np.isnan(found), 0, found)
 
     def centre(self, state: HostState) -> HostState:
-        heading = state[2] if self._core.centre.any() else 0.0
-        return state[:2] + turned(self._core.centre, heading)
+        heading = state[2] if self.core.centre.any() else 0.0
+        return state[:2] + turned(self.core.centre, heading)
 
     def rule_out(self, start: HostState, goal: HostState) -> bool:
         """True only if no continuous motion joins the two states."""
         with self._check.precision():
             return self._check.world.separates(
-                self.centre(start), self.centre(goal), self._core.radius
+                self.centre(start), self.centre(goal), self.core.radius
             )
 
     def between(
@@ -63,7 +63,8 @@ class Ways:
         ends = np.array([self.centre(start), self.centre(goal)])
         reach = _FIRST_DETOUR * math.dist(*ends) + 8 * self._enough
         if math.isfinite(to_beat):
-            return self._simplified(self._network(ends, to_beat).line())
+            slack = 2 * float(np.hypot(*self.core.centre)) + 8 * self._enough
+            return self._simplified(self._network(ends, to_beat + slack).line())
         while (line := (network := self._network(ends, reach)).line()) is None:
             if network.covers_all:
                 return None if self.rule_out(start, goal) else self._simplified(_insist(network))

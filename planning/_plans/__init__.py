@@ -10,10 +10,11 @@ from ._guarantee import (
     guarantee,
     margin_as_distance,
 )
-from ._plan import Plan, Question, Status, Trajectory, failure
+from ._plan import MOST_STATES, Plan, Question, Status, Trajectory, failure
 
 __all__ = [
     "DEFAULT_RADIUS",
+    "MOST_STATES",
     "ROUNDING",
     "CertifiedBound",
     "Costs",

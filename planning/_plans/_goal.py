@@ -7,7 +7,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from dispertio_jax._core import HostState, HostStates, Numbers, checks, spread_points
+from dispertio_jax._core import HostState, HostStates, Numbers, Tree, checks, spread_points
 from dispertio_jax.planning._collision import MotionCheck
 from dispertio_jax.systems._interface import host_box, spread_states, wrapped
 
@@ -66,8 +66,8 @@ class Region:
             if self.heading is not None:
                 raise ValueError("the goal has a heading in its position, and another beside it")
             self.heading, self._held = float(self.position[2]), np.delete(self._held, 2)
-        has_slack = (
-            goal.tolerance or self._has_heading and (goal.heading_tolerance or goal.either_way)
+        has_slack = goal.tolerance or (
+            self._has_heading and (goal.heading_tolerance or goal.either_way)
         )
         fixed = len(self._held) + (self._has_heading and self.heading is not None)
         self.is_one_state = fixed == self.system.dim and not has_slack
@@ -102,8 +102,8 @@ class Region:
             middle[2] = self.heading
         if self.is_one_state:
             return wrapped(self.system, middle[None])
-        around = self.spread(_AROUND) if self.goal.tolerance or not self._has_heading else []
-        states = np.vstack([middle, start, *around])
+        around = self.spread(_AROUND * bool(self.goal.tolerance or not self._has_heading))
+        states = np.vstack([middle, start, around])
         if self._has_heading:
             states = np.repeat(states, _HEADINGS, axis=0)
             turns = np.arange(len(states)) % _HEADINGS * 2 * math.pi / _HEADINGS
@@ -120,14 +120,12 @@ class Region:
 
 def regions_of(check: MotionCheck, goal: Goals) -> list[Region]:
     """From a state, a `Goal`, or a list of either."""
-    if not isinstance(goal, list | tuple) and np.ndim(goal) != 2:  # type: ignore[arg-type]
-        several = [goal]
-    elif not len(goal):  # type: ignore[arg-type]
-        raise ValueError("the goal is empty: give a state, a Goal, or a list of one or more")
-    else:
-        items = list(goal)  # type: ignore[arg-type]
-        is_state = not isinstance(items[0], Goal) and np.ndim(items[0]) == 0
-        several = [goal] if is_state else items
+    items: list[Tree] = [goal]
+    if isinstance(goal, list | tuple) or np.ndim(items[0]) == 2:
+        if not len(given := items[0]):
+            raise ValueError("the goal is empty: give a state, a Goal, or a list of one or more")
+        if isinstance(given[0], Goal) or np.ndim(given[0]) > 0:
+            items = list(given)
     dim = check.system.dim
-    goals = (g if isinstance(g, Goal) else Goal(checks.host_state("goal", g, dim)) for g in several)
+    goals = (g if isinstance(g, Goal) else Goal(checks.host_state("goal", g, dim)) for g in items)
     return [Region(check, one) for one in goals]

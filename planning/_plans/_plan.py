@@ -9,7 +9,16 @@ from typing import NamedTuple
 import jax
 import numpy as np
 
-from dispertio_jax._core import HostState, HostStates, Indices, Numbers, Values, checks, ragged
+from dispertio_jax._core import (
+    HostState,
+    HostStates,
+    Indices,
+    Json,
+    Numbers,
+    Values,
+    checks,
+    ragged,
+)
 from dispertio_jax.planning._collision import RELATIVE_TOLERANCE, MotionCheck, Motions, why_invalid
 from dispertio_jax.systems import Parts
 from dispertio_jax.systems._interface import wrapped
@@ -143,6 +152,9 @@ class Plan:
             exact_to = 2 * gap + 4 * check.margin
             check = check.exact_to(exact_to)
 
+    lower_bound = 0.0  # TODO
+    _proved_gap = ""
+
     def states(self, step: float) -> Trajectory:
         """States at most `step` apart along the path, every waypoint and cusp among them."""
         return self._sampled(step)[0]
@@ -167,6 +179,24 @@ class Plan:
         trajectory = Trajectory(np.vstack([states, self.waypoints[-1]]), directions)
         return trajectory, np.append(marks, lengths.sum()), np.append(curvatures, curvatures[-1])
 
+    @property
+    def _final_heading(self) -> float | None:
+        """What the goal asks of a robot that has no heading of its own."""
+        if not self.solved or self._question.check.has_heading:
+            return None
+        return min(self._question.regions, key=lambda goal: goal.apart(self.waypoints[-1])).heading
+
+    def _summary(self) -> Json:
+        figures = ("cost", "objective", "cusps", "reversed_length", "clearance", "lower_bound")
+        found = {name: getattr(self, name) if self.solved else None for name in figures}
+        return {
+            "status": str(self.status),
+            **found,
+            "axes": list(self._question.check.axis_names),
+            "waypoints": self.waypoints.tolist(),
+            "message": self.message,
+        }
+
     def __repr__(self) -> str:
         details = f", cost {self.cost:.6g}, {len(self.waypoints)} waypoints" if self.solved else ""
         return f"Plan({self.status}{details})"
@@ -188,7 +218,7 @@ def _steps(parts: Parts, step: float) -> tuple[Values, Values, Values]:
     real = np.flatnonzero((gears != 0) | is_spin)
     if total == 0:
         return np.zeros(1), np.zeros(1), np.zeros(1)
-    real = real if len(real) else lengths.argmax(keepdims=True)
+    real = real if len(real) else np.array([lengths.argmax()])
     firsts = real[np.diff(gears[real], prepend=2) != 0]
     begins = np.append(0, (ends - lengths)[firsts[1:]])
     runs = np.diff(begins, append=total)

@@ -2,5 +2,16 @@
 
 from ._maps import companions, load_map
 from ._movingai import Scenario, load_scenarios, scenario_poses
+from ._shapes_json import load_shapes
+from ._tpcap import ParkingCase, load_tpcap
 
-__all__ = ["Scenario", "companions", "load_map", "load_scenarios", "scenario_poses"]
+__all__ = [
+    "ParkingCase",
+    "Scenario",
+    "companions",
+    "load_map",
+    "load_scenarios",
+    "load_shapes",
+    "load_tpcap",
+    "scenario_poses",
+]

@@ -1,28 +1,51 @@
-"""Grey levels from map images, and their reading as occupancy."""
+"""The pixels of map images."""
 
 import struct
 import warnings
-from typing import NamedTuple
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
-from PIL import Image
+from jaxtyping import Float
 
-from dispertio_jax._core import PathLike
+from dispertio_jax._core import Indices, PathLike, Values
 from dispertio_jax.planning._worlds import MAX_CELLS, require_size
 
-_FORMATS = ("PNG", "BMP", "PPM")  # Pillow's name for PBM, PGM and PPM
+if TYPE_CHECKING:
+    from PIL import Image
+
+IMAGE_SUFFIXES = (
+    ".pgm",
+    ".pbm",
+    ".ppm",
+    ".pnm",
+    ".png",
+    ".bmp",
+    ".jpg",
+    ".jpeg",
+    ".tif",
+    ".tiff",
+    ".gif",
+)
+_FORMATS = ("PNG", "BMP", "PPM", "JPEG", "TIFF", "GIF")  # PPM stands for PBM and PGM too
+_PIXELS_AT_ONCE = 2**20
+_MOST_LEVEL = 2**16 - 1
 
 
-class Pixels(NamedTuple):
-    """Row 0 is the top of the image."""
+class Runs(NamedTuple):
+    """Stretches of equal pixels, in reading order. A map has far fewer of those than pixels."""
 
-    grey: np.ndarray  # 0 to 255
-    opaque: np.ndarray
+    colours: Float[np.ndarray, "n 3"]  # 0 to 255
+    alpha: Values
+    lengths: Indices
+    has_alpha: bool  # whether the image has any way of being translucent
 
 
-def read_pixels(path: PathLike) -> Pixels:
+def open_image(path: PathLike) -> "Image.Image":
+    from PIL import Image  # slow to import
+
     with open(path, "rb") as file, warnings.catch_warnings():
-        warnings.simplefilter("ignore", Image.DecompressionBombWarning)
+        warnings.simplefilter("ignore")  # about sizes, which we limit ourselves, and metadata
         try:
             image = Image.open(file, formats=_FORMATS)
             require_size(*image.size)
@@ -30,34 +53,32 @@ def read_pixels(path: PathLike) -> Pixels:
         except Image.DecompressionBombError:
             raise ValueError(f"the image is too large: the limit is {MAX_CELLS:,} cells") from None
         except Image.UnidentifiedImageError:
-            raise ValueError("not a PGM, PNG or BMP image, or its header is damaged") from None
-        except (OSError, SyntaxError, EOFError, ValueError, struct.error) as error:
+            raise ValueError(
+                "not a PGM, PNG, BMP, JPEG, TIFF or GIF image, or its header is damaged"
+            ) from None
+        except (OSError, SyntaxError, EOFError, ValueError, TypeError, struct.error) as error:
             if "too large" in str(error):
                 raise
             raise ValueError(f"the image is truncated or damaged ({error})") from None
-    if image.mode.startswith("I"):
-        levels = np.asarray(image)
-        return Pixels(levels / 257, levels != image.info.get("transparency", -1))
     if image.mode == "F":
         raise ValueError("floating-point images are not supported")
-    channels = np.asarray(image.convert("RGBA"))
-    return Pixels(channels[..., :3].sum(axis=-1, dtype=np.uint16) / 3, channels[..., 3] == 255)
+    return image
 
 
-class Thresholds(NamedTuple):
-    """The rule of ROS's map_server, with the defaults of its map saver."""
-
-    occupied: float = 0.65
-    free: float = 0.196
-    negate: bool = False
-    mode: str = "trinary"
-
-    def classify(self, pixels: Pixels) -> tuple[np.ndarray, np.ndarray]:
-        """Which pixels are free and which are unknown. Graded ones are neither."""
-        if self.mode == "raw":
-            level = np.round(pixels.grey)
-            return level / 100 <= self.free, level > 100
-        occupancy = (pixels.grey if self.negate else 255 - pixels.grey) / 255
-        free = (occupancy <= self.free) & pixels.opaque
-        between = ~free & (occupancy < self.occupied) & (self.mode == "trinary")
-        return free, between | ~pixels.opaque
+def runs_of(image: "Image.Image") -> Iterator[Runs]:
+    """Some rows at a time, from the top."""
+    width, height = image.size
+    stride, is_deep = max(1, _PIXELS_AT_ONCE // width), image.mode.startswith("I")
+    for top in range(0, height, stride):
+        rows = image.crop((0, top, width, min(top + stride, height)))
+        pixels = np.ravel(rows if is_deep else np.asarray(rows.convert("RGBA")).view(np.uint32))  # type: ignore[arg-type]
+        firsts = np.flatnonzero(np.append(True, pixels[1:] != pixels[:-1]))
+        values, lengths = pixels[firsts], np.diff(firsts, append=len(pixels))
+        if not is_deep:
+            channels = values.view(np.uint8).reshape(-1, 4).astype(float)
+        elif values.min() < 0 or values.max() > _MOST_LEVEL:
+            raise ValueError("images of more than 16 bits are not supported")
+        else:
+            is_opaque = values != image.info.get("transparency", -1)
+            channels = np.column_stack([*[values / 257] * 3, 255 * is_opaque])
+        yield Runs(channels[:, :3], channels[:, 3], lengths, image.has_transparency_data)

@@ -1,5 +1,6 @@
 """The MovingAI benchmark's map and scenario files."""
 
+import itertools
 import math
 import re
 from collections.abc import Iterator
@@ -15,9 +16,11 @@ _FIELDS = ("bucket", "map", "width", "height", "start x", "start y", "goal x", "
 
 
 def _lines(path: PathLike, limit: int) -> Iterator[tuple[int, str]]:
-    """The lines that are not blank, trimmed, with their numbers."""
-    numbered = enumerate(read_text(path, limit).split("\n"), start=1)
-    return ((number, line.strip()) for number, line in numbered if line.strip())
+    """The lines that are not blank, trimmed, with their numbers. They are split off when needed."""
+    text, number, place = read_text(path, limit), 1, 0
+    for line in re.finditer(r"\S[^\n]*", text):
+        number, place = number + text.count("\n", place, line.start()), line.end()
+        yield number, line[0].rstrip()
 
 
 def _whole(text: str, name: str, line: int) -> int:
@@ -30,7 +33,7 @@ def read_blocked(path: PathLike) -> np.ndarray:
     """Row 0 is the file's first."""
     lines = _lines(path, 2 * MAX_CELLS + 2**20)
     columns, rows = _read_header(lines)
-    body = list(lines)
+    body = list(itertools.islice(lines, rows + 1))
     for number, line in body[:rows]:
         if len(line) != columns:
             cause = " (is the file truncated?)" if number == body[-1][0] else ""
@@ -43,17 +46,18 @@ def read_blocked(path: PathLike) -> np.ndarray:
     if strange := re.search(b"[^" + _FREE + _BLOCKED + b"]", text):
         (number, line), column = body[strange.start() // columns], strange.start() % columns
         raise ValueError(f"line {number}, column {column + 1}: unknown terrain {line[column]!r}")
-    return np.isin(np.frombuffer(text, np.uint8), list(_BLOCKED)).reshape(rows, columns)
+    is_blocked = bytes(byte in _BLOCKED for byte in range(256))
+    return np.frombuffer(text.translate(is_blocked), bool).reshape(rows, columns)
 
 
 def _read_header(lines: Iterator[tuple[int, str]]) -> tuple[int, int]:
     sizes: dict[str, int] = {}
     typed = False
     for number, line in lines:
-        key, *rest = line.lower().split()
+        key, *rest = re.sub("[\"']", " ", line[:200]).lower().split() or [""]
         value = " ".join(rest)
         if key == "type" and not typed:
-            if value.strip("\"'") != "octile":
+            if value != "octile":
                 raise ValueError(f"line {number}: type {value!r:.40} is not supported, only octile")
             typed = True
         elif key in {"height", "width"} - set(sizes) and typed:
@@ -107,7 +111,7 @@ def load_scenarios(path: PathLike) -> list[Scenario]:
     with naming(path):
         lines = _lines(path, 2**27)
         number, first = next(lines, (1, ""))
-        if not re.fullmatch(r"""version\s+["']?1(\.0)?["']?""", first.lower()):
+        if not re.fullmatch(r"""["']?version["']?\s+["']?1(\.0)?["']*""", first.lower()):
             raise ValueError(f"line {number}: expected 'version 1', got {first!r:.40}")
         return [_scenario(*line) for line in lines]
 

@@ -5,14 +5,15 @@ import os
 import re
 import unicodedata
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import yaml
 
 from dispertio_jax._core import PathLike, read_text
 
-from ._images import Thresholds
+from ._occupancy import Thresholds
 
+_Value: TypeAlias = str | list[str | None] | None
 _TRUTH = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 
 
@@ -31,14 +32,14 @@ def read_description(path: PathLike) -> Description:
     resolution = _number("resolution", keys["resolution"])
     if resolution <= 0:
         raise ValueError(f"resolution must be positive, got {resolution:g}")
-    if not isinstance(keys["origin"], list) or len(keys["origin"]) != 3:
+    if not isinstance(corner := keys["origin"], list) or len(corner) != 3:
         raise ValueError("origin must be a list of three numbers, [x, y, yaw]")
-    origin = tuple(_number("origin", value) for value in keys["origin"])
+    origin = tuple(_number("origin", value) for value in corner)
 
     free, occupied = (_number(key, keys[key]) for key in ("free_thresh", "occupied_thresh"))
-    if not 0 <= free < occupied <= 1:
+    if not 0 <= free <= occupied <= 1:
         raise ValueError(
-            f"0 <= free_thresh < occupied_thresh <= 1 must hold, got {free:g} and {occupied:g}"
+            f"0 <= free_thresh <= occupied_thresh <= 1 must hold, got {free:g} and {occupied:g}"
         )
     negate = _text("negate", keys.get("negate", "0")).lower()
     if negate not in _TRUTH and _number("negate", negate) not in (0, 1):
@@ -51,7 +52,7 @@ def read_description(path: PathLike) -> Description:
     return Description(image, resolution, origin, Thresholds(occupied, free, negated, mode))
 
 
-def _read_keys(path: PathLike) -> dict[str, Any]:
+def _read_keys(path: PathLike) -> dict[str, _Value]:
     """Values as the text that was typed. Only the node tree is built, so no tag can run code."""
     text = re.sub("[\udc80-\udcff]", "\ufffd", read_text(path, 2**20)).replace("\t", " ")
     text = re.sub(r"\A%YAML:1\.0", "", text)  # OpenCV's header
@@ -66,7 +67,7 @@ def _read_keys(path: PathLike) -> dict[str, Any]:
         ) from None
     if not isinstance(root, yaml.MappingNode):
         raise ValueError("expected lines of 'key: value', with the keys image, resolution and more")
-    keys: dict[str, Any] = {}
+    keys: dict[str, _Value] = {}
     for key_node, node in root.value:
         key, line = str(_scalar(key_node)).lower(), key_node.start_mark.line + 1
         if not node.tag.startswith("tag:yaml.org,2002:") or "python" in node.tag:
@@ -87,13 +88,13 @@ def _scalar(node: yaml.Node) -> str | None:
     return node.value.strip() if isinstance(node, yaml.ScalarNode) else None
 
 
-def _text(key: str, value: Any) -> str:
+def _text(key: str, value: _Value) -> str:
     if not isinstance(value, str) or not value:
         raise ValueError(f"{key} must be a single value")
     return value
 
 
-def _number(key: str, value: Any) -> float:
+def _number(key: str, value: _Value) -> float:
     text = _text(key, value)
     try:
         number = float(text.replace("\u2212", "-"))

@@ -3,7 +3,7 @@
 Motions are steered at once but checked only when they might lie on the cheapest path.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -19,65 +19,30 @@ from dispertio_jax._core import (
     join_rows,
     take_rows,
 )
-from dispertio_jax.planning._collision import MotionCheck, Motions
-from dispertio_jax.planning._plans import Costs, crowding, cusps_between, driving_costs
-from dispertio_jax.systems._interface import defines
+from dispertio_jax.planning._collision import Motions
+from dispertio_jax.planning._plans import crowding
+from dispertio_jax.systems._interface import confine
 
-UNCHECKED, CLEAR, BLOCKED = range(3)
+from ._track import BLOCKED, CLEAR, UNCHECKED, Links, Pricing, Track
+
 START = 0  # the node
 
 _FIRST_CHECKS = 256  # motions; each later turn of a search checks twice as many
-# Of equal paths the forward one wins, and a cusp or a waypoint must buy more than rounding.
-_REVERSE_TIE, _CUSP_TIE_MARGINS, _WAYPOINT_MARGINS = 0.004, 2.0, 0.02
 # A forward-only motion gets waypoints later. This much room lets those pass the check for sure.
 _EXTRA_MARGINS = 0.7
 
 
-class Links(NamedTuple):
-    """One row a motion."""
+class Stations(NamedTuple):
+    """Nodes along a track, in order."""
 
-    motions: Motions
-    is_optimal: Flags
-    verdict: Indices
-    crowding: Values  # zero until checked
-
-    @staticmethod
-    def of(motions: Motions, *, is_optimal: bool = True, verdict: int = UNCHECKED) -> "Links":
-        count = len(motions.length)
-        return Links(motions, np.full(count, is_optimal), np.full(count, verdict), np.zeros(count))
+    nodes: Indices
+    marks: Values  # the length up to each
+    waypoints: Indices  # which of them the track has
 
 
-class Track(NamedTuple):
-    states: HostStates
-    links: Links
-    price: float
-
-    @property
-    def lengths(self) -> Values:
-        return np.asarray(self.links.motions.length, float)
-
-
-class Pricing:
-    """A check and costs, with what breaks their ties."""
-
-    def __init__(self, check: MotionCheck, costs: Costs) -> None:
-        self.check, self.costs = check, costs
-        self.cusp = costs.cusp + _CUSP_TIE_MARGINS * check.margin
-        self._with_ties = Costs(costs.reverse + _REVERSE_TIE, self.cusp)
-        minds_gears = (costs.reverse, costs.cusp) != (1, 0)
-        self.tries_one_gear = minds_gears and defines(check.system, "steer_forwards")
-
-    def of(self, motions: Motions) -> Values:
-        prices = driving_costs(self._with_ties, motions) + _WAYPOINT_MARGINS * self.check.margin
-        return np.where(np.isnan(prices), np.inf, prices)
-
-    def path(self, states: HostStates) -> Track:
-        """Of waypoints that are known to be joined by clear motions."""
-        motions = self.check.steer(states[:-1], states[1:])
-        links = Links.of(motions, verdict=CLEAR)
-        links.crowding[:] = crowding(self.check, self.costs, motions)
-        price = (self.of(motions) + links.crowding).sum() + self.cusp * cusps_between(motions)
-        return Track(states, links, float(price))
+def skipping(tails: Indices, heads: Indices, skips: Iterable[int]) -> Edges:
+    """From each place in one row of nodes to the places that lie so far on in another."""
+    return np.vstack([np.column_stack([tails[:-skip], heads[skip:]]) for skip in skips])
 
 
 class Graph:
@@ -95,6 +60,22 @@ class Graph:
         nodes = np.concatenate([[START], graph.add(path.states[1:-1]), graph.goals])
         graph._keep(np.column_stack([nodes[:-1], nodes[1:]]), path.links, False)
         return graph, nodes
+
+    @staticmethod
+    def with_stations(pricing: Pricing, track: Track, cuts: Values) -> tuple["Graph", "Stations"]:
+        """A graph that holds the track, and further nodes at these lengths along it."""
+        graph, waypoints = Graph.along(pricing, track)
+        marks = np.append(0, np.cumsum(track.lengths))
+        which = np.minimum(np.searchsorted(marks, cuts, side="right"), len(marks) - 1) - 1
+        fractions = np.minimum((cuts - marks[which]) / np.maximum(track.lengths[which], 1e-300), 1)
+        states = pricing.check.states_along(track.links.motions, which, fractions)
+        nodes = np.append(waypoints, graph.add(confine(pricing.check.system, states)))
+        order = np.argsort(
+            np.append(np.arange(len(marks)), which + fractions * (1 - 1e-9)), kind="stable"
+        )
+        return graph, Stations(
+            nodes[order], np.append(marks, cuts)[order], np.flatnonzero(order < len(marks))
+        )
 
     @property
     def links(self) -> Links:

@@ -67,10 +67,9 @@ class Growth:
             )
             around = np.where((kind == "near the guide")[:, None], on_guide, around)
         sizes = near.extent * _FARTHEST * (_NEAREST / _FARTHEST) ** how_far
+        nearby = confine(self._system, near.shifted(around, np.arange(count), offsets * sizes))
         anywhere = spread_states(self._system, first, count)
-        return np.where(
-            (kind == "anywhere")[:, None], anywhere, near.shifted(around, offsets * sizes)
-        )
+        return np.where((kind == "anywhere")[:, None], anywhere, nearby)
 
     def _moves(self, members: Indices, count: int, inwards: bool) -> _Moves:
         """From the nearest member towards each target, and by each of the system's controls."""
@@ -84,7 +83,7 @@ class Growth:
             return moves
         parents = np.unique(fresh[self._near.nearest(targets, states[fresh], 1)[1]])
         tried[parents], self._has_tried_controls = True, tried
-        ends = _driven(
+        ends = driven(
             states[parents], self._controls * (-1 if inwards else 1), self._near.extent / 4
         )
         parents = np.repeat(parents, len(self._controls))
@@ -133,7 +132,7 @@ class Growth:
         graph.offer(np.vstack(edges), both_ways=self._system.symmetric, only_optimal=True)
 
 
-def _driven(poses: HostStates, controls: np.ndarray, longest: float) -> HostStates:
+def driven(poses: HostStates, controls: np.ndarray, longest: float) -> HostStates:
     """Where each control leads from each pose, after a quarter turn or the longest move."""
     forwards, turning = controls.T
     amounts = np.minimum(longest, math.pi / 2 / np.maximum(abs(turning), 1e-300))

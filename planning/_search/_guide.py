@@ -9,7 +9,6 @@ from dispertio_jax._core import (
     Flags,
     HostState,
     HostStates,
-    Indices,
     Values,
     ragged,
     spread_points,
@@ -19,11 +18,12 @@ from dispertio_jax.planning._collision import MotionCheck
 from dispertio_jax.planning._robots import Core
 from dispertio_jax.systems._interface import confine
 
-from ._graph import START, Graph
+from ._graph import START, Graph, skipping
 from ._nearness import Nearness
 
 _STATIONS = 24  # along the way, beside its corners
-_SKIPS = np.array([1, 2, 3, 4, 6, 9, 14])  # how many stations ahead a motion may go
+_SKIPS = (1, 2, 3, 4, 6, 9, 14)  # how many stations ahead a motion may go
+_GOALS = 16  # the states of a goal that are nearest to the way's end
 _ADJUSTMENTS = 12  # tried for a station that collides
 _MOST_CUTS, _MOST_STATES = 12, 200_000
 
@@ -58,41 +58,33 @@ class Guide:
 
     def offer_stations(self, graph: Graph) -> None:
         """Add states along the way, facing either way, and motions that skip some of them."""
-        check, near = graph.check, self._near
+        check = graph.check
         even = (np.arange(_STATIONS) + 0.5) / _STATIONS * self.length
         middles = (self._marks[1:] + self._marks[:-1]) / 2
         marks = np.unique(np.concatenate([even, self._marks[1:-1], middles]))
-        ways_round = (False, True) if near.has_heading and check.system.symmetric else (False,)
-        window = (
-            np.minimum(self._core.radius + 4 * check.margin, np.gradient(marks))
-            if len(marks) > 1
-            else 1.0
+        window = self._core.radius + 4 * check.margin
+        ways_round = (
+            (False, True) if self._near.has_heading and check.system.symmetric else (False,)
         )
         states = np.vstack([self.at(marks, window, backwards) for backwards in ways_round])
-        states, valid = _made_valid(check, near, states, self._core.radius)
-
+        states, valid = _made_valid(check, self._near, states, self._core.radius)
         nodes = np.full(len(states), -1)
         nodes[valid] = graph.add(states[valid])
-        edges = []
-        rows = [row[row >= 0] for row in nodes.reshape(len(ways_round), -1)]
-        for row in rows:
-            edges += [np.column_stack([row[:-skip], row[skip:]]) for skip in _SKIPS]
-            edges.append(np.column_stack([np.full_like(row[:_STATIONS], START), row[:_STATIONS]]))
+
+        rows, edges = nodes.reshape(len(ways_round), -1), []
+        apart = np.hypot(*(graph.states[graph.goals, :2] - self._goal[:2]).T)
+        goals = graph.goals[np.argsort(apart, kind="stable")[:_GOALS]]
+        for row in (row[row >= 0] for row in rows):
+            first, last = row[:_STATIONS], row[-_STATIONS:]
             edges += [
-                np.column_stack([row[-_STATIONS:], np.full_like(row[-_STATIONS:], goal)])
-                for goal in self._ends_among(graph)
+                skipping(row, row, _SKIPS),
+                np.column_stack([np.full_like(first, START), first]),
             ]
-        for row, other in itertools.permutations(nodes.reshape(len(ways_round), -1), 2):
-            turns = np.vstack(
-                [np.column_stack([row[:-skip], other[skip:]]) for skip in _SKIPS[::2]]
-            )
+            edges += [np.column_stack([last, np.full_like(last, goal)]) for goal in goals]
+        for row, other in itertools.permutations(rows, 2):
+            turns = skipping(row, other, _SKIPS[::2])
             edges.append(turns[(turns >= 0).all(axis=1)])
         graph.offer(np.vstack(edges))
-
-    def _ends_among(self, graph: Graph) -> Indices:
-        """The goals that lie nearest to the end of the way."""
-        apart = np.hypot(*(graph.states[graph.goals, :2] - self._goal[:2]).T)
-        return graph.goals[np.argsort(apart, kind="stable")[:16]]
 
     def follow_closely(self, check: MotionCheck) -> HostStates | None:
         """Waypoints that drive straight along the way and turn on the spot at its corners.
@@ -137,9 +129,8 @@ def _made_valid(
     sizes = np.tile(
         np.geomspace(check.margin, max(radius, check.margin), _ADJUSTMENTS), len(failed)
     )
-    tries = near.shifted(
-        np.repeat(states[failed], _ADJUSTMENTS, axis=0), (2 * unit - 1) * sizes[:, None]
-    )
+    offsets = (2 * unit - 1) * sizes[:, None]
+    tries = confine(near.system, near.shifted(states, np.repeat(failed, _ADJUSTMENTS), offsets))
     fits = check.sides_free(tries).reshape(len(failed), _ADJUSTMENTS)
     states[failed] = tries[np.arange(len(failed)) * _ADJUSTMENTS + fits.argmax(axis=1)]
     valid[failed] = fits.any(axis=1)

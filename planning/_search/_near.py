@@ -30,7 +30,7 @@ def neighbour_count(vertices: Indices | int, dim: int) -> Indices:
 
 
 def near_pairs(system: System, states: HostStates, radius: float | None) -> Edges:
-    """Each pair once if the system is symmetric, and otherwise once for each way that it is near."""
+    """Each pair once if the system is symmetric, or else once for each way that it is near."""
     pairs = []
     for way, viewed in enumerate(directions(system)):
         if radius is None:

@@ -4,11 +4,10 @@ import math
 
 import numpy as np
 
-from dispertio_jax._core import Edges, HostState, HostStates, Indices, Values, turned
+from dispertio_jax._core import Edges, HostState, HostStates, Indices, Values
 from dispertio_jax.planning._collision import MotionCheck
 from dispertio_jax.systems import System
 from dispertio_jax.systems._interface import (
-    confine,
     has_heading,
     has_plain_norm,
     host_box,
@@ -50,12 +49,17 @@ class Nearness:
         _, near = self.nearest(states[nodes], states[among], k)
         return np.column_stack([np.repeat(nodes, near.shape[1]), among[near].ravel()])
 
-    def shifted(self, states: HostStates, offsets: HostStates) -> HostStates:
-        """Offsets are distances, and lie along and across the heading if there is one."""
-        offsets = offsets / self.scales
+    def shifted(self, states: HostStates, which: Indices, offsets: HostStates) -> HostStates:
+        """states[which], moved by distances that lie along and across the heading, if any.
+
+        The results may leave the system's box.
+        """
+        steps = offsets / self.scales
         if self.has_heading:
-            offsets[:, :2] = turned(offsets[:, :2], states[:, 2])
-        return confine(self.system, states + offsets)
+            sin, cos = np.sin(states[:, 2])[which], np.cos(states[:, 2])[which]
+            ahead, left = steps[:, 0], steps[:, 1]
+            steps[:, 0], steps[:, 1] = cos * ahead - sin * left, sin * ahead + cos * left
+        return states.take(which, axis=0) + steps
 
 
 def _scales(system: System) -> HostState:

@@ -1,156 +1,182 @@
-"""The steps that `solve` and `find_path` share: first paths, then the best of them, improved."""
+"""The steps that `solve` and `find_path` share: a first path, its rivals, and shortening."""
 
+import contextlib
 import functools
 import math
-from collections.abc import Iterator, Sequence
+import warnings
+from collections.abc import Iterator
 
+import jax
 import numpy as np
 
-from dispertio_jax._core import Values
-from dispertio_jax.planning._planar import Ways, planar_core
-from dispertio_jax.planning._plans import Guarantee, Plan, Status, crowding_rate
-from dispertio_jax.systems._interface import spread_states
+from dispertio_jax._core import HostStates
+from dispertio_jax.planning._collision import MotionCheck
+from dispertio_jax.planning._plans import Costs, Plan, Status, failure
+from dispertio_jax.systems._interface import confine
 
 from ._ends import Ends
-from ._graph import START, Graph, Pricing, Track
-from ._grow import Growth
+from ._graph import START, Graph
+from ._grow import Growth, driven
 from ._guide import Guide
-from ._nearness import Nearness, distinct
+from ._guides import Guides
+from ._nearness import Nearness
+from ._roadmap import Roadmap
 from ._shorten import Shortener
+from ._splice import add_backbone, by_cloud, by_roadmap
+from ._track import Pricing, Track
 
-_TRIAL_TURNS, _TURNS = 2, 7  # of shortening: for every first path, and for the best
-_STILL_IN_THE_RACE = 1.05  # times the price of the best
-_CLOUD, _CLOUD_LINKS = 256, 10
-import os
-
-TUNE = eval(os.environ.get("TUNE", "{}"))
-globals().update(TUNE)
+_GOAL_STATES = 32  # of each goal
+_RIVAL_BUDGET = 128  # samples for a growth that only competes
+_TRIAL_TURNS, _MOST_TURNS = 1, 18  # of detours: for each rival, and for the best
+_IN_THE_RACE = 1.06  # times the price of the best
+_PATIENCE, _STALLED = 3, 4e-4  # stop once so many turns gain only this part of the price
 
 
 class Planner:
-    def __init__(self, ends: Ends) -> None:
-        question, self._goals_by_region, self.goals = (
-            ends.question,
-            ends.goals_by_region,
-            ends.some_goals(32),
-        )
-        self.question, self.check = question, question.check
-        self.pricing, self._near = Pricing(self.check, question.costs), Nearness(self.check)
-        self._shortener = Shortener(self.pricing, self._near, question.regions)
-        core = planar_core(self.check)
-        self._core, self._guide = core, None
-        self.spent = 0
+    def __init__(self, ends: Ends, roadmap: Roadmap | None = None) -> None:
+        self._ends, self._roadmap, self._question = ends, roadmap, ends.question
+        self._check, self._budget = ends.question.check, ends.question.budget or 0
+        self.pricing, self._near = Pricing(self._check, self._question.costs), Nearness(self._check)
+        self._guides = Guides(ends, self._near)
+        self._shortener = Shortener(self.pricing, self._near, self._question.regions)
+        self._spent = 0
 
-    def new_graph(self) -> Graph:
-        """With the direct motions to the goals."""
-        graph = Graph(self.pricing, self.question.start, self.goals)
+    def direct(self) -> Graph:
+        """A graph of the direct motions to the goals."""
+        graph = Graph(self.pricing, self._question.start, self._ends.some_goals(_GOAL_STATES))
         graph.offer(np.column_stack([np.full_like(graph.goals, START), graph.goals]))
         return graph
 
+    def known(self, waypoints: HostStates) -> Track:
+        """From the roadmap's shortest route, its cheapest."""
+        track = self.pricing.track(waypoints)
+        if self._roadmap is None or self._question.costs == Costs():
+            return track
+        return by_roadmap(self.pricing, self._near, track, self._roadmap)
+
+    def plan(self, known: Track | None, shorten: bool) -> Plan:
+        """From a path that is known already, or else from nothing."""
+        tracks = [known] if known else self._first_tracks(shorten)
+        if not tracks:
+            status = Status.DISCONNECTED if self._is_cut_off else Status.NO_ROUTE
+            return failure(self._question, status, added=self._spent)
+        best = tracks[0]
+        if shorten:
+            with _unless_memory_runs_out():
+                for best in self._ever_better(tracks, was_known=known is not None):  # noqa: B007
+                    pass
+        return self._finished(best)
+
     @functools.cached_property
-    def _ways(self) -> Ways | None:
-        if self._core is None:
-            return None
-        costs, check = self.question.costs, self.check
-        # A robot that cannot step aside needs room to turn, so its way shuns narrow places.
-        caution = (
-            check.margin / 2
-            if check.system.straight and not check.has_heading
-            else 2 * check.margin + self._core.radius / 4
-        )
+    def _is_cut_off(self) -> bool:
+        return self._guides.rule_out_all()
 
-        def toll(room: Values) -> Values:
-            return 1 + (caution / np.maximum(room, check.margin)) ** 2 + crowding_rate(costs, room)
+    def _first_tracks(self, with_rivals: bool) -> list[Track]:
+        guides = self._guides.find(math.inf) if self._budget else []
+        if not guides and self._is_cut_off:
+            return []
+        graph, self._spent = self.direct(), int(bool(guides))
+        if track := self._along(guides, graph):
+            return [track]
+        sure = self._closely_along(guides)
+        if sure and not with_rivals:
+            return sure
+        if self._roadmap is not None:
+            add_backbone(graph, self._near, self._roadmap)
+        budget = min(self._budget, _RIVAL_BUDGET) if sure else self._budget
+        grown = self._grown(graph, guides, budget)
+        return sure + ([grown] if grown else [])
 
-        return Ways(check, self._core, toll)
-
-    def guides(self, to_beat: float) -> Iterator[Guide]:
-        """For each goal, nearest first, a way for the robot's core."""
-        if self._ways is None or self._core is None:
-            return
-        start, ends = (
-            self.question.start,
-            [states[0] for states in self._goals_by_region if len(states)],
-        )
-        for end in sorted(ends, key=lambda end: math.dist(start[:2], end[:2])):
-            if (
-                math.dist(start[:2], end[:2]) < to_beat
-                and (line := self._ways.between(start, end, to_beat)) is not None
-            ):
-                guide = Guide(self._near, self._core, line, start, end)
-                to_beat = min(to_beat, 1.5 * guide.length + 8 * self._near.scales.max())
-                yield guide
-
-    def is_cut_off(self) -> bool:
-        """True only if no continuous motion reaches any goal."""
-        ways, regions = self._ways, self.question.regions
-        if ways is None or self._core is None:
-            return False
-        for region, states in zip(regions, self._goals_by_region, strict=True):
-            core_is_fixed = region.is_one_state or not (
-                region.goal.tolerance or self._core.centre.any()
-            )
-            if (
-                not core_is_fixed
-                or len(states)
-                and not ways.rule_out(self.question.start, states[0])
-            ):
-                return False
-        return True
-
-    def by_guide(self, graph: Graph, to_beat: float = math.inf) -> Track | None:
-        """A first path along the ways through the map."""
-        guides = list(self.guides(to_beat))
-        self._guide = min(guides, key=lambda guide: guide.length, default=None)
-        if self._guide is None:
-            return None
-        self.spent += 1
+    def _along(self, guides: list[Guide], graph: Graph) -> Track | None:
+        if not self._check.has_heading and self._check.system.straight:
+            return min(self._closely_along(guides), key=lambda track: track.price, default=None)
         for guide in guides:
             guide.offer_stations(graph)
-        if (track := graph.best()) is not None:
-            return track
-        can_turn_anywhere = self.check.system.symmetric and self.check.robot.outline is None
-        if can_turn_anywhere and (states := self._guide.follow_closely(self.check)) is not None:
-            return self.pricing.path(states)
-        return None
+        return graph.best() if guides else None
 
-    def by_cloud(self, graph: Graph, to_beat: float) -> Track | None:
-        """A path through evenly spread states, among those that could lie on a cheaper one."""
-        system, near = self.check.system, self._near
-        states = spread_states(system, 0, 16 * _CLOUD)
-        ends = near.points(graph.states[:2])
-        detours = sum(np.linalg.norm((near.points(states) - end)[:, :2], axis=1) for end in ends)
-        states = states[detours < to_beat][: 2 * _CLOUD]
-        graph.add(states[self.check.sides_free(states)][:_CLOUD])
-        everything = np.arange(len(graph.states))
-        graph.offer(
-            distinct(near.pairs(graph.states, everything, everything, _CLOUD_LINKS)), both_ways=True
-        )
-        return graph.best()
+    def _closely_along(self, guides: list[Guide]) -> list[Track]:
+        if not self._check.system.symmetric:
+            return []
+        chains = (guide.follow_closely(self._check) for guide in guides)
+        return [self.pricing.track(states) for states in chains if states is not None]
 
-    def by_growth(self, graph: Graph, budget: int) -> Track | None:
-        growth = Growth(graph, self._near, self._guide)
-        is_joined = growth.run(budget - self.spent)
-        self.spent += growth.spent
+    def _grown(self, graph: Graph, guides: list[Guide], budget: int) -> Track | None:
+        growth = Growth(graph, self._near, guides[0] if guides else None)
+        is_joined = growth.run(budget - self._spent)
+        self._spent += growth.spent
         return graph.best() if is_joined else None
 
-    def best_of(self, tracks: Sequence[Track]) -> Track:
-        """Shorten each a little, and the best of them to the end."""
-        shortener = self._shortener
-        for turn in range(_TURNS):
-            tracks = sorted(
-                (shortener.improved(t, range(turn, turn + 1)) for t in tracks),
-                key=lambda t: t.price,
-            )
-            limit = tracks[0].price * _STILL_IN_THE_RACE
-            tracks = [t for t in tracks if t.price < limit][
-                : None if turn + 1 < _TRIAL_TURNS else 1
-            ]
-        return tracks[0]
+    def _ever_better(self, tracks: list[Track], was_known: bool) -> Iterator[Track]:
+        question, shortener = self._question, self._shortener
+        if question.costs == Costs() and question.has_one_goal and len(tracks[0].states) == 2:
+            yield self._forwards_if_equal(tracks[0])
+            return
+        tracks = [self._spliced(tracks[0], was_known), *tracks[1:]]
+        if was_known and (rival := self._along(self._guides.find(tracks[0].price), self.direct())):
+            tracks.append(rival)
+        tracks = _in_the_race([shortener.cut_corners(track) for track in tracks])
+        prices = [tracks[0].price]
+        for turn in range(_MOST_TURNS):
+            tracks = _in_the_race([shortener.take_detours(track, turn) for track in tracks])
+            tracks = tracks[:1] if turn + 1 >= _TRIAL_TURNS else tracks
+            yield tracks[0]
+            prices.append(tracks[0].price)
+            if (
+                len(prices) > _PATIENCE
+                and prices[-1 - _PATIENCE] - prices[-1] < _STALLED * prices[-1]
+            ):
+                return
 
-    def finished(self, track: Track) -> Track | None:
-        return self._shortener.with_optimal_motions(track)
+    def _spliced(self, track: Track, was_known: bool) -> Track:
+        if self._roadmap is None:
+            return by_cloud(self.pricing, self._near, track) if self._check.has_heading else track
+        if was_known:
+            return track
+        return by_roadmap(self.pricing, self._near, track, self._roadmap)
 
-    def plan(self, track: Track, claim: Guarantee | None = None) -> Plan:
-        cost = float(track.lengths.sum())
-        return Plan(Status.SOLVED, cost, track.states, claim, self.spent, self.question)
+    def _forwards_if_equal(self, direct: Track) -> Track:
+        """One optimal motion cannot be shortened, but its mirror image may be as short."""
+        length, controls = direct.lengths[0], self._check.system.controls()
+        if not (len(controls) and direct.links.motions.reversed_length[0] > 0):
+            return direct
+        graph, _ = Graph.along(self.pricing, direct)
+        states = np.vstack(
+            [driven(direct.states[:1], controls, length * part) for part in (0.25, 0.5)]
+        )
+        vias = graph.add(confine(self._check.system, states))
+        graph.offer(
+            np.array([pair for via in vias for pair in ((START, via), (via, graph.goals[0]))])
+        )
+        rival = graph.best() or direct
+        is_equal = rival.lengths.sum() <= length * (1 + rounding_of_lengths(self._check))
+        return rival if is_equal else direct
+
+    def _finished(self, track: Track) -> Plan:
+        final: Track | None = track
+        if not track.links.is_optimal.all():
+            graph = self._shortener.with_optimal_motions(track)
+            final = graph.best() or self._grown(graph, [], self._budget)
+        if final is None:
+            return failure(self._question, Status.NO_ROUTE, added=self._spent)
+        cost = float(final.lengths.sum())
+        return Plan(Status.SOLVED, cost, final.states, None, self._spent, self._question)
+
+
+def rounding_of_lengths(check: MotionCheck) -> float:
+    """Relative."""
+    return 100 * float(np.finfo(check.dtype).eps)
+
+
+def _in_the_race(tracks: list[Track]) -> list[Track]:
+    tracks = sorted(tracks, key=lambda track: track.price)
+    return [track for track in tracks if track.price <= _IN_THE_RACE * tracks[0].price]
+
+
+@contextlib.contextmanager
+def _unless_memory_runs_out() -> Iterator[None]:
+    try:
+        yield
+    except (MemoryError, jax.errors.JaxRuntimeError) as error:
+        if not isinstance(error, MemoryError) and "RESOURCE_EXHAUSTED" not in str(error):
+            raise
+        warnings.warn("memory ran out, so the path is not fully shortened", stacklevel=5)

@@ -98,6 +98,6 @@ def _primitives(check: MotionCheck, spacing: float, heading: int) -> np.ndarray:
         check.system, np.repeat(poses, len(keep), 0), np.tile(poses, (len(keep), 1))
     )
     by_way_of = lengths[:, None] + onward.reshape(len(keep), -1)
-    by_way_of[lengths[:, None] >= lengths] = np.inf
+    by_way_of[np.greater_equal.outer(lengths, lengths)] = np.inf
     turns = [(0, 0, (heading + side) % _HEADINGS) for side in (-1, 1)]
     return np.vstack([ends[keep[by_way_of.min(axis=0) > _DETOUR * lengths]], turns])

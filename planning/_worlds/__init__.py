@@ -1,9 +1,10 @@
 """What a world is, and one file for each kind."""
 
 from ._function import FunctionWorld
-from ._grid import MAX_CELLS, GridWorld, require_size
+from ._grid import MAX_CELLS, GridWorld, require_size, with_unknown
+from ._laws import check_world
 from ._shapes import ShapeWorld
-from ._world import Field, Lattice, World, clearances
+from ._world import Field, Lattice, World, clearances, has_users_code
 
 __all__ = [
     "MAX_CELLS",
@@ -13,6 +14,9 @@ __all__ = [
     "Lattice",
     "ShapeWorld",
     "World",
+    "check_world",
     "clearances",
+    "has_users_code",
     "require_size",
+    "with_unknown",
 ]

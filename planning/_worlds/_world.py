@@ -190,3 +190,8 @@ def _field_at(field: Field, points: States) -> Array:
 def clearances(field: Field, points: HostStates) -> Values:
     """`field.at` for rows of a host array."""
     return map_rows(_field_at, field, points.astype(working_dtype()), 4096)
+
+
+def has_users_code(world: World) -> bool:
+    """Whether more than its fields says where its obstacles are."""
+    return not getattr(world.clearance, "__module__", "").startswith("dispertio_jax.")

@@ -1,7 +1,7 @@
 """What a system is, and the laws that it must keep."""
 
 from ._box import confine, contains, host_box, spread_states, wrapped
-from ._laws import Violation, check_system
+from ._laws import Violation, check_system, worst_cases
 from ._system import (
     Motion,
     Parts,
@@ -37,5 +37,6 @@ __all__ = [
     "require_symmetry",
     "require_system",
     "spread_states",
+    "worst_cases",
     "wrapped",
 ]

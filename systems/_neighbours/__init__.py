@@ -1,6 +1,14 @@
 """Distances and neighbours among many states, from Python."""
 
-from ._distances import border_distances, distances, pair_distances
+from ._distances import border_distances, distances, forward_lengths, pair_distances
 from ._nearest import axis_scales, nearest, within
 
-__all__ = ["axis_scales", "border_distances", "distances", "nearest", "pair_distances", "within"]
+__all__ = [
+    "axis_scales",
+    "border_distances",
+    "distances",
+    "forward_lengths",
+    "nearest",
+    "pair_distances",
+    "within",
+]

@@ -6,14 +6,20 @@ from jax import Array
 
 from dispertio_jax._core import (
     AnyRows,
+    HostStates,
     Numbers,
+    States,
+    Values,
     checks,
     float_type,
     host_jit,
     map_rows,
+    short_kernel,
     working_dtype,
 )
 from dispertio_jax.systems._interface import System, require_system
+
+_BATCH = 4096
 
 
 def _row_distances(system: System, pairs: tuple[Array, Array]) -> Array:
@@ -21,7 +27,7 @@ def _row_distances(system: System, pairs: tuple[Array, Array]) -> Array:
 
 
 _traceable_distances = jax.jit(_row_distances)
-_host_distances = host_jit(_row_distances)
+_host_distances = short_kernel(_row_distances)
 
 
 def distances(system: System, A: Numbers, B: Numbers) -> Array:
@@ -48,7 +54,7 @@ def _host_rows(name: str, rows: Numbers, dim: int) -> AnyRows:
 def pair_distances(system: System, a: np.ndarray, b: np.ndarray) -> np.ndarray:
     """`distances` for host arrays of any length, in the working precision."""
     dtype = working_dtype()
-    return map_rows(_host_distances, system, (np.asarray(a, dtype), np.asarray(b, dtype)), 8192)
+    return map_rows(_host_distances, system, (np.asarray(a, dtype), np.asarray(b, dtype)), _BATCH)
 
 
 @host_jit
@@ -58,3 +64,14 @@ def _border_distances(system: System, points: Array) -> Array:
 
 def border_distances(system: System, points: np.ndarray) -> np.ndarray:
     return map_rows(_border_distances, system, points.astype(working_dtype()), 8192)
+
+
+@short_kernel
+def _forward_lengths(system: System, pairs: tuple[States, States]) -> Array:
+    return jax.vmap(system.steer_forwards)(*pairs).length
+
+
+def forward_lengths(system: System, a: HostStates, b: HostStates) -> Values:
+    """Those of `steer_forwards`, row by row."""
+    dtype = working_dtype()
+    return map_rows(_forward_lengths, system, (np.asarray(a, dtype), np.asarray(b, dtype)), _BATCH)

@@ -12,7 +12,7 @@ from support import forbidden
 
 import dispertio_jax as dj
 from dispertio_jax import planning
-from dispertio_jax._cli import _problem, main
+from dispertio_jax._cli import _planners, main
 
 CAR_QUERY = "plan yard.map --width 20 --turning-radius 2 -n 400 --start 2 2 -1e-3 --goal 12 2 3"
 
@@ -137,7 +137,7 @@ def test_a_slam_map_is_sampled_only_where_it_is_free(command, data):
 def test_samples_are_cached_by_recipe_and_rebuilt_if_damaged(command, tmp_path, monkeypatch):
     made = []
     monkeypatch.setenv("DISPERTIO_CACHE", str(tmp_path / "cache"))
-    monkeypatch.setattr(_problem, "halton", lambda *given: made.append(given) or dj.halton(*given))
+    monkeypatch.setattr(_planners, "halton", lambda *given: made.append(given) or dj.halton(*given))
     line = "sample --width 3 -n 9 --sampler halton -o a.npz"
     for flags, total in (
         ("--no-cache", 1),

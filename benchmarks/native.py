@@ -1,0 +1,70 @@
+"""Building and running the harness around OMPL's C++ planners."""
+
+import functools
+import shutil
+import subprocess
+import tempfile
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from dispertio_jax import planning, systems
+
+from .measure import Skipped
+
+SOURCE = Path(__file__).with_name("ompl_race.cpp")
+
+
+class Run(NamedTuple):
+    seconds: float
+    length: float  # infinite if it found no path
+    states: np.ndarray  # 5 mm apart
+
+
+@functools.cache
+def _build() -> tuple[tempfile.TemporaryDirectory, Path]:
+    needs = "needs g++ and Debian's libompl-dev and libeigen3-dev"
+    if not shutil.which("g++"):
+        raise Skipped(needs)
+    folder = tempfile.TemporaryDirectory()
+    program = Path(folder.name) / "ompl_race"
+    includes = [f"-I{p}" for p in ("/usr/include/eigen3", *Path("/usr/include").glob("ompl-*"))]
+    line = ["g++", "-O3", "-march=native", "-std=c++17", *includes, SOURCE, "-lompl", "-o", program]
+    built = subprocess.run(line, capture_output=True, text=True)
+    if built.returncode:
+        cause = next((row for row in built.stderr.splitlines() if "error" in row), built.stderr)
+        raise Skipped(f"{needs}: {cause.strip()}")
+    return folder, program
+
+
+def run_ompl(
+    method: str,
+    seed: int,
+    allowed: float,
+    car: systems.ReedsShepp,
+    world: planning.ShapeWorld | planning.GridWorld,
+    ends: np.ndarray,
+    body: planning.Rectangle | None = None,
+) -> Run:
+    """`method` is "once" or "restarts" for RRTConnect, or "BITstar"; each path is simplified.
+
+    It checks a body among polygons every 2 cm, and a point on a grid every quarter of a cell.
+    OMPL gets coordinates from the world's lowest corner, and its clock starts after reading them.
+    """
+    lower, upper = world.box
+    origin = np.append(lower, 0)
+    if body is None:
+        rows = ["".join(row) for row in world.blocked.astype(int).astype(str)]
+        step, sizes, shapes = world.cell / 4, (0, 0, 0), [0, world.cell, len(rows), *rows]
+    else:
+        step, shapes = 0.02, [len(world.polygons)]
+        sizes = (body.length / 2 - body.offset, body.length / 2 + body.offset, body.width / 2)
+        for corners in world.polygons:
+            shapes += [len(corners), *(corners - lower).ravel()]
+        shapes += [0, 0]
+    words = [method, seed, allowed, car.turning_radius, step, *(upper - lower), *sizes, *shapes]
+    text = " ".join(map(str, [*words, *(ends - origin).ravel()]))
+    done = subprocess.run([_build()[1]], input=text, capture_output=True, text=True, check=True)
+    seconds, length, *states = map(float, done.stdout.split())
+    return Run(seconds, length, np.reshape(states, (-1, 3)) + origin)

@@ -1,0 +1,40 @@
+"""The commands' pictures."""
+
+from pathlib import Path
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from dispertio_jax import planning, plot
+from dispertio_jax._core import replacing
+
+_MOST_PATHS = 20
+
+
+def draw(name: str, plans: list[planning.Plan], roadmap: planning.Roadmap | None) -> None:
+    figure, world = Figure(figsize=(7, 7), layout="constrained"), plans[0]._question.check.world
+    ax = plot.world(figure.add_subplot(projection="3d" if world.dim == 3 else None), world)
+    if len(plans) == 1:
+        _draw_one(ax, plans[0], roadmap)
+    else:
+        solved = [plan for plan in plans if plan.solved]
+        for plan in solved[:: 1 + len(solved) // _MOST_PATHS]:
+            plot.path(ax, plan)
+        ax.set_title(f"{len(solved)} of {len(plans)} solved")
+    with replacing(name) as file:
+        figure.savefig(file, format=Path(name).suffix[1:].lower(), dpi=130, bbox_inches="tight")
+
+
+def _draw_one(ax: Axes, plan: planning.Plan, roadmap: planning.Roadmap | None) -> None:
+    check = plan._question.check
+    if roadmap is not None:
+        plot.roadmap(ax, roadmap, edges=0 if plan.solved else 20_000)
+    if plan.solved:
+        plot.path(ax, plan, robot=check.robot)
+        ax.set_title(f"solved: {plan.cost:.2f} {'m' if check.positions else 'rad'}")
+    else:
+        plot.ends(ax, plan, robot=check.robot)
+        ax.set_title(plan.status.replace("_", " "))
+    ax.legend(
+        loc="upper center", bbox_to_anchor=(0.5, 0), borderaxespad=3.5, ncols=4, frameon=False
+    )
