@@ -1,14 +1,26 @@
 """Maps, robots, the motion check, PRM* and queries."""
 
+from ._arms import Arm
 from ._collision import check_motions, clearance
 from ._generate import random_city, random_queries, random_world
 from ._plans import Costs, Goal, Guarantee, Plan, Status, Trajectory
-from ._readers import ParkingCase, Scenario, load_map, load_scenarios, load_shapes, load_tpcap
+from ._readers import (
+    ParkingCase,
+    Scenario,
+    load_map,
+    load_request,
+    load_scenarios,
+    load_scene,
+    load_shapes,
+    load_tpcap,
+    load_urdf,
+)
 from ._robots import Chain, Core, Disc, Point, Polygon, Rectangle, Robot, Segments, check_robot
 from ._search import Roadmap, find_path, prm_star, query, solve, state_lattice
-from ._worlds import Field, FunctionWorld, GridWorld, ShapeWorld, World, check_world
+from ._worlds import Field, FunctionWorld, GridWorld, Scene, ShapeWorld, World, check_world
 
 __all__ = [
+    "Arm",
     "Chain",
     "Core",
     "Costs",
@@ -26,6 +38,7 @@ __all__ = [
     "Roadmap",
     "Robot",
     "Scenario",
+    "Scene",
     "Segments",
     "ShapeWorld",
     "Status",
@@ -37,9 +50,12 @@ __all__ = [
     "clearance",
     "find_path",
     "load_map",
+    "load_request",
     "load_scenarios",
+    "load_scene",
     "load_shapes",
     "load_tpcap",
+    "load_urdf",
     "prm_star",
     "query",
     "random_city",

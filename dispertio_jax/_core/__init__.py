@@ -1,7 +1,8 @@
 """Tools with no robotics in them: pytrees, types, input checks, batches, maths and files."""
 
-from . import checks
+from . import _progress, checks
 from ._batches import (
+    each,
     host_jit,
     join_rows,
     kernel_runner,
@@ -22,7 +23,17 @@ from ._devices import (
     working_dtype,
 )
 from ._digest import fingerprint, has_fingerprint
-from ._files import PathLike, naming, read_text, replacing, try_writing, write_rows, write_text
+from ._extras import optional_module
+from ._files import (
+    PathLike,
+    match_loosely,
+    naming,
+    read_text,
+    replacing,
+    try_writing,
+    write_rows,
+    write_text,
+)
 from ._graphs import TwoWaySearch, follow_pointers, sparse_graph
 from ._grids import border_cells, divide, unit_centres
 from ._math import (
@@ -70,6 +81,7 @@ from ._pytree import (
     static,
 )
 from ._sequence import spread_points
+from ._space import NO_TURN, Pose, as_pose, moved, rotations
 from ._types import (
     AnyArray,
     AnyRows,
@@ -92,6 +104,7 @@ from ._types import (
 )
 
 __all__ = [
+    "NO_TURN",
     "AnyArray",
     "AnyRows",
     "AnyScalar",
@@ -110,6 +123,7 @@ __all__ = [
     "Numbers",
     "PathLike",
     "Planar",
+    "Pose",
     "RowsField",
     "Scalar",
     "ScalarField",
@@ -119,7 +133,9 @@ __all__ = [
     "TwoWaySearch",
     "Values",
     "VectorField",
+    "_progress",
     "array_module",
+    "as_pose",
     "atan2",
     "best_precision",
     "between_segments_squared",
@@ -130,6 +146,7 @@ __all__ = [
     "current_device",
     "divide",
     "double_precision",
+    "each",
     "epsilon",
     "fingerprint",
     "float_type",
@@ -146,8 +163,11 @@ __all__ = [
     "leaf",
     "lesser",
     "map_rows",
+    "match_loosely",
+    "moved",
     "naming",
     "norm",
+    "optional_module",
     "overrides",
     "padded",
     "plain_number",
@@ -159,6 +179,7 @@ __all__ = [
     "replacing",
     "room_for",
     "root",
+    "rotations",
     "segment_distance_squared",
     "short_kernel",
     "side_of",

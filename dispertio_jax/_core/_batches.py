@@ -112,3 +112,10 @@ def ragged(counts: Indices) -> tuple[Indices, Indices]:
 
 def short_kernel(function: Callable[_Arguments, _Result]) -> Callable[..., _Result]:
     return host_jit(function, one_thread=True)
+
+
+def each(function: Callable[[Tree], Tree], argument: Tree, axes: int) -> Tree:
+    """`vmap` over the last axes. XLA vectorises along the last, so those must be the long ones."""
+    for _ in range(axes):
+        function = jax.vmap(function, in_axes=-1, out_axes=-1)
+    return function(argument)

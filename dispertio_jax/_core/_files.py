@@ -7,6 +7,7 @@ import errno
 import io
 import os
 import secrets
+import unicodedata
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import BinaryIO
@@ -109,3 +110,20 @@ def write_rows(path: PathLike, rows: Iterable[Iterable[object]], separator: str 
     writer = csv.writer(text, delimiter=separator, lineterminator="\n")
     writer.writerows(map(_as_cell, row) for row in rows)
     write_text(path, text.getvalue())
+
+
+def match_loosely(path: Path) -> Path | None:
+    """The one existing path that differs at most in letter case and the coding of accents."""
+    if os.path.exists(path):
+        return path
+    parent = match_loosely(path.parent) if path.parent != path else None
+    if parent is None or not parent.is_dir():
+        return None
+
+    def folded(entry: Path) -> str:
+        return unicodedata.normalize("NFC", entry.name).casefold()
+
+    matches = sorted(entry for entry in parent.iterdir() if folded(entry) == folded(path))
+    if len(matches) > 1:
+        raise ValueError(f"the name could mean {matches[0]} or {matches[1]}")
+    return matches[0] if matches else None

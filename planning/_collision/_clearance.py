@@ -23,13 +23,13 @@ from dispertio_jax._core import (
     polygon_distance,
     with_slope_of,
 )
-from dispertio_jax.planning._robots import Robot, placed
+from dispertio_jax.planning._robots import Robot, Segments, placed
 from dispertio_jax.planning._worlds import Field, World
 from dispertio_jax.systems import System
 
 from ._boxes import Boxes, Found, Verdict, branch_and_bound
 from ._check_motions import lanes_for
-from ._gaps import each, to_world
+from ._gaps import to_world
 from ._setting import Setting, checked_parts, seamless
 from ._sweep import body_point, inside_boxes
 
@@ -48,8 +48,8 @@ class Contacts(NamedTuple):
 @functools.partial(jax.jit, static_argnums=2)
 def _clearance(setting: Setting, states: States, locate: bool) -> Tree:
     axes = list(jax.vmap(setting.system.normalize)(states).T)
-    contacts = _contacts(setting, axes)
-    own = each(lambda state: setting.robot.self_gaps(jnp.stack(state)), axes, 1)
+    body, own = setting.robot.at_states(axes, setting.dim)
+    contacts = _contacts(setting, axes, body)
     if locate:
         return contacts, own
     return contacts.gap if own is None else jnp.minimum(contacts.gap, own.min(axis=0))
@@ -82,9 +82,9 @@ def contacts_at(
     return jax.tree.map(lambda leaf: np.asarray(leaf)[..., 0], found)
 
 
-def _contacts(setting: Setting, states: Axes) -> Contacts:
+def _contacts(setting: Setting, states: Axes, body: Segments) -> Contacts:
     fixed, fixed_states = lax.stop_gradient((setting, states))
-    starts, ends = each(lambda x: setting.robot.segments(jnp.stack(x), setting.dim), states, 1)
+    starts, ends = body
     if ends is None:
         return _nearest_of(setting, list(starts))
 
@@ -93,7 +93,7 @@ def _contacts(setting: Setting, states: Axes) -> Contacts:
     tolerance = jnp.asarray(setting.finest, states[0].dtype)
     least = jnp.full_like(states[0], jnp.inf)
     if has_along:
-        apart = to_world(setting, states, least, least)[0].min(axis=0)
+        apart = to_world(setting, body, least, least)[0].min(axis=0)
         least = jnp.where(apart > 0, 0, least)
     found = _along_segments(fixed, fixed_states, lax.stop_gradient(least))
     place = found.where[0][None]
@@ -132,7 +132,8 @@ def _along_segments(setting: Setting, states: Axes, least: Array) -> Found:
 
     def judge(boxes: Boxes) -> Verdict:
         own = [gather(axis, boxes.owner)[None] for axis in states]
-        gap, spread = to_world(setting, own, boxes.centre[0], boxes.half[0])
+        body, _ = setting.robot.at_states(own, setting.dim)
+        gap, spread = to_world(setting, body, boxes.centre[0], boxes.half[0])
         hope = (gap - spread).min(axis=0) + setting.finest
         return Verdict(gap.min(axis=0), hope, jnp.zeros_like(hope, bool))
 

@@ -13,7 +13,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from dispertio_jax._core import Axes, Tree, norm, overrides, stored
+from dispertio_jax._core import Axes, Tree, each, norm, overrides, stored
+from dispertio_jax.planning._robots import Segments
 from dispertio_jax.planning._worlds import Field
 
 from ._setting import Setting
@@ -33,21 +34,13 @@ class Gaps(NamedTuple):
         return self.by_time + self.by_body
 
 
-def each(function: Callable[[Tree], Tree], argument: Tree, axes: int) -> Tree:
-    """`vmap` over the last axes. XLA vectorises along the last, so those must be the long ones."""
-    for _ in range(axes):
-        function = jax.vmap(function, in_axes=-1, out_axes=-1)
-    return function(argument)
-
-
-def to_world(setting: Setting, states: Axes, place: Array, half: Array) -> tuple[Array, Array]:
+def to_world(setting: Setting, body: Segments, place: Array, half: Array) -> tuple[Array, Array]:
     """The gaps from a stretch of each segment to the world, and the stretches' half-lengths.
 
-    `states` has shape (dim, *boxes). The stretch is `half` either side of `place` in [0, 1].
+    The stretch is `half` either side of `place` in [0, 1].
     """
-    robot, field, batch = setting.robot, setting.field, states[0].ndim
-    starts, ends = each(lambda state: robot.segments(jnp.stack(state), setting.dim), states, batch)
-    radii = jnp.asarray(robot.radii, states[0].dtype).reshape(-1, *[1] * batch)
+    field, (starts, ends) = setting.field, body
+    radii = jnp.asarray(setting.robot.radii, starts[0].dtype).reshape(-1, *[1] * place.ndim)
     nothing = jnp.zeros_like(radii)
     if ends is None:
         return stored(field.at([stored(axis) for axis in starts]) - radii), nothing
@@ -72,9 +65,10 @@ def in_boxes(
         return [stored(axis) for axis in system._follow_unfolded(motion, t)]
 
     states = jax.vmap(jax.vmap(follow, in_axes=(-1, 0)), in_axes=(None, 0))(unfolded, centre[0])
-    gap, by_body = to_world(setting, states, centre[1], half[1])
+    body, own = robot.at_states(states, setting.dim)
+    gap, by_body = to_world(setting, body, centre[1], half[1])
     found = [Gaps(gap, for_motions(lambda m: robot.speeds(system, m, setting.dim)), by_body)]
-    if (own := each(lambda state: robot.self_gaps(jnp.stack(state)), states, 2)) is not None:
+    if own is not None:
         by_time = for_motions(lambda motion: robot.self_speeds(system, motion))
         found.append(Gaps(own, by_time, jnp.zeros_like(by_time)))
     return found

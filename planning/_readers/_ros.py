@@ -1,17 +1,15 @@
 """The YAML description of a ROS map_server map."""
 
-import math
-import os
 import re
-import unicodedata
 from pathlib import Path
 from typing import NamedTuple, TypeAlias
 
 import yaml
 
-from dispertio_jax._core import PathLike, read_text
+from dispertio_jax._core import PathLike, match_loosely, read_text
 
 from ._occupancy import Thresholds
+from ._yaml import compose, finite_number
 
 _Value: TypeAlias = str | list[str | None] | None
 _TRUTH = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
@@ -53,18 +51,10 @@ def read_description(path: PathLike) -> Description:
 
 
 def _read_keys(path: PathLike) -> dict[str, _Value]:
-    """Values as the text that was typed. Only the node tree is built, so no tag can run code."""
-    text = re.sub("[\udc80-\udcff]", "\ufffd", read_text(path, 2**20)).replace("\t", " ")
+    text = read_text(path, 2**20).replace("\t", " ")
     text = re.sub(r"\A%YAML:1\.0", "", text)  # OpenCV's header
     text = re.sub(r'(?im)^ *image *: *"[^"\n]*"', _with_slashes, text)
-    try:
-        root = yaml.compose(text, yaml.SafeLoader)
-    except (yaml.YAMLError, RecursionError) as error:
-        mark = getattr(error, "problem_mark", None)
-        problem = getattr(error, "problem", None) or getattr(error, "reason", "nested too deeply")
-        raise ValueError(
-            f"{f'line {mark.line + 1}: ' if mark else ''}bad YAML: {problem}"
-        ) from None
+    root = compose(text)
     if not isinstance(root, yaml.MappingNode):
         raise ValueError("expected lines of 'key: value', with the keys image, resolution and more")
     keys: dict[str, _Value] = {}
@@ -95,15 +85,7 @@ def _text(key: str, value: _Value) -> str:
 
 
 def _number(key: str, value: _Value) -> float:
-    text = _text(key, value)
-    try:
-        number = float(text.replace("\u2212", "-"))
-    except ValueError:
-        number = math.nan
-    if not math.isfinite(number):
-        hint = "; write decimals with a point" if "," in text else ""
-        raise ValueError(f"{key} must hold finite numbers, got {text!r:.40}{hint}")
-    return number
+    return finite_number(key, _text(key, value))
 
 
 def _find_image(folder: Path, name: str) -> Path:
@@ -115,23 +97,6 @@ def _find_image(folder: Path, name: str) -> Path:
     if portable.is_absolute() or re.match("[A-Za-z]:", name):
         places.append(folder / portable.name)  # written on another machine, then copied with it
     for place in places:
-        if found := _match_loosely(place):
+        if found := match_loosely(place):
             return found
     raise ValueError(f"image {name!r} was not found at {folder / portable}")
-
-
-def _match_loosely(path: Path) -> Path | None:
-    """The one existing path that differs at most in letter case and the coding of accents."""
-    if os.path.exists(path):
-        return path
-    parent = _match_loosely(path.parent) if path.parent != path else None
-    if parent is None or not parent.is_dir():
-        return None
-
-    def folded(entry: Path) -> str:
-        return unicodedata.normalize("NFC", entry.name).casefold()
-
-    matches = sorted(entry for entry in parent.iterdir() if folded(entry) == folded(path))
-    if len(matches) > 1:
-        raise ValueError(f"image could mean {matches[0]} or {matches[1]}")
-    return matches[0] if matches else None

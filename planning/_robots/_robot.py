@@ -3,10 +3,11 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
+import jax.numpy as jnp
 from jax import Array
 from jaxtyping import Float
 
-from dispertio_jax._core import AnyArray, Axes, Frozen, HostState, Number, State, Tree
+from dispertio_jax._core import AnyArray, Axes, Frozen, HostState, Number, State, Tree, each
 from dispertio_jax.systems import System
 
 
@@ -71,6 +72,15 @@ class Robot(Frozen):
     def self_speeds(self, system: System, motion: Tree) -> Array:
         """For each of `self_gaps` or for all, the most that it changes per unit of t."""
         raise NotImplementedError(f"{type(self).__name__} has self_gaps but no self_speeds")
+
+    def at_states(self, states: Axes, dim: int) -> tuple[Segments, Array | None]:
+        """`segments` and `self_gaps` for many states, whose axes come last. Redefine for speed."""
+
+        def one(axes: Axes) -> tuple[Segments, Array | None]:
+            state = jnp.stack(axes)
+            return self.segments(state, dim), self.self_gaps(state)
+
+        return each(one, list(states), states[0].ndim)
 
     def part_name(self, segment: int) -> str:
         """For messages."""

@@ -3,6 +3,7 @@
 from ._function import FunctionWorld
 from ._grid import MAX_CELLS, GridWorld, require_size, with_unknown
 from ._laws import check_world
+from ._scene import Scene
 from ._shapes import ShapeWorld
 from ._world import Field, Lattice, World, clearances, has_users_code
 
@@ -12,6 +13,7 @@ __all__ = [
     "FunctionWorld",
     "GridWorld",
     "Lattice",
+    "Scene",
     "ShapeWorld",
     "World",
     "check_world",

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import Array
 from jaxtyping import Int
 
 from dispertio_jax._core import (
@@ -40,7 +40,7 @@ from dispertio_jax._core import (
 )
 
 from ._grid import GridWorld
-from ._world import BoxedWorld, Field, clearances, copies, inset, widened
+from ._world import BoxedWorld, Field, clearances, copies, fold_rows, inset, widened
 
 _RASTER_CELLS = 256
 _LEAST_ROOM = 512  # rows of a field's tables; smaller worlds share compiled code
@@ -127,15 +127,8 @@ class _ShapeField(Field):
     counts: Int[AnyArray, "2"] | None  # of the rows in use; None for all, which `grad` needs
 
     def _fold(self, table: int, add: Callable[[Array, Tree], Tree], first: Tree) -> Tree:
-        rows = jnp.asarray((self.discs, self.sides)[table], float)
-        if self.counts is None:
-            return lax.scan(lambda carry, row: (add(row, carry), None), first, rows)[0]
-
-        def add_row(i: Array, carry: Tree) -> Tree:
-            row = lax.dynamic_index_in_dim(rows, i, keepdims=False, allow_negative_indices=False)
-            return add(row, carry)
-
-        return lax.fori_loop(np.int32(0), self.counts[table], add_row, first)
+        count = None if self.counts is None else self.counts[table]
+        return fold_rows((self.discs, self.sides)[table], count, add, first)
 
     @jax.jit
     def at(self, point: Axes) -> Array:

@@ -2,14 +2,17 @@
 
 import functools
 import itertools
+from collections.abc import Callable
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 
 from dispertio_jax._core import (
+    AnyArray,
+    AnyRows,
     AnyVector,
     Axes,
     Frozen,
@@ -20,6 +23,7 @@ from dispertio_jax._core import (
     Scalar,
     State,
     States,
+    Tree,
     Values,
     VectorField,
     checks,
@@ -195,3 +199,21 @@ def clearances(field: Field, points: HostStates) -> Values:
 def has_users_code(world: World) -> bool:
     """Whether more than its fields says where its obstacles are."""
     return not getattr(world.clearance, "__module__", "").startswith("dispertio_jax.")
+
+
+def fold_rows(
+    table: AnyRows,
+    count: AnyArray | np.int32 | None,
+    add: Callable[[Array, Tree], Tree],
+    first: Tree,
+) -> Tree:
+    """Over the first `count` rows of a table; or over all with None, which `grad` needs."""
+    rows = jnp.asarray(table, float)
+    if count is None:
+        return lax.scan(lambda carry, row: (add(row, carry), None), first, rows)[0]
+
+    def add_row(i: Array, carry: Tree) -> Tree:
+        row = lax.dynamic_index_in_dim(rows, i, keepdims=False, allow_negative_indices=False)
+        return add(row, carry)
+
+    return lax.fori_loop(np.int32(0), count, add_row, first)

@@ -1,0 +1,225 @@
+"""Solids and point clouds in space."""
+
+import functools
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jaxtyping import Float, Int
+
+from dispertio_jax._core import (
+    NO_TURN,
+    AnyArray,
+    AnyRows,
+    AnyVector,
+    Axes,
+    Converted,
+    HostState,
+    Number,
+    Numbers,
+    RowsField,
+    Scalar,
+    ScalarField,
+    State,
+    array_module,
+    checks,
+    is_traced,
+    leaf,
+    lesser,
+    padded,
+    plain_number,
+    room_for,
+    root,
+    rotations,
+    static,
+)
+
+from ._cloud import CloudField, clustered
+from ._world import Field, World, fold_rows, inset
+
+_SIZES = {"boxes": 3, "spheres": 1, "cylinders": 2, "capsules": 2}  # numbers after the centre
+_SURROUND = 10.0  # metres of free space around a scene with no bounds
+_OPEN_MARGIN, _OPEN_MARGIN_SHARE = 5e-4, 2e-5  # for such a scene: metres, or a part of its size
+_LEAST_ROOM = 64  # rows of a field's table; smaller scenes share compiled code
+
+
+class Solids(NamedTuple):
+    """Every kind as one: a box whose upright edges are rounded, and then all of it."""
+
+    centres: Float[AnyArray, "n 3"]
+    turns: Float[AnyArray, "n 3 3"]
+    halves: Float[AnyArray, "n 3"]
+    around_axis: Float[AnyArray, " n"]
+    all_round: Float[AnyArray, " n"]
+
+
+class Scene(World):
+    """A world of three axes, for arms, balls and points.
+
+    A solid is a row: its centre, its sizes, and optionally a quaternion (x, y, z, w).
+
+    Attributes:
+        boxes: the sizes are the three full sides.
+        spheres: the radius.
+        cylinders: the height, along their own z, and the radius.
+        capsules: the same, with the height between the centres of the caps.
+        points: a cloud, as rows (x, y, z). Each is a ball of `point_radius`.
+        lower, upper: walls. By default they are 10 m beyond the obstacles and the origin.
+        names: of the solids in the order above, for messages.
+    """
+
+    boxes: RowsField = leaf(default=())
+    spheres: RowsField = leaf(default=())
+    cylinders: RowsField = leaf(default=())
+    capsules: RowsField = leaf(default=())
+    points: RowsField = leaf(default=())
+    point_radius: ScalarField = leaf(default=0.01)
+    lower: Converted[Numbers | None, AnyVector | None] = leaf(default=None)
+    upper: Converted[Numbers | None, AnyVector | None] = leaf(default=None)
+    names: Converted[Sequence[str], tuple[str, ...]] = static(default=())
+
+    def __post_init__(self) -> None:
+        points = self.points if len(self.points) else np.zeros((0, 3))
+        self._set(
+            **{kind: _checked_rows(kind, getattr(self, kind)) for kind in _SIZES},
+            points=checks.many_states("points", points, 3),
+            point_radius=checks.positive("point_radius", self.point_radius),
+            names=tuple(map(str, self.names)),
+        )
+        if len(self.names) not in (0, count := sum(len(getattr(self, kind)) for kind in _SIZES)):
+            raise ValueError(f"there are {len(self.names)} names for {count} solids")
+        if (self.lower is None) != (self.upper is None):
+            raise ValueError("give both lower and upper, or neither")
+        if self.lower is not None and self.upper is not None:
+            lower, upper = checks.bounds(self.lower, self.upper)
+            checks.shaped("lower", lower, 3)
+            self._set(lower=lower, upper=upper)
+
+    @functools.cached_property
+    def solids(self) -> Solids:
+        xp = array_module(self)
+        boxes, spheres, cylinders, capsules = kinds = [getattr(self, kind) for kind in _SIZES]
+
+        def upright(rows: AnyRows) -> AnyRows:
+            return rows[:, 3:4] * np.array([[0, 0, 0.5]])
+
+        def zeros(rows: AnyRows) -> AnyVector:
+            return np.zeros(len(rows))
+
+        columns = (
+            [rows[:, :3] for rows in kinds],
+            [rotations(rows[:, -4:]) for rows in kinds],
+            [boxes[:, 3:6] / 2, 0 * spheres[:, :3], upright(cylinders), upright(capsules)],
+            [zeros(boxes), zeros(spheres), cylinders[:, 4], zeros(capsules)],
+            [zeros(boxes), spheres[:, 3], zeros(cylinders), capsules[:, 4]],
+        )
+        return Solids(*map(xp.concatenate, columns))
+
+    @functools.cached_property
+    def box(self) -> tuple[AnyVector, AnyVector]:
+        if self.lower is not None and self.upper is not None:
+            return self.lower, self.upper
+        xp, solids = array_module(self), self.solids
+        reach = (solids.halves.sum(axis=1) + solids.around_axis + solids.all_round)[:, None]
+        places = [solids.centres - reach, solids.centres + reach, self.points, np.zeros((1, 3))]
+        everything = xp.concatenate(places)
+        return everything.min(axis=0) - _SURROUND, everything.max(axis=0) + _SURROUND
+
+    @property
+    def default_margin(self) -> Number:
+        if self.lower is not None:
+            return super().default_margin
+        xp = array_module(self)
+        size = abs(xp.stack(self.box)).max()
+        return plain_number(xp.maximum(_OPEN_MARGIN, _OPEN_MARGIN_SHARE * size))
+
+    def clearance(self, point: State) -> Scalar:
+        return self.field(np.inf, differentiable=True).at(self._by_axis(point))
+
+    def field(self, exact_to: Number, *, differentiable: bool = False) -> Field:
+        xp, count = array_module(self), None
+        table = xp.hstack(
+            [rows.reshape(len(rows), math.prod(rows.shape[1:])) for rows in self.solids]
+        )
+        if not (differentiable or is_traced(self)):
+            table, count = padded(table, room_for(len(table), _LEAST_ROOM)), np.int32(len(table))
+        cloud = None
+        if len(self.points):
+            cloud = CloudField(self._clusters, self.point_radius, exact_to + self.point_radius)
+        return _SceneField(*self.box, table, count, cloud)
+
+    @functools.cached_property
+    def _clusters(self) -> Float[AnyArray, "clusters 3 points"]:
+        return clustered(self.points)
+
+    def describe_place(self, point: HostState) -> str:
+        field = self.field(np.inf, differentiable=True)
+        assert isinstance(field, _SceneField)
+        axes = list(jnp.asarray(point, float))
+        gaps = np.array(
+            [_to_solid(row, axes) for row in jnp.asarray(field.table, float)] + [np.inf]
+        )
+        if field.cloud is not None and field.cloud.at(axes) < gaps.min():
+            return "the point cloud"
+        numbered = [f"{kind}[{i}]" for kind in _SIZES for i in range(len(getattr(self, kind)))]
+        return [*(self.names or numbered), "the scene's wall"][gaps.argmin()]
+
+    def __repr__(self) -> str:
+        counts = ((len(getattr(self, kind)), kind) for kind in (*_SIZES, "points"))
+        return f"Scene({', '.join(f'{count} {kind}' for count, kind in counts if count)})"
+
+
+def _checked_rows(kind: str, given: Numbers) -> AnyRows:
+    """Each with its quaternion."""
+    width = 3 + _SIZES[kind]
+    if isinstance(given, list | tuple) and all(isinstance(row, list | tuple) for row in given):
+        given = [(*row, *NO_TURN) if len(row) == width else row for row in given]
+    rows = checks.finite(kind, given)
+    rows = rows if rows.size else np.zeros((0, width))
+    if rows.ndim != 2 or rows.shape[1] not in (width, width + 4):
+        raise ValueError(
+            f"{kind} must be rows of {width} numbers, or of {width + 4} with a quaternion; "
+            f"got shape {rows.shape}"
+        )
+    if rows.shape[1] == width:
+        rows = array_module(rows).hstack([rows, np.tile(NO_TURN, (len(rows), 1))])
+    if not is_traced(rows) and (rows[:, 3:width] < 0).any():
+        raise ValueError(f"the sizes of {kind} must not be negative")
+    if not is_traced(rows) and not rows[:, width:].any(axis=1).all():
+        raise ValueError(f"a quaternion of {kind} is zero; (0, 0, 0, 1) is no turn")
+    return rows
+
+
+def _to_solid(row: Array, point: Axes) -> Array:
+    """The signed distance, from a row of `Solids` side by side."""
+    offset = [x - centre for x, centre in zip(point, row[:3], strict=True)]
+    turn, halves, (around_axis, all_round) = row[3:12].reshape(3, 3), row[12:15], row[15:]
+    u, v, w = (
+        abs(offset[0] * turn[0, i] + offset[1] * turn[1, i] + offset[2] * turn[2, i]) - halves[i]
+        for i in range(3)
+    )
+    return _beyond_both(_beyond_both(u, v) - around_axis, w) - all_round
+
+
+def _beyond_both(first: Array, second: Array) -> Array:
+    """The signed distance to the quadrant where both are negative."""
+    larger, smaller = -lesser(-first, -second), lesser(first, second)
+    return jnp.where(smaller > 0, root(first * first + second * second), larger)
+
+
+class _SceneField(Field):
+    lower: AnyVector
+    upper: AnyVector
+    table: AnyRows
+    count: Int[AnyArray, ""] | np.int32 | None
+    cloud: CloudField | None
+
+    def at(self, point: Axes) -> Array:
+        def add_solid(row: Array, nearest: Array) -> Array:
+            return lesser(nearest, _to_solid(row, point))
+
+        nearest = fold_rows(self.table, self.count, add_solid, inset(point, self.lower, self.upper))
+        return nearest if self.cloud is None else jnp.minimum(nearest, self.cloud.at(point))
