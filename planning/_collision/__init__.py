@@ -7,9 +7,11 @@ from ._motion_check import MotionCheck
 from ._setting import checked_parts, is_precise_enough
 from ._steering import Motions
 from ._sweep import RELATIVE_TOLERANCE
+from ._walls import WALLS
 
 __all__ = [
     "RELATIVE_TOLERANCE",
+    "WALLS",
     "MotionCheck",
     "Motions",
     "check_motions",

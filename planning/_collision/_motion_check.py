@@ -22,7 +22,7 @@ from dispertio_jax._core import (
     progress_bar,
     short_kernel,
 )
-from dispertio_jax.planning._robots import Robot
+from dispertio_jax.planning._robots import Robot, Segments
 from dispertio_jax.planning._worlds import Field, World
 from dispertio_jax.systems import System
 from dispertio_jax.systems._interface import contains, is_built_in
@@ -30,6 +30,7 @@ from dispertio_jax.systems._interface import contains, is_built_in
 from ._setting import Setting, checked_parts, seamless
 from ._steering import BATCH, Motions, Steering
 from ._sweep import FREE, Ask, Stretches, engulfs, sweep
+from ._walls import Walls, walls_around
 
 _LANES = 128
 _MOTIONS_AT_ONCE = 2**15
@@ -49,6 +50,11 @@ def _engulfs(setting: Setting, poses: States, count: Array) -> Array:
 @short_kernel
 def _outruns(system: System, rows: tuple[States, States, Tree]) -> Array:
     return jax.vmap(functools.partial(outruns_limits, system))(*rows)
+
+
+@functools.partial(jax.jit, static_argnums=2)
+def _segments(robot: Robot, state: State, dim: int) -> Segments:
+    return robot.segments(state, dim)
 
 
 def outruns_limits(system: System, a: State, b: State, motion: Tree) -> Array:
@@ -79,6 +85,17 @@ class MotionCheck(Steering):
     @property
     def has_heading(self) -> bool:
         return self.axis_names[2:3] == ("heading",)
+
+    @property
+    def is_of_spheres(self) -> bool:
+        with self.precision():
+            state = jax.ShapeDtypeStruct((self.system.dim,), self.dtype)
+            return _segments.eval_shape(self.robot, state, self.world.dim).ends is None
+
+    @property
+    def effort(self) -> int:
+        """About how much work it is to check one state, beside a point."""
+        return int(np.size(self.robot.radii))
 
     @property
     def is_seamless(self) -> bool:
@@ -160,6 +177,11 @@ class MotionCheck(Steering):
                 result = _engulfs(self.setting, padded(part, BATCH), np.int32(len(part)))
                 found[first : first + BATCH] = np.asarray(result)[: len(part)]
         return found
+
+    def walls(self, states: HostStates, step: float) -> Walls:
+        with self.precision():
+            found = walls_around(self.setting, states.astype(self.dtype), self.dtype.type(step))
+        return Walls(*map(np.asarray, found))
 
     def sides_free(self, states: HostStates) -> Flags:
         """Enough for states that a search reaches by clear motions from a valid one."""

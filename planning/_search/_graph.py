@@ -27,6 +27,7 @@ from ._track import BLOCKED, CLEAR, UNCHECKED, Links, Pricing, Track
 
 START = 0  # the node
 
+_FEWEST_CHECKS = 32
 _FIRST_CHECKS = 256  # motions; each later turn of a search checks twice as many
 # A forward-only motion gets waypoints later. This much room lets those pass the check for sure.
 _EXTRA_MARGINS = 0.7
@@ -152,7 +153,8 @@ class Graph:
 
     def best(self) -> Track | None:
         """The cheapest clear path from the start to a goal."""
-        links, arcs, batch = self.links, _Arcs(self), _FIRST_CHECKS
+        links, arcs = self.links, _Arcs(self)
+        batch = max(_FIRST_CHECKS // self.check.effort, _FEWEST_CHECKS)
         search = TwoWaySearch(arcs.size, arcs.edges)
         while True:
             surcharge = np.where(links.verdict == BLOCKED, np.inf, links.crowding)

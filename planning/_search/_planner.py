@@ -14,6 +14,7 @@ from dispertio_jax.planning._collision import MotionCheck
 from dispertio_jax.planning._plans import Costs, Plan, Status, failure
 from dispertio_jax.systems._interface import confine
 
+from ._band import can_be_pulled, pulled_taut
 from ._ends import Ends
 from ._graph import START, Graph
 from ._grow import Growth, driven
@@ -115,6 +116,10 @@ class Planner:
         if was_known and (rival := self._along(self._guides.find(tracks[0].price), self.direct())):
             tracks.append(rival)
         tracks = _in_the_race([shortener.cut_corners(track) for track in tracks])
+        if can_be_pulled(self._check):
+            yield (tracks := [pulled_taut(self.pricing, tracks[0])])[0]
+            if question.costs == Costs() and question.has_one_goal:
+                return
         prices = [tracks[0].price]
         for turn in range(_MOST_TURNS):
             tracks = _in_the_race([shortener.take_detours(track, turn) for track in tracks])
