@@ -1,6 +1,6 @@
 """The names of the top-level package."""
 
-from ._bounds import DispersionBound, dispersion, estimate_dispersion
+from ._bounds import DispersionBound, dispersion, estimate_dispersion, soft_dispersion
 from ._sampling import (
     CertifiedSamples,
     SampleSet,
@@ -34,5 +34,6 @@ __all__ = [
     "samples_for_clearance",
     "save",
     "save_roadmap",
+    "soft_dispersion",
     "sukharev",
 ]

@@ -2,6 +2,7 @@
 
 from ._coverage import Coverage, checked_states, estimate_dispersion
 from ._dispersion import Bracket, DispersionBound, dispersion, missing_for_bounds
+from ._soft import soft_dispersion
 
 __all__ = [
     "Bracket",
@@ -11,4 +12,5 @@ __all__ = [
     "dispersion",
     "estimate_dispersion",
     "missing_for_bounds",
+    "soft_dispersion",
 ]

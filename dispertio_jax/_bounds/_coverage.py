@@ -26,6 +26,7 @@ from dispertio_jax.systems._interface import (
     confine,
     contains,
     defines,
+    directions,
     has_plain_norm,
     host_box,
     require_system,
@@ -140,9 +141,10 @@ class Coverage:
         return axis_scales(self.system)
 
 
+@checks.concrete("use soft_dispersion")
 def estimate_dispersion(
     system: System, samples: Numbers, *, border: bool = True, probes: int = 20_000
 ) -> float:
     """A quick estimate for plots, from probes and local ascent. It tends to be a little low."""
-    coverage = Coverage(system, checked_states(system, samples), border)
-    return coverage.deepest(checks.count("probes", probes))[0]
+    states, probes = checked_states(system, samples), checks.count("probes", probes)
+    return max(Coverage(way, states, border).deepest(probes)[0] for way in directions(system))

@@ -9,7 +9,7 @@ import numpy as np
 
 from dispertio_jax._core import Bar, Numbers, checks, double_precision, fingerprint, progress_bar
 from dispertio_jax.systems import System
-from dispertio_jax.systems._interface import border_is_unknown, contains, defines
+from dispertio_jax.systems._interface import border_is_unknown, contains, defines, require_symmetry
 
 from ._cells import Batch, cells_for
 from ._coverage import Coverage, checked_states
@@ -54,6 +54,7 @@ def missing_for_bounds(system: System, border: bool) -> str | None:
     return None
 
 
+@checks.concrete("use soft_dispersion")
 def dispersion(
     system: System,
     samples: Numbers,
@@ -73,6 +74,7 @@ def dispersion(
         progress: show a bar if standard error is a terminal.
     """
     states = checked_states(system, samples)
+    require_symmetry(system, "a certified bound")
     rtol, budget = checks.host_number("rtol", rtol), checks.count("budget", budget)
     if missing := missing_for_bounds(system, border):
         raise ValueError(

@@ -37,8 +37,11 @@ from ._files import (
 from ._graphs import TwoWaySearch, follow_pointers, sparse_graph
 from ._grids import border_cells, divide, unit_centres
 from ._math import (
+    NO_CELL,
+    as_bits,
     atan2,
     epsilon,
+    first_peak,
     float_type,
     fused,
     gather,
@@ -104,6 +107,7 @@ from ._types import (
 )
 
 __all__ = [
+    "NO_CELL",
     "NO_TURN",
     "AnyArray",
     "AnyRows",
@@ -135,6 +139,7 @@ __all__ = [
     "VectorField",
     "_progress",
     "array_module",
+    "as_bits",
     "as_pose",
     "atan2",
     "best_precision",
@@ -149,6 +154,7 @@ __all__ = [
     "each",
     "epsilon",
     "fingerprint",
+    "first_peak",
     "float_type",
     "follow_pointers",
     "fused",

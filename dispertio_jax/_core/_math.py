@@ -4,14 +4,16 @@ On a CPU, XLA's own sin, arctan2 and mod cost as much as dozens of multiplicatio
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 
 from ._types import AnyArray, Axes
+
+NO_CELL = np.iinfo(np.int32).max
 
 # Chebyshev fits of (atan(z) / z - 1) / z^2 in z^2 for |z| <= tan(pi / 8), good to rounding.
 _ATAN_32 = (-0.33333286563942743, 0.19991237743030146, -0.14024142841863976, 0.08520492035881333)
@@ -164,3 +166,18 @@ def gather(rows: AnyArray, index: Array) -> Array:
 def lesser(old: Array, new: Array) -> Array:
     """One instruction, where `minimum` takes three to pass on a NaN from either side."""
     return jnp.where(new < old, new, old)
+
+
+def as_bits(values: Array) -> Array:
+    """Floats that are not negative sort as their bits do, and integers compare faster."""
+    return lax.bitcast_convert_type(values, np.dtype(f"i{values.dtype.itemsize}"))
+
+
+def first_peak(
+    values: Array, cells: AnyArray, largest: Callable[[Array], Array] = jnp.max
+) -> tuple[Array, Array]:
+    """The largest value, and the lowest of the cells that have it. Far faster than argmax."""
+    bits = as_bits(values)
+    top = largest(bits)
+    cell = -largest(jnp.where(bits == top[..., None], -cells, -NO_CELL))
+    return lax.bitcast_convert_type(top, values.dtype), cell

@@ -12,9 +12,8 @@ from jax import Array
 from dispertio_jax._core import AnyRows, checks, unit_centres
 from dispertio_jax.systems import System
 from dispertio_jax.systems._interface import host_box, require_system
-from dispertio_jax.systems._neighbours import axis_scales
+from dispertio_jax.systems._neighbours import axis_scales, covering_order
 
-from ._order import covering_order
 from ._samples import SampleSet
 
 
@@ -50,6 +49,7 @@ def _primes() -> Iterator[int]:
     return (n for n in itertools.count(2) if all(n % d for d in range(2, math.isqrt(n) + 1)))
 
 
+@checks.concrete("use dispertio, halton or iid")
 def sukharev(system: System, n: int) -> SampleSet:
     """The cell centres of a grid of near-cubes with at most n cells, in an order that covers.
 

@@ -13,7 +13,7 @@ from dispertio_jax._core import checks
 from dispertio_jax.planning import Robot, World
 from dispertio_jax.planning._plans import DEFAULT_RADIUS, ROUNDING, margin_as_distance
 from dispertio_jax.systems import System
-from dispertio_jax.systems._interface import require_system
+from dispertio_jax.systems._interface import require_symmetry, require_system
 
 from ._greedy import dispertio
 from ._samples import SampleSet
@@ -29,6 +29,7 @@ class CertifiedSamples(NamedTuple):
     radius: float
 
 
+@checks.concrete("make the samples before you trace")
 def samples_for_clearance(
     system: System,
     clearance: float,
@@ -44,6 +45,7 @@ def samples_for_clearance(
     margin, so the result serves every world that is checked with that margin or less.
     """
     require_system(system)
+    require_symmetry(system, "a guarantee")
     clearance = checks.host_number("clearance", clearance)
     max_samples = checks.count("max_samples", max_samples)
     margin = checks.host_number("margin", world.default_margin if margin is None else margin)

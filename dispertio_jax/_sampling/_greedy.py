@@ -31,6 +31,7 @@ from dispertio_jax.systems import System
 from dispertio_jax.systems._interface import border_is_unknown, contains, defines, require_system
 
 from . import _grid
+from ._density import Density, weights_for
 from ._greedy_loop import (
     Fields,
     Given,
@@ -57,6 +58,8 @@ def dispertio(
     method: Literal["auto", "dense"] = "auto",
     initial: Numbers | None = None,
     mask: Numbers | Callable[[State], Array] | None = None,
+    density: Density | None = None,
+    candidates: Numbers | None = None,
     mesh: Mesh | None = None,
     progress: bool = False,
 ) -> SampleSet:
@@ -68,6 +71,8 @@ def dispertio(
         method: "dense" updates every cell; "auto" on a CPU only those that can change.
         initial: states to continue from. They are the first of the n.
         mask: where samples may go: bools of the grid's shape, or a function of one state.
+        density: a function of one state, never negative; samples fall in proportion to it.
+        candidates: (m, dim) states to pick from in place of a grid, which suits many axes.
         mesh: devices to shard the grid over.
         progress: show a bar if standard error is a terminal.
 
@@ -80,21 +85,21 @@ def dispertio(
     if mesh is not None and not isinstance(mesh, Mesh):
         raise TypeError(f"mesh must be a jax.sharding.Mesh, got {type(mesh).__name__}")
     allows, cell_mask = (mask, None) if callable(mask) else (None, mask)
-    if resolution is None:
-        resolution = (
-            _grid.default_resolution(system, n) if cell_mask is None else np.shape(cell_mask)
-        )
-    shape = _grid.parse_resolution(resolution, system.dim)
-    tiled = method == "auto" and defines(system, "distance_at_least") and _platform(mesh) == "cpu"
-    job = Job(shape, _grid.Tiling.of(system, shape) if tiled else None, bool(border), allows, mesh)
+    cloud = _checked_candidates(system, candidates, resolution)
+    shape = _shape(system, n, resolution, cell_mask) if cloud is None else (len(cloud),)
+    can_skip = cloud is None and defines(system, "distance_at_least")
+    tiled = method == "auto" and can_skip and _platform(mesh) == "cpu"
+    tiling = _grid.Tiling.of(system, shape) if tiled else None
+    job = Job(shape, tiling, bool(border), allows, mesh, cloud is not None)
     _grid.require_room(shape, 4 if tiled else system.dim + 5, job.shards)
 
     states, given = _first_states(system, n, initial)
     cell_mask = _checked_mask(cell_mask, shape, n - given)
-    fallback = border and border_is_unknown(system)
+    fallback = border and cloud is None and border_is_unknown(system)
     rim_cells = border_cells(shape, system.wraps) if fallback else None
-    shares = Shares.lay_out(job, cell_mask, rim_cells)
-    picks = _run(job, n, Given(system, states, np.int32(given)), shares, progress)
+    weights = None if density is None else weights_for(system, density, shape, cloud)
+    shares = Shares.lay_out(job, cell_mask, weights, rim_cells)
+    picks = _run(job, n, Given(system, states, np.int32(given), cloud), shares, progress)
 
     if not is_traced(picks) and (found := int(picks.taken)) < n:
         raise ValueError(_too_few_cells(n - given, found - given))
@@ -114,6 +119,31 @@ def dispertio(
     )
 
 
+def _shape(
+    system: System, n: int, resolution: int | tuple[int, ...] | None, mask: Numbers | None
+) -> _grid.Shape:
+    if resolution is None:
+        resolution = _grid.default_resolution(system, n) if mask is None else np.shape(mask)
+    return _grid.parse_resolution(resolution, system.dim)
+
+
+def _checked_candidates(
+    system: System, candidates: Numbers | None, resolution: object
+) -> AnyRows | None:
+    if candidates is None:
+        return None
+    if resolution is not None:
+        raise ValueError("give a resolution or candidates, not both")
+    return _within_bounds("candidates", system, candidates).astype(working_dtype())
+
+
+def _within_bounds(name: str, system: System, given: Numbers) -> AnyRows:
+    states = checks.many_states(name, given, system.dim)
+    if not is_traced((system, states)) and not contains(system, np.asarray(states)).all():
+        raise ValueError(f"{name} has states outside the system's bounds")
+    return states
+
+
 def _head(rows: Array, count: int, filled: Array) -> Array:
     """The first rows, with NaN in any that a traced loop has not filled."""
     if is_traced(rows):
@@ -130,18 +160,16 @@ def _platform(mesh: Mesh | None) -> str:
 def _too_few_cells(wanted: int, usable: int) -> str:
     return (
         f"more samples than usable cells: {wanted:,} are wanted and the grid has {usable:,}; "
-        "raise the resolution or widen the mask"
+        "raise the resolution, widen the mask or give more candidates"
     )
 
 
 def _first_states(system: System, n: int, initial: Numbers | None) -> tuple[AnyRows, int]:
-    states: AnyRows = np.zeros((0, system.dim))
-    if initial is not None:
-        states = checks.many_states("initial", initial, system.dim)
+    states = _within_bounds(
+        "initial", system, np.zeros((0, system.dim)) if initial is None else initial
+    )
     if len(states) > n:
         raise ValueError(f"n counts the initial states, but n = {n} and there are {len(states)}")
-    if not is_traced((system, states)) and not contains(system, np.asarray(states)).all():
-        raise ValueError("initial has states outside the system's bounds")
     unused = (0, room_for(n, _LEAST_ROOM) - len(states))
     return array_module(states).pad(states, (unused, (0, 0))).astype(working_dtype()), len(states)
 

@@ -1,6 +1,7 @@
 """The paper's Algorithm 2, as JAX programs that run on one device or on each of a mesh."""
 
 import functools
+import math
 from typing import NamedTuple
 
 import jax
@@ -9,12 +10,12 @@ import numpy as np
 from jax import Array, lax
 from jaxtyping import Float, Int
 
-from dispertio_jax._core import AnyRows, Scalar, State, States, host_jit
+from dispertio_jax._core import AnyRows, Scalar, State, States, first_peak, host_jit
 from dispertio_jax.systems import System
-from dispertio_jax.systems._interface import defines
+from dispertio_jax.systems._interface import defines, directions
 
-from ._dense_field import DenseField, first_peak
-from ._grid import cell_coordinates, centres
+from ._dense_field import DenseField
+from ._grid import centres
 from ._mesh import Job, Shares
 from ._tiled_field import TiledField
 
@@ -25,6 +26,7 @@ class Given(NamedTuple):
     system: System
     states: AnyRows  # those to continue from, then room for the rest
     size: np.int32
+    candidates: AnyRows | None
 
 
 class Picks(NamedTuple):
@@ -38,14 +40,14 @@ class Picks(NamedTuple):
     border_count: Int[Array, ""]
     peak: Scalar
     peak_cell: Int[Array, ""]
-    axes: list[Array]  # the cells' centres along each axis
+    axes: list[Array]  # the cells' centres along each axis, or the candidates' coordinates
 
-    def state_of(self, cell: Array) -> State:
-        return jnp.stack(cell_coordinates(self.axes, cell))
+    def state_of(self, job: Job, cell: Array) -> State:
+        return jnp.stack(job.coordinates(self.axes, cell))
 
 
 class Fields(NamedTuple):
-    grid: DenseField | TiledField  # the paper's D
+    grids: list[DenseField | TiledField]  # the paper's D, for each way of driving
     rim: DenseField | None  # its border cells, if they stand in for distance_to_border
 
 
@@ -54,22 +56,23 @@ def _take_samples(
 ) -> tuple[Picks, Fields]:
     """Algorithm 2, lines 3 to 7. `_fill_grid` is line 2."""
     system, first, n = inputs
+    ways = directions(system)
 
     def too_few(carry: tuple[Picks, Fields]) -> Array:
         picks = carry[0]
         return (picks.taken < n) & ((picks.peak > 0) | (picks.taken < picks.given))
 
     def step(carry: tuple[Picks, Fields]) -> tuple[Picks, Fields]:
-        picks, (grid, rim) = carry
+        picks, (grids, rim) = carry
         # x <- argmax D
         is_given = picks.taken < picks.given
-        state = jnp.where(is_given, first.states[picks.taken], first.state_of(picks.peak_cell))
+        state = jnp.where(is_given, first.states[picks.taken], first.state_of(job, picks.peak_cell))
         is_sample = None
         if rim is not None:
             state, is_sample, rim, picks = _meet_border(job, system, state, is_given, rim, picks)
         # UpdateDistanceMatrix(D, x)
-        grid = grid.lowered(system, state)
-        peak, peak_cell = job.agree(*grid.peak())
+        grids = [grid.lowered(way, state) for grid, way in zip(grids, ways, strict=True)]
+        peak, peak_cell = _highest(job, grids)
         # S <- S + {x}
         picks = picks._replace(
             states=_record(picks.states, picks.taken, state, is_sample),
@@ -78,7 +81,7 @@ def _take_samples(
             peak=peak,
             peak_cell=peak_cell,
         )
-        return picks, Fields(grid, rim)
+        return picks, Fields(grids, rim)
 
     return lax.while_loop(too_few, step, (first, fields))
 
@@ -86,7 +89,11 @@ def _take_samples(
 def _fill_grid(job: Job, given: Given, shares: Shares) -> tuple[Picks, Fields]:
     """D <- DistanceToBorder"""
     system = given.system
-    axes, states = centres(system, job.shape), jax.vmap(system.normalize)(given.states)
+    states, weights = jax.vmap(system.normalize)(given.states), shares.weights
+    if given.candidates is None:
+        axes = centres(system, job.shape)
+    else:
+        axes = list(jax.vmap(system.normalize)(given.candidates).T)
 
     def first_values(coordinates: list[Array]) -> Array:
         rows = jnp.stack(coordinates, axis=-1).reshape(-1, system.dim)
@@ -96,17 +103,24 @@ def _fill_grid(job: Job, given: Given, shares: Shares) -> tuple[Picks, Fields]:
         if job.allows is not None:
             values = jnp.where(jax.vmap(job.allows)(rows), values, BARRED)
         values = values.reshape(coordinates[0].shape)
+        values = values if weights is None else jnp.where(weights > 0, values * weights, BARRED)
         return values if shares.mask is None else jnp.where(shares.mask, values, BARRED)
 
+    parts, size = job.own_parts(), math.prod(job.shape)
+    own_weights = None if weights is None else jnp.asarray(weights)
     grid: DenseField | TiledField
     if job.tiling is None:
-        grid = DenseField.create(axes, job.own_parts(), first_values)
+        grid = DenseField.create(
+            job.coordinates(axes, parts), parts, size, first_values, own_weights
+        )
     else:
-        grid = TiledField.create(axes, job.tiling, job.own_parts(), first_values)
+        grid = TiledField.create(axes, job.tiling, parts, first_values, own_weights)
     rim = None
     if shares.rim_cells is not None:
         cells = jnp.asarray(shares.rim_cells)
-        rim = DenseField.create(axes, cells, lambda at: jnp.full_like(at[0], jnp.inf))
+        rim = DenseField.create(
+            job.coordinates(axes, cells), cells, size, lambda at: jnp.full_like(at[0], jnp.inf)
+        )
     rim_size = 1 if rim is None else len(rim.cells) * job.shards
     peak, peak_cell = job.agree(*grid.peak())
     picks = Picks(
@@ -120,7 +134,17 @@ def _fill_grid(job: Job, given: Given, shares: Shares) -> tuple[Picks, Fields]:
         peak_cell=peak_cell,
         axes=axes,
     )
-    return picks, Fields(grid, rim)
+    return picks, Fields([grid for _ in directions(system)], rim)
+
+
+def _highest(job: Job, grids: list[DenseField | TiledField]) -> tuple[Array, Array]:
+    (peak, cell), *others = (grid.peak() for grid in grids)
+    for other, other_cell in others:
+        peak, cell = (
+            jnp.maximum(peak, other),
+            jnp.where((other > peak) | (other == peak) & (other_cell < cell), other_cell, cell),
+        )
+    return job.agree(peak, cell)
 
 
 def _meet_border(
@@ -134,7 +158,7 @@ def _meet_border(
     nearness = jnp.where(distance < rim.values, 1 / (1 + distance), BARRED)
     nearest, cell = job.agree(*first_peak(nearness, rim.cells))
     is_sample = is_given | (nearest < 0)
-    state = jnp.where(is_sample, state, picks.state_of(cell))
+    state = jnp.where(is_sample, state, picks.state_of(job, cell))
     rim = rim.lowered(system, state)
     rim = rim._with(values=jnp.where(~is_sample & (rim.cells == cell), 0, rim.values))
     picks = picks._replace(

@@ -162,7 +162,7 @@ class Tiling(NamedTuple):
         return cell
 
     def arrange(self, mask: AnyArray) -> AnyArray:
-        """A grid of bools in the order of the tiles."""
+        """A grid of values in the order of the tiles."""
         pairs = list(zip(self.counts, self.tile, strict=True))
         overhang = [(0, -n % size) for n, size in zip(self.shape, self.tile, strict=True)]
         split = array_module(mask).pad(mask, overhang).reshape([n for pair in pairs for n in pair])

@@ -1,52 +1,62 @@
-"""Regular sample sets: layers turned to each heading for the car, A* for Euclidean spaces."""
+"""Regular sample sets: layers turned to each heading for vehicles, A* for Euclidean spaces."""
 
+import functools
 import math
 from collections.abc import Callable
 
 import jax.numpy as jnp
 import numpy as np
 
-from dispertio_jax._core import checks, spread_points
-from dispertio_jax.systems import Euclidean, ReedsShepp, System
-from dispertio_jax.systems._interface import host_box
-from dispertio_jax.systems._neighbours import border_distances
+from dispertio_jax._core import HostStates, checks, spread_points
+from dispertio_jax.systems import DifferentialDrive, Dubins, Euclidean, ReedsShepp, System
+from dispertio_jax.systems._interface import host_box, require_system
+from dispertio_jax.systems._neighbours import border_distances, covering_order
 
-from ._order import covering_order
 from ._samples import SampleSet
 
 _MOST_POINTS = 2 * 10**7
 
 
+@checks.concrete("use dispertio, halton or iid")
 def lattice(system: System, n: int) -> SampleSet:
     """Exactly n points of a lattice, in an order whose prefixes cover the space.
 
-    For the car, each heading has a staggered grid turned to it, with steps in the ball-box
+    For a vehicle, each heading has a staggered grid turned to it, with steps in the ball-box
     proportions (e, e^2, e) along, across and in heading. For a Euclidean system it is A*, the
     best covering lattice known up to five dimensions.
     """
-    n = checks.count("n", n)
-    if isinstance(system, ReedsShepp):
-        scale = ball_scale(system, n)
-        states = heading_layers(system, n, heading_count(system, n), aspect=max(2.0, 1.6 / scale))
-    elif isinstance(system, Euclidean):
-        states = covering_lattice(system, n)
-    else:
-        raise TypeError(f"lattice needs a Euclidean or ReedsShepp system, got {system!r:.60}")
+    require_system(system)
+    states = lattice_points(system, checks.count("n", n))
     return SampleSet(system, jnp.asarray(states[covering_order(system, states)], float), "lattice")
 
 
-def ball_scale(car: ReedsShepp, n: int) -> float:
+@functools.singledispatch
+def lattice_points(system: System, n: int) -> HostStates:
+    raise TypeError(f"lattice needs a Euclidean system or a vehicle, got {system!r:.60}")
+
+
+@lattice_points.register
+def _(car: ReedsShepp | Dubins, n: int) -> HostStates:
+    return heading_layers(car, n, heading_count(car, n), max(2.0, 1.6 / ball_scale(car, n)))
+
+
+@lattice_points.register
+def _(drive: DifferentialDrive, n: int) -> HostStates:
+    return heading_layers(drive, n, heading_count(drive, n), max(1.15, 0.8 / ball_scale(drive, n)))
+
+
+def ball_scale(car: System, n: int) -> float:
     """The size e, in turning radii, at which n boxes of volume about e^4 fill the space."""
     lower, upper = host_box(car)
-    return float((8.4 * np.prod((upper - lower)[:2] / float(car.turning_radius)) / n) ** 0.25)
+    return float((8.4 * np.prod((upper - lower)[:2] / float(car.turning_length)) / n) ** 0.25)
 
 
-def heading_count(car: ReedsShepp, n: int) -> int:
+def heading_count(car: System, n: int) -> int:
     return 4 * max(2, round(1.3 / ball_scale(car, n)))
 
 
 def heading_layers(
-    car: ReedsShepp, n: int, headings: int, aspect: float, stagger: float = 0.5, inset: float = 0.0
+    car: System, n: int, headings: int, aspect: float, stagger: float = 0.5, inset: float = 0.0
 ) -> np.ndarray:
     """`aspect` is the step along a heading over the step between rows, and `stagger` the part of
     a step by which each row is shifted. No state is nearer than `inset` to the border."""
@@ -68,7 +78,8 @@ def heading_layers(
     return _exactly(n, layers, step, lower, upper)
 
 
-def covering_lattice(box: Euclidean, n: int) -> np.ndarray:
+@lattice_points.register
+def _(box: Euclidean, n: int) -> np.ndarray:
     lower, upper = host_box(box)
     # A* has the Gram matrix (d + 1) I - 1; its Cholesky factor lines rows up with the axes.
     basis = np.linalg.cholesky((box.dim + 1) * np.eye(box.dim) - 1).T

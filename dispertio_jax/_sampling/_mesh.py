@@ -10,10 +10,9 @@ import numpy as np
 from jax import Array, lax
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
-from dispertio_jax._core import AnyArray, Indices, State, Tree, array_module
+from dispertio_jax._core import NO_CELL, AnyArray, Indices, State, Tree, array_module, gather
 
-from ._dense_field import NO_CELL
-from ._grid import Shape, Tiling
+from ._grid import Shape, Tiling, cell_coordinates
 
 _LANES = 32  # a count that is a multiple of this reduces fast
 
@@ -26,6 +25,12 @@ class Job(NamedTuple):
     border: bool
     allows: Callable[[State], Array] | None
     mesh: Mesh | None
+    is_cloud: bool  # the cells are a list of candidates
+
+    def coordinates(self, axes: list[Array], cells: Array) -> list[Array]:
+        if self.is_cloud:
+            return [gather(axis, cells) for axis in axes]
+        return cell_coordinates(axes, cells)
 
     @property
     def shards(self) -> int:
@@ -74,18 +79,23 @@ class Shares(NamedTuple):
     """The inputs that are split among the devices."""
 
     mask: AnyArray | None
+    weights: AnyArray | None
     rim_cells: AnyArray | None  # they stand in for a missing distance_to_border
 
     @staticmethod
-    def lay_out(job: Job, mask: AnyArray | None, rim_cells: Indices | None) -> "Shares":
-        if mask is not None:
-            mask = job.tiling.arrange(mask) if job.tiling else mask.ravel()
-            padding = [(0, job.share * job.shards - len(mask))] + [(0, 0)] * (mask.ndim - 1)
-            mask = array_module(mask).pad(mask, padding)
+    def lay_out(
+        job: Job, mask: AnyArray | None, weights: AnyArray | None, rim_cells: Indices | None
+    ) -> "Shares":
+        def arranged(grid: AnyArray) -> AnyArray:
+            grid = job.tiling.arrange(grid) if job.tiling else grid.ravel()
+            padding = [(0, job.share * job.shards - len(grid))] + [(0, 0)] * (grid.ndim - 1)
+            return array_module(grid).pad(grid, padding)
+
         if rim_cells is not None:
             padding = [(0, -len(rim_cells) % (_LANES * job.shards))]
             rim_cells = np.pad(rim_cells, padding, constant_values=NO_CELL)
+        mask, weights = jax.tree.map(arranged, (mask, weights))
         if job.mesh is None:
-            return Shares(mask, rim_cells)
+            return Shares(mask, weights, rim_cells)
         split = NamedSharding(job.mesh, PartitionSpec(job.mesh.axis_names))
-        return jax.device_put(Shares(mask, rim_cells), split)
+        return jax.device_put(Shares(mask, weights, rim_cells), split)

@@ -15,7 +15,7 @@ from dispertio_jax._core import (
     working_dtype,
 )
 from dispertio_jax.systems import System
-from dispertio_jax.systems._interface import confine, host_box, spread_states
+from dispertio_jax.systems._interface import confine, host_box, require_symmetry, spread_states
 from dispertio_jax.systems._neighbours import axis_scales
 
 from ._holes import Probes, Setup, relax
@@ -27,6 +27,7 @@ _PROOF_BUDGET = 5 * 10**7
 _SOFTEST, _HARDEST = 0.12, 0.002  # as parts of the dispersion
 
 
+@checks.concrete("descend on soft_dispersion")
 def refine(
     system: System,
     samples: Numbers,
@@ -43,6 +44,7 @@ def refine(
     again, to escape local optima.
     """
     original = checked_states(system, samples)
+    require_symmetry(system, "refine")
     rounds = checks.count("rounds", rounds)
     attempts = 1 + min(24, 720 // len(original)) * (len(original) <= 100)
     best, least = original, np.inf

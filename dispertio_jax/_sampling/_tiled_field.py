@@ -11,11 +11,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from dispertio_jax._core import Frozen, squared_halves, static, stored
+from dispertio_jax._core import Frozen, as_bits, first_peak, squared_halves, static, stored
 from dispertio_jax.systems import System
 from dispertio_jax.systems._interface import has_plain_norm
 
-from ._dense_field import FirstValues, as_bits, first_peak
+from ._dense_field import FirstValues
 from ._grid import Tiling, unravel
 
 _RECENT = 2**12  # XLA hands a gather from a much larger table to other threads, at a loss.
@@ -56,6 +56,8 @@ class TiledField(Frozen):
 
     tiling: Tiling = static()
     values: Array  # (tiles, *tiling.block)
+    weights: Array | None  # the same shape
+    lightest: Array | None  # (tiles,)
     top: tuple[Array, Array]  # the true peak and its cell
     peaks: Array  # (tiles,)
     peak_cells: Array  # (tiles,)
@@ -71,7 +73,11 @@ class TiledField(Frozen):
 
     @staticmethod
     def create(
-        axes: list[Array], tiling: Tiling, tiles: Array, first_values: FirstValues
+        axes: list[Array],
+        tiling: Tiling,
+        tiles: Array,
+        first_values: FirstValues,
+        weights: Array | None,
     ) -> "TiledField":
         places = unravel(tiles, tiling.counts)
         real = jnp.array(True)
@@ -94,6 +100,8 @@ class TiledField(Frozen):
         return TiledField(
             tiling=tiling,
             values=values,
+            weights=weights,
+            lightest=None if weights is None else jnp.where(real, weights, 1).min(axis=(1, 2)),
             top=first_peak(peaks, corners + offsets, _largest),
             peaks=peaks,
             peak_cells=corners + offsets,
@@ -129,7 +137,8 @@ class TiledField(Frozen):
 
     def _queued(self, system: System, state: Array) -> "TiledField":
         slot, (room, tiles) = self.next_slot, self.queues.shape
-        reached = system._distance_to_box(list(state), self.lows, self.highs) < self.peaks
+        least = system._distance_to_box(list(state), self.lows, self.highs)
+        reached = (least if self.lightest is None else least * self.lightest) < self.peaks
         # XLA keeps an update in place on one thread. The spare entry and a zero that it cannot
         # foresee make this sum such an update.
         zero = jnp.minimum(slot, 0)
@@ -157,8 +166,9 @@ class TiledField(Frozen):
             states = self.recent.at[slots[:, 0]].get(mode="clip", wrap_negative_indices=False)
             # With the leading axis kept and the old values read once, XLA updates them in place.
             old = lax.dynamic_slice_in_dim(values, tile, 1, allow_negative_indices=False)
-            new = jnp.minimum(old, _nearest(system, states, cells)[None])
-            return done + batch, _put(values, tile, new)
+            nearest = _nearest(system, states, cells)
+            nearest = nearest if self.weights is None else nearest * _row(self.weights, tile)
+            return done + batch, _put(values, tile, jnp.minimum(old, nearest[None]))
 
         length = _row(self.lengths, tile)
         _, values = lax.while_loop(lambda c: c[0] < length, lower, (jnp.int32(0), self.values))

@@ -112,6 +112,11 @@ class System(Frozen):
         return 0.0
 
     @property
+    def ball_exponent(self) -> float:
+        """A small ball's volume grows as this power of its radius."""
+        return float(self.dim)
+
+    @property
     def distance_name(self) -> str:
         """What the distance is, in the words of a guarantee."""
         return f"{type(self).__name__} distance"
@@ -286,11 +291,17 @@ class _Backwards(System):
         return self.inner._least_by_axis(gaps)
 
 
+class _BackwardsWithBorder(_Backwards):
+    def distance_to_border(self, x: Numbers) -> Scalar:
+        return self.inner.distance_to_border(x)
+
+
 def directions(system: System) -> tuple[System, ...]:
     """The system; and unless it is symmetric, one whose distance from a to b is its from b to a."""
     if system.symmetric:
         return (system,)
-    return system, _Backwards(system.lower, system.upper, system)
+    kind = _BackwardsWithBorder if defines(system, "distance_to_border") else _Backwards
+    return system, kind(system.lower, system.upper, system)
 
 
 def require_symmetry(system: System, purpose: str) -> None:

@@ -42,6 +42,11 @@ class Vehicle(System):
     def axis_names(self) -> tuple[str, ...]:
         return ("x", "y", "heading")
 
+    @property
+    def ball_exponent(self) -> float:
+        """A ball's width to the side goes as the square of its radius."""
+        return 4.0
+
     def distance(self, a: Numbers, b: Numbers) -> Scalar:
         return self._built_in()._distance_by_axis(self, *self._states(a, b))
 

@@ -2,13 +2,16 @@
 
 from ._distances import border_distances, distances, forward_lengths, pair_distances
 from ._nearest import axis_scales, nearest, within
+from ._order import covering_order, thinned_cloud
 
 __all__ = [
     "axis_scales",
     "border_distances",
+    "covering_order",
     "distances",
     "forward_lengths",
     "nearest",
     "pair_distances",
+    "thinned_cloud",
     "within",
 ]

@@ -1,0 +1,98 @@
+"""Ordering a set so that every prefix covers the space, as PRM*'s k-nearest rule wants."""
+
+import functools
+import math
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from dispertio_jax._core import (
+    AnyRows,
+    HostStates,
+    Indices,
+    Tree,
+    Values,
+    first_peak,
+    lesser,
+    padded,
+    progress_bar,
+    short_kernel,
+    spread_points,
+    working_dtype,
+)
+from dispertio_jax.systems._interface import System, directions
+
+from ._nearest import axis_scales
+
+_STEPS_A_CALL = 1024
+_MOST_AT_ONCE = 8192  # states; the exact order takes quadratic time
+_PART = 2048  # states of a larger set that are ordered together
+_COARSE_SHARE = 1 / 8
+
+
+@short_kernel
+def _next_picks(system: System, axes: list[Array], gaps: list[Array]) -> Tree:
+    """`gaps` holds each state's distance from the picks so far, for each way of driving."""
+    numbers = jnp.arange(len(axes[0]), dtype=np.int32)
+
+    def pick(gaps: list[Array], _: None) -> tuple[list[Array], tuple[Array, Array]]:
+        gap, index = first_peak(functools.reduce(jnp.maximum, gaps), numbers)
+        state = [axis[index] for axis in axes]
+        found = (way._distance_by_axis(state, axes) for way in directions(system))
+        gaps = [
+            jnp.where(numbers == index, -1, lesser(*pair)) for pair in zip(gaps, found, strict=True)
+        ]
+        return gaps, (index, gap)
+
+    return lax.scan(pick, gaps, length=_STEPS_A_CALL)
+
+
+def farthest_first(
+    system: System, states: HostStates, count: int, room: int = 0
+) -> tuple[Indices, Values]:
+    """The first `count` picks, each the farthest from all before it, and how far that is."""
+    size = max(room, len(states) + -len(states) % _STEPS_A_CALL)
+    axes = jax.device_put(list(padded(states.astype(working_dtype()), size).T))
+    unseen = np.where(np.arange(size) < len(states), np.inf, -1).astype(working_dtype())
+    gaps, picks = jax.device_put([unseen for _ in directions(system)]), []
+    for _ in range(0, count, _STEPS_A_CALL):
+        gaps, some = _next_picks(system, axes, gaps)
+        picks.append(jax.device_get(some))
+    order, depths = (np.concatenate(parts)[:count] for parts in zip(*picks, strict=True))
+    return order, depths
+
+
+def covering_order(system: System, states: AnyRows, progress: bool = False) -> Indices:
+    """Farthest first; for a large set nearly so, in linear time.
+
+    Each part of a large set is ordered by itself. The early picks of all parts are then ordered
+    among themselves, and the rest follow by the gaps that they fill.
+    """
+    states = np.asarray(states, float)
+    if len(states) <= _MOST_AT_ONCE:
+        return farthest_first(system, states, len(states))[0]
+    depths, points = np.zeros(len(states)), states * axis_scales(system)
+    with progress_bar(progress, "ordering", len(states), "samples") as bar:
+        for part in _parts(points, np.arange(len(states))):
+            order, found = farthest_first(system, states[part], len(part), _PART)
+            depths[part[order]] = found
+            bar.update(len(part))
+    # A lattice is full of ties, which must not go to one side of the space.
+    by_depth = np.lexsort((spread_points(0, len(states), 1)[:, 0], -depths.astype(np.float32)))
+    coarse, rest = np.split(by_depth, [int(_COARSE_SHARE * len(states))])
+    return np.append(coarse[covering_order(system, states[coarse], progress)], rest)
+
+
+def _parts(points: HostStates, members: Indices) -> list[Indices]:
+    """Cut across the longest side until the parts are small enough."""
+    if (count := math.ceil(len(members) / _PART)) == 1:
+        return [members]
+    own, cut = points[members], len(members) * (count // 2) // count
+    ranked = members[np.argsort(own[:, np.ptp(own, axis=0).argmax()], kind="stable")]
+    return _parts(points, ranked[:cut]) + _parts(points, ranked[cut:])
+
+
+def thinned_cloud(system: System, n: int, progress: bool = False) -> HostStates:
+    raise NotImplementedError
