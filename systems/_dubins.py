@@ -24,8 +24,10 @@ from dispertio_jax._core import (
     sincos_small,
     stored,
 )
+from dispertio_jax.systems._interface import System
 
 from ._car import SEGMENTS, Car, CarMotion, choose, relative_pose
+from ._reeds_shepp import ReedsShepp
 
 _TURN = 2 * math.pi
 _LEAST_NOISE = 1e-11  # in radii and radians: what earlier sums in float64 may have gathered
@@ -38,6 +40,11 @@ class Dubins(Car):
     """
 
     symmetric: ClassVar[bool] = False
+
+    @property
+    def symmetrized(self) -> System:
+        """The states farthest from a pose lie right beside it, so that distance piles samples up."""
+        return ReedsShepp(self.lower, self.upper, self.turning_radius)
 
     def steer(self, a: Numbers, b: Numbers) -> CarMotion:
         a, b = self._states(a, b)

@@ -1,13 +1,69 @@
 """Samples along earlier paths."""
 
-import os
+import math
 from collections.abc import Iterable
 
-from dispertio_jax._core import HostStates, Numbers
-from dispertio_jax.systems._interface import System
+import jax
+import numpy as np
+from jax import Array
 
-T = lambda k, v: type(v)(os.environ.get(k, v))
+from dispertio_jax._core import (
+    HostStates,
+    Numbers,
+    States,
+    checks,
+    host_jit,
+    map_rows,
+    spread_points,
+    working_dtype,
+)
+from dispertio_jax.systems._interface import System, confine, contains, has_heading, host_box
+from dispertio_jax.systems._neighbours import axis_scales, covering_order, pair_distances
+
+_SHARE = 0.35  # of the samples; the rest keep new queries solvable
+_CANDIDATES = 4  # for each sample, evenly along the paths
+_MOST_A_SPACING = 8  # samples along a stretch of path as long as the usual spacing
+_BLUR = (
+    0.05  # of the spacing of the samples; a taut path grazes walls, and its copies should not all
+)
 
 
 def along_examples(system: System, n: int, examples: Iterable[Numbers]) -> HostStates:
-    raise NotImplementedError
+    paths = [_checked(system, index, path) for index, path in enumerate(examples)]
+    paths = [path if len(path) > 1 else path[[0, 0]] for path in paths if len(path)]
+    if not paths or not (count := int(_SHARE * n)):
+        return np.zeros((0, system.dim))
+    starts, goals = (np.vstack([path[part] for path in paths]) for part in (np.s_[:-1], np.s_[1:]))
+    marks = np.append(0, np.cumsum(pair_distances(system, starts, goals), dtype=float))
+    # A few short paths say little, so they get no more samples than fit along them.
+    spacing = _usual_spacing(system, n)
+    count = min(count, math.ceil(_MOST_A_SPACING * marks[-1] / spacing) + len(paths))
+    places = np.interp(np.linspace(0, marks[-1], _CANDIDATES * count), marks, np.arange(len(marks)))
+    which = np.minimum(places.astype(int), len(starts) - 1)
+    rows = tuple(x.astype(working_dtype()) for x in (starts[which], goals[which], places - which))
+    states = map_rows(_interpolated, system, rows, 4096).astype(float)
+    shifts = 2 * spread_points(0, len(states), system.dim) - 1
+    states += shifts * _BLUR * spacing / axis_scales(system)
+    if has_heading(system) and system.symmetric:
+        states[::2, 2] += math.pi  # the same way can be driven facing backwards
+    states = confine(system, states)
+    return states[covering_order(system, states)[:count]]
+
+
+def _checked(system: System, index: int, path: Numbers) -> HostStates:
+    states = checks.host_states(f"examples[{index}]", path, system.dim)
+    if not contains(system, states).any() and len(states):
+        raise ValueError(f"examples[{index}] lies outside the system's bounds")
+    return states
+
+
+def _usual_spacing(system: System, n: int) -> float:
+    lower, upper = host_box(system)
+    return float(
+        np.exp((np.log((upper - lower) * axis_scales(system)).sum() - math.log(n)) / system.dim)
+    )
+
+
+@host_jit
+def _interpolated(system: System, rows: tuple[States, States, Array]) -> States:
+    return jax.vmap(system.interpolate)(*rows)

@@ -99,7 +99,9 @@ def dispertio(
     rim_cells = border_cells(shape, system.wraps) if fallback else None
     weights = None if density is None else weights_for(system, density, shape, cloud)
     shares = Shares.lay_out(job, cell_mask, weights, rim_cells)
-    picks = _run(job, n, Given(system, states, np.int32(given), cloud), shares, progress)
+    picks = _run(
+        job, n, Given(system.symmetrized, states, np.int32(given), cloud), shares, progress
+    )
 
     if not is_traced(picks) and (found := int(picks.taken)) < n:
         raise ValueError(_too_few_cells(n - given, found - given))

@@ -12,7 +12,7 @@ from jaxtyping import Float, Int
 
 from dispertio_jax._core import AnyRows, Scalar, State, States, first_peak, host_jit
 from dispertio_jax.systems import System
-from dispertio_jax.systems._interface import defines, directions
+from dispertio_jax.systems._interface import defines
 
 from ._dense_field import DenseField
 from ._grid import centres
@@ -47,7 +47,7 @@ class Picks(NamedTuple):
 
 
 class Fields(NamedTuple):
-    grids: list[DenseField | TiledField]  # the paper's D, for each way of driving
+    grid: DenseField | TiledField  # the paper's D
     rim: DenseField | None  # its border cells, if they stand in for distance_to_border
 
 
@@ -56,14 +56,13 @@ def _take_samples(
 ) -> tuple[Picks, Fields]:
     """Algorithm 2, lines 3 to 7. `_fill_grid` is line 2."""
     system, first, n = inputs
-    ways = directions(system)
 
     def too_few(carry: tuple[Picks, Fields]) -> Array:
         picks = carry[0]
         return (picks.taken < n) & ((picks.peak > 0) | (picks.taken < picks.given))
 
     def step(carry: tuple[Picks, Fields]) -> tuple[Picks, Fields]:
-        picks, (grids, rim) = carry
+        picks, (grid, rim) = carry
         # x <- argmax D
         is_given = picks.taken < picks.given
         state = jnp.where(is_given, first.states[picks.taken], first.state_of(job, picks.peak_cell))
@@ -71,8 +70,8 @@ def _take_samples(
         if rim is not None:
             state, is_sample, rim, picks = _meet_border(job, system, state, is_given, rim, picks)
         # UpdateDistanceMatrix(D, x)
-        grids = [grid.lowered(way, state) for grid, way in zip(grids, ways, strict=True)]
-        peak, peak_cell = _highest(job, grids)
+        grid = grid.lowered(system, state)
+        peak, peak_cell = job.agree(*grid.peak())
         # S <- S + {x}
         picks = picks._replace(
             states=_record(picks.states, picks.taken, state, is_sample),
@@ -81,7 +80,7 @@ def _take_samples(
             peak=peak,
             peak_cell=peak_cell,
         )
-        return picks, Fields(grids, rim)
+        return picks, Fields(grid, rim)
 
     return lax.while_loop(too_few, step, (first, fields))
 
@@ -134,17 +133,7 @@ def _fill_grid(job: Job, given: Given, shares: Shares) -> tuple[Picks, Fields]:
         peak_cell=peak_cell,
         axes=axes,
     )
-    return picks, Fields([grid for _ in directions(system)], rim)
-
-
-def _highest(job: Job, grids: list[DenseField | TiledField]) -> tuple[Array, Array]:
-    (peak, cell), *others = (grid.peak() for grid in grids)
-    for other, other_cell in others:
-        peak, cell = (
-            jnp.maximum(peak, other),
-            jnp.where((other > peak) | (other == peak) & (other_cell < cell), other_cell, cell),
-        )
-    return job.agree(peak, cell)
+    return picks, Fields(grid, rim)
 
 
 def _meet_border(

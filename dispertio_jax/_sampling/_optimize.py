@@ -12,14 +12,24 @@ from dispertio_jax.systems._neighbours import covering_order, thinned_cloud
 
 from ._centred import centred_lattice
 from ._examples import along_examples
-from ._greedy import dispertio
 from ._lanes import lanes
 from ._lattice import lattice_points
-from ._refine import refine
 from ._samples import SampleSet
 
 _FEWEST_FOR_A_LATTICE = 200
-_MOST_AXES = 3  # With more, lattices plan badly, and there are too many holes to refine.
+
+
+def _for_a_box(box: System, n: int) -> HostStates | None:
+    """In more axes lattices plan badly, and with a heading they have too few of those."""
+    return centred_lattice(box, n) if box.dim <= (2 if any(box.wraps) else 3) else None
+
+
+_LATTICES: dict[type, Callable[[System, int], HostStates | None]] = {
+    ReedsShepp: lanes,
+    Dubins: lanes,
+    DifferentialDrive: lattice_points,
+    Euclidean: _for_a_box,
+}
 
 
 @checks.concrete("use dispertio, halton or iid")
@@ -28,8 +38,8 @@ def optimize(
 ) -> SampleSet:
     """Exactly n states for short paths and few failures, in an order whose prefixes cover.
 
-    Vehicles and Euclidean spaces of up to three axes get a lattice that is fitted to them, and
-    other small spaces the refined greedy. More axes get the greedy on a cloud. No map is seen.
+    Vehicles, planes and boxes in space get a lattice that is fitted to them. All other spaces, and
+    small sets, get the greedy on a cloud of candidates. No map is seen.
 
     Args:
         examples: earlier paths, each of shape (k, dim). Some of the samples then go along them.
@@ -39,24 +49,14 @@ def optimize(
     n = checks.count("n", n)
     learned = np.zeros((0, system.dim)) if examples is None else along_examples(system, n, examples)
     states = np.vstack([_everywhere(system, n - len(learned), progress), learned])
-    if system.dim <= _MOST_AXES or len(learned):
+    if len(learned):
         states = states[covering_order(system, states, progress)]
     return SampleSet(system, jnp.asarray(states, float), "optimize")
 
 
 def _everywhere(system: System, n: int, progress: bool) -> HostStates:
-    if system.dim > _MOST_AXES:
+    make = _LATTICES.get(type(system)) if n >= _FEWEST_FOR_A_LATTICE else None
+    states = None if make is None else make(system, n)
+    if states is None:
         return thinned_cloud(system, n, progress)
-    makers: dict[type, Callable[[System, int], HostStates | None]] = {
-        ReedsShepp: lanes,
-        Dubins: lanes,
-        DifferentialDrive: lattice_points,
-        Euclidean: centred_lattice,
-    }
-    make = makers.get(type(system)) if n >= _FEWEST_FOR_A_LATTICE else None
-    if make is not None and (states := make(system, n)) is not None:
-        return states
-    samples = dispertio(system, n, progress=progress)
-    if system.symmetric:
-        samples = refine(system, samples, rounds=12, progress=progress)
-    return np.asarray(samples.states)
+    return states[covering_order(system, states, progress)]

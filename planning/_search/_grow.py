@@ -1,21 +1,27 @@
 """Growing the start's and the goal's side of a graph until they meet."""
 
 import math
+import os
 from typing import NamedTuple
 
 import numpy as np
 
 from dispertio_jax._core import Flags, HostStates, Indices, join_rows, spread_points
-from dispertio_jax.systems._interface import confine, spread_states
+from dispertio_jax.systems._interface import confine
 
 from ._graph import START, Graph
 from ._guide import Guide
 from ._nearness import Nearness
+from ._targets import spread_targets
 
-_TARGETS = 16  # for each side, in each round
-_LINKS = 4  # from each new state to the nearest that its side has not reached
+T = lambda k, v: type(v)(os.environ.get(k, v))
+_TARGETS = T("NT", 16)  # for each side, in each round
+_LINKS = T("NL", 4)  # from each new state to the nearest that its side has not reached
 _KINDS = ("anywhere", "near the side", "anywhere", "near the guide")
-_NEAREST, _FARTHEST = 0.005, 0.25  # how far "near" is, as a part of the space's extent
+_NEAREST, _FARTHEST = (
+    T("NE", 0.005),
+    T("FA", 0.25),
+)  # how far "near" is, as a part of the space's extent
 _REACH_MARGINS, _REACH_SHARE = 0.5, 0.01  # how closely a contact is found
 _NOVELTY = 1 / 16  # of a move's length: how far its end must be from the side's other states
 _EASED = 0.999  # Rounding can put the end of a tightest arc out of reach.
@@ -68,7 +74,7 @@ class Growth:
             around = np.where((kind == "near the guide")[:, None], on_guide, around)
         sizes = near.extent * _FARTHEST * (_NEAREST / _FARTHEST) ** how_far
         nearby = confine(self._system, near.shifted(around, np.arange(count), offsets * sizes))
-        anywhere = spread_states(self._system, first, count)
+        anywhere = spread_targets(self._near, first, count)
         return np.where((kind == "anywhere")[:, None], anywhere, nearby)
 
     def _moves(self, members: Indices, count: int, inwards: bool) -> _Moves:

@@ -117,6 +117,11 @@ class System(Frozen):
         return float(self.dim)
 
     @property
+    def symmetrized(self) -> "System":
+        """A symmetric system by whose distance samples are spread; by default the longer way."""
+        return self if self.symmetric else _EitherWay(self.lower, self.upper, self)
+
+    @property
     def distance_name(self) -> str:
         """What the distance is, in the words of a guarantee."""
         return f"{type(self).__name__} distance"
@@ -244,7 +249,7 @@ class System(Frozen):
 
 def defines(system: System, method: str) -> bool:
     """Whether a system gives an optional method."""
-    return overrides(system, System, method)
+    return overrides(system.inner if isinstance(system, _View) else system, System, method)
 
 
 def border_is_unknown(system: System) -> bool:
@@ -270,7 +275,9 @@ def has_heading(system: System) -> bool:
     return system.axis_names[2:] == ("heading",)
 
 
-class _Backwards(System):
+class _View(System):
+    """Another distance on the states of a system."""
+
     inner: System
 
     @property
@@ -281,8 +288,8 @@ class _Backwards(System):
     def box(self) -> tuple[AnyVector, AnyVector]:
         return self.inner.box
 
-    def _distance_by_axis(self, a: Axes, b: Axes) -> Array:
-        return self.inner._distance_by_axis(b, a)
+    def distance_to_border(self, x: Numbers) -> Scalar:
+        return self.inner.distance_to_border(x)
 
     def _distance_to_box(self, point: Axes, low: Axes, high: Axes) -> Array:
         return self.inner._distance_to_box(point, low, high)
@@ -291,17 +298,21 @@ class _Backwards(System):
         return self.inner._least_by_axis(gaps)
 
 
-class _BackwardsWithBorder(_Backwards):
-    def distance_to_border(self, x: Numbers) -> Scalar:
-        return self.inner.distance_to_border(x)
+class _Backwards(_View):
+    def _distance_by_axis(self, a: Axes, b: Axes) -> Array:
+        return self.inner._distance_by_axis(b, a)
+
+
+class _EitherWay(_View):
+    def _distance_by_axis(self, a: Axes, b: Axes) -> Array:
+        return jnp.maximum(self.inner._distance_by_axis(a, b), self.inner._distance_by_axis(b, a))
 
 
 def directions(system: System) -> tuple[System, ...]:
     """The system; and unless it is symmetric, one whose distance from a to b is its from b to a."""
-    if system.symmetric:
-        return (system,)
-    kind = _BackwardsWithBorder if defines(system, "distance_to_border") else _Backwards
-    return system, kind(system.lower, system.upper, system)
+    return (
+        (system,) if system.symmetric else (system, _Backwards(system.lower, system.upper, system))
+    )
 
 
 def require_symmetry(system: System, purpose: str) -> None:
