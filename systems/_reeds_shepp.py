@@ -18,7 +18,7 @@ from dispertio_jax._core import (
 )
 
 from ._car import EASED, SEGMENTS, Car, CarMotion, Value, choose, relative_pose
-from ._dubins import forward_motion
+from ._dubins_words import forward_motion
 from ._reeds_shepp_words import shortest, words
 
 
