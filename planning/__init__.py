@@ -3,7 +3,7 @@
 from ._arms import Arm
 from ._collision import check_motions, clearance
 from ._generate import random_city, random_queries, random_world
-from ._plans import Costs, Goal, Guarantee, Plan, Status, Trajectory
+from ._plans import Costs, Goal, Guarantee, Plan, Route, Status, Trajectory
 from ._readers import (
     ParkingCase,
     Scenario,
@@ -17,12 +17,14 @@ from ._readers import (
 )
 from ._robots import Chain, Core, Disc, Point, Polygon, Rectangle, Robot, Segments, check_robot
 from ._search import Roadmap, find_path, prm_star, query, solve, state_lattice
+from ._traced import CostToGo, Skeleton, cost_to_go, route, skeleton
 from ._worlds import Field, FunctionWorld, GridWorld, Scene, ShapeWorld, World, check_world
 
 __all__ = [
     "Arm",
     "Chain",
     "Core",
+    "CostToGo",
     "Costs",
     "Disc",
     "Field",
@@ -37,10 +39,12 @@ __all__ = [
     "Rectangle",
     "Roadmap",
     "Robot",
+    "Route",
     "Scenario",
     "Scene",
     "Segments",
     "ShapeWorld",
+    "Skeleton",
     "Status",
     "Trajectory",
     "World",
@@ -48,6 +52,7 @@ __all__ = [
     "check_robot",
     "check_world",
     "clearance",
+    "cost_to_go",
     "find_path",
     "load_map",
     "load_request",
@@ -61,6 +66,8 @@ __all__ = [
     "random_city",
     "random_queries",
     "random_world",
+    "route",
+    "skeleton",
     "solve",
     "state_lattice",
 ]

@@ -22,7 +22,7 @@ class Dubins(Car):
 
     @property
     def symmetrized(self) -> System:
-        """The states farthest from a pose lie right beside it, so that distance piles samples up."""
+        """Its own distance would pile samples up: the farthest states lie right beside one."""
         return ReedsShepp(self.lower, self.upper, self.turning_radius)
 
     def steer(self, a: Numbers, b: Numbers) -> CarMotion:

@@ -45,7 +45,6 @@ from ._math import (
     float_type,
     fused,
     gather,
-    in_any_case,
     lesser,
     norm,
     root,
@@ -105,6 +104,7 @@ from ._types import (
     Tree,
     Values,
 )
+from ._vmap import in_any_case, in_turn_on_a_cpu, pooling_rows
 
 __all__ = [
     "NO_CELL",
@@ -163,6 +163,7 @@ __all__ = [
     "has_float64",
     "host_jit",
     "in_any_case",
+    "in_turn_on_a_cpu",
     "is_traced",
     "join_rows",
     "kernel_runner",
@@ -178,6 +179,7 @@ __all__ = [
     "padded",
     "plain_number",
     "polygon_distance",
+    "pooling_rows",
     "progress_bar",
     "ragged",
     "read_text",

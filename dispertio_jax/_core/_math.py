@@ -132,21 +132,6 @@ def float_type(*arrays: AnyArray) -> np.dtype:
         return jnp.result_type(float, *arrays)
 
 
-@jax.custom_batching.custom_vmap
-def in_any_case(flag: Array) -> Array:
-    """The flag; under `vmap`, whether it holds for any case of the batch.
-
-    As a loop's condition it spares JAX from masking the whole state on every turn. The loop's
-    body must then leave a finished case as it is.
-    """
-    return flag
-
-
-@in_any_case.def_vmap
-def _in_any_case_of_a_batch(size: int, batched: list[bool], flags: Array) -> tuple[Array, bool]:
-    return in_any_case(flags.any()), False
-
-
 def with_slope_of(value: Array, guide: Array) -> Array:
     """`value`, with the derivatives of `guide`."""
     return jax.lax.stop_gradient(value) + (guide - jax.lax.stop_gradient(guide))

@@ -1,12 +1,12 @@
 """Clearance and the sound motion check."""
 
 from ._blame import why_invalid
-from ._check_motions import check_motions
+from ._check_motions import check_motions, check_wanted, lanes_for, within_bounds
 from ._clearance import clearance
 from ._motion_check import MotionCheck
-from ._setting import checked_parts, is_precise_enough
-from ._steering import Motions
-from ._sweep import RELATIVE_TOLERANCE
+from ._setting import Setting, checked_parts, is_precise_enough, rounding
+from ._steering import Motions, follow_one, is_flipped
+from ._sweep import RELATIVE_TOLERANCE, engulfs
 from ._walls import WALLS
 
 __all__ = [
@@ -14,9 +14,17 @@ __all__ = [
     "WALLS",
     "MotionCheck",
     "Motions",
+    "Setting",
     "check_motions",
+    "check_wanted",
     "checked_parts",
     "clearance",
+    "engulfs",
+    "follow_one",
+    "is_flipped",
     "is_precise_enough",
+    "lanes_for",
+    "rounding",
     "why_invalid",
+    "within_bounds",
 ]

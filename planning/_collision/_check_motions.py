@@ -2,6 +2,7 @@
 
 import functools
 import itertools
+from collections.abc import Callable
 
 import jax
 import jax.numpy as jnp
@@ -13,9 +14,12 @@ from dispertio_jax._core import (
     AnyArray,
     Number,
     Numbers,
+    State,
     States,
     Tree,
     checks,
+    in_any_case,
+    in_turn_on_a_cpu,
     is_traced,
     room_for,
     under_jit,
@@ -30,7 +34,7 @@ from ._setting import Setting
 from ._steering import steer_one
 from ._sweep import FREE, Ask, Stretches, engulfs, sweep
 
-_MOST_LANES = 128
+_MOST_LANES, _PAIRS_AT_ONCE = 128, 512
 
 
 def check_motions(
@@ -64,6 +68,7 @@ def check_motions(
 
 
 @jax.jit
+@in_turn_on_a_cpu
 def _traced(setting: Setting, a: States, b: States) -> Array:
     if not len(a):
         return jnp.zeros(0, bool)
@@ -93,3 +98,46 @@ def sides_clear(setting: Setting, motions: Tree, wanted: Array) -> Array:
     zero = jnp.zeros_like(motions.length)
     whole = Stretches(zero, zero + 1, zero, zero, jnp.where(wanted, FREE, zero))
     return sweep(setting, int(Ask.WHETHER_CLEAR), motions, whole, lanes_for(len(zero))) == FREE
+
+
+def check_wanted(
+    setting: Setting,
+    ends_of: Callable[[Array], tuple[States, States]],
+    wanted: Array,
+    motions: Tree = None,
+) -> tuple[Array, Tree]:
+    """`sides_clear` for a few of many pairs of states, in time that follows those few.
+
+    Their motions are written into the rows of `motions`, if that is given.
+    """
+    total = len(wanted)
+    size = min(_PAIRS_AT_ONCE, room_for(total, 16))
+    places = jnp.cumsum(wanted, dtype=np.int32)
+    queue = jnp.full(total + size, total, np.int32)
+    queue = queue.at[jnp.where(wanted, places - 1, len(queue))].set(
+        jnp.arange(total, dtype=np.int32), mode="drop"
+    )
+
+    def check_some(carry: tuple[Array, Array, Tree]) -> tuple[Array, Array, Tree]:
+        done, clear, motions = carry
+        some = lax.dynamic_slice_in_dim(queue, jnp.minimum(done, total), size)
+        a, b = ends_of(jnp.minimum(some, total - 1))
+        steered, _ = jax.vmap(functools.partial(steer_one, setting.system))(a, b)
+        steered = lax.optimization_barrier(steered)
+        found = sides_clear(setting, steered, (some < total) & keeps_limits(setting, a, b, steered))
+        if motions is not None:
+            motions = jax.tree.map(
+                lambda old, new: old.at[some].set(new, mode="drop"), motions, steered
+            )
+        return done + size, clear.at[some].set(found, mode="drop"), motions
+
+    first = (jnp.int32(0), jnp.zeros(total, bool), motions)
+    return lax.while_loop(lambda carry: in_any_case(carry[0] < places[-1]), check_some, first)[1:]
+
+
+def within_bounds(system: System, state: State) -> Array:
+    """False for a NaN too."""
+    lower, upper = (jnp.asarray(corner, state.dtype) for corner in system.box)
+    return (
+        jnp.isfinite(state) & ((state >= lower) & (state <= upper) | np.array(system.wraps))
+    ).all()

@@ -114,6 +114,11 @@ class MotionCheck(Steering):
         """A check that accepts whatever any check with this margin has accepted."""
         return self._with(floor=self.floor / 2, finest=self.floor / 4)
 
+    def refusing_only(self, gap: float, tolerance: float) -> "MotionCheck":
+        """For a point: a check that refuses a motion only if it comes nearer than `gap`."""
+        field = self.field(max(gap, 0) + self.margin)
+        return self._with(floor=gap - tolerance, finest=tolerance, field=field)
+
     def _with(self, **fields: Tree) -> "MotionCheck":
         other = copy.copy(self)
         with self.precision():

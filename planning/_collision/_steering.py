@@ -56,12 +56,18 @@ class Motions(NamedTuple):
         )
 
 
-def steer_one(system: System, a: State, b: State) -> tuple[Tree, Array]:
-    """The optimal motion, and whether it runs from b to a."""
+def is_flipped(system: System, a: State, b: State) -> Array:
+    """Whether the motion from a to b is steered from b."""
     flipped = jnp.array(False)
     if system.symmetric:
         for x, y in zip(a[::-1], b[::-1], strict=True):
             flipped = (y < x) | (y == x) & flipped
+    return flipped
+
+
+def steer_one(system: System, a: State, b: State) -> tuple[Tree, Array]:
+    """The optimal motion, and whether it runs from b to a."""
+    flipped = is_flipped(system, a, b)
     return system.steer(jnp.where(flipped, b, a), jnp.where(flipped, a, b)), flipped
 
 

@@ -58,6 +58,11 @@ def least_between(first: Values, second: Values, length: Values | float) -> Valu
     return np.sqrt(np.maximum(a + t * (b - a) - t * (1 - t) * span, 0))
 
 
+def detours(points: HostStates, ends: HostStates) -> Values:
+    """The length from one end to the other by way of each point."""
+    return np.add(*(np.hypot(*(points - end).T) for end in ends))
+
+
 class Network:
     """For ways between two `ends` that are no longer than `reach`.
 
@@ -71,7 +76,7 @@ class Network:
         self._unit = spacing / 2 ** max(math.ceil(math.log2(spacing / finest)), 0)
         (x0, y0), (x1, y1) = space.box
         corners = np.array([(x0, y0), (x0, y1), (x1, y0), (x1, y1)])
-        self.covers_all = bool((self._detours(corners) <= reach).all())
+        self.covers_all = bool((detours(corners, self._ends) <= reach).all())
 
         corners, foci = (turned(points - origin, -yaw) / self._unit for points in (corners, ends))
         half = (
@@ -110,9 +115,6 @@ class Network:
         origin, yaw, _ = self._space.lattice
         return origin + turned((whole + self._corner) * self._unit, yaw)
 
-    def _detours(self, points: HostStates) -> Values:
-        return np.add(*(np.hypot(*(points - end).T) for end in self._ends))
-
     def _find(self, keys: Indices) -> Indices:
         """The free nodes at these keys, or -1."""
         if not len(self._sorted):
@@ -122,7 +124,7 @@ class Network:
 
     def _add_level(self, keys: Indices) -> None:
         space, points = self._space, self._points(keys)
-        within = self._detours(points) <= self._reach + 2 * self.spacing
+        within = detours(points, self._ends) <= self._reach + 2 * self.spacing
         keys, clearances = keys[within], space.clearance(points[within])
         spare = clearances - space.radius - space.least_room
         self._mixed = keys[abs(spare) <= _HALF_DIAGONAL * self.spacing]

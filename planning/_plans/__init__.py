@@ -10,7 +10,8 @@ from ._guarantee import (
     guarantee,
     margin_as_distance,
 )
-from ._plan import MOST_STATES, Plan, Question, Status, Trajectory, failure
+from ._plan import MOST_STATES, Plan, Question, Trajectory, failure
+from ._route import Route, Status
 
 __all__ = [
     "DEFAULT_RADIUS",
@@ -24,6 +25,7 @@ __all__ = [
     "Plan",
     "Question",
     "Region",
+    "Route",
     "Status",
     "Trajectory",
     "crowding",

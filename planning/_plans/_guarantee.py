@@ -6,12 +6,15 @@ from typing import Protocol
 import jax
 import numpy as np
 
-from dispertio_jax._core import Numbers, overrides
+from dispertio_jax._core import HostState, Numbers, overrides, spread_points
+from dispertio_jax.planning._collision import MotionCheck
 from dispertio_jax.planning._robots import Robot
 from dispertio_jax.systems import System
-from dispertio_jax.systems._interface import has_plain_norm, require_symmetry
+from dispertio_jax.systems._interface import has_plain_norm, require_symmetry, wrapped
+from dispertio_jax.systems._neighbours import axis_scales, pair_distances
 
 DEFAULT_RADIUS = 3.0  # times the dispersion
+_PROBES = 2048
 ROUNDING = 1e-3  # relative; far above that of a float32 distance
 
 
@@ -117,3 +120,14 @@ def _meaning(system: System, robot: Robot, margin: float, world_dim: int) -> str
         f"clearance is the least {system.distance_name} from any state on the path to the bounds "
         f"or to a state where the {type(robot).__name__.lower()} robot collides"
     )
+
+
+def clearance_at_most(check: MotionCheck, state: HostState, reach: float) -> float:
+    """In the theorem's sense: the distance to the nearest blocked one of some states nearby."""
+    system, unit = check.system, spread_points(0, _PROBES, check.system.dim + 1)
+    with check.precision():
+        offsets = (2 * unit[:, 1:] - 1) * np.sqrt(unit[:, :1]) * reach / axis_scales(system)
+        probes = wrapped(system, state + offsets)
+        blocked = probes[~check.valid(probes)]
+        apart = pair_distances(system, np.broadcast_to(state, blocked.shape), blocked)
+    return float(apart.min(initial=np.inf))

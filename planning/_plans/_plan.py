@@ -1,6 +1,5 @@
 """The answer to a query."""
 
-import enum
 import functools
 import math
 from dataclasses import dataclass
@@ -17,26 +16,23 @@ from dispertio_jax._core import (
     Numbers,
     Values,
     checks,
+    padded,
     ragged,
+    room_for,
 )
 from dispertio_jax.planning._collision import RELATIVE_TOLERANCE, MotionCheck, Motions, why_invalid
+from dispertio_jax.planning._planar import lower_bound
 from dispertio_jax.systems import Parts
 from dispertio_jax.systems._interface import wrapped
 
 from ._costs import Costs, crowding, cusps_between
 from ._goal import Goals, Region, regions_of
-from ._guarantee import Guarantee
+from ._guarantee import Guarantee, clearance_at_most
+from ._route import Route, Status
 
 MOST_STATES = 10**7
+_LEAST_WAYPOINTS = 64  # of a route, so that most plans share compiled code
 _CLEARANCE_TOLERANCE = 1 / 4  # of the margin
-
-
-class Status(enum.StrEnum):
-    SOLVED = "solved"
-    START_INVALID = "start_invalid"
-    GOAL_INVALID = "goal_invalid"
-    NO_ROUTE = "no_route"
-    DISCONNECTED = "disconnected"
 
 
 class Trajectory(NamedTuple):
@@ -95,7 +91,21 @@ class Plan:
         """The outcome in words, with what it proves if the roadmap was certified."""
         if self.guarantee is None:
             return self._outcome
-        return f"{self._outcome}; {self.guarantee._statement(self.solved)}"
+        return f"{self._outcome}; {self.guarantee._statement(self.solved)}{self._caveat}"
+
+    @functools.cached_property
+    def _caveat(self) -> str:
+        """The theorem speaks of paths with much clearance, and the ends may rule those out."""
+        assert self.guarantee is not None
+        check, start, regions = self._question[:3]
+        needed = self.guarantee.compared_clearance if self.solved else self.guarantee.clearance
+        for name, end in (("start", start), ("goal", regions[0].some_states(start)[0])):
+            if (most := clearance_at_most(check, end, needed)) < needed:
+                return (
+                    f"; but that clearance is too large to mean anything here, since the {name} "
+                    f"has no more than {most:.3g}"
+                )
+        return ""
 
     @functools.cached_property
     def _outcome(self) -> str:
@@ -152,8 +162,33 @@ class Plan:
             exact_to = 2 * gap + 4 * check.margin
             check = check.exact_to(exact_to)
 
-    lower_bound = 0.0  # TODO
-    _proved_gap = ""
+    @functools.cached_property
+    def route(self) -> Route:
+        """The path as a pytree, for your own jitted code."""
+        check, size = self._question.check, room_for(len(self.waypoints), _LEAST_WAYPOINTS)
+        waypoints = padded(self.waypoints if self.solved else self._question.start[None], size)
+        motions = check.steer(waypoints[:-1], waypoints[1:])
+        lengths = np.where(np.arange(1, size) < len(self.waypoints), motions.length, 0)
+        status, count = np.array([Route.STATUSES.index(self.status), len(self.waypoints)], np.int32)
+        cost, waypoints = np.asarray(self.cost, check.dtype), waypoints.astype(check.dtype)
+        return Route(status, cost, waypoints, count, check.system, motions.steered, lengths)
+
+    @functools.cached_property
+    def lower_bound(self) -> float:
+        """A length that no collision-free path between the same two ends can undercut."""
+        check, start, regions = self._question[:3]
+        if self.solved:
+            return lower_bound(check, start, self.waypoints[-1], self.cost)
+        if self.status is Status.DISCONNECTED:
+            return math.inf
+        if not self._question.has_one_goal:
+            return 0.0
+        return lower_bound(check, start, regions[0].some_states(start)[0], 0.0)
+
+    @property
+    def _proved_gap(self) -> str:
+        excess = self.cost / self.lower_bound - 1 if self.lower_bound > 0 else 0.0
+        return f"at most {math.ceil(1000 * excess) / 10:g}% longer than the shortest possible"
 
     def states(self, step: float) -> Trajectory:
         """States at most `step` apart along the path, every waypoint and cusp among them."""

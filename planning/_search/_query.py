@@ -58,15 +58,17 @@ class Overlay:
         sources = np.vstack([np.tile(ends.question.start, (size, 1)), vertices])
         targets = np.vstack([roadmap.states, np.repeat(goals, size, axis=0)])
         with roadmap._check.precision():
-            distances = pair_distances(roadmap.system, sources, targets).reshape(1 + len(goals), -1)
-        self.from_start, self.to_goals = distances[0], distances[1:].min(axis=0)
+            distances = pair_distances(roadmap.system, sources, targets).reshape(
+                1 + len(goals), size
+            )
+        self.from_start, self.to_goals = distances[0], distances[1:].min(axis=0, initial=np.inf)
 
         pairs = [(self.start, vertex) for vertex in nearby_vertices(roadmap, self.from_start)]
         for goal, row in zip(self.goals, distances[1:], strict=True):
             pairs += [(vertex, goal) for vertex in (self.start, *nearby_vertices(roadmap, row))]
-        self.candidates = np.array(pairs)
+        self.candidates = np.array(pairs, int).reshape(-1, 2)
         lengths = roadmap._check.lengths(*self.states[self.candidates.T])
-        self.links, self._lengths = self.candidates[lengths < np.inf], lengths[lengths < np.inf]
+        self.links, self.lengths = self.candidates[lengths < np.inf], lengths[lengths < np.inf]
 
     def plan(self) -> Plan:
         question, route = self._question, self._shortest_route()
@@ -89,7 +91,7 @@ class Overlay:
             (is_first & is_last).any() or np.isin(landmarks.components[tails[exits]], entered).any()
         ):
             return None
-        bounds = np.maximum(self.to_goals, landmarks.bounds(tails[exits], self._lengths[exits]))
+        bounds = np.maximum(self.to_goals, landmarks.bounds(tails[exits], self.lengths[exits]))
         bound = [*(bounds * (1 - _ROUNDING)).tolist(), *[0.0] * (len(self.goals) + 2)]
         try:
             return nx.astar_path(self.graph(), self.start, len(self.states), lambda u, _: bound[u])[
@@ -107,7 +109,7 @@ class Overlay:
         }
         for tail in np.unique(self.links[:, 0]).tolist():
             onward[tail] = dict(onward[tail])  # the roadmap keeps its own
-        for (tail, head), length in zip(self.links.tolist(), self._lengths.tolist(), strict=True):
+        for (tail, head), length in zip(self.links.tolist(), self.lengths.tolist(), strict=True):
             onward[tail][head] = {"weight": length}
         return _View(onward)
 

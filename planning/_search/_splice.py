@@ -4,6 +4,7 @@ import numpy as np
 from scipy.sparse import csgraph
 
 from dispertio_jax._core import Indices, sparse_graph
+from dispertio_jax.planning._planar import detours
 from dispertio_jax.planning._plans import Costs
 from dispertio_jax.systems._interface import spread_states
 
@@ -47,8 +48,7 @@ def by_cloud(pricing: Pricing, near: Nearness, track: Track) -> Track:
     """With evenly spread states, from among those that could lie on a cheaper path."""
     graph, _ = _stations(pricing, track)
     states = spread_states(near.system, 0, _CLOUD_DRAWS)
-    detours = sum(np.hypot(*(states - end)[:, :2].T) for end in track.states[[0, -1]])
-    states = states[detours < track.price][: 2 * _CLOUD]
+    states = states[detours(states[:, :2], track.states[[0, -1], :2]) < track.price][: 2 * _CLOUD]
     graph.add(states[pricing.check.sides_free(states)][:_CLOUD])
     nodes = np.arange(len(graph.states))
     graph.offer(distinct(near.pairs(graph.states, nodes, nodes, _LINKS)), both_ways=True)

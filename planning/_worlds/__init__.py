@@ -5,10 +5,11 @@ from ._grid import MAX_CELLS, GridWorld, require_size, with_unknown
 from ._laws import check_world
 from ._scene import Scene
 from ._shapes import ShapeWorld
-from ._world import Field, Lattice, World, clearances, has_users_code
+from ._world import Corners, Field, Lattice, World, clearances, has_users_code
 
 __all__ = [
     "MAX_CELLS",
+    "Corners",
     "Field",
     "FunctionWorld",
     "GridWorld",

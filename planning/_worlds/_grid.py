@@ -1,6 +1,7 @@
 """Occupancy grids."""
 
 import functools
+import itertools
 
 import jax.numpy as jnp
 import numpy as np
@@ -28,8 +29,8 @@ from dispertio_jax._core import (
     static,
 )
 
-from ._grid_field import GridField, GridTables, to_cells
-from ._world import Field, Lattice, World, widened
+from ._grid_field import GridField, GridTables, row_blocks, to_cells
+from ._world import Corners, Field, Lattice, World, widened
 
 _HALF_DIAGONAL = 0.71  # of a cell
 MAX_SIDE, MAX_CELLS = 30_000, 100_000_000
@@ -145,6 +146,26 @@ class GridWorld(World):
             could_hold &= roomy[1:, 1:] | roomy[1:, :-1] | roomy[:-1, 1:] | roomy[:-1, :-1]
         regions = ndimage.label(could_hold)[0]
         return bool(regions[self._cell_of(a)] != regions[self._cell_of(b)])
+
+    def corners(self, lower: HostState, upper: HostState) -> Corners:
+        """The corners that one blocked cell has to itself."""
+        box = np.array(
+            [
+                self._cell_of(np.array(xy))
+                for xy in itertools.product(*zip(lower, upper, strict=True))
+            ]
+        )
+        first, last = np.maximum(box.min(axis=0) - 1, 0), box.max(axis=0) + 2
+        window = np.asarray(self.blocked)[first[0] : last[0], first[1] : last[1]].view(np.uint8)
+        places, normals = [np.zeros((0, 2))], [np.zeros(0)]
+        for rows in row_blocks(window):
+            cells = window[rows.start : rows.stop + 1]
+            around = np.array([cells[:-1, :-1], cells[:-1, 1:], cells[1:, 1:], cells[1:, :-1]])
+            row, column = np.nonzero(around.sum(axis=0, dtype=np.uint8) == 1)
+            places.append(np.column_stack([column, row + rows.start]) + first[::-1] + 1)
+            normals.append(around[:, row, column].argmax(axis=0) * np.pi / 2 + np.pi / 4 + self.yaw)
+        angles = np.concatenate(normals)
+        return Corners(self.to_world(np.vstack(places)), 0 * angles, angles, 0 * angles + np.pi / 2)
 
     def describe_place(self, point: HostState) -> str:
         unknown = vars(self).get("_unknown")

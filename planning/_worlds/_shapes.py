@@ -26,6 +26,7 @@ from dispertio_jax._core import (
     checks,
     crosses_itself,
     is_traced,
+    join_rows,
     leaf,
     lesser,
     norm,
@@ -36,11 +37,12 @@ from dispertio_jax._core import (
     segment_distance_squared,
     side_of,
     stored,
+    take_rows,
     winding_step,
 )
 
 from ._grid import GridWorld
-from ._world import BoxedWorld, Field, clearances, copies, fold_rows, inset, widened
+from ._world import BoxedWorld, Corners, Field, clearances, copies, fold_rows, inset, widened
 
 _RASTER_CELLS = 256
 _LEAST_ROOM = 512  # rows of a field's tables; smaller worlds share compiled code
@@ -113,6 +115,24 @@ class ShapeWorld(BoxedWorld):
         room = clearances(self.field(radius), np.asarray(self.lower) + (cells + 0.5) * cell)
         blocked = (room + 0.75 * cell < radius).reshape(rows, columns)
         return GridWorld(blocked, cell, self.lower).separates(a, b, 0.0)
+
+    def corners(self, lower: HostState, upper: HostState) -> Corners:
+        discs = np.asarray(self.discs)
+        found = [(discs[:, :2], discs[:, 2], np.zeros(len(discs)), np.full(len(discs), 2 * np.pi))]
+        for given in map(np.asarray, self.polygons):
+            points = given[(given != np.roll(given, -1, axis=0)).any(axis=1)]
+            steps = np.roll(points, -1, axis=0) - points
+            leaving = np.arctan2(steps[:, 1], steps[:, 0])
+            arriving = np.roll(leaving, 1)
+            is_anticlockwise = side_of(given[0], points.T, (points + steps).T).sum() >= 0
+            side = 1 if is_anticlockwise else -1
+            # A spike turns by half a circle, to whichever side its rounding says.
+            sweeps = (side * (leaving - arriving) + np.pi - 1e-6) % (2 * np.pi) - np.pi + 1e-6
+            normals = arriving + side * (sweeps - np.pi) / 2
+            found.append(
+                take_rows((points, 0 * sweeps, normals, sweeps), np.flatnonzero(sweeps > 0))
+            )
+        return Corners(*join_rows(*found))
 
     def __repr__(self) -> str:
         shapes = f"{len(self.discs)} discs, {len(self.polygons)} polygons"

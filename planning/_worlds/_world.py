@@ -62,6 +62,15 @@ class Lattice(NamedTuple):
     spacing: float
 
 
+class Corners(NamedTuple):
+    """The arcs on which a plane's obstacles bulge. A sharp corner is an arc of radius zero."""
+
+    centres: HostStates
+    radii: Values
+    normals: Values  # the angle of the outward normal, halfway along
+    sweeps: Values  # how far that turns, in all
+
+
 class World(Frozen):
     """Obstacles within a boundary. Everything outside the boundary is blocked.
 
@@ -113,6 +122,10 @@ class World(Frozen):
     def separates(self, a: HostState, b: HostState, radius: float) -> bool:
         """True only if no ball of this radius can get from one free place to the other."""
         return False
+
+    def corners(self, lower: HostState, upper: HostState) -> Corners | None:
+        """At least all those within a box, for lower bounds. Then `field` must be truly exact."""
+        return None
 
     def describe_place(self, point: HostState) -> str:
         """What blocks the nearest blocked place, in words."""

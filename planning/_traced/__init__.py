@@ -1,0 +1,7 @@
+"""Planning as pure functions of fixed shape, for `jit`, `vmap` and `grad`."""
+
+from ._cost_to_go import CostToGo, cost_to_go
+from ._route import route
+from ._skeleton import Skeleton, skeleton
+
+__all__ = ["CostToGo", "Skeleton", "cost_to_go", "route", "skeleton"]

@@ -1,0 +1,185 @@
+"""The remaining length to a goal from any state, as a pytree that can be called."""
+
+import functools
+import warnings
+from collections.abc import Callable
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+from jaxtyping import Float, Int
+from scipy.sparse import csgraph
+
+from dispertio_jax._core import (
+    Frozen,
+    Numbers,
+    Scalar,
+    State,
+    States,
+    checks,
+    gather,
+    in_any_case,
+    padded,
+    pooling_rows,
+    room_for,
+    sparse_graph,
+    static,
+    stored,
+    working_dtype,
+)
+from dispertio_jax.planning._collision import Setting, check_wanted, within_bounds
+from dispertio_jax.planning._plans import Goals, Status, failure
+from dispertio_jax.planning._search import Ends, Overlay, Roadmap, neighbour_count, question_for
+from dispertio_jax.systems._interface import host_box
+
+_LEAST_VERTICES = 256  # Tables are padded, so that similar roadmaps share compiled code.
+_STATES_AT_ONCE, _LINKS_A_ROUND = 128, 6
+_ARRIVED = 1 / 8  # of the finest gap that the check resolves: a waypoint this near has been reached
+
+
+class CostToGo(Frozen):
+    """Call it with states of shape (..., dim). It works under `jit`, `vmap` and `grad`."""
+
+    _setting: Setting
+    _nodes: States  # the roadmap's vertices, padding, and the goal's states
+    _remaining: Float[Array, " nodes"]
+    _onward: Int[Array, " nodes"]
+    _vertices: Int[Array, ""]
+    _rule: Scalar | Int[Array, ""]  # a radius, or a count of neighbours
+    _goals: int = static()
+
+    def __call__(self, state: Numbers) -> Array:
+        """What `query` would cost from there. With no route it is infinite, and its slope zero."""
+        return self._for_each(_remaining_length, state)
+
+    def next_waypoint(self, state: Numbers) -> Array:
+        """Where the checked motion from the state leads. With no route, the state itself."""
+        return self._for_each(_next_waypoint, state)
+
+    def _for_each(self, function: Callable[..., Array], state: Numbers) -> Array:
+        states = jnp.asarray(checks.finite("state", state), float)
+        checks.shaped("state", states, ..., self._setting.system.dim)
+        for _ in states.shape[:-1]:
+            function = jax.vmap(function, (None, 0))
+        return function(self, states)
+
+    def __repr__(self) -> str:
+        return f"CostToGo({type(self._setting.system).__name__})"
+
+
+@checks.concrete("build it once outside, and pass it in")
+def cost_to_go(roadmap: Roadmap, goal: Goals) -> CostToGo:
+    """The lengths of the roadmap's shortest routes to a state, a `Goal`, or a list of either."""
+    middle = np.mean(host_box(checks.instance("roadmap", roadmap, Roadmap).system), axis=0)
+    ends, system = Ends(question_for(roadmap, middle, goal)), roadmap.system
+    if not len(ends.goals):
+        fault = failure(ends.question, Status.GOAL_INVALID).message
+        warnings.warn(f"{fault}, so every cost is infinite", stacklevel=3)
+    overlay = Overlay(roadmap, ends)
+    count, goals = len(roadmap.states), overlay.states[overlay.goals]
+    size, is_last = room_for(count, _LEAST_VERTICES), overlay.links[:, 0] < count
+
+    links = overlay.links[is_last] + np.array([0, size - count - 1])
+    arcs, lengths = [links, roadmap._edges], [overlay.lengths[is_last], roadmap._weights]
+    if system.symmetric:
+        arcs, lengths = [*arcs, roadmap._edges[:, ::-1]], [*lengths, roadmap._weights]
+    total = size + room_for(len(goals), 1)
+    backwards = sparse_graph(total, np.vstack(arcs)[:, ::-1], np.concatenate(lengths))
+    remaining, onward, _ = csgraph.dijkstra(
+        backwards, indices=size + np.arange(len(goals)), min_only=True, return_predecessors=True
+    )
+
+    dtype = working_dtype()
+    rule = (
+        np.int32(neighbour_count(count + 1, system.dim))
+        if roadmap.radius is None
+        else dtype.type(roadmap.radius)
+    )
+    field = CostToGo(
+        Setting.of(system, roadmap.world, roadmap.robot, roadmap.margin),
+        np.vstack([padded(roadmap.states, size), padded(goals, total - size)]).astype(dtype),
+        remaining.astype(dtype),
+        np.where(onward < 0, np.arange(total), onward).astype(np.int32),
+        np.int32(count),
+        rule,
+        total - size,
+    )
+    return jax.device_put(field)
+
+
+def _link(field: CostToGo, state: State) -> tuple[Array, Scalar]:
+    """The node that the state's best link leads to, or -1; and that link's length."""
+    system = field._setting.system
+    in_bounds = within_bounds(system, state)
+    state = system.normalize(jnp.where(in_bounds, state, field._nodes[0]))
+    node = _best_links(*lax.stop_gradient((field, state[None])))[0]
+    return jnp.where(in_bounds, node, -1), system.distance(state, gather(field._nodes, node))
+
+
+@jax.jit
+def _remaining_length(field: CostToGo, state: State) -> Scalar:
+    node, length = _link(field, state)
+    return jnp.where(node < 0, jnp.inf, length + gather(field._remaining, node))
+
+
+@jax.jit
+def _next_waypoint(field: CostToGo, state: State) -> State:
+    node, length = _link(field, state)
+    ahead = jnp.where(length <= _ARRIVED * field._setting.finest, gather(field._onward, node), node)
+    return jnp.where(node < 0, state, gather(field._nodes, ahead))
+
+
+@pooling_rows
+def _best_links(field: CostToGo, states: States) -> Array:
+    size = max(min(len(states), _STATES_AT_ONCE), 1)
+    filled = jnp.pad(states, ((0, -len(states) % size), (0, 0)))
+    groups = filled.reshape(-1, size, states.shape[1])
+    return lax.map(functools.partial(_first_clear, field), groups).ravel()[: len(states)]
+
+
+def _offers(field: CostToGo, states: States) -> tuple[Array, Array]:
+    """For each state, the nodes that the roadmap's rule links it to, and the costs by those."""
+    system, size = field._setting.system, len(field._nodes) - field._goals
+    distances = stored(
+        system._distance_by_axis(list(states.T[:, :, None]), list(field._nodes.T[:, None]))
+    )
+    nodes = jnp.broadcast_to(jnp.arange(len(field._nodes), dtype=np.int32), distances.shape)
+    near, apart = nodes[:, :size], jnp.where(nodes < field._vertices, distances, jnp.inf)[:, :size]
+    if jnp.issubdtype(field._rule.dtype, jnp.integer):
+        closeness, near = lax.top_k(-apart, min(int(neighbour_count(size + 1, system.dim)), size))
+        apart = jnp.where(nodes[:, : near.shape[1]] < field._rule, -closeness, jnp.inf)
+    else:
+        apart = jnp.where(apart <= field._rule, apart, jnp.inf)
+    near, apart = jnp.hstack([nodes[:, size:], near]), jnp.hstack([distances[:, size:], apart])
+    return near, apart + gather(field._remaining, near)
+
+
+def _first_clear(field: CostToGo, states: States) -> Array:
+    """Check each state's links, cheapest first and a few at a time, until one is clear."""
+    near, totals = _offers(field, states)
+    rows = jnp.arange(len(states), dtype=np.int32)[:, None]
+
+    def try_some(carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+        is_open, best, totals = carry
+        gains, columns = lax.top_k(-totals, _LINKS_A_ROUND)
+        nodes = jnp.take_along_axis(near, columns, axis=1)
+        # The last motion stands still, and so tells whether the state itself is free.
+        targets = jnp.concatenate([gather(field._nodes, nodes), states[:, None]], axis=1)
+        wanted = is_open[:, None] & jnp.pad(
+            gains > -jnp.inf, ((0, 0), (0, 1)), constant_values=True
+        )
+
+        def ends_of(some: Array) -> tuple[States, States]:
+            return gather(states, some // targets.shape[1]), gather(
+                targets.reshape(-1, states.shape[1]), some
+            )
+
+        clear = check_wanted(field._setting, ends_of, wanted.ravel())[0].reshape(wanted.shape)
+        is_linked = clear[:, :-1].any(axis=1)
+        best = jnp.where(is_linked, nodes[rows[:, 0], clear.argmax(axis=1)], best)
+        is_open &= ~is_linked & clear[:, -1] & (gains[:, -1] > -jnp.inf)
+        return is_open, best, totals.at[rows, columns].set(jnp.inf)
+
+    first = (jnp.ones(len(states), bool), jnp.full(len(states), -1, np.int32), totals)
+    return lax.while_loop(lambda carry: in_any_case(carry[0].any()), try_some, first)[1]

@@ -1,0 +1,280 @@
+"""PRM* and its query as one pure function.
+
+Start and goal are the two nodes after the skeleton's states. Each round checks the motions that
+could lie on a route no longer than some bound, and then finds the shortest route over the clear
+ones. If that is within the bound, no other can beat it.
+"""
+
+import functools
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from dispertio_jax._core import (
+    Number,
+    Numbers,
+    Scalar,
+    States,
+    Tree,
+    checks,
+    epsilon,
+    gather,
+    in_any_case,
+    in_turn_on_a_cpu,
+    stored,
+    with_slope_of,
+)
+from dispertio_jax.planning._collision import (
+    Setting,
+    check_wanted,
+    engulfs,
+    lanes_for,
+    within_bounds,
+)
+from dispertio_jax.planning._plans import Route, Status
+from dispertio_jax.planning._robots import Robot
+from dispertio_jax.planning._search import neighbour_count
+from dispertio_jax.planning._worlds import World
+
+from ._skeleton import Skeleton
+
+_DETOUR = 1.25  # the second bound over the first, which is the direct motion's length
+_ROUNDING = 1 + 1e-4
+
+
+def route(
+    skeleton: Skeleton,
+    world: World,
+    start: Numbers,
+    goal: Numbers,
+    robot: Robot | None = None,
+    *,
+    margin: Number | None = None,
+) -> Route:
+    """The shortest collision-free route through a skeleton. Any argument may be traced.
+
+    The cost has a gradient by start and goal. A bad query gives a status, and never a NaN.
+    """
+    system = checks.instance("skeleton", skeleton, Skeleton).system
+    ends = (checks.one_state(*named, system.dim) for named in (("start", start), ("goal", goal)))
+    setting = Setting.of(system, world, robot, margin)
+    return _route(skeleton, setting, jnp.stack([jnp.asarray(end, float) for end in ends]))
+
+
+@jax.jit
+def _route(skeleton: Skeleton, setting: Setting, ends: States) -> Route:
+    skeleton, setting = lax.stop_gradient((skeleton, setting))
+    system = setting.system
+    in_bounds = jax.vmap(functools.partial(within_bounds, system))(ends)
+    is_number = jnp.isfinite(ends).all(axis=1, keepdims=True)
+    ends = jax.vmap(system.normalize)(jnp.where(is_number, ends, skeleton.states[:1]))
+    found = _search(skeleton, setting, lax.stop_gradient(ends), in_bounds)
+    # Only the first and the last motion depend on the ends.
+    is_direct, before_goal = found.count == 2, found.waypoints[jnp.maximum(found.count - 2, 0)]
+    first = system.distance(ends[0], jnp.where(is_direct, ends[1], found.waypoints[1]))
+    last = jnp.where(is_direct, 0, system.distance(before_goal, ends[1]))
+    return found._with(
+        cost=jnp.where(found.solved, with_slope_of(found.cost, first + last), jnp.inf)
+    )
+
+
+class _Pairs(NamedTuple):
+    """One value for each pair of nodes that may be checked."""
+
+    stills: Tree  # each node with itself
+    edges: Tree
+    firsts: Tree  # from the start to each state
+    lasts: Tree  # from each state to the goal
+    direct: Tree
+
+    def joined(self) -> Array:
+        return jnp.concatenate(self)
+
+    def parted(self, values: Array) -> "_Pairs":
+        return _Pairs(*jnp.split(values, np.cumsum([len(part) for part in self[:-1]]).tolist()))
+
+
+class _Round(NamedTuple):
+    bound: Scalar
+    is_done: Array
+    wanted: Array
+    checked: Array
+    clear: Array
+    motions: Tree
+    reached: Array  # the shortest route to each state
+
+
+@in_turn_on_a_cpu
+def _search(skeleton: Skeleton, setting: Setting, ends: States, in_bounds: Array) -> Route:
+    system, count = setting.system, len(skeleton.states)
+    nodes, (pairs, lengths) = jnp.vstack([skeleton.states, ends]), _candidates(skeleton, ends)
+    tails, heads = pairs.joined().T
+    through = _least_through(skeleton, lengths).joined()
+    ends_fit = in_bounds & ~engulfs(setting, ends, in_bounds, lanes_for(2))
+
+    def weights(clear: Array) -> _Pairs:
+        return lengths.parted(jnp.where(clear, lengths.joined(), jnp.inf))
+
+    def next_round(now: _Round) -> _Round:
+        found, motions = check_wanted(
+            setting,
+            lambda some: (gather(nodes, tails[some]), gather(nodes, heads[some])),
+            now.wanted,
+            now.motions,
+        )
+        checked, clear = now.checked | now.wanted, now.clear | found
+        known = weights(clear)
+        reached = _shortest_routes(skeleton, known)
+        cost = jnp.minimum((reached + known.lasts).min(), known.direct[0])
+        is_free = lengths.parted(clear).stills
+        left = (
+            _allowed(skeleton, lengths, is_free).joined() & ~checked & (through < cost * _ROUNDING)
+        )
+        nearest_left = jnp.where(left, through, jnp.inf).min()
+        bound = jnp.maximum(now.bound, nearest_left) * _DETOUR
+        bound = jnp.where(jnp.isfinite(cost), jnp.inf, bound)
+        is_done = ~left.any() | (known.direct[0] < jnp.inf) | ~(is_free[count:] & ends_fit).all()
+        return _Round(
+            bound, is_done, left & (through <= bound) & ~is_done, checked, clear, motions, reached
+        )
+
+    shape = jax.eval_shape(system.steer, ends[0], ends[0])
+    blank = jax.tree.map(lambda leaf: jnp.zeros((len(tails), *leaf.shape), leaf.dtype), shape)
+    at_first = (tails == heads) & (lengths.joined() == 0) | (tails == count) & (heads == count + 1)
+    nothing, unreached = jnp.zeros_like(at_first), jnp.full(count, jnp.inf, ends.dtype)
+    first = _Round(
+        lengths.direct[0], jnp.array(False), at_first, nothing, nothing, blank, unreached
+    )
+    last = lax.while_loop(lambda now: in_any_case(~now.is_done), next_round, first)
+
+    fits = lengths.parted(last.clear).stills[count:] & ends_fit
+    known = weights(last.clear & fits.all())
+    path, used, size = _traced_back(skeleton, known, last.reached)
+    faults = (
+        (~fits[0], Status.START_INVALID),
+        (~fits[1], Status.GOAL_INVALID),
+        (size == 0, Status.NO_ROUTE),
+    )
+    status = jnp.int32(Route.STATUSES.index(Status.SOLVED))
+    for is_fault, fault in faults[::-1]:
+        status = jnp.where(is_fault, Route.STATUSES.index(fault), status)
+    motions = jax.tree.map(lambda rows: gather(rows, used), last.motions)
+    driven = jnp.where(jnp.arange(1, len(path), dtype=np.int32) < size, motions.length, 0)
+    return Route(status, driven.sum(), gather(nodes, path), size, system, motions, driven)
+
+
+def _candidates(skeleton: Skeleton, ends: States) -> tuple[_Pairs, _Pairs]:
+    """The pairs of nodes, and their distances."""
+    system, axes = skeleton.system, list(skeleton.states.T)
+    nodes = jnp.arange(len(skeleton.states) + 2, dtype=np.int32)
+    states, start, goal = nodes[:-2], nodes[-2:-1], nodes[-1:]
+
+    def pairs(tails: Array, heads: Array) -> Array:
+        return jnp.column_stack(jnp.broadcast_arrays(tails, heads))
+
+    return (
+        _Pairs(
+            pairs(nodes, nodes),
+            skeleton._edges,
+            pairs(start, states),
+            pairs(states, goal),
+            pairs(start, goal),
+        ),
+        _Pairs(
+            jnp.zeros(len(nodes), ends.dtype),
+            skeleton._lengths,
+            stored(system._distance_by_axis(list(ends[0]), axes)),
+            stored(system._distance_by_axis(axes, list(ends[1]))),
+            system.distance(*ends)[None],
+        ),
+    )
+
+
+def _least_through(skeleton: Skeleton, lengths: _Pairs) -> _Pairs:
+    """For each pair, a length that no route by way of it can undercut."""
+    before, after = (gather(rows, skeleton._edges.T) for rows in (lengths.firsts, lengths.lasts))
+    around = before[0] + after[1]
+    if skeleton.system.symmetric:
+        around = jnp.minimum(around, before[1] + after[0])
+    by_state = lengths.firsts + lengths.lasts
+    return _Pairs(
+        lengths.stills, stored(around + lengths.edges), by_state, by_state, lengths.direct
+    )
+
+
+def _allowed(skeleton: Skeleton, lengths: _Pairs, is_free: Array) -> _Pairs:
+    """The edges between free states, and the links that the roadmap's rule gives the ends."""
+    free = is_free[:-2]
+
+    def near(distances: Array) -> Array:
+        if skeleton.radius is not None:
+            return free & (distances <= skeleton.radius)
+        dim = skeleton.system.dim
+        counts = np.minimum(neighbour_count(np.arange(len(free) + 1) + 1, dim), len(free)).astype(
+            np.int32
+        )
+        closest = -lax.top_k(jnp.where(free, -distances, -jnp.inf), int(counts[-1]))[0]
+        return free & (distances <= closest[gather(counts, free.sum()) - 1])
+
+    tail_free, head_free = gather(free, skeleton._edges.T)
+    return _Pairs(
+        is_free, tail_free & head_free, near(lengths.firsts), near(lengths.lasts), jnp.ones(1, bool)
+    )
+
+
+def _by_each_arc(skeleton: Skeleton, arc_weights: Array, reached: Array) -> Array:
+    """Every arc adds something, however short it is, so that no route can run in a circle."""
+    behind = gather(reached, skeleton._tails)
+    least = behind * (2 * epsilon(behind)) + jnp.finfo(behind.dtype).tiny
+    return behind + jnp.maximum(arc_weights, least)
+
+
+def _shortest_routes(skeleton: Skeleton, weights: _Pairs) -> Array:
+    """Bellman and Ford's, from the start to each state."""
+    arc_weights = gather(weights.edges, skeleton._arcs)
+
+    def relax(carry: tuple[Array, Array]) -> tuple[Array, Array]:
+        reached = carry[0]
+        better = _by_each_arc(skeleton, arc_weights, reached).min(axis=0)
+        return jnp.minimum(reached, better), (better < reached).any()
+
+    first = (weights.firsts, jnp.isfinite(weights.firsts).any())
+    return lax.while_loop(lambda carry: in_any_case(carry[1]), relax, first)[0]
+
+
+def _traced_back(skeleton: Skeleton, weights: _Pairs, reached: Array) -> tuple[Array, Array, Array]:
+    """The route's nodes, the pair that each motion comes from, and how many nodes are real."""
+    start = count = len(reached)
+    rows = weights.parted(jnp.arange(len(weights.joined()), dtype=np.int32))
+    # For each node, the one before it and the pair that joins them. The start stays where it is.
+    offers = _by_each_arc(skeleton, gather(weights.edges, skeleton._arcs), reached)
+    best, is_first = offers.argmin(axis=0)[None], weights.firsts <= reached
+    tail, arc = (jnp.take_along_axis(x, best, 0)[0] for x in (skeleton._tails, skeleton._arcs))
+    totals = reached + weights.lasts
+    last, is_direct = lax.argmin(totals, 0, np.int32), weights.direct[0] < jnp.inf
+    before = [jnp.where(is_first, start, tail), jnp.int32(start), jnp.where(is_direct, start, last)]
+    joins = [
+        jnp.where(is_first, rows.firsts, gather(rows.edges, arc)),
+        rows.stills[start],
+        jnp.where(is_direct, rows.direct[0], rows.lasts[last]),
+    ]
+    previous, is_solved = jnp.hstack(before), is_direct | (totals[last] < jnp.inf)
+
+    def step_back(carry: tuple[Array, Array]) -> tuple[Array, Array]:
+        steps, backwards = carry
+        node = backwards[steps]
+        return steps + (node != start).astype(np.int32), backwards.at[steps + 1].set(
+            previous[node], mode="drop"
+        )
+
+    end = jnp.where(is_solved, count + 1, jnp.int32(start))
+    steps, backwards = lax.while_loop(
+        lambda carry: (carry[1][carry[0]] != start) & (carry[0] <= count),
+        step_back,
+        (jnp.int32(0), jnp.full(count + 2, end)),
+    )
+    path = gather(backwards, jnp.maximum(steps - jnp.arange(count + 2, dtype=np.int32), 0))
+    return path, gather(jnp.hstack(joins), path[1:]), jnp.where(is_solved, steps + 1, 0)
