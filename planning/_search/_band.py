@@ -6,7 +6,6 @@ behind the walls around some probes. It only proposes states; the motion check h
 
 import functools
 import itertools
-import os
 
 import numpy as np
 from jaxtyping import Float
@@ -15,24 +14,24 @@ from dispertio_jax._core import HostStates, spread_points
 from dispertio_jax.planning._collision import WALLS, MotionCheck
 from dispertio_jax.systems._interface import host_box, wrapped
 
-from ._graph import Graph, skipping
+from ._graph import START, Graph, skipping
 from ._track import Pricing, Track
 
-T = lambda k, v: type(v)(os.environ.get(k, v))
-_MOTIONS, _PROBES = T("M", 24), T("P", 96)
+_MOTIONS, _PROBES = 24, 96
 _MOST_STEPS, _SETTLED = (
-    T("S", 24),
-    T("SET", 1e-3),
+    32,
+    0.001,
 )  # stop once a clear band shortens by less than this part
 _FIRST_STRIDE, _SHRINK = (
-    T("ST", 0.08),
-    T("SH", 0.88),
+    0.1,
+    0.93,
 )  # the most that a step moves, as a part of the path's length
-_STIFFNESS = T("MU", 0.05)  # against moving at all, beside the band's own tension of one
-_ROOM = T("R", 0.3)  # kept from the walls, in steps between probes
-_GIVE = T("G", 0.01)  # of a wall, so that opposite walls can always be met
-_MOST_WALLS = T("W", 96)
-_BANDS_KEPT = T("K", 3)
+_STIFFNESS = 0.05  # against moving at all, beside the band's own tension of one
+_ROOM = 0.2  # kept from the walls, in steps between probes
+_GIVE = 0.01  # of a wall, so that opposite walls can always be met
+_PATIENCE = 16  # steps in which a band must come clear
+_MOST_WALLS = 96
+_BANDS_KEPT = 3
 
 
 @functools.cache
@@ -95,25 +94,29 @@ def _bands(check: MotionCheck, states: HostStates) -> list[HostStates]:
             kept.append(band)
             if abs(_length(band) - _length(tighter)) < _SETTLED * _length(band):
                 break
+        elif not kept and turn >= _PATIENCE:
+            break
         band = tighter
-    LOG.append((turn, len(kept)))
-    return [*kept[-_BANDS_KEPT:], tighter]
-
-
-LOG = []
+    return [*kept[-_BANDS_KEPT:], tighter] if kept else []
 
 
 def can_be_pulled(check: MotionCheck) -> bool:
     return check.system.straight and check.world.dim > 2 and check.is_of_spheres
 
 
-def pulled_taut(pricing: Pricing, track: Track) -> Track:
-    graph, path = Graph.along(pricing, track)
-    check, rows = pricing.check, []
-    for band in _bands(check, track.states):
+def offer_bands(graph: Graph, line: HostStates, goal: int) -> None:
+    """From the start to a goal of the graph, pulled from a line that need not be clear."""
+    rows = []
+    for band in _bands(graph.check, line):
         rows.append(
-            np.concatenate([path[:1], graph.add(wrapped(check.system, band[1:-1])), path[-1:]])
+            np.concatenate([[START], graph.add(wrapped(graph.check.system, band[1:-1])), [goal]])
         )
-    edges = [skipping(first, second, (1,)) for first, second in itertools.product(rows, rows)]
-    graph.offer(np.vstack(edges))
+    if rows:
+        pairs = itertools.product(rows, rows)
+        graph.offer(np.vstack([skipping(first, second, (1,)) for first, second in pairs]))
+
+
+def pulled_taut(pricing: Pricing, track: Track) -> Track:
+    graph, nodes = Graph.along(pricing, track)
+    offer_bands(graph, track.states, nodes[-1])
     return graph.best() or track

@@ -1,7 +1,6 @@
 """Growing the start's and the goal's side of a graph until they meet."""
 
 import math
-import os
 from typing import NamedTuple
 
 import numpy as np
@@ -14,13 +13,12 @@ from ._guide import Guide
 from ._nearness import Nearness
 from ._targets import spread_targets
 
-T = lambda k, v: type(v)(os.environ.get(k, v))
-_TARGETS = T("NT", 16)  # for each side, in each round
-_LINKS = T("NL", 4)  # from each new state to the nearest that its side has not reached
+_TARGETS = 16  # for each side, in each round
+_LINKS = 4  # from each new state to the nearest that its side has not reached
 _KINDS = ("anywhere", "near the side", "anywhere", "near the guide")
 _NEAREST, _FARTHEST = (
-    T("NE", 0.005),
-    T("FA", 0.25),
+    0.005,
+    0.25,
 )  # how far "near" is, as a part of the space's extent
 _REACH_MARGINS, _REACH_SHARE = 0.5, 0.01  # how closely a contact is found
 _NOVELTY = 1 / 16  # of a move's length: how far its end must be from the side's other states

@@ -14,7 +14,7 @@ from dispertio_jax.planning._collision import MotionCheck
 from dispertio_jax.planning._plans import Costs, Plan, Status, failure
 from dispertio_jax.systems._interface import confine
 
-from ._band import can_be_pulled, pulled_taut
+from ._band import can_be_pulled, offer_bands, pulled_taut
 from ._ends import Ends
 from ._graph import START, Graph
 from ._grow import Growth, driven
@@ -29,6 +29,7 @@ from ._track import Pricing, Track
 _GOAL_STATES = 32  # of each goal
 _RIVAL_BUDGET = 128  # samples for a growth that only competes
 _TRIAL_TURNS, _MOST_TURNS = 1, 18  # of detours: for each rival, and for the best
+_WORTH_A_PULL = 0.995
 _IN_THE_RACE = 1.06  # times the price of the best
 _PATIENCE, _STALLED = 3, 4e-4  # stop once so many turns gain only this part of the price
 
@@ -57,6 +58,8 @@ class Planner:
 
     def plan(self, known: Track | None, shorten: bool) -> Plan:
         """From a path that is known already, or else from nothing."""
+        if not known and (known := self._by_a_band()) and self._is_plain:
+            return self._finished(known)
         tracks = [known] if known else self._first_tracks(shorten)
         if not tracks:
             status = Status.DISCONNECTED if self._is_cut_off else Status.NO_ROUTE
@@ -67,6 +70,11 @@ class Planner:
                 for best in self._ever_better(tracks, was_known=known is not None):  # noqa: B007
                     pass
         return self._finished(best)
+
+    @property
+    def _is_plain(self) -> bool:
+        """Whether length alone counts, up to one state."""
+        return self._question.costs == Costs() and self._question.has_one_goal
 
     @functools.cached_property
     def _is_cut_off(self) -> bool:
@@ -88,6 +96,16 @@ class Planner:
         grown = self._grown(graph, guides, budget)
         return sure + ([grown] if grown else [])
 
+    def _by_a_band(self) -> Track | None:
+        """The direct motion, pushed out of the obstacles."""
+        if not (self._budget and can_be_pulled(self._check)):
+            return None
+        graph = self.direct()
+        nearest = int(graph.links.motions.length.argmin())
+        offer_bands(graph, graph.states[graph.edges[nearest]], graph.edges[nearest, 1])
+        self._spent = 1
+        return graph.best()
+
     def _along(self, guides: list[Guide], graph: Graph) -> Track | None:
         if not self._check.has_heading and self._check.system.straight:
             return min(self._closely_along(guides), key=lambda track: track.price, default=None)
@@ -108,8 +126,8 @@ class Planner:
         return graph.best() if is_joined else None
 
     def _ever_better(self, tracks: list[Track], was_known: bool) -> Iterator[Track]:
-        question, shortener = self._question, self._shortener
-        if question.costs == Costs() and question.has_one_goal and len(tracks[0].states) == 2:
+        shortener = self._shortener
+        if self._is_plain and len(tracks[0].states) == 2:
             yield self._forwards_if_equal(tracks[0])
             return
         tracks = [self._spliced(tracks[0], was_known), *tracks[1:]]
@@ -117,8 +135,9 @@ class Planner:
             tracks.append(rival)
         tracks = _in_the_race([shortener.cut_corners(track) for track in tracks])
         if can_be_pulled(self._check):
-            yield (tracks := [pulled_taut(self.pricing, tracks[0])])[0]
-            if question.costs == Costs() and question.has_one_goal:
+            tracks = [self._taut(tracks[0])]
+            yield tracks[0]
+            if self._is_plain:
                 return
         prices = [tracks[0].price]
         for turn in range(_MOST_TURNS):
@@ -131,6 +150,16 @@ class Planner:
                 and prices[-1 - _PATIENCE] - prices[-1] < _STALLED * prices[-1]
             ):
                 return
+
+    def _taut(self, track: Track) -> Track:
+        """A band that has settled may have come past an obstacle that it can now skip."""
+        track = pulled_taut(self.pricing, track)
+        shorter = self._shortener.cut_corners(track)
+        return (
+            pulled_taut(self.pricing, shorter)
+            if shorter.price < _WORTH_A_PULL * track.price
+            else shorter
+        )
 
     def _spliced(self, track: Track, was_known: bool) -> Track:
         if self._roadmap is None:

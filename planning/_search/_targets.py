@@ -27,14 +27,4 @@ def spread_targets(near: Nearness, first: int, count: int) -> HostStates:
 
 @functools.lru_cache(maxsize=16)
 def _in_a_box(sides: tuple[float, ...], wraps: tuple[bool, ...]) -> HostStates:
-    import os
-
-    K = os.environ.get("TG", "")
-    box = Euclidean(np.zeros(len(sides)), sides, wraps)
-    if K == "iid":
-        return np.random.RandomState(1).rand(_COUNT, len(sides))
-    if K == "halton":
-        from scipy.stats import qmc
-
-        return qmc.Halton(len(sides), scramble=False).random(_COUNT + 1)[1:]
-    return thinned_cloud(box, _COUNT) / sides
+    return thinned_cloud(Euclidean(np.zeros(len(sides)), sides, wraps), _COUNT) / sides

@@ -12,6 +12,8 @@ from jaxtyping import Float, Int
 from scipy.sparse import csgraph
 
 from dispertio_jax._core import (
+    AnyArray,
+    AnyRows,
     Frozen,
     Numbers,
     Scalar,
@@ -42,11 +44,11 @@ class CostToGo(Frozen):
     """Call it with states of shape (..., dim). It works under `jit`, `vmap` and `grad`."""
 
     _setting: Setting
-    _nodes: States  # the roadmap's vertices, padding, and the goal's states
-    _remaining: Float[Array, " nodes"]
-    _onward: Int[Array, " nodes"]
-    _vertices: Int[Array, ""]
-    _rule: Scalar | Int[Array, ""]  # a radius, or a count of neighbours
+    _nodes: AnyRows  # the roadmap's vertices, padding, and the goal's states
+    _remaining: Float[AnyArray, " nodes"]
+    _onward: Int[AnyArray, " nodes"]
+    _vertices: Int[AnyArray, ""]
+    _rule: AnyArray  # a radius, or a count of neighbours
     _goals: int = static()
 
     def __call__(self, state: Numbers) -> Array:
@@ -101,8 +103,8 @@ def cost_to_go(roadmap: Roadmap, goal: Goals) -> CostToGo:
         np.vstack([padded(roadmap.states, size), padded(goals, total - size)]).astype(dtype),
         remaining.astype(dtype),
         np.where(onward < 0, np.arange(total), onward).astype(np.int32),
-        np.int32(count),
-        rule,
+        np.array(count, np.int32),
+        np.array(rule),
         total - size,
     )
     return jax.device_put(field)
