@@ -37,12 +37,17 @@ def samples_csv(path: PathLike, samples: SampleSet) -> None:
 
 def _path_columns(plan: Plan, step: float, details: bool) -> dict[str, list[float]]:
     (states, directions), lengths, curvatures = plan._sampled(step)
-    columns = dict(zip(plan._question.check.axis_names, states.T, strict=True))
-    if list(columns) == ["x", "y"]:  # it has no heading of its own, so it faces where it goes
+    check = plan._question.check
+    columns = dict(zip(check.axis_names, states.T, strict=True))
+    if check.positions and list(columns) == [
+        "x",
+        "y",
+    ]:  # it has no heading of its own, so it faces where it goes
         dx, dy = np.diff(states, axis=0).T
         headings, last = np.arctan2(dy, dx), plan._final_heading
         columns["heading"] = np.append(headings, headings[-1] if last is None else last)
-    columns["direction"] = directions
+    if check.positions or check.world.dim == 2:  # an arm in space has only its joints
+        columns["direction"] = directions
     if details:
         columns |= {"length": lengths, "curvature": curvatures}
     return {name: column.tolist() for name, column in columns.items()}

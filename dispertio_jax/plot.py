@@ -4,15 +4,15 @@ from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
-from matplotlib import patches, patheffects, transforms
+from matplotlib import patches, patheffects
 from matplotlib.axes import Axes
-from matplotlib.collections import LineCollection, PatchCollection
-from matplotlib.colors import ListedColormap
+from matplotlib.collections import LineCollection
 from matplotlib.ticker import LogLocator
 
 from dispertio_jax import planning
 from dispertio_jax._bounds import Coverage, checked_states, estimate_dispersion
-from dispertio_jax._core import Numbers, checks, turned, unit_centres
+from dispertio_jax._core import HostStates, Numbers, checks, turned
+from dispertio_jax._drawing import draw_spheres, draw_world, pixel_centres
 from dispertio_jax._sampling import SampleSet
 from dispertio_jax.planning._collision import MotionCheck
 from dispertio_jax.systems import System
@@ -20,18 +20,8 @@ from dispertio_jax.systems._interface import host_box
 
 __all__ = ["body", "chain", "coverage", "dispersion_curve", "ends", "path", "roadmap", "world"]
 
-_MOST_PIXELS = 2048
-_OBSTACLE, _FORWARDS, _REVERSE, _START, _GOAL = (
-    "#454a52",
-    "#0072b2",
-    "#d55e00",
-    "#009e73",
-    "#cc79a7",
-)
-
-
-def _pixel_centres(lower: np.ndarray, upper: np.ndarray, pixels: int) -> np.ndarray:
-    return lower[:2] + unit_centres((pixels, pixels))[:, ::-1] * (upper - lower)[:2]
+_FORWARDS, _REVERSE, _START, _GOAL = "#0072b2", "#d55e00", "#009e73", "#cc79a7"
+_MOST_GHOSTS = 6  # of a body in space
 
 
 def coverage(
@@ -52,7 +42,7 @@ def coverage(
     states = checked_states(system, samples)
     lower, upper = host_box(system)
     points = np.tile((lower + upper) / 2, (pixels**2, 1))
-    points[:, :2] = _pixel_centres(lower, upper, pixels)
+    points[:, :2] = pixel_centres(lower, upper, pixels)
     if at is not None:
         points[:, 2:] = checks.one_state("at", np.atleast_1d(at), system.dim - 2)
     field = Coverage(system, states, border).at(points).reshape(pixels, pixels)
@@ -83,56 +73,9 @@ def dispersion_curve(
 
 
 def world(ax: Axes, world: planning.World) -> Axes:
-    """The obstacles of a planar world, framed around its free space."""
-    if world.dim != 2:
-        raise ValueError(f"only planar worlds can be drawn, and this one has {world.dim} axes")
-    shades = ListedColormap(["white", _OBSTACLE])
-    lower, upper = np.asarray(world.free_box)
-    if isinstance(world, planning.GridWorld):
-        place = transforms.Affine2D().scale(float(world.cell)).rotate(float(world.yaw))
-        place = place.translate(*world.origin.tolist())
-        rows, columns = world.blocked.shape
-        image = ax.imshow(
-            _shrunk(np.asarray(world.blocked)),
-            origin="lower",
-            extent=(0, columns, 0, rows),
-            cmap=shades,
-            vmin=0,
-            vmax=1,
-        )
-        image.set_transform(place + ax.transData)
-        ax.set_facecolor(_OBSTACLE)
-    elif isinstance(world, planning.ShapeWorld):
-        shapes: list[patches.Patch] = [
-            patches.Circle((x, y), r) for x, y, r in world.discs.tolist()
-        ]
-        shapes += [patches.Polygon(corners) for corners in world.polygons]
-        ax.add_collection(PatchCollection(shapes, color=_OBSTACLE, linewidth=0))
-    else:
-        blocked = ~np.asarray(world.is_free(_pixel_centres(lower, upper, 400))).reshape(400, 400)
-        ax.imshow(
-            blocked,
-            origin="lower",
-            extent=(lower[0], upper[0], lower[1], upper[1]),
-            cmap=shades,
-            vmin=0,
-            vmax=1,
-        )
-    ax.set(xlim=(lower[0], upper[0]), ylim=(lower[1], upper[1]), aspect="equal")
-    ax.set(xlabel="x (m)", ylabel="y (m)")
-    if getattr(world, "y_down", False):
-        ax.invert_yaxis()
+    """The obstacles of a planar world, framed around its free space; or a `Scene`, on 3-D axes."""
+    draw_world(world, ax)
     return ax
-
-
-def _shrunk(blocked: np.ndarray) -> np.ndarray:
-    """Matplotlib needs dozens of bytes a pixel. A block of cells shows as blocked if any is."""
-    for axis, size in enumerate(blocked.shape):
-        if size > _MOST_PIXELS:
-            blocked = np.logical_or.reduceat(
-                blocked, np.arange(_MOST_PIXELS) * size // _MOST_PIXELS, axis
-            )
-    return blocked
 
 
 def _curves(system: System, states: np.ndarray) -> np.ndarray:
@@ -164,8 +107,10 @@ def path(
 ) -> Axes:
     """A solved plan, with reversing in a second colour and the robot's body at intervals."""
     states, directions = plan.states(plan.cost / 1000 if 0 < plan.cost < np.inf else 1)
-    poses = states[np.linspace(0, len(states) - 1, footprints).astype(int)]
     check = plan._question.check
+    if check.world.dim == 3:
+        return _path_in_space(ax, plan, states, min(footprints, _MOST_GHOSTS))
+    poses = states[np.linspace(0, len(states) - 1, footprints).astype(int)]
     if robot is not None and _stands_on_a_base(robot, check):
         for pose in poses[1:-1]:
             body(ax, robot, pose, color=_FORWARDS, alpha=0.25)
@@ -182,6 +127,17 @@ def path(
         for pose in poses:
             body(ax, robot, pose, color=_FORWARDS, alpha=0.5)
     return ends(ax, plan)
+
+
+def _path_in_space(ax: Axes, plan: planning.Plan, states: HostStates, ghosts: int) -> Axes:
+    """The trace is that of the body's point that moves most."""
+    robot = plan._question.check.robot
+    for pose in states[np.linspace(0, len(states) - 1, ghosts).astype(int)][1:-1]:
+        body(ax, robot, pose, alpha=0.06)
+    traces = np.array(robot.at_states(list(jnp.asarray(states[::5].T, float)), 3)[0].starts)
+    longest = np.linalg.norm(np.diff(traces), axis=0).sum(axis=1).argmax()
+    ax.plot(*traces[:, longest], color=_FORWARDS, linewidth=2, label="path", zorder=10)
+    return ends(ax, plan, robot=robot)
 
 
 def _stands_on_a_base(robot: planning.Robot, check: MotionCheck) -> bool:
@@ -209,8 +165,18 @@ def ends(ax: Axes, plan: planning.Plan, *, robot: planning.Robot | None = None) 
 
 
 def body(ax: Axes, robot: planning.Robot, state: Numbers, **style: Any) -> Axes:
-    """Any planar robot at one state. `style` goes to matplotlib."""
+    """A robot at one state. `style` goes to matplotlib; on 3-D axes, color, alpha and label."""
     pose, style = np.asarray(checks.finite("state", state)), {"color": _FORWARDS, **style}
+    if ax.name == "3d":
+        starts, stops = robot.segments(jnp.asarray(pose, float), 3)
+        centres = (
+            np.array(starts).T[None]
+            if stops is None
+            else np.linspace(np.array(starts).T, np.array(stops).T, 8)
+        )
+        radii = np.broadcast_to(robot.radii, centres.shape[:2])
+        draw_spheres(ax, centres.reshape(-1, 3), radii.ravel(), **style)
+        return ax
     if robot.outline is not None:
         corners = pose[:2] + turned(np.asarray(robot.outline), pose[2])
         ax.add_patch(patches.Polygon(corners, fill=False, **style))

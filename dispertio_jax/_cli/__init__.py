@@ -30,6 +30,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         _say("error", f"{error.filename}: {error.strerror}" if error.filename else error)
     except (ValueError, MemoryError) as error:
         _say("error", str(error) or "out of memory")
+    except ImportError as error:  # a missing extra
+        _say("error", error)
     except KeyboardInterrupt:
         print("dispertio: interrupted", file=sys.stderr)
         return INTERRUPTED

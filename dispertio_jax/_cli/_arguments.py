@@ -58,6 +58,13 @@ def _footprint(text: str) -> list[list[float]]:
     return [[_number(x), _number(y)] for x, y in re.findall(pair, plain)]
 
 
+def _named(text: str) -> tuple[str, str]:
+    name, _, value = text.partition("=")
+    if not (name and value):
+        raise argparse.ArgumentTypeError(f"must be NAME=VALUE, not {text!r}")
+    return name, value
+
+
 def _count(text: str) -> int:
     if not re.fullmatch("[0-9]{1,18}", text):
         raise argparse.ArgumentTypeError(f"must be a whole number, 0 or more, not {text!r}")
@@ -106,6 +113,16 @@ def parser() -> argparse.ArgumentParser:
     _add_costs(plan)
     _add_planner(plan)
     _add_outputs(plan, picture=None)
+
+    arm = command(
+        "arm",
+        "plan a path for an arm, from its URDF",
+        "panda.urdf --srdf panda.srdf --scene scene.yaml --request request.yaml --plot arm.png\n"
+        "  dispertio arm arm.urdf --start 0 0 0 --goal 1 0.5 -1 --path path.csv",
+    )
+    _add_arm(arm)
+    _add_search(arm)
+    _add_outputs(arm, None, "the joints", "radians")
 
     sample = command(
         "sample",
@@ -205,16 +222,57 @@ def _add_costs(command: argparse.ArgumentParser) -> None:
     add("--keep-away", type=_not_negative, metavar="D", help="metres to keep where there is room")
 
 
-def _add_planner(command: argparse.ArgumentParser) -> None:
-    add = command.add_argument_group("planner").add_argument
-    add("--margin", type=_positive, help="metres of clearance that suffice (default: 1/4 cell)")
+def _add_arm(command: argparse.ArgumentParser) -> None:
+    command.add_argument("urdf", help="the arm; expand a xacro file first")
+    add = command.add_argument_group("arm").add_argument
+    add("--srdf", metavar="FILE", help="which links may touch (default: chosen, and printed)")
+    add("--joints", nargs="+", metavar="NAME", help="those that move (default: the goal's, or all)")
+    named = functools.partial(add, type=_named, action="append", default=[])
+    named("--hold", metavar="NAME=X", help="keep a joint there (default: the request's, or 0)")
+    named("--package", metavar="NAME=FOLDER", help="where a package:// path leads")
+    add(
+        "--base",
+        type=_number,
+        nargs="+",
+        metavar="X",
+        help="x y z, and perhaps a quaternion x y z w",
+    )
+    add("--mounted", action="store_true", help="links that never move may touch the scene")
+    add("--overshoot", type=_positive, metavar="D", help="of spheres beyond meshes (default: 0.01)")
+    add = command.add_argument_group("query").add_argument
+    add("--scene", metavar="FILE", help="MoveIt's YAML (default: no obstacles)")
+    add("--request", metavar="FILE", help="MoveIt's YAML, with start and goal")
+    add("--start", type=_number, nargs="+", metavar="Q", help="a value for each joint that moves")
+    add("--goal", type=_number, nargs="+", metavar="Q", help="the same")
+    add("--keep-away", type=_not_negative, metavar="D", help="metres to keep where there is room")
+
+
+def _add_search(command: argparse.ArgumentParser) -> argparse._ArgumentGroup:
+    group = command.add_argument_group("planner")
+    add = group.add_argument
+    add(
+        "--margin",
+        type=_positive,
+        help="metres of clearance that suffice (default: 1/4 cell; arm: 0.0005)",
+    )
     add("--budget", type=_count, help="samples to try (default: 20000, or on a roadmap 4000)")
+    return group
+
+
+def _add_planner(command: argparse.ArgumentParser) -> None:
+    add = _add_search(command).add_argument
     add("--radius", type=_positive, help="join a roadmap within this distance (default: k nearest)")
     add("--certify", action="store_true", help="state what the plan proves")
     add("--plain-query", action="store_true", help="the paper's query: no repair, no shortcuts")
+    add("--graphml", metavar="FILE", help="write the roadmap as GraphML")
 
 
-def _add_outputs(command: argparse.ArgumentParser, picture: str | None) -> None:
+def _add_outputs(
+    command: argparse.ArgumentParser,
+    picture: str | None,
+    columns: str = "x, y, heading and direction",
+    unit: str = "metres",
+) -> None:
     add = command.add_argument_group("output").add_argument
     add("--json", action="store_true", help="print status, cost and waypoints as JSON")
     add(
@@ -223,7 +281,6 @@ def _add_outputs(command: argparse.ArgumentParser, picture: str | None) -> None:
         default=picture,
         help=f"draw it (default: {picture or 'no picture'})",
     )
-    add("--path", metavar="FILE", help="write x, y, heading and direction to a .csv or .json file")
-    add("--step", type=_positive, default=0.1, help="metres between those rows (default: 0.1)")
+    add("--path", metavar="FILE", help=f"write {columns} to a .csv or .json file")
+    add("--step", type=_positive, default=0.1, help=f"{unit} between those rows (default: 0.1)")
     add("--details", action="store_true", help="add arc length and curvature to those rows")
-    add("--graphml", metavar="FILE", help="write the roadmap as GraphML")

@@ -4,12 +4,8 @@ import importlib
 from types import ModuleType
 
 
-class MissingExtra(ImportError):
-    pass
-
-
 def optional_module(name: str, extra: str) -> ModuleType:
     try:
         return importlib.import_module(name)
     except ImportError as error:
-        raise MissingExtra(f'{error}; in a clone, run pip install ".[{extra}]"') from None
+        raise ImportError(f'{error}; in a clone, run pip install ".[{extra}]"') from None

@@ -26,6 +26,10 @@ class Joint(NamedTuple):
     limits: tuple[float, float]
     mimic: tuple[str, float, float] | None  # the joint that it follows, a factor and an offset
 
+    @property
+    def is_free(self) -> bool:
+        return self.kind != "fixed" and self.mimic is None
+
 
 def linkage_of(
     links: Sequence[str],
@@ -36,7 +40,7 @@ def linkage_of(
 ) -> Linkage:
     root, ordered = _from_the_root(links, joints)
     by_name = {joint.name: joint for joint in ordered}
-    free = [joint.name for joint in ordered if joint.kind != "fixed" and joint.mimic is None]
+    free = [joint.name for joint in ordered if joint.is_free]
     moving = [name for name in free if name not in held] if moving is None else list(moving)
     _check_choice(by_name, free, moving, held)
     moving = [name for name in moving if by_name[name].limits[0] < by_name[name].limits[1]]

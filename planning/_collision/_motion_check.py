@@ -84,7 +84,7 @@ class MotionCheck(Steering):
 
     @property
     def has_heading(self) -> bool:
-        return self.axis_names[2:3] == ("heading",)
+        return bool(self.positions) and self.axis_names[2:3] == ("heading",)
 
     @property
     def is_of_spheres(self) -> bool:

@@ -88,11 +88,15 @@ def load_urdf(
         return arm_of(linkage, spheres, touching, reached, bool(mounted))
 
 
-def free_joints(path: PathLike) -> list[str]:
-    """Those that can be moved or held."""
+def free_joints(path: PathLike) -> dict[str, tuple[float, float]]:
+    """Those that can be moved or held, with their limits."""
     with naming(path):
         joints = map(_joint, _parse(path).joints)
-        return [joint.name for joint in joints if joint.kind != "fixed" and joint.mimic is None]
+        return {
+            joint.name: (-math.inf, math.inf) if joint.kind == "continuous" else joint.limits
+            for joint in joints
+            if joint.is_free
+        }
 
 
 def _read_xml(path: PathLike) -> ElementTree.Element:

@@ -91,9 +91,10 @@ def _primitives(check: MotionCheck, spacing: float, heading: int) -> np.ndarray:
     poses = _poses(ends, spacing)
     start = np.broadcast_to(_poses(np.array([0, 0, heading]), spacing), poses.shape)
     motions = check.steer(start, poses)
-    one_gear = np.greater(abs(motions.length - 2 * motions.reversed_length), 0.999 * motions.length)
-    keep = np.flatnonzero(one_gear & (motions.length <= 1.001 * reach * spacing))
-    poses, lengths = poses[keep], np.asarray(motions.length)[keep]
+    lengths, backwards = np.asarray(motions.length), np.asarray(motions.reversed_length)
+    one_gear = abs(lengths - 2 * backwards) > 0.999 * lengths
+    keep = np.flatnonzero(one_gear & (lengths <= 1.001 * reach * spacing))
+    poses, lengths = poses[keep], lengths[keep]
     onward = pair_distances(
         check.system, np.repeat(poses, len(keep), 0), np.tile(poses, (len(keep), 1))
     )

@@ -1,0 +1,6 @@
+"""How each kind of world and body is drawn."""
+
+from ._space import draw_spheres
+from ._worlds import draw_world, pixel_centres
+
+__all__ = ["draw_spheres", "draw_world", "pixel_centres"]
