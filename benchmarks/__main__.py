@@ -1,7 +1,7 @@
 """Run every benchmark beside its peer: python -m benchmarks DATA [NAME ...]
 
-DATA is a folder with cities/*.map (and their .scen) and other/Boston_1_1024.map. Each benchmark
-gets a process of its own, so that its first call and its peak memory are its own too.
+DATA holds the maps and problems that docs/performance.md lists. Each benchmark gets a process of
+its own, so that its first call and its peak memory are its own too.
 """
 
 import argparse
@@ -9,9 +9,16 @@ import subprocess
 import sys
 from pathlib import Path
 
-from . import growth, quality, speed
+from . import driving, growth, quality, queries, speed
+from .measure import Skipped
 
-GROUPS = {"speed": speed, "growth": growth, "quality": quality}
+GROUPS = {
+    "queries": queries,
+    "driving": driving,
+    "speed": speed,
+    "growth": growth,
+    "quality": quality,
+}
 
 
 def main() -> None:
@@ -24,8 +31,11 @@ def main() -> None:
     if unknown := set(options.names) - {*known, *GROUPS}:
         parser.error(f"unknown {min(unknown)}; choose from {', '.join([*GROUPS, *known])}")
     if options.worker:
-        for row in known[options.names[0]](options.data):
-            print(f"| {' | '.join(row)} |", flush=True)
+        try:
+            for row in known[options.names[0]](options.data):
+                print(f"| {' | '.join(row)} |", flush=True)
+        except Skipped as reason:
+            print(f"| {options.names[0]} | skipped: {reason} |")
         return
     for title, group in GROUPS.items():
         wanted = set(options.names or [title])

@@ -1,5 +1,6 @@
 """Clocks, memory, and the set-ups that several benchmarks share."""
 
+import importlib
 import resource
 import statistics
 import sys
@@ -8,15 +9,12 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 import jax
-from ompl import base, util
 
 from dispertio_jax import systems
 
 Rows = Iterator[tuple[str, ...]]
 CAR = systems.ReedsShepp((0, 0), (50, 50), 5.0)
 BERLIN = "cities/Berlin_0_256.map"
-
-util.setLogLevel(util.LogLevel.LOG_NONE)
 
 
 def seconds(work: Callable[[], Any]) -> float:
@@ -44,7 +42,26 @@ def unit_box(dim: int, periodic: bool = False) -> systems.Euclidean:
     return systems.Euclidean([0] * dim, [1] * dim, periodic)
 
 
+def peer(name: str) -> Any:
+    try:
+        return importlib.import_module(name)
+    except ImportError:
+        raise Skipped(f"needs {name}, from the bench extra") from None
+
+
+def timed(work: Callable[..., Any], *arguments: Any, **options: Any) -> tuple[Any, float]:
+    began = time.perf_counter()
+    return jax.block_until_ready(work(*arguments, **options)), time.perf_counter() - began
+
+
+def ompl_base() -> Any:
+    util = peer("ompl.util")
+    util.setLogLevel(util.LogLevel.LOG_NONE)
+    return peer("ompl.base")
+
+
 def ompl_car() -> Any:
+    base = ompl_base()
     space, bounds = base.ReedsSheppStateSpace(5.0), base.RealVectorBounds(2)
     bounds.setLow(0)
     bounds.setHigh(50)

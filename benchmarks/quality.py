@@ -1,29 +1,19 @@
 """How good the bounds, the refined sets and the solved paths are."""
 
-import functools
-import multiprocessing
-import time
-import warnings
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+import jax
 import numpy as np
-import shapely
-from ompl import base, geometric
 
 import dispertio_jax as dj
-from dispertio_jax import planning
+from dispertio_jax import planning, systems
 from dispertio_jax.evaluation._experiments import CHAIN, _chain_cases, car_in, city_cases
 
-from .measure import CAR, Rows, duration, ompl_car, ompl_state, unit_box
+from .measure import CAR, Rows, duration, timed, unit_box
+from .problems import CITY_BODY, CITY_CAR, city_problems, nav2_problems
 
 COLUMNS = ("work", "result", "time")
-
-
-def timed(work: Callable[..., Any], *arguments: Any, **options: Any) -> tuple[Any, float]:
-    began = time.perf_counter()
-    return work(*arguments, **options), time.perf_counter() - began
 
 
 def bounds(data: Path) -> Rows:
@@ -104,91 +94,40 @@ def solve_bodies(data: Path) -> Rows:
     yield from _against_query("`solve`, chain, n = 1000", joints, 1000, chain_cases, CHAIN)
 
 
-def _ompl_path(planner: Any, world: Any, ends: np.ndarray, budget: float) -> np.ndarray | None:
-    """Plan for four fifths of the time, then simplify. States are checked a quarter cell apart."""
-    space, free, cell = ompl_car(), (~world.blocked).tolist(), float(world.cell)
-
-    def is_valid(state: Any) -> bool:
-        x, y = state.getX(), state.getY()
-        return 0 <= x < 50 and 0 <= y < 50 and free[int(y / cell)][int(x / cell)]
-
-    setup = geometric.SimpleSetup(space)
-    information = setup.getSpaceInformation()
-    setup.setStateValidityChecker(is_valid)
-    information.setStateValidityCheckingResolution(cell / 4 / space.getMaximumExtent())
-    information.setMotionValidator(base.ReedsSheppMotionValidator(information))
-    setup.setStartAndGoalStates(*(ompl_state(space, pose) for pose in ends))
-    setup.setPlanner(planner(information))
-    setup.setup()
-    _, spent = timed(setup.solve, 0.8 * budget)
-    if not setup.haveExactSolutionPath():
-        return None
-    setup.simplifySolution(max(budget - spent, 0.2 * budget))
-    path = setup.getSolutionPath()
-    path.interpolate(int(path.length() / 0.005) + 2)
-    points = [(state.getX(), state.getY()) for state in path.getStates()]
-    return np.array(points) if len(points) > 1 else None
-
-
-def _in_a_child(work: Callable[..., Any], *arguments: Any) -> Any:
-    """The result, or the word "crashed": some planners of the wheel take their process down."""
-    context = multiprocessing.get_context("fork")
-    ours, theirs = context.Pipe(duplex=False)
-    child = context.Process(target=lambda: theirs.send(work(*arguments)))
-    with warnings.catch_warnings(action="ignore"):  # the child uses no JAX
-        child.start()
-    theirs.close()
-    try:
-        return ours.recv()
-    except EOFError:
-        return "crashed"
-    finally:
-        child.join()
-
-
-def _collides(walls: shapely.STRtree, line: np.ndarray) -> bool:
-    inside = line.min() > 0 and line.max() < 50
-    return not inside or len(walls.query(shapely.LineString(line), "intersects")) > 0
-
-
-def solve_against_ompl(data: Path) -> Rows:
-    """OMPL gets, for each query, our time for it plus that for building the whole roadmap."""
-    samples, trials = dj.optimize(CAR, 5000), []
-    for _, world, queries in city_cases(data / "cities", 50, rows=10):
-        corners = np.argwhere(world.blocked)[:, ::-1] * world.cell
-        walls = shapely.STRtree(shapely.box(*corners.T, *(corners + world.cell).T))
-        build = functools.partial(planning.prm_star, CAR, samples, world)
-        planning.solve(build(), *queries[-1])  # compile
-        roadmap, building = timed(build)
-        for ends in queries:
-            plan, spent = timed(planning.solve, roadmap, *ends)
-            trials.append((world, walls, ends, building + spent, plan))
-    budget = duration(np.mean([trial[3] for trial in trials])) + " mean"
-    ours = [
-        _collides(w, plan.states(0.005).states[:, :2]) for _, w, *_, plan in trials if plan.solved
-    ]
-    yield (
-        "`prm_star` and `solve`",
-        f"{len(ours)} of {len(trials)} solved, {sum(ours)} collide",
-        budget,
-    )
-    for name in ("AORRTC", "RRTConnect", "BITstar"):  # RRTstar and PRMstar solve fewer still
-        hits, ratios, crashes = [], [], 0
-        for world, walls, ends, allowed, plan in trials:
-            line = _in_a_child(_ompl_path, getattr(geometric, name), world, ends, allowed)
-            crashes += isinstance(line, str)
-            # A path that stops short of either end is no solution, whatever the planner says.
-            if isinstance(line, np.ndarray) and np.allclose(line[[0, -1]], ends[:, :2], atol=1e-3):
-                hits.append(_collides(walls, line))
-                if 0 < plan.cost < np.inf and not hits[-1]:
-                    ratios.append(shapely.LineString(line).length / plan.cost)
-        result = f"{len(hits)} solved, {sum(hits)} collide; the others are "
-        result += f"{np.mean(ratios):.3f} times our length"
+def lower_bounds(data: Path) -> Rows:
+    plane, disc = systems.Euclidean((0, 0), (50, 50)), planning.Disc(0.3)
+    sets = {
+        "cities, point": city_problems(data, plane, None),
+        "cities, disc of 0.3 m": city_problems(data, plane, disc),
+        "cities, car as a point": city_problems(data, CAR, None),
+        "cities at 1 m a cell, car with a body": city_problems(data, CITY_CAR, CITY_BODY),
+        "nav2's map, car": nav2_problems(data),
+    }
+    for name, problems in sets.items():
+        plans = [plan for problem in problems if (plan := planning.find_path(*problem)).solved]
+        bounds, times = zip(*(timed(getattr, plan, "lower_bound") for plan in plans), strict=True)
+        gaps = 100 * (np.array([plan.cost for plan in plans]) / bounds - 1)
+        result = f"proved gap {np.median(gaps):.2g}% in the median; {np.quantile(gaps, 0.9):.2g}% for nine in ten"
         yield (
-            f"OMPL's {name} and simplifier",
-            result + f"; {crashes} crashed" * (crashes > 0),
-            "the same",
+            f"`lower_bound`, {name}, {len(plans)} plans",
+            result,
+            f"{duration(np.median(times))} median",
         )
 
 
-BENCHMARKS = (bounds, refined, optimized, solve_point, solve_bodies, solve_against_ompl)
+def optimize_first_calls(data: Path) -> Rows:
+    poses = systems.Euclidean((0, 0, -np.pi), (50, 50, np.pi), (False, False, True))
+    for name, system, n in (("plane", unit_box(2), 2000), ("holonomic poses", poses, 5000)):
+        jax.clear_caches()
+        yield f"`optimize`, {name}, n = {n}", "", duration(timed(dj.optimize, system, n)[1])
+
+
+BENCHMARKS = (
+    bounds,
+    refined,
+    optimized,
+    optimize_first_calls,
+    solve_point,
+    solve_bodies,
+    lower_bounds,
+)

@@ -13,25 +13,26 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-import fpsample
 import jax
 import networkx as nx
 import numpy as np
-from ompl import base, geometric
 from scipy import ndimage
 
 import dispertio_jax as dj
 from dispertio_jax import planning, systems
 from dispertio_jax.evaluation._experiments import city_cases
+from dispertio_jax.planning._search import Ends, Overlay, question_for
 
 from .measure import (
     BERLIN,
     CAR,
     Rows,
     duration,
+    ompl_base,
     ompl_car,
     ompl_state,
     peak_memory,
+    peer,
     seconds,
     unit_box,
 )
@@ -57,8 +58,8 @@ def race(
 ) -> Rows:
     """Our first call and peak memory are taken before the peer is set up."""
     first, memory = seconds(ours), peak_memory(who)
-    name, peer = make_peer()
-    times = [(seconds(ours), peer()) for _ in range(turns)]
+    name, rival = make_peer()
+    times = [(seconds(ours), rival()) for _ in range(turns)]
     mine, theirs = (statistics.median(column) for column in zip(*times, strict=True))
     ratios = [b / a for a, b in times]
     ratio = f"**{theirs / mine:.3g}x** ({min(ratios):.3g} to {max(ratios):.3g})"
@@ -123,26 +124,28 @@ def flood_fill_calls(states: np.ndarray) -> int:
 def greedy_car(data: Path) -> Rows:
     ours = functools.partial(dj.dispertio, CAR, 5000, resolution=CAR_GRID, border=False)
 
-    def peer() -> tuple[str, Callable[[], float]]:
+    def make_peer() -> tuple[str, Callable[[], float]]:
         calls, batch = flood_fill_calls(np.asarray(ours())), ompl_distances(random_pairs(200_000))
         return (
             f"flood fill: {calls / 1e6:.1f} million OMPL calls",
             lambda: batch() * calls / 200_000,
         )
 
-    return race("greedy, car, 128x128x64, n = 5000", ours, peer)
+    return race("greedy, car, 128x128x64, n = 5000", ours, make_peer)
 
 
 def _against_fpsample(work: str, box: systems.Euclidean, side: int, n: int) -> Rows:
-    def peer() -> tuple[str, Callable[[], float]]:
+    def make_peer() -> tuple[str, Callable[[], float]]:
         cells = (np.indices((side,) * box.dim).reshape(box.dim, -1).T + 0.5) / side
         cells = np.ascontiguousarray(cells, np.float32)
-        sample = functools.partial(fpsample.bucket_fps_kdline_sampling, cells, n, start_idx=0)
+        sample = functools.partial(
+            peer("fpsample").bucket_fps_kdline_sampling, cells, n, start_idx=0
+        )
         best = min((7, 9, 11, 13), key=lambda h: seconds(lambda: sample(h)))
         name = f"fpsample{' on the cube' * any(box.wraps)}, h = {best}"
         return name, lambda: seconds(lambda: sample(best))
 
-    return race(work, lambda: dj.dispertio(box, n, resolution=side, border=False), peer)
+    return race(work, lambda: dj.dispertio(box, n, resolution=side, border=False), make_peer)
 
 
 def greedy_square(data: Path) -> Rows:
@@ -163,6 +166,8 @@ def ompl_roadmap(data: Path) -> tuple[str, Callable[[], float]]:
     """As many vertices as our roadmap of Berlin has, with no obstacles to check."""
     world = planning.load_map(data / BERLIN, 50)
     vertices = len(planning.prm_star(CAR, dj.dispertio(CAR, 5000), world).states)
+
+    base, geometric = ompl_base(), peer("ompl.geometric")
 
     def grow() -> Any:
         information = base.SpaceInformation(ompl_car())
@@ -188,19 +193,26 @@ def query(data: Path) -> Rows:
     _, world, queries = city_cases(data / "cities", 50)[0]
     built = planning.prm_star(CAR, dj.dispertio(CAR, 5000), world)
 
-    def peer() -> tuple[str, Callable[[], float]]:
+    def make_peer() -> tuple[str, Callable[[], float]]:
         # The same searches, with start and goal joined beforehand.
-        searches = [planning._search.Search(built, *ends) for ends in queries]
+        overlays = [Overlay(built, Ends(question_for(built, *ends))) for ends in queries]
+        searches = [nx.Graph(built.graph) for _ in overlays]
+        for graph, overlay in zip(searches, overlays, strict=True):
+            graph.add_nodes_from([overlay.start, overlay.start + 1])
+            graph.add_weighted_edges_from(
+                zip(*overlay.links.T.tolist(), overlay.lengths.tolist(), strict=True)
+            )
+        start = len(built.states)
 
         def dijkstra() -> None:
             for search in searches:
                 with contextlib.suppress(nx.NetworkXNoPath):
-                    nx.bidirectional_dijkstra(search.graph, search.start, search.goal)
+                    nx.bidirectional_dijkstra(search, start, start + 1)
 
         return "networkx's bidirectional Dijkstra", lambda: seconds(dijkstra)
 
     work = "`query`, 50 scenario rows on that roadmap"
-    return race(work, lambda: [planning.query(built, *ends) for ends in queries], peer)
+    return race(work, lambda: [planning.query(built, *ends) for ends in queries], make_peer)
 
 
 def command(data: Path) -> Rows:

@@ -1,9 +1,12 @@
 """Pictures. Each function draws on a matplotlib `ax` and returns it; none needs a display."""
 
+import functools
 from typing import Any
 
+import jax
 import jax.numpy as jnp
 import numpy as np
+from jax import Array
 from matplotlib import patches, patheffects
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
@@ -134,10 +137,15 @@ def _path_in_space(ax: Axes, plan: planning.Plan, states: HostStates, ghosts: in
     robot = plan._question.check.robot
     for pose in states[np.linspace(0, len(states) - 1, ghosts).astype(int)][1:-1]:
         body(ax, robot, pose, alpha=0.06)
-    traces = np.array(robot.at_states(list(jnp.asarray(states[::5].T, float)), 3)[0].starts)
+    traces = np.array(_segments_at(robot, jnp.asarray(states[::5].T, float), 3).starts)
     longest = np.linalg.norm(np.diff(traces), axis=0).sum(axis=1).argmax()
     ax.plot(*traces[:, longest], color=_FORWARDS, linewidth=2, label="path", zorder=10)
     return ends(ax, plan, robot=robot)
+
+
+@functools.partial(jax.jit, static_argnums=2)
+def _segments_at(robot: planning.Robot, states: Array, dim: int) -> planning.Segments:
+    return robot.at_states(list(states), dim)[0]
 
 
 def _stands_on_a_base(robot: planning.Robot, check: MotionCheck) -> bool:
@@ -168,7 +176,7 @@ def body(ax: Axes, robot: planning.Robot, state: Numbers, **style: Any) -> Axes:
     """A robot at one state. `style` goes to matplotlib; on 3-D axes, color, alpha and label."""
     pose, style = np.asarray(checks.finite("state", state)), {"color": _FORWARDS, **style}
     if ax.name == "3d":
-        starts, stops = robot.segments(jnp.asarray(pose, float), 3)
+        starts, stops = _segments_at(robot, jnp.asarray(pose, float), 3)
         centres = (
             np.array(starts).T[None]
             if stops is None

@@ -4,12 +4,13 @@ import functools
 
 import numpy as np
 from matplotlib import patches, transforms
+from matplotlib.axes import Axes
 from matplotlib.collections import PatchCollection
 from matplotlib.colors import ListedColormap
 from matplotlib.image import AxesImage
 
 from dispertio_jax import planning
-from dispertio_jax._core import Axes, Flags, unit_centres
+from dispertio_jax._core import Flags, unit_centres
 
 from ._space import draw_scene
 

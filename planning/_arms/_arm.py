@@ -34,7 +34,7 @@ from dispertio_jax.systems._interface import System
 from ._cover import OVERSHOOT, cover_scene
 from ._linkage import Linkage, attached
 
-_UNROLLED = 8  # spheres of one link that are compared in one loop
+_SPHERES_A_TURN = 4  # of one link, compared in one pass over the others
 LinkPairs: TypeAlias = tuple[tuple[str, str], ...]
 
 
@@ -192,16 +192,27 @@ def _placed_spheres(arm: Arm, state: State) -> Array:
 
 
 def _block_gaps(centres: Array, radii: Array, block: _Block) -> Array:
-    own, others = (slice(run.start, run.stop) for run in block)
+    others, count = slice(block.others.start, block.others.stop), len(block.own)
+    size = min(count, _SPHERES_A_TURN)
 
-    def add_sphere(least: Array, sphere: tuple[Array, Array]) -> tuple[Array, None]:
-        centre, radius = sphere
-        x, y, z = (axis[others] - mine[None] for axis, mine in zip(centres, centre, strict=True))
-        return lesser(least, root(x * x + y * y + z * z) - radius[None]), None
+    def add_spheres(least: Array, first: Array) -> tuple[Array, None]:
+        own = functools.partial(
+            lax.dynamic_slice_in_dim,
+            start_index=first,
+            slice_size=size,
+            allow_negative_indices=False,
+        )
+        for *centre, radius in zip(*stored(own(centres, axis=1)), stored(own(radii)), strict=True):
+            x, y, z = (
+                axis[others] - mine[None] for axis, mine in zip(centres, centre, strict=True)
+            )
+            least = lesser(least, root(x * x + y * y + z * z) - radius[None])
+        return least, None
 
-    spheres = jnp.moveaxis(centres[:, own], 1, 0), radii[own]
-    far = jnp.full_like(centres[0, others], jnp.inf)
-    return stored(lax.scan(add_sphere, far, spheres, unroll=_UNROLLED)[0] - radii[others])
+    # The last group may overlap the one before it.
+    firsts = np.minimum(np.arange(0, count, size), count - size).astype(np.int32) + block.own.start
+    least, _ = lax.scan(add_spheres, jnp.full_like(centres[0, others], jnp.inf), firsts)
+    return stored(least - radii[others])
 
 
 def in_frame(linkage: Linkage, link: int, spheres: HostStates) -> HostStates:

@@ -11,14 +11,14 @@ from collections.abc import Sequence
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Bool, Float
 from scipy import ndimage
 
 from dispertio_jax._core import HostState, HostStates, Values, brief, checks, moved, turned
 from dispertio_jax.planning._worlds import Scene
 
 OVERSHOOT = 0.01  # metres
-_EDGE, _VOXEL = 0.7, 0.5  # of the overshoot: the longest side of a triangle, and a voxel's
+_EDGE, _VOXEL = 0.6, 0.5  # of the overshoot: the longest side of a triangle, and a voxel's
 _PRISM_SHARE = 0.05  # of the overshoot: how far a prism sticks out of its cylinder
 _MOST_PIECES = 3 * 10**7  # voxels, or ten times the triangles
 _RIVALS, _JUDGES = 96, 1500  # spheres tried for one triangle, and triangles that they are judged by
@@ -88,32 +88,49 @@ def cover_mesh(triangles: Triangles, overshoot: float) -> Cover:
             "raise overshoot, or scale a mesh that is in millimetres"
         )
     triangles = _cut_small(triangles, _EDGE * overshoot)
-    centres, depths = _deep_places(triangles, overshoot)
+    places = np.column_stack(_deep_places(triangles, overshoot))
     # The extremes have the fewest spheres to choose from, so they go first.
     middles = triangles.mean(axis=1)
-    left = triangles[
-        np.argsort(-np.linalg.norm(middles - middles.mean(axis=0), axis=1), kind="stable")
-    ]
-    spheres, reached = [], 0.0
+    outwards = np.linalg.norm(middles - middles.mean(axis=0), axis=1)
+    left, chosen = triangles[np.argsort(-outwards, kind="stable")], []
     while len(left):
-        fitting = np.flatnonzero(_radii_to_hold(left[:1], centres)[:, 0] <= depths + overshoot)
-        fitting = fitting[:: 1 + len(fitting) // _RIVALS]
-        rivals, own_depths = (
-            np.vstack([centres[fitting], left[0].mean(axis=0)]),
-            np.append(depths[fitting], 0),
-        )
-        limits = (own_depths + overshoot)[:, None]
-        near = np.flatnonzero(np.linalg.norm(left[:, 0] - left[0, 0], axis=1) <= 2 * limits.max())
-        judges = left[near[:: 1 + len(near) // _JUDGES]]
-        best = (_radii_to_hold(judges, rivals) <= limits).sum(axis=1).argmax()
-        needed = _radii_to_hold(left[near], rivals[best][None])[0]
-        is_held = needed <= limits[best]
-        spheres.append((*rivals[best], needed[is_held].max()))
-        reached, left = (
-            max(reached, spheres[-1][3] - own_depths[best]),
-            np.delete(left, near[is_held], 0),
-        )
-    return Cover(np.array(spheres), float(reached))
+        chosen.append(_best_place(left, places, overshoot))
+        left = left[~_holds(left, chosen[-1][None], overshoot)[0]]
+    return _trimmed(triangles, np.array(chosen), overshoot)
+
+
+def _holds(
+    triangles: Triangles, places: HostStates, overshoot: float
+) -> Bool[np.ndarray, "places n"]:
+    """A place is a centre and its depth."""
+    return _radii_to_hold(triangles, places[:, :3]) <= places[:, 3:] + overshoot
+
+
+def _best_place(left: Triangles, places: HostStates, overshoot: float) -> HostState:
+    """Of those whose sphere holds the first triangle, about the one that holds most others."""
+    fitting = places[_holds(left[:1], places, overshoot)[:, 0]]
+    fitting = fitting[np.argsort(-fitting[:, 3], kind="stable")]
+    ranks = (
+        np.unique(np.geomspace(1, max(len(fitting), 1), _RIVALS).astype(int))[: len(fitting)] - 1
+    )
+    rivals = np.vstack([fitting[ranks], np.append(left[0].mean(axis=0), 0)])
+    near = left[np.linalg.norm(left[:, 0] - left[0, 0], axis=1) <= 2 * (rivals[0, 3] + overshoot)]
+    return rivals[_holds(near[:: 1 + len(near) // _JUDGES], rivals, overshoot).sum(axis=1).argmax()]
+
+
+def _trimmed(triangles: Triangles, places: HostStates, overshoot: float) -> Cover:
+    """Shrink each sphere to what no other holds, and so drop some altogether."""
+    held = [np.flatnonzero(_holds(triangles, place[None], overshoot)[0]) for place in places]
+    holders, radii = np.bincount(np.concatenate(held)), np.zeros(len(places))
+    for index in np.argsort([len(own) for own in held], kind="stable"):
+        needed = _radii_to_hold(triangles[held[index]], places[None, index, :3])[0]
+        radii[index] = needed[holders[held[index]] == 1].max(initial=-1)
+        holders[held[index][needed > radii[index]]] -= 1
+    kept = radii >= 0
+    return Cover(
+        np.column_stack([places[:, :3], radii])[kept],
+        float((radii - places[:, 3])[kept].max(initial=0)),
+    )
 
 
 def _radii_to_hold(triangles: Triangles, centres: HostStates) -> Float[np.ndarray, "centres n"]:

@@ -19,7 +19,8 @@ _NEARLY_ALWAYS = 0.95
 def likely_to_touch(
     linkage: Linkage, spheres: Mapping[int, HostStates]
 ) -> Iterator[tuple[str, str]]:
-    """Links with no solid part between them, and those that overlap in nearly every state."""
+    """Links that one joint moves against each other, as a gripper's; those with no solid part
+    between them; and those that overlap in nearly every state."""
     from scipy.spatial import distance  # slow to import
 
     frames, solid = linkage.link_frames, {linkage.link_frames[link] for link in spheres}
@@ -46,5 +47,7 @@ def likely_to_touch(
 
     for link, other in itertools.combinations(spheres, 2):
         first, second = sorted((frames[link], frames[other]))
-        if solid_parent(second) == first or overlap_mostly(link, other):
+        between = set(linkage.joints_above(first)) ^ set(linkage.joints_above(second))
+        has_one_driver = len({linkage.drivers[joint] for joint in between}) <= 1
+        if has_one_driver or solid_parent(second) == first or overlap_mostly(link, other):
             yield linkage.link_names[link], linkage.link_names[other]

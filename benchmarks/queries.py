@@ -1,0 +1,175 @@
+"""One query from a map, beside planners in C++."""
+
+import dataclasses
+import functools
+import os
+import resource
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import numpy as np
+from scipy import ndimage
+
+import dispertio_jax as dj
+from dispertio_jax import planning
+
+from .measure import CAR, Rows, duration, peak_memory, peer, timed
+from .native import run_ompl
+from .problems import DRIVING, city_problems, nav2_problems, tpcap_problems
+
+COLUMNS = ("work", "peer", "ours", "peer's", "we take")
+SEEDS = (1, 2, 3)
+
+
+def _row(work: str, name: str, ours, theirs) -> tuple[str, ...]:
+    mine, other = np.median(ours), np.median(theirs)
+    return work, name, duration(mine), duration(other), f"**{mine / other:.2g}x** its time"
+
+
+def _ompl(method: str, seed: int, allowed: float, problem):
+    system, world, start, goal, body = problem
+    return run_ompl(method, seed, allowed, system, world, np.array([start, goal]), body)
+
+
+def parking(data: Path) -> Rows:
+    for problem in tpcap_problems(data):
+        planning.find_path(*problem)
+    times: dict[bool, list[float]] = {True: [], False: []}
+    theirs, lengths = [], {}
+    for seed in SEEDS:
+        for shorten, spent in times.items():
+            for index, problem in enumerate(tpcap_problems(data)):
+                plan, seconds = timed(planning.find_path, *problem, shorten=shorten)
+                spent.append(seconds)
+                lengths[shorten, index] = plan.cost
+        theirs += [_ompl("once", seed, 2.0, problem).seconds for problem in tpcap_problems(data)]
+    for shorten, spent in times.items():
+        found = [lengths[shorten, index] for index in range(20)]
+        result = f"{np.isfinite(found).sum()} solved, {sum(found):.1f} m ({sum(found) - found[6]:.1f} without case 7)"
+        yield _row(
+            f"TPCAP, shorten={shorten}: {result}", "RRTConnect and simplifier", spent, theirs
+        )
+
+
+def _collides(problem, states) -> bool:
+    """By shapely, in coordinates from the world's corner."""
+    shapely, (_, world, _, _, body) = peer("shapely"), problem
+    states = states - np.append(world.box[0], 0)
+    if body is None:
+        corners = np.argwhere(world.blocked)[:, ::-1] * world.cell
+        walls, way = (
+            shapely.box(*corners.T, *(corners + world.cell).T),
+            shapely.LineString(states[:, :2]),
+        )
+    else:
+        walls = [shapely.Polygon(corners - world.lower) for corners in world.polygons]
+        way = shapely.polygons([body.corners(state) for state in states])
+    return shapely.STRtree(walls).query(way, "intersects").size > 0
+
+
+def _at_equal_time(work: str, problems) -> Rows:
+    for problem in problems:
+        planning.find_path(*problem)
+    fresh = (p._replace(world=dataclasses.replace(p.world)) for p in problems)
+    plans, times = zip(*(timed(planning.find_path, *problem) for problem in fresh), strict=True)
+    costs = np.array([plan.cost for plan in plans])
+    hits = sum(
+        _collides(p, plan.states(0.005).states)
+        for p, plan in zip(problems, plans, strict=True)
+        if plan.solved
+    )
+    ours = f"{np.isfinite(costs).sum()} of {len(costs)} solved, {hits} collide"
+    runs = {
+        m: [_ompl(m, 1, t, p) for p, t in zip(problems, times, strict=True)]
+        for m in ("restarts", "BITstar")
+    }
+    runs["both"] = [
+        min(pair, key=lambda run: run.length) for pair in zip(*runs.values(), strict=True)
+    ]
+    names = ("RRTConnect with restarts", "BIT*", "the better of the two")
+    for name, found in zip(names, runs.values(), strict=True):
+        lengths = np.array([run.length for run in found])
+        hits = sum(
+            _collides(p, run.states)
+            for p, run in zip(problems, found, strict=True)
+            if run.length < np.inf
+        )
+        both = np.isfinite(costs + lengths) & (costs > 0)
+        theirs = f"{np.isfinite(lengths).sum()} solved, {hits} collide"
+        shorter = f"{np.mean(costs[both] / lengths[both]):.3f} of its length; longer in {(costs > 1.001 * lengths)[both].sum()}"
+        yield f"{work}, equal time", name, ours, theirs, shorter
+
+
+def equal_time(data: Path) -> Rows:
+    yield from _at_equal_time("TPCAP", tpcap_problems(data))
+    yield from _at_equal_time("cities, car as a point", city_problems(data, CAR, None))
+
+
+def nav2(data: Path) -> Rows:
+    astar, problems = peer("pyastar2d").astar_path, nav2_problems(data)
+    car, world, _, _, disc = problems[0]
+    roadmap = planning.prm_star(car, dj.optimize(car, 5000), world, robot=disc)
+    room = ndimage.distance_transform_edt(~world.blocked) * world.cell
+    weights = np.where(room > disc.radius, 1, np.inf).astype(np.float32)
+    calls = {
+        "`solve`": lambda p: planning.solve(roadmap, p.start, p.goal),
+        "`solve` with costs": lambda p: planning.solve(roadmap, p.start, p.goal, costs=DRIVING),
+        "`find_path`": lambda p: planning.find_path(*p),
+    }
+    for name, call in calls.items():
+        call(problems[0])
+        ours, theirs = [], []
+        for problem in problems:
+            cells = (
+                tuple(((end[:2] - world.origin) // world.cell).astype(int)[::-1])
+                for end in problem[2:4]
+            )
+            ours.append(timed(call, problem)[1])
+            theirs.append(timed(astar, weights, *cells, allow_diagonal=True)[1])
+        yield _row(
+            f"nav2's map, car with a disc, {name}", "pyastar2d, with no heading", ours, theirs
+        )
+
+
+def _process(*arguments: str) -> tuple[float, float]:
+    with tempfile.TemporaryDirectory() as cache:
+        line = [sys.executable, "-m", "dispertio_jax", "plan", *arguments]
+        run = functools.partial(
+            subprocess.run,
+            line,
+            env=os.environ | {"DISPERTIO_CACHE": cache},
+            check=True,
+            capture_output=True,
+        )
+        return timed(run)[1], timed(run)[1]
+
+
+def first_plans(data: Path) -> Rows:
+    query = f"{data}/ros/depot.yaml --start 2 2 0 --goal 27 13 1"
+    for flags in (
+        "--robot-radius 0.22",
+        "--robot-size 0.6 0.4",
+        "--robot-size 0.6 0.4 --turning-radius 0.5",
+        "--footprint [[0.4,0],[-0.2,0.2],[-0.2,-0.2]] --track 0.4",
+    ):
+        first, second = map(duration, _process(*query.split(), *flags.split()))
+        yield f"a whole process on the depot, `{flags}`", "", f"{first}, then {second}", "", ""
+
+
+def largest_map(data: Path) -> Rows:
+    from PIL import Image
+
+    pixels = np.full((10_000, 10_000), 254, np.uint8)
+    for index, x in enumerate(range(500, 10_000, 1000)):
+        pixels[np.s_[400:] if index % 2 else np.s_[:-400], x : x + 10] = 0
+    with tempfile.TemporaryDirectory() as folder:
+        Image.fromarray(pixels).save(f"{folder}/map.png")
+        flags = "--width 500 --robot-radius 0.3 --start 5 250 --goal 495 250"
+        first, _ = _process(f"{folder}/map.png", *flags.split())
+    result = f"{duration(first)}, {peak_memory(resource.RUSAGE_CHILDREN)}"
+    yield "a whole process on 100 million cells, around ten walls", "", result, "", ""
+
+
+BENCHMARKS = (parking, equal_time, nav2, first_plans, largest_map)
