@@ -13,7 +13,11 @@ from ._guide import Guide
 from ._nearness import Nearness
 from ._targets import spread_targets
 
-_TARGETS = 16  # for each side, in each round
+_TARGETS = 32  # in each round
+_STATES_A_TARGET = 128  # A round's overhead grows with the graph, so its targets must too.
+_LEAST_SHARE = (
+    1 / 8
+)  # of the targets; the smaller side gets more, since it is the one that is stuck
 _LINKS = 4  # from each new state to the nearest that its side has not reached
 _KINDS = ("anywhere", "near the side", "anywhere", "near the guide")
 _NEAREST, _FARTHEST = (
@@ -47,8 +51,10 @@ class Growth:
             sides = graph.sides()
             if sides[1][START] or self.spent >= budget:
                 return bool(sides[1][START])
-            count = min(2 * _TARGETS, budget - self.spent)
-            shares = (count - count // 2, count // 2)
+            count = min(max(_TARGETS, len(graph.states) // _STATES_A_TARGET), budget - self.spent)
+            sizes = np.sum(sides, axis=1) + _TARGETS
+            first = round(count * np.clip(sizes[1] / sizes.sum(), _LEAST_SHARE, 1 - _LEAST_SHARE))
+            shares = (first, count - first)
             moves = [
                 self._moves(np.flatnonzero(side), share, is_goals)
                 for side, share, is_goals in zip(sides, shares, (False, True), strict=True)
