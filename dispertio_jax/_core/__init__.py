@@ -63,6 +63,7 @@ from ._plane import (
     polygon_distance,
     segment_distance_squared,
     side_of,
+    spans_overlap,
     turned,
     winding_step,
 )
@@ -194,6 +195,7 @@ __all__ = [
     "sinc",
     "sincos",
     "sincos_small",
+    "spans_overlap",
     "sparse_graph",
     "spread_points",
     "squared_halves",

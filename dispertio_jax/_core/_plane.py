@@ -24,7 +24,16 @@ def side_of(start: Planar, end: Planar, point: Planar) -> AnyArray:
 
 def segments_cross(a: Planar, b: Planar, c: Planar, d: Planar) -> AnyArray:
     """Whether each of the segments ab and cd has its ends on opposite sides of the other."""
-    return (side_of(a, b, c) * side_of(a, b, d) < 0) & (side_of(c, d, a) * side_of(c, d, b) < 0)
+    straddle = (side_of(a, b, c) * side_of(a, b, d) < 0) & (side_of(c, d, a) * side_of(c, d, b) < 0)
+    # On one line the sides are all rounding, so the segments must also overlap along it.
+    dx, dy = b[0] - a[0], b[1] - a[1]
+    first, second = ((end[0] - a[0]) * dx + (end[1] - a[1]) * dy for end in (c, d))
+    return straddle & spans_overlap(first, second, dx * dx + dy * dy)
+
+
+def spans_overlap(first: AnyArray, second: AnyArray, length: AnyArray) -> AnyArray:
+    """Whether the span between two numbers meets that from zero to `length`."""
+    return ((first > 0) | (second > 0)) & ((first < length) | (second < length))
 
 
 def segment_distance_squared(point: Planar, start: Planar, end: Planar) -> AnyArray:

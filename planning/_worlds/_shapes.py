@@ -36,6 +36,7 @@ from dispertio_jax._core import (
     root,
     segment_distance_squared,
     side_of,
+    spans_overlap,
     stored,
     take_rows,
     winding_step,
@@ -188,6 +189,8 @@ class _ShapeField(Field):
                 least = lesser(least, (qx - t * ex) ** 2 + (qy - t * ey) ** 2)
             skew, mine, theirs = dx * ey - dy * ex, px * ey - py * ex, px * dy - py * dx
             cross = (mine * (skew - mine) > 0) & (theirs * (skew - theirs) > 0)
+            ahead = px * dx + py * dy  # as in `segments_cross`
+            cross &= spans_overlap(ahead, ahead + ex * dx + ey * dy, square)
             return jnp.where(cross, 0, least)
 
         walls = jnp.minimum(*(inset(tip, self.lower, self.upper) for tip in (start, end)))
