@@ -107,7 +107,8 @@ def lower_bounds(data: Path) -> Rows:
         plans = [plan for problem in problems if (plan := planning.find_path(*problem)).solved]
         bounds, times = zip(*(timed(getattr, plan, "lower_bound") for plan in plans), strict=True)
         gaps = 100 * (np.array([plan.cost for plan in plans]) / bounds - 1)
-        result = f"proved gap {np.median(gaps):.2g}% in the median; {np.quantile(gaps, 0.9):.2g}% for nine in ten"
+        median, most = np.quantile(gaps, (0.5, 0.9))
+        result = f"proved gap {median:.2g}% in the median; {most:.2g}% for nine in ten"
         yield (
             f"`lower_bound`, {name}, {len(plans)} plans",
             result,

@@ -47,7 +47,8 @@ def parking(data: Path) -> Rows:
         theirs += [_ompl("once", seed, 2.0, problem).seconds for problem in tpcap_problems(data)]
     for shorten, spent in times.items():
         found = [lengths[shorten, index] for index in range(20)]
-        result = f"{np.isfinite(found).sum()} solved, {sum(found):.1f} m ({sum(found) - found[6]:.1f} without case 7)"
+        total, others = sum(found), sum(found) - found[6]
+        result = f"{np.isfinite(found).sum()} solved, {total:.1f} m ({others:.1f} without case 7)"
         yield _row(
             f"TPCAP, shorten={shorten}: {result}", "RRTConnect and simplifier", spent, theirs
         )
@@ -98,7 +99,8 @@ def _at_equal_time(work: str, problems) -> Rows:
         )
         both = np.isfinite(costs + lengths) & (costs > 0)
         theirs = f"{np.isfinite(lengths).sum()} solved, {hits} collide"
-        shorter = f"{np.mean(costs[both] / lengths[both]):.3f} of its length; longer in {(costs > 1.001 * lengths)[both].sum()}"
+        ratios = costs[both] / lengths[both]
+        shorter = f"{ratios.mean():.3f} of its length; longer in {(ratios > 1.001).sum()}"
         yield f"{work}, equal time", name, ours, theirs, shorter
 
 

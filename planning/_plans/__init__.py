@@ -1,6 +1,6 @@
 """What a query asks for, and its answer."""
 
-from ._costs import Costs, crowding, crowding_rate, cusps_between, driving_costs
+from ._costs import Costs, all_cusps, crowding, crowding_rate, cusps_between, driving_costs
 from ._goal import Goal, Goals, Region
 from ._guarantee import (
     DEFAULT_RADIUS,
@@ -28,6 +28,7 @@ __all__ = [
     "Route",
     "Status",
     "Trajectory",
+    "all_cusps",
     "crowding",
     "crowding_rate",
     "cusps_between",

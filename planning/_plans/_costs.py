@@ -48,6 +48,10 @@ def cusps_between(motions: Motions) -> int:
     return int((motions.last_gear[geared][:-1] != motions.first_gear[geared][1:]).sum())
 
 
+def all_cusps(motions: Motions) -> int:
+    return int(motions.cusps.sum()) + cusps_between(motions)
+
+
 def crowding(check: MotionCheck, costs: Costs, motions: Motions) -> Values:
     """What each clear motion costs for coming nearer to obstacles than `keep_away`."""
     lengths, wanted = np.asarray(motions.length, float), costs.keep_away

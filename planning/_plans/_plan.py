@@ -25,7 +25,7 @@ from dispertio_jax.planning._planar import lower_bound
 from dispertio_jax.systems import Parts
 from dispertio_jax.systems._interface import wrapped
 
-from ._costs import Costs, crowding, cusps_between
+from ._costs import Costs, all_cusps, crowding
 from ._goal import Goals, Region, regions_of
 from ._guarantee import Guarantee, clearance_at_most
 from ._route import Route, Status
@@ -134,7 +134,7 @@ class Plan:
     @property
     def cusps(self) -> int:
         """How often the robot changes between forwards and reverse."""
-        return int(self._motions.cusps.sum()) + cusps_between(self._motions)
+        return all_cusps(self._motions)
 
     @property
     def reversed_length(self) -> float:

@@ -36,7 +36,9 @@ class _Moves(NamedTuple):
 
 
 class Growth:
-    def __init__(self, graph: Graph, near: Nearness, guide: Guide | None) -> None:
+    def __init__(self, graph: Graph, near: Nearness, guide: Guide | None, skip: int = 0) -> None:
+        """`skip` leaves out the first targets, so that a second growth differs from the first."""
+        self._skip = skip
         self._graph, self._near, self._guide = graph, near, guide
         self._check, self._system = graph.check, graph.check.system
         self._controls = self._system.controls() * (1, _EASED)
@@ -62,7 +64,7 @@ class Growth:
             self._link(*self._advance(join_rows(*moves), sides), sides)
 
     def _targets(self, members: Indices, count: int) -> HostStates:
-        near, dim, first = self._near, self._system.dim, self.spent
+        near, dim, first = self._near, self._system.dim, self._skip + self.spent
         self.spent += count
         unit = spread_points(first, count, dim + 2)
         which, how_far, offsets = unit[:, dim], unit[:, dim + 1 :], 2 * unit[:, :dim] - 1

@@ -29,6 +29,7 @@ from ._track import Pricing, Track
 _GOAL_STATES = 32  # of each goal
 _RIVAL_BUDGET = 128  # samples for a growth that only competes
 _TRIAL_TURNS, _MOST_TURNS = 1, 18  # of detours: for each rival, and for the best
+_RESTART_SKIPS = (500, 1000)  # where in the sequence of targets each fresh growth begins
 _WORTH_A_PULL = 0.995
 _IN_THE_RACE = 1.06  # times the price of the best
 _PATIENCE, _STALLED = 3, 4e-4  # stop once so many turns gain only this part of the price
@@ -41,7 +42,7 @@ class Planner:
         self.pricing, self._near = Pricing(self._check, self._question.costs), Nearness(self._check)
         self._guides = Guides(ends, self._near)
         self._shortener = Shortener(self.pricing, self._near, self._question.regions)
-        self._spent = 0
+        self._is_solid, self._spent = self._check.robot.outline is not None, 0
 
     def direct(self) -> Graph:
         """A graph of the direct motions to the goals."""
@@ -134,6 +135,8 @@ class Planner:
         if was_known and (rival := self._along(self._guides.find(tracks[0].price), self.direct())):
             tracks.append(rival)
         tracks = _in_the_race([shortener.cut_corners(track) for track in tracks])
+        if self._is_solid and tracks[0].cusps:
+            tracks = _in_the_race([*tracks, *map(shortener.cut_corners, self._restarts())])
         if can_be_pulled(self._check):
             tracks = [self._taut(tracks[0])]
             yield tracks[0]
@@ -151,6 +154,14 @@ class Planner:
             ):
                 return
 
+    def _restarts(self) -> Iterator[Track]:
+        """A body cannot shorten its way into turning elsewhere, so grow anew with no guide."""
+        budget = min(max(2 * self._spent, _RIVAL_BUDGET), 2 * _RIVAL_BUDGET, self._budget)
+        for skip in _RESTART_SKIPS:
+            graph = self.direct()
+            if Growth(graph, self._near, None, skip).run(budget) and (track := graph.best()):
+                yield track
+
     def _taut(self, track: Track) -> Track:
         """A band that has settled may have come past an obstacle that it can now skip."""
         track = pulled_taut(self.pricing, track)
@@ -162,11 +173,11 @@ class Planner:
         )
 
     def _spliced(self, track: Track, was_known: bool) -> Track:
-        if self._roadmap is None:
-            return by_cloud(self.pricing, self._near, track) if self._check.has_heading else track
-        if was_known:
-            return track
-        return by_roadmap(self.pricing, self._near, track, self._roadmap)
+        if self._roadmap is not None and not was_known:
+            return by_roadmap(self.pricing, self._near, track, self._roadmap)
+        if self._roadmap is None and self._check.has_heading and not self._is_solid:
+            return by_cloud(self.pricing, self._near, track)
+        return track
 
     def _forwards_if_equal(self, direct: Track) -> Track:
         """One optimal motion cannot be shortened, but its mirror image may be as short."""

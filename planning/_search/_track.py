@@ -6,7 +6,7 @@ import numpy as np
 
 from dispertio_jax._core import Flags, HostStates, Indices, Values
 from dispertio_jax.planning._collision import MotionCheck, Motions
-from dispertio_jax.planning._plans import Costs, crowding, cusps_between, driving_costs
+from dispertio_jax.planning._plans import Costs, all_cusps, crowding, cusps_between, driving_costs
 from dispertio_jax.systems._interface import defines
 from dispertio_jax.systems._neighbours import forward_lengths, pair_distances
 
@@ -38,6 +38,10 @@ class Track(NamedTuple):
     @property
     def lengths(self) -> Values:
         return np.asarray(self.links.motions.length, float)
+
+    @property
+    def cusps(self) -> int:
+        return all_cusps(self.links.motions)
 
 
 class Pricing:
