@@ -6,11 +6,10 @@ from ._clearance import clearance
 from ._motion_check import MotionCheck
 from ._setting import Setting, checked_parts, is_precise_enough, rounding
 from ._steering import Motions, follow_one, is_flipped
-from ._sweep import RELATIVE_TOLERANCE, engulfs
+from ._sweep import engulfs
 from ._walls import WALLS
 
 __all__ = [
-    "RELATIVE_TOLERANCE",
     "WALLS",
     "MotionCheck",
     "Motions",

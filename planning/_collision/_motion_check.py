@@ -168,7 +168,7 @@ class MotionCheck(Steering):
     ) -> Values:
         """Between two fractions of each clear motion: a gap that occurs, or else `most`.
 
-        No gap is lower by more than the tolerance, nor by more than RELATIVE_TOLERANCE.
+        No gap is lower by more than the tolerance.
         """
         ends = (np.where(motions.flipped, 1 - np.asarray(t), t) for t in (begin, end))
         return self._ask(Ask.LEAST_GAP, motions, (*ends, 0, tolerance, most))

@@ -28,7 +28,6 @@ from ._boxes import Boxes, Verdict, branch_and_bound
 from ._gaps import Gaps, in_boxes, over_all
 from ._setting import Setting
 
-RELATIVE_TOLERANCE = 1 / 8  # of a least gap, where that is finer than the one asked for
 FREE = 1.0  # the fraction of a motion that is clear, if all of it is
 
 
@@ -63,8 +62,7 @@ def sweep(
         groups = in_boxes(setting, own, unfolded, [time, place], [half_time, half_place])
 
         measuring = ask == int(Ask.LEAST_GAP)
-        tolerance_in_gap = jnp.minimum(tolerance, boxes.least * RELATIVE_TOLERANCE)
-        needed = jnp.where(measuring, boxes.least - tolerance_in_gap, setting.floor + extra)
+        needed = jnp.where(measuring, boxes.least - tolerance, setting.floor + extra)
 
         def largest_undecided(size: Callable[[Gaps], Array]) -> Array:
             def where_undecided(gaps: Gaps) -> Array:
@@ -85,7 +83,9 @@ def sweep(
             is_open, jnp.where(gap > needed, FREE, when * weight), earliest * weight
         )
         at_least = jnp.where(is_clear | can_be_cut & (gap > 0), gap, 0)
-        hope = jnp.where(measuring, jnp.maximum(gap - spread, 0), (earliest + tolerance) * weight)
+        hope = jnp.where(
+            measuring, jnp.maximum(gap - spread, 0) + tolerance, (earliest + tolerance) * weight
+        )
         return Verdict(
             value=jnp.where(measuring, at_least, jnp.where(is_clear, FREE, blocked_at)),
             hope=jnp.where(is_open & ~is_clear, hope, jnp.inf),

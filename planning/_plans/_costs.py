@@ -10,7 +10,7 @@ from dispertio_jax.planning._collision import MotionCheck, Motions
 _CROWDING = 2.0  # what a metre with no gap at all costs on top of its length
 _PIECE = 1 / 2  # of keep_away: the stretch of path that is judged by one gap
 _MOST_PIECES = 64  # of one motion
-_GAP_TOLERANCE = 1 / 8  # of keep_away
+_GAP_TOLERANCE = 1 / 4  # of keep_away
 
 
 @dataclass(frozen=True)
@@ -57,11 +57,16 @@ def crowding(check: MotionCheck, costs: Costs, motions: Motions) -> Values:
     lengths, wanted = np.asarray(motions.length, float), costs.keep_away
     if wanted == 0 or not len(lengths):
         return np.zeros(len(lengths))
-    counts = np.clip(np.ceil(lengths / (_PIECE * wanted)), 1, _MOST_PIECES).astype(int)
-    counts[check.clear(motions, extra=wanted)] = 0
+    # A long body stays beside an obstacle for its own length, so it needs fewer pieces.
+    outline = check.robot.outline
+    piece = _PIECE * (
+        wanted + (0 if outline is None else np.ptp(np.asarray(outline), axis=0).max())
+    )
+    counts = np.clip(np.ceil(lengths / piece), 1, _MOST_PIECES).astype(int)
+    tolerance = _GAP_TOLERANCE * wanted
     owners, ranks = ragged(counts)
     begin, end = ranks / counts[owners], (ranks + 1) / counts[owners]
-    gaps = check.least_gaps(take_rows(motions, owners), begin, end, wanted, _GAP_TOLERANCE * wanted)
+    gaps = check.least_gaps(take_rows(motions, owners), begin, end, wanted, tolerance)
     shortfall = np.bincount(owners, (1 - gaps / wanted) / counts[owners], len(lengths))
     return _CROWDING * lengths * shortfall
 

@@ -20,7 +20,7 @@ from dispertio_jax._core import (
     ragged,
     room_for,
 )
-from dispertio_jax.planning._collision import RELATIVE_TOLERANCE, MotionCheck, Motions, why_invalid
+from dispertio_jax.planning._collision import MotionCheck, Motions, why_invalid
 from dispertio_jax.planning._planar import lower_bound
 from dispertio_jax.systems import Parts
 from dispertio_jax.systems._interface import wrapped
@@ -32,7 +32,7 @@ from ._route import Route, Status
 
 MOST_STATES = 10**7
 _LEAST_WAYPOINTS = 64  # of a route, so that most plans share compiled code
-_CLEARANCE_TOLERANCE = 1 / 4  # of the margin
+_CLEARANCE_TOLERANCE = 1 / 4  # of the margin, or of the gap if that is less
 
 
 class Trajectory(NamedTuple):
@@ -153,14 +153,17 @@ class Plan:
         if not self.solved:
             return math.nan
         check = self._question.check
-        tolerance, gap, exact_to = _CLEARANCE_TOLERANCE * check.margin, math.inf, check.margin
+        tolerance, exact_to = _CLEARANCE_TOLERANCE * check.margin, check.margin
+        most = float(np.ptp(np.asarray(check.world.box), axis=0).max())
         while True:
-            most = float(np.ptp(np.asarray(check.world.box), axis=0).max())
             gap = float(check.least_gaps(self._motions, 0, 1, most, tolerance).min())
-            if gap <= exact_to:
-                return gap - min(tolerance, RELATIVE_TOLERANCE * gap)
-            exact_to = 2 * gap + 4 * check.margin
-            check = check.exact_to(exact_to)
+            if gap > exact_to:
+                exact_to = 2 * gap + 4 * check.margin
+                check = check.exact_to(exact_to)
+            elif tolerance > max(_CLEARANCE_TOLERANCE * gap, check.floor / 16):
+                tolerance /= 4
+            else:
+                return max(gap - tolerance, 0.0)
 
     @functools.cached_property
     def route(self) -> Route:

@@ -30,9 +30,11 @@ _GOAL_STATES = 32  # of each goal
 _RIVAL_BUDGET = 128  # samples for a growth that only competes
 _TRIAL_TURNS, _MOST_TURNS = 1, 18  # of detours: for each rival, and for the best
 _RESTART_SKIPS = (500, 1000)  # where in the sequence of targets each fresh growth begins
+_PROMISING = 0.8  # a way's length, as a part of the path's
 _WORTH_A_PULL = 0.995
 _IN_THE_RACE = 1.06  # times the price of the best
-_PATIENCE, _STALLED = 3, 4e-4  # stop once so many turns gain only this part of the price
+# Stop once so many turns gain only this part of the price. Gaps are dearer to measure, and rougher.
+_STOP, _STOP_KEEPING_AWAY = (3, 4e-4), (2, 2e-3)
 
 
 class Planner:
@@ -93,7 +95,7 @@ class Planner:
             return sure
         if self._roadmap is not None:
             add_backbone(graph, self._near, self._roadmap)
-        budget = min(self._budget, _RIVAL_BUDGET) if sure else self._budget
+        budget = min(self._budget, 4 * _RIVAL_BUDGET) if sure else self._budget
         grown = self._grown(graph, guides, budget)
         return sure + ([grown] if grown else [])
 
@@ -132,8 +134,8 @@ class Planner:
             yield self._forwards_if_equal(tracks[0])
             return
         tracks = [self._spliced(tracks[0], was_known), *tracks[1:]]
-        if was_known and (rival := self._along(self._guides.find(tracks[0].price), self.direct())):
-            tracks.append(rival)
+        if was_known:
+            tracks += self._rivals_of(tracks[0])
         tracks = _in_the_race([shortener.cut_corners(track) for track in tracks])
         if self._is_solid and tracks[0].cusps:
             tracks = _in_the_race([*tracks, *map(shortener.cut_corners, self._restarts())])
@@ -143,16 +145,23 @@ class Planner:
             if self._is_plain:
                 return
         prices = [tracks[0].price]
+        patience, stalled = _STOP_KEEPING_AWAY if self._question.costs.keep_away else _STOP
         for turn in range(_MOST_TURNS):
             tracks = _in_the_race([shortener.take_detours(track, turn) for track in tracks])
             tracks = tracks[:1] if turn + 1 >= _TRIAL_TURNS else tracks
             yield tracks[0]
             prices.append(tracks[0].price)
-            if (
-                len(prices) > _PATIENCE
-                and prices[-1 - _PATIENCE] - prices[-1] < _STALLED * prices[-1]
-            ):
+            if len(prices) > patience and prices[-1 - patience] - prices[-1] < stalled * prices[-1]:
                 return
+
+    def _rivals_of(self, track: Track) -> list[Track]:
+        """Along the map's own ways. One that is far shorter is worth a growth, too."""
+        guides, graph = self._guides.find(track.price), self.direct()
+        rival, budget = self._along(guides, graph), min(self._budget, _RIVAL_BUDGET)
+        is_promising = guides and guides[0].length < _PROMISING * track.lengths.sum()
+        if not rival and is_promising and Growth(graph, self._near, guides[0]).run(budget):
+            rival = graph.best()
+        return [rival] if rival else []
 
     def _restarts(self) -> Iterator[Track]:
         """A body cannot shorten its way into turning elsewhere, so grow anew with no guide."""
