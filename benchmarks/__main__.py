@@ -9,12 +9,14 @@ import subprocess
 import sys
 from pathlib import Path
 
-from . import driving, growth, quality, queries, speed
+from . import arms, driving, growth, quality, queries, speed, traced
 from .measure import Skipped
 
 GROUPS = {
     "queries": queries,
     "driving": driving,
+    "traced": traced,
+    "arms": arms,
     "speed": speed,
     "growth": growth,
     "quality": quality,

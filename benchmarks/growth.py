@@ -1,5 +1,6 @@
 """How time and memory grow: a base size, then about ten times that."""
 
+import functools
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -74,4 +75,10 @@ def large_map(data: Path) -> Rows:
     return compare("load, `prm_star` and `solve`, Boston, cells a side", run, 256, 1024)
 
 
-BENCHMARKS = (car_cells, square_cells, car_samples, roadmap_samples, large_map)
+def optimize_samples(data: Path) -> Rows:
+    for small in (10_000, 100_000):
+        run = functools.partial(dj.optimize, CAR)
+        yield from compare("`optimize`, car, samples", run, small, 10 * small)
+
+
+BENCHMARKS = (car_cells, square_cells, car_samples, optimize_samples, roadmap_samples, large_map)

@@ -1,6 +1,8 @@
 """The queries that several benchmarks share."""
 
 import json
+import tarfile
+import tempfile
 from pathlib import Path
 
 import numpy as np
@@ -57,3 +59,17 @@ def barn_problems(data: Path):
         centres = np.array(world["cells"]) * (-0.15, 0.15) + (-0.075, 0.075)
         discs = np.insert(centres, 2, barn["radius"], axis=1)
         yield Problem(drive, planning.ShapeWorld(*box, discs), np.array(barn["start"]), goal, body)
+
+
+def panda_problems(data: Path, stride=1):
+    """By kind of scene and number."""
+    arm = planning.load_urdf(data / "arms/panda_spherized.urdf", data / "arms/panda.srdf")
+    problems = {}
+    with tempfile.TemporaryDirectory() as folder:
+        with tarfile.open(data / "arms/panda_problems.tar.bz2") as archive:
+            archive.extractall(folder, filter="data")
+        for path in sorted(Path(folder).glob("*/*/scene*.yaml"))[::stride]:
+            ends = planning.load_request(path.with_name(path.name.replace("scene", "request")), arm)
+            key = path.parent.name.removesuffix("_panda"), int(path.stem[-4:])
+            problems[key] = Problem(arm.system, planning.load_scene(path), *ends, arm)
+    return problems

@@ -152,7 +152,10 @@ def evaluate(options: Namespace) -> int:
 
     # The experiments are defined in JAX's default precision, as a caller from Python gets it.
     with jax.enable_x64(False):
-        experiments = evaluation.quick() if options.quick else evaluation.paper(options.cities)
+        if options.quick:
+            experiments = evaluation.quick()
+        else:
+            experiments = evaluation.paper(options.cities) + evaluation.priors(options.cities)
         results = evaluation.run(experiments, options.output, progress=True)
         if not options.no_figures:
             evaluation.figures(options.output, quick=options.quick, progress=True)

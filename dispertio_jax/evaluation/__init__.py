@@ -1,6 +1,6 @@
 """The paper's experiments and figures, open to further samplers."""
 
-from ._experiments import Case, Experiment, Sampler, paper, quick
+from ._experiments import Case, Experiment, Sampler, paper, priors, quick
 from ._figures import figures
 from ._results import Comparison, Results
 from ._run import run
@@ -13,6 +13,7 @@ __all__ = [
     "Sampler",
     "figures",
     "paper",
+    "priors",
     "quick",
     "run",
 ]

@@ -18,6 +18,7 @@ TURNING_RADIUS = 5.0
 CITY_METHODS = ("iid", "halton", "lattice", "dispertio", "state_lattice", "optimize")
 CAR_METHODS = ("iid", "halton", "lattice", "dispertio", "optimize")
 CHAIN_METHODS = ("iid", "halton", "dispertio", "optimize")
+PRIOR_METHODS = ("untaught", "taught")
 CHAIN = planning.Chain([0.75] * 6, base=(5.0, 5.0))
 
 
@@ -34,7 +35,8 @@ class Experiment:
     """One table or table row: each method plans every query of every case with n samples.
 
     `resolution` is the greedy's grid, and `spacing` the state lattice's. `published` holds the
-    paper's score for pairs of methods.
+    paper's score for pairs of methods. `lessons` holds earlier queries for each case, from whose
+    plans the method "taught" learns; "untaught" is `optimize` with as many free vertices.
     """
 
     name: str
@@ -46,6 +48,7 @@ class Experiment:
     resolution: tuple[int, ...] | None = None
     spacing: float | None = None
     published: dict[tuple[str, str], float] = field(default_factory=dict)
+    lessons: Sequence[np.ndarray] = ()
 
     def __repr__(self) -> str:
         return f"Experiment({self.name}, n={self.n}, {len(self.cases)} maps)"
@@ -114,6 +117,16 @@ def paper(cities: PathLike) -> list[Experiment]:
             )
         )
     return experiments
+
+
+def priors(cities: PathLike) -> list[Experiment]:
+    """`optimize`, taught by 60 plans on each city, and asked 100 other queries there."""
+    car, cases, lessons = car_in(50.0), [], []
+    for name, world, queries in city_cases(cities, 50.0, rows=160):
+        is_lesson = np.isin(np.arange(len(queries)) % 8, (1, 4, 6))
+        cases.append(Case(name, world, queries[~is_lesson]))
+        lessons.append(queries[is_lesson])
+    return [Experiment("cities_taught", car, 5000, cases, PRIOR_METHODS, lessons=lessons)]
 
 
 def quick() -> list[Experiment]:

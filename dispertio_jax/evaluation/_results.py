@@ -107,14 +107,17 @@ class Results:
             f"{100 * rate:.1f} ({100 * low:.0f}, {100 * high:.0f})" for rate, (low, high) in rates
         )
         yield f"| solved, % | {' | '.join(cells)} |\n"
-        yield f"| method | against | score | paper | verdict | cost ratio |\n|{' --- |' * 6}"
+        yield "| method | against | score | paper | verdict | cost ratio | wins less losses, % |"
+        yield f"|{' --- |' * 7}"
         for method, other, found in sorted(
             self._comparisons(name), key=lambda c: methods.index(c[0])
         ):
             score = "{:+.1f} ({:+.1f}, {:+.1f})".format(found.score, *found.score_interval)
             ratio = "{:.3f} ({:.3f}, {:.3f})".format(found.cost_ratio, *found.cost_ratio_interval)
             published = "" if found.published is None else f"{found.published:+.2f}"
-            yield f"| {method} | {other} | {score} | {published} | {found.verdict} | {ratio} |"
+            leads = 100 * np.array([found.score, *found.score_interval]) / math.sqrt(queries)
+            lead = "{:+.0f} ({:+.0f}, {:+.0f})".format(*leads)
+            yield f"| {' | '.join([method, other, score, published, found.verdict, ratio, lead])} |"
         yield ""
 
     def __repr__(self) -> str:

@@ -1,6 +1,7 @@
 """Running experiments, one saved piece for each map and method, so that a run can resume."""
 
 import contextlib
+import functools
 import json
 import re
 import time
@@ -23,9 +24,10 @@ from dispertio_jax._core import (
 from dispertio_jax._sampling import dispertio, halton, iid, lattice, optimize
 from dispertio_jax.planning._worlds import has_users_code
 
-from ._experiments import CITY_METHODS, Case, Experiment, Sampler
+from ._experiments import CITY_METHODS, PRIOR_METHODS, Case, Experiment, Sampler
 from ._logs import write_csv, write_ompl_log
 from ._results import Results, Run
+from ._taught import taught_and_untaught
 
 
 def run(
@@ -48,6 +50,7 @@ def run(
     total = sum(len(e.cases) * (len(e.methods) + len(samplers)) for e in experiments)
     with progress_bar(progress, "evaluating", total, "roadmaps") as bar:
         for experiment in experiments:
+            priors = functools.cache(functools.partial(taught_and_untaught, experiment))
             for method in (*experiment.methods, *samplers):
                 states = _states(experiment, method, samplers)
                 done = runs[experiment.name, method] = []
@@ -56,6 +59,8 @@ def run(
                         states = np.asarray(
                             iid(experiment.system, experiment.n, jax.random.key(index))
                         )
+                    elif method in PRIOR_METHODS and method not in samplers:
+                        states = priors(index)[method]
                     done.append(_piece(folder / "pieces", experiment, case, states))
                     bar.update(1)
     results = Results(experiments, runs)
@@ -76,7 +81,12 @@ def _check_names(experiments: Sequence[Experiment], samplers: Mapping[str, Sampl
     if taken := set(samplers) & set(CITY_METHODS):
         raise ValueError(f"the sampler name {min(taken)!r} belongs to a built-in method")
     for experiment in experiments:
-        if strange := set(experiment.methods) - set(CITY_METHODS):
+        priors = set(PRIOR_METHODS) & set(experiment.methods)
+        if priors and (len(experiment.lessons) != len(experiment.cases) or priors & set(samplers)):
+            raise ValueError(
+                f"{min(priors)} needs lessons for each case, and no sampler of its name"
+            )
+        if strange := set(experiment.methods) - {*CITY_METHODS, *PRIOR_METHODS}:
             raise ValueError(f"unknown method {min(strange)!r}; pass your own in samplers=")
         if "state_lattice" in experiment.methods and experiment.spacing is None:
             raise ValueError(f"{experiment.name} needs a spacing for state_lattice")

@@ -1,5 +1,6 @@
 """Finding and shortening paths, from Python."""
 
+from . import _planner, _targets
 from ._ends import Ends
 from ._find_path import find_path
 from ._near import fitted_samples, near_pairs, neighbour_count
@@ -12,6 +13,8 @@ __all__ = [
     "Ends",
     "Overlay",
     "Roadmap",
+    "_planner",
+    "_targets",
     "assemble",
     "find_path",
     "fitted_samples",
