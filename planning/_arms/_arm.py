@@ -211,7 +211,9 @@ def _block_gaps(centres: Array, radii: Array, block: _Block) -> Array:
 
     # The last group may overlap the one before it.
     firsts = np.minimum(np.arange(0, count, size), count - size).astype(np.int32) + block.own.start
-    least, _ = lax.scan(add_spheres, jnp.full_like(centres[0, others], jnp.inf), firsts)
+    least, _ = lax.scan(
+        add_spheres, jnp.full_like(centres[0, others], jnp.inf), jnp.asarray(firsts)
+    )
     return stored(least - radii[others])
 
 
