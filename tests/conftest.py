@@ -1,5 +1,7 @@
 import os
 
+from support import ROOT
+
 # Four virtual devices, for the tests of sharding. JAX reads this when it starts.
 os.environ["JAX_NUM_CPU_DEVICES"] = "4"
 os.environ["JAX_PLATFORMS"] = "cpu"
@@ -55,3 +57,8 @@ def compilations():
     jax.monitoring.register_event_duration_secs_listener(listen)
     yield seen
     jax.monitoring.unregister_event_duration_listener(listen)
+
+
+@pytest.fixture(scope="session")
+def small_arm():
+    return planning.load_urdf(ROOT / "examples" / "small_arm.urdf", mounted=True, overshoot=0.02)

@@ -1,11 +1,14 @@
 """The examples, and the code in the README and the docs."""
 
+import math
 import re
 import subprocess
 import sys
 
 import numpy as np
 import pytest
+import shapely
+from PIL import Image
 from support import ROOT, example
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -41,6 +44,40 @@ def test_the_library_composes_with_jit_vmap_and_grad():
     dispersions, costs = example("jit_vmap_grad").main()
     assert (np.diff(dispersions) > 0).all()
     assert costs[-1] < costs[0] / 2
+
+
+def test_a_users_own_robot_and_world(capsys):
+    states = example("own_robot_and_world").main().states(0.01).states
+    assert "broken laws: []" in capsys.readouterr().out
+    left = np.column_stack([-np.sin(states[:, 2]), np.cos(states[:, 2])])
+    bars = shapely.linestrings(np.stack([states[:, :2] - left, states[:, :2] + left], axis=1))
+    trees = shapely.multipoints(4 * np.indices((6, 6)).reshape(2, -1).T)
+    assert shapely.distance(bars, trees).min() > 0.6 + 0.2
+
+
+def test_the_cost_to_go_frees_a_controller_that_the_straight_line_traps(tmp_path):
+    mppi = example("mppi")
+    trapped, freed = (
+        math.dist(trail[-1], mppi.GOAL) for trail in mppi.main(tmp_path / "a.png").values()
+    )
+    assert trapped > 3 and freed < 0.3
+
+
+def test_a_dataset_of_plans_is_free_of_its_discs(tmp_path):
+    plans = example("dataset").main(40, tmp_path / "plans")
+    discs, points = plans["discs"][:, None], plans["path"][:, :, None, :2]
+    assert plans["solved"].sum() >= 38
+    assert (np.linalg.norm(points - discs[..., :2], axis=-1) - discs[..., 2]).min() > 0.2
+
+
+def test_training_lowers_the_true_dispersion():
+    before, after = example("train_samples").main()
+    assert after.upper < 0.6 * before.lower
+
+
+def test_the_small_arm_carries_its_cup(tmp_path):
+    assert example("small_arm").main(tmp_path / "arm.png").solved
+    assert np.asarray(Image.open(tmp_path / "arm.png").convert("L")).std() > 10
 
 
 def test_importing_changes_no_jax_setting():

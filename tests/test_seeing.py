@@ -39,7 +39,7 @@ def test_the_dispersion_curve_falls(ax):
         planning.GridWorld(np.arange(12).reshape(3, 4) == 2, 1.0, y_down=True),
         planning.ShapeWorld((0, 0), (4, 3), [(1, 2, 0.7)], [[(2, 0), (4, 0), (3, 2)]]),
         planning.FunctionWorld(
-            (0, 0), (4, 3), lambda p: jnp.linalg.norm(p - jnp.array([1, 2])) - 0.7
+            (0, 0), (4, 3), lambda p: jnp.linalg.norm(p - jnp.array([1.0, 2.0])) - 0.7
         ),
     ],
     ids=["turned", "y down", "shapes", "function"],

@@ -1,6 +1,6 @@
 """Tools with no robotics in them: pytrees, types, input checks, batches, maths and files."""
 
-from . import _progress, checks
+from . import _devices, _progress, checks
 from ._batches import (
     each,
     host_jit,
@@ -138,6 +138,7 @@ __all__ = [
     "TwoWaySearch",
     "Values",
     "VectorField",
+    "_devices",
     "_progress",
     "array_module",
     "as_bits",

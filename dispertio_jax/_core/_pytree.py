@@ -51,7 +51,8 @@ class Frozen:
         traced = [field.name for field in fields if field.name not in fixed]
 
         def flatten(node: Frozen) -> tuple[list[Tree], tuple[Hashable, ...]]:
-            return [getattr(node, n) for n in traced], tuple(getattr(node, n) for n in fixed)
+            leaves = [_anew(getattr(node, name)) for name in traced]
+            return leaves, tuple(getattr(node, name) for name in fixed)
 
         def unflatten(constants: Iterable[Hashable], leaves: Iterable[Tree]) -> Frozen:
             # JAX rebuilds nodes from batches and placeholders, which __init__ would reject.
@@ -75,6 +76,11 @@ class Frozen:
     def __repr__(self) -> str:
         shown = (field.name for field in dataclasses.fields(self) if field.init)  # type: ignore[arg-type]
         return f"{type(self).__name__}({', '.join(f'{n}={brief(vars(self)[n])}' for n in shown)})"
+
+
+def _anew(value: Tree) -> Tree:
+    """JAX remembers the precision in which a trace once met a NumPy array, by its identity."""
+    return value.view() if type(value) is np.ndarray else value
 
 
 def readable(number: float) -> str:

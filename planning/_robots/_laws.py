@@ -56,7 +56,8 @@ def check_robot(
     b = np.where(random.uniform(size=a.shape) < random.uniform(size=(trials, 1)), a, b)
     t = random.uniform(0, 1 - _STEP, trials)
     with double_precision("check_robot"):
-        one = functools.partial(_excesses, system, robot, dim)
+        # Copies, since a trace in another precision may have met these very arrays.
+        one = functools.partial(_excesses, *jax.tree.map(lambda leaf: leaf, (system, robot)), dim)
         excesses = jax.device_get(jax.jit(jax.vmap(lambda *trial: dict(one(*trial))))(a, b, t))
     return worst_cases(excesses, rtol * (upper - lower).max(), (a, b, b), t)
 

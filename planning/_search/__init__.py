@@ -1,6 +1,6 @@
 """Finding and shortening paths, from Python."""
 
-from . import _planner, _targets
+from . import _planner, _shorten, _targets
 from ._ends import Ends
 from ._find_path import find_path
 from ._near import fitted_samples, near_pairs, neighbour_count
@@ -14,6 +14,7 @@ __all__ = [
     "Overlay",
     "Roadmap",
     "_planner",
+    "_shorten",
     "_targets",
     "assemble",
     "find_path",

@@ -154,37 +154,10 @@ def test_samples_are_cached_by_recipe_and_rebuilt_if_damaged(command, tmp_path, 
     assert [(command(line)[0], len(made)) for _ in range(2)] == [(0, 6)] * 2
 
 
-def test_compiled_code_is_cached_and_rebuilt_if_damaged(tmp_path):
-    def run():
-        line = [
-            sys.executable,
-            "-m",
-            "dispertio_jax",
-            *["sample", "--width", "3", "-n", "9", "--sampler", "halton", "-o", "a.npz"],
-        ]
-        for path in (tmp_path / "samples").glob("*"):
-            path.unlink()
-        done = subprocess.run(
-            line,
-            cwd=tmp_path,
-            env=os.environ | {"DISPERTIO_CACHE": str(tmp_path)},
-            capture_output=True,
-        )
-        assert (done.returncode, done.stderr) == (0, b"")
-        return {path: path.stat() for path in (tmp_path / "compiled").iterdir()}
-
-    first = run()
-    victim, *others = first
-    victim.write_bytes(b"damaged")
-    second = run()
-    assert second[victim].st_size > 100
-    assert others and all(second[path].st_mtime_ns == first[path].st_mtime_ns for path in others)
-
-
-def test_traced_programs_are_kept_and_rebuilt_if_damaged(command, tmp_path, monkeypatch):
+def test_compiled_programs_are_kept_and_rebuilt_if_damaged(command, tmp_path, monkeypatch):
     def run(flags):
         answer = command(f"{CAR_QUERY} --json {flags}")
-        return answer, {path: path.stat().st_mtime_ns for path in tmp_path.glob("cache/traced/*")}
+        return answer, {path: path.stat().st_mtime_ns for path in tmp_path.glob("cache/compiled/*")}
 
     monkeypatch.setenv("DISPERTIO_CACHE", str(tmp_path / "cache"))
     expected, files = run("--no-cache")
@@ -235,7 +208,7 @@ def test_a_terminal_shows_progress_and_ctrl_c_leaves_no_file(tmp_path):
     assert not list(tmp_path.iterdir())
 
 
-@pytest.mark.parametrize("name", ["", "demo", "plan", "sample", "evaluate"])
+@pytest.mark.parametrize("name", ["", "demo", "plan", "arm", "sample", "evaluate"])
 def test_every_help_gives_units_and_an_example(command, capsys, name):
     with pytest.raises(SystemExit):
         command(f"{name} --help")

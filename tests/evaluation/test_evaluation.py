@@ -3,9 +3,8 @@ import sqlite3
 
 import numpy as np
 import pytest
-from ompl import ompl_benchmark_statistics
 from PIL import Image
-from support import CAR
+from support import CAR, oracle
 
 import dispertio_jax as dj
 from dispertio_jax import evaluation, planning
@@ -40,7 +39,7 @@ def test_a_run_with_a_researchers_sampler_writes_csv_and_an_ompl_log(tiny, tmp_p
     assert len((tmp_path / "scores.csv").read_text().splitlines()) == 1 + 21
     assert "+1.26" in (tmp_path / "report.md").read_text()
 
-    ompl_benchmark_statistics.readBenchmarkLog(
+    oracle("ompl.ompl_benchmark_statistics").readBenchmarkLog(
         str(tmp_path / "a.db"), [str(tmp_path / "tiny.log")], False
     )
     database = sqlite3.connect(tmp_path / "a.db")
@@ -119,3 +118,15 @@ def test_figures(tmp_path):
     paths = evaluation.figures(tmp_path, quick=True)
     assert len(paths) == 6
     assert all(np.asarray(Image.open(path).convert("L")).std() > 10 for path in paths)
+
+
+def test_taught_samples_meet_a_rival_with_as_many_vertices(tiny, tmp_path):
+    case = tiny.cases[0]._replace(name="=1+1")
+    experiment = evaluation.Experiment(
+        "t", CAR, 800, [case], ("untaught", "taught"), lessons=[case.queries]
+    )
+    results = evaluation.run([experiment], tmp_path)
+    untaught, taught = (results._runs["t", method][0].vertices for method in experiment.methods)
+    assert taught <= untaught < 1.05 * taught
+    assert results.compare("t", "taught", "untaught").score > 0
+    assert ",'=1+1," in (tmp_path / "runs.csv").read_text()

@@ -1,12 +1,7 @@
-import os
-import socket
-import subprocess
-import sys
-
 import jax
 import numpy as np
 import pytest
-from support import CAR, SQUARE, BareSquare
+from support import CAR, SQUARE, BareSquare, in_two_processes
 
 import dispertio_jax as dj
 
@@ -44,39 +39,15 @@ def test_no_device_holds_the_whole_grid(method):
 
 
 WORKER = """
-import sys
-import jax
-jax.config.update("jax_cpu_collectives_implementation", "gloo")
-address, rank = sys.argv[1], int(sys.argv[2])
-jax.distributed.initialize(address, 2, rank, coordinator_bind_address=address)
-import numpy as np
-import dispertio_jax as dj
 mesh, car = jax.make_mesh((2,), ("grid",)), dj.systems.ReedsShepp((0, 0), (50, 50), 5.0)
-mask = np.ones((30, 33, 16), bool)
-np.save(sys.argv[3], dj.dispertio(car, 150, mask=mask, mesh=mesh))
+result = dj.dispertio(car, 150, mask=np.ones((30, 33, 16), bool), mesh=mesh)
 """
 
 
 def test_two_processes_pick_what_one_does(tmp_path):
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        address = f"127.0.0.1:{probe.getsockname()[1]}"
-    environment = {k: v for k, v in os.environ.items() if not k.lower().endswith("_proxy")}
-    workers = [
-        subprocess.Popen(
-            [sys.executable, "-c", WORKER, address, str(rank), tmp_path / f"{rank}.npy"],
-            env=environment | {"JAX_NUM_CPU_DEVICES": "1"},
-        )
-        for rank in range(2)
-    ]
-    try:
-        assert [worker.wait(timeout=200) for worker in workers] == [0, 0]
-    finally:
-        for worker in workers:
-            worker.kill()
     expected = dj.dispertio(CAR, 150, resolution=(30, 33, 16)).states
-    for rank in range(2):
-        np.testing.assert_array_equal(np.load(tmp_path / f"{rank}.npy"), expected)
+    for found in in_two_processes(WORKER, tmp_path):
+        np.testing.assert_array_equal(found, expected)
 
 
 def dense(progress=False):

@@ -29,7 +29,8 @@ def integrate(motions):
 
 
 def pose_error(A, B):
-    turn = np.angle(np.exp(1j * (A - B)[:, 2].astype(float)))
+    A, B = np.asarray(A, float), np.asarray(B, float)
+    turn = np.angle(np.exp(1j * (A - B)[:, 2]))
     return max(abs(A - B)[:, :2].max(), abs(turn).max())
 
 

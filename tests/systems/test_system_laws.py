@@ -10,6 +10,8 @@ from dispertio_jax import systems
 
 SYSTEMS = {
     "car": CAR,
+    "dubins": systems.Dubins((0, 0), (50, 50), 5.0),
+    "drive": systems.DifferentialDrive((0, 0), (5, 4), 0.6),
     "line": systems.Euclidean((-2,), (5,)),
     "cube": CUBE,
     "cylinder": CYLINDER,

@@ -5,7 +5,16 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 import shapely
-from support import TORUS, BareSquare, bodies, chain_joints, forbidden, random_states, traces
+from support import (
+    FORKLIFT,
+    TORUS,
+    BareSquare,
+    bodies,
+    chain_joints,
+    forbidden,
+    random_states,
+    traces,
+)
 
 from dispertio_jax import planning, systems
 
@@ -51,13 +60,16 @@ def test_points_and_discs(name, radius, margin):
 
 
 @pytest.mark.parametrize("name", WORLDS)
-def test_a_turning_rectangle(name):
-    world, robot = WORLDS[name], planning.Rectangle(1.2, 0.6, offset=0.4)
+@pytest.mark.parametrize(
+    "robot", [planning.Rectangle(1.2, 0.6, offset=0.4), FORKLIFT], ids=["rectangle", "forklift"]
+)
+def test_a_turning_body(name, robot):
+    world = WORLDS[name]
     car = systems.ReedsShepp(*world.box, 0.3)
     starts, goals = motions(car, 400, 0.3)
     accepted = planning.check_motions(car, world, starts, goals, robot=robot)
     shapes = bodies(robot, np.asarray(traces(car, starts, goals, np.linspace(0, 1, 100))))
-    unseen = np.asarray(systems.distances(car, starts, goals)) * (1 + 1.05 / 0.3) / 198
+    unseen = np.asarray(systems.distances(car, starts, goals)) * (1 + 1.4 / 0.3) / 198
     assert_sound_and_complete(
         accepted,
         shapely.distance(forbidden(world), shapes).min(axis=1),
@@ -168,6 +180,9 @@ def test_what_would_be_unsound_is_refused(system, world, options, cause):
         (lambda: planning.Disc(-1), "radius"),
         (lambda: planning.Rectangle(1, 0), "width"),
         (lambda: planning.Chain([1, 0]), "lengths"),
+        (lambda: planning.Polygon([(0, 0), (1, 1), (1, 0), (0, 1)]), "crosses itself"),
+        (lambda: planning.Polygon([(0, 0), (1, 1), (0, 0)]), "3 or more"),
+        (lambda: planning.Polygon([(0, 0), (1, 1), (2, 2)]), "no area"),
         (lambda: planning.GridWorld(np.full((2, 2), 205), 1), "only True and False"),
         (lambda: planning.GridWorld(np.zeros(4), 1), "shape"),
         (lambda: planning.ShapeWorld((0, 0), (1, 1), [(0, 0, -1)]), "radius"),
@@ -191,3 +206,52 @@ def test_is_free_agrees_with_shapely_also_under_jit(name):
     expected = ~shapely.intersects(forbidden(world), shapely.points(points))
     np.testing.assert_array_equal(world.is_free(points), expected)
     np.testing.assert_array_equal(jax.jit(lambda w, p: w.is_free(p))(world, points), expected)
+
+
+def test_forks_go_either_side_of_a_post_but_nothing_may_lie_within_the_body():
+    car, world = (
+        systems.ReedsShepp((0, 0), (10, 8), 0.3),
+        planning.ShapeWorld((0, 0), (10, 8), [(5, 4, 0.1)]),
+    )
+    starts, goals = (
+        [(2, 4, 0), (2, 4.35, 0), (5, 4, 0)],
+        [(4.3, 4, 0), (4.3, 4.35, 0), (5.01, 4, 0)],
+    )
+    for check in (planning.check_motions, jax.jit(planning.check_motions)):
+        found = check(car, world, np.array(starts), np.array(goals), robot=FORKLIFT)
+        assert found.tolist() == [True, False, False]
+    padded = planning.Polygon(FORKLIFT.corners, padding=0.25)
+    assert not planning.check_motions(car, world, starts, goals, robot=padded).any()
+
+
+def test_sides_on_one_line_do_not_cross():
+    car, body = systems.ReedsShepp((0, 0), (10, 8), 0.3), planning.Rectangle(1.2, 0.6, 0.4)
+    for angle in np.linspace(0.1, 3, 30):
+        turn = np.array([[np.cos(angle), np.sin(angle)], [-np.sin(angle), np.cos(angle)]])
+        block = np.array([(1, 0.5), (1, 3), (-1, 3), (-1, 0.5)]) @ turn + (5, 4)
+        world, pose = planning.ShapeWorld((0, 0), (10, 8), polygons=[block]), [(5, 4, angle)]
+        assert planning.check_motions(car, world, pose, pose, robot=body)
+        assert len(planning.Polygon(FORKLIFT.corners @ turn).corners) == 8
+
+
+@pytest.mark.parametrize("name", WORLDS)
+def test_it_is_as_sound_with_traced_worlds_and_robots(name):
+    world, car = WORLDS[name], systems.ReedsShepp(*WORLDS[name].box, 0.8)
+    (starts, goals), radii = motions(car, 600, 0.8), np.array([0.05, 0.37], np.float32)
+
+    def check(world, radius):
+        return planning.check_motions(car, world, starts, goals, robot=planning.Disc(radius))
+
+    curves = np.asarray(traces(car, starts, goals, np.linspace(0, 1, 300)))
+    clearance = shapely.distance(forbidden(world), shapely.linestrings(curves[..., :2]))
+    unseen = np.asarray(systems.distances(car, starts, goals)) / 598
+    found = np.asarray(jax.jit(jax.vmap(check, (None, 0)))(world, radii))
+    for accepted, radius in zip(found, radii, strict=True):
+        assert_sound_and_complete(accepted, clearance - radius, unseen, world.default_margin)
+
+
+def test_traced_code_rejects_what_it_cannot_decide():
+    check, box = jax.jit(planning.check_motions), systems.Euclidean((0, 0), (10, 8))
+    starts, goals = np.array([(0.2, 0.2), (np.nan, 0.2)]), np.array([(0.9, 0.9)] * 2)
+    assert check(box, WORLDS["shapes"], starts, goals).tolist() == [True, False]
+    assert not check(Speedy((0, 0), (1, 1)), WORLDS["shapes"], starts, goals).any()

@@ -1,0 +1,100 @@
+"""What a release offered still works, and the layout stays as the docs say."""
+
+import ast
+import json
+
+import jax.numpy as jnp
+import networkx as nx
+import numpy as np
+import pytest
+import released
+from support import ROOT, BareSquare
+
+import dispertio_jax as dj
+from dispertio_jax import planning, systems
+
+FIXTURES = ROOT / "tests" / "fixtures"
+
+
+def test_every_released_name_argument_and_flag_is_still_there():
+    now = released.python_names() | released.flags()
+    for name, arguments in json.loads(released.RECORD.read_text()).items():
+        assert name in now
+        positional = [a for a in arguments if not a.startswith("*")]
+        assert now[name][: len(positional)] == positional, name
+        assert {a.lstrip("*") for a in arguments} <= {a.lstrip("*") for a in now[name]}, name
+        if name.startswith("dj"):
+            assert all("=" in a for a in now[name] if a not in arguments), name
+
+
+def imports():
+    """Pairs of a source file and an import statement in it."""
+    for folder in ("dispertio_jax", "planning", "systems"):
+        for path in (ROOT / folder).rglob("*.py"):
+            nodes = ast.walk(ast.parse(path.read_text(encoding="utf-8")))
+            yield from ((path, node) for node in nodes if isinstance(node, ast.ImportFrom))
+
+
+def test_a_folder_is_used_through_its_init():
+    for path, node in imports():
+        assert node.level <= 1 and (not node.level or "." not in (node.module or "")), path
+        if not node.level and node.module.startswith("dispertio_jax."):
+            parts = node.module.split(".")
+            top = parts[1:] if parts[1] in ("planning", "systems") else parts
+            assert ROOT.joinpath(*top).is_dir() or not parts[-1].startswith("_"), path
+
+
+def test_no_files_import_each_other():
+    graph = nx.DiGraph()
+    for path, node in imports():
+        if node.level:
+            names = [node.module] if node.module else [alias.name for alias in node.names]
+            graph.add_edges_from((path, path.with_name(f"{name}.py")) for name in names)
+    assert len(graph) > 100 and list(nx.simple_cycles(graph)) == []
+
+
+def ring(point):
+    return jnp.linalg.norm(point - 3) - 1
+
+
+SAVED = {
+    "grid": (
+        systems.ReedsShepp((0, 0), (10, 10), 1.0),
+        planning.GridWorld(np.eye(20, k=12), 0.5, y_down=True),
+        planning.Rectangle(0.6, 0.3, 0.1),
+    ),
+    "chain": (
+        systems.Euclidean([-3] * 3, [3] * 3),
+        planning.ShapeWorld((0, 0), (10, 10), [(7, 6, 0.5)], [[(2, 2), (4, 2), (3, 4)]]),
+        planning.Chain([1, 1, 1], (5, 5), 0.05),
+    ),
+    "function": (
+        BareSquare((0, 0), (10, 10)),
+        planning.FunctionWorld((0, 0), (10, 10), ring),
+        None,
+    ),
+}
+
+
+@pytest.mark.parametrize("name", SAVED)
+def test_a_released_roadmap_opens_whole_and_is_what_we_build_today(name):
+    (system, world, robot), path = SAVED[name], FIXTURES / f"roadmap_v1_{name}.npz"
+    loaded = dj.load_roadmap(path, world, robot=robot, system=system)
+    built = planning.prm_star(system, dj.halton(system, 30), world, robot=robot)
+    saved = set(map(frozenset, np.load(path)["edges"].tolist()))
+    assert saved == set(map(frozenset, loaded.graph.edges))
+    np.testing.assert_allclose(built.states, loaded.states, atol=1e-5)
+    # A motion within the margin may go either way.
+    assert len(saved ^ set(map(frozenset, built.graph.edges))) <= 0.05 * len(saved)
+
+
+def test_a_digest_survives_a_move_and_a_new_field_with_a_default(tmp_path):
+    def version(module, **new):
+        fields = {"__annotations__": dict.fromkeys(["speed", *new], float), "__module__": module}
+        return type("Cart", (BareSquare,), fields | new)
+
+    old, new = version("here"), version("there", load=1.0)
+    dj.save(tmp_path / "a.npz", dj.halton(old((0, 0), (1, 1), 2.0), 5))
+    assert len(dj.load(tmp_path / "a.npz", new((0, 0), (1, 1), 2.0))) == 5
+    with pytest.raises(ValueError, match="differs"):
+        dj.load(tmp_path / "a.npz", new((0, 0), (1, 1), 2.0, load=3.0))
