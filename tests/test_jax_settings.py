@@ -30,6 +30,7 @@ def main_calls():
         planning.find_path(CAR, YARD, *ENDS, BODY, costs),
     ]
     assert all(40 < plan.lower_bound <= plan.cost and plan.clearance > 0 for plan in plans)
+    assert np.isfinite(plans[-1].states(0.5).states).all()
     return roadmap
 
 
@@ -40,12 +41,6 @@ def test_the_main_calls_make_no_nan():
         assert not planning.route(
             planning.skeleton(CAR, roadmap.states), YARD, (25, 25, 0), ENDS[1]
         ).solved
-
-
-def lowered_for_accelerators(function, *arguments):
-    text = jax.export.export(function, platforms=["cuda", "tpu"])(*arguments).mlir_module()
-    assert "callback" not in text
-    return text
 
 
 def kernels_in_the_source():

@@ -23,7 +23,7 @@ def test_every_released_name_argument_and_flag_is_still_there():
         positional = [a for a in arguments if not a.startswith("*")]
         assert now[name][: len(positional)] == positional, name
         assert {a.lstrip("*") for a in arguments} <= {a.lstrip("*") for a in now[name]}, name
-        if name.startswith("dj"):
+        if name.startswith("dj") and name != "dj.planning.FunctionWorld.clearance":  # a field
             assert all("=" in a for a in now[name] if a not in arguments), name
 
 

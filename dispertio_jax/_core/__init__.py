@@ -51,6 +51,7 @@ from ._math import (
     sinc,
     sincos,
     sincos_small,
+    sloped_as,
     squared_halves,
     stored,
     with_slope_of,
@@ -105,7 +106,7 @@ from ._types import (
     Tree,
     Values,
 )
-from ._vmap import in_any_case, in_turn_on_a_cpu, pooling_rows
+from ._vmap import device_by_device, in_any_case, in_turn_on_a_cpu, on_rows, pooling_rows, varying
 
 __all__ = [
     "NO_CELL",
@@ -151,6 +152,7 @@ __all__ = [
     "checks",
     "crosses_itself",
     "current_device",
+    "device_by_device",
     "divide",
     "double_precision",
     "each",
@@ -176,6 +178,7 @@ __all__ = [
     "moved",
     "naming",
     "norm",
+    "on_rows",
     "optional_module",
     "overrides",
     "padded",
@@ -196,6 +199,7 @@ __all__ = [
     "sinc",
     "sincos",
     "sincos_small",
+    "sloped_as",
     "spans_overlap",
     "sparse_graph",
     "spread_points",
@@ -208,6 +212,7 @@ __all__ = [
     "turned",
     "under_jit",
     "unit_centres",
+    "varying",
     "winding_step",
     "with_slope_of",
     "working_dtype",

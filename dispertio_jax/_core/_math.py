@@ -3,6 +3,7 @@
 On a CPU, XLA's own sin, arctan2 and mod cost as much as dozens of multiplications.
 """
 
+import functools
 import math
 from collections.abc import Callable, Sequence
 
@@ -11,7 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from ._types import AnyArray, Axes
+from ._types import AnyArray, Axes, Tree
 
 NO_CELL = np.iinfo(np.int32).max
 
@@ -135,6 +136,20 @@ def float_type(*arrays: AnyArray) -> np.dtype:
 def with_slope_of(value: Array, guide: Array) -> Array:
     """`value`, with the derivatives of `guide`."""
     return jax.lax.stop_gradient(value) + (guide - jax.lax.stop_gradient(guide))
+
+
+@functools.partial(jax.custom_jvp, nondiff_argnums=(0,))
+def sloped_as(guide: Callable[[Tree, Tree], Array], value: Array, x: Tree, rest: Tree) -> Array:
+    """`value`, with the derivatives of `guide(x, rest)` by x. Only those evaluate the guide."""
+    return value
+
+
+@sloped_as.defjvp
+def _sloped_as_jvp(
+    guide: Callable[[Tree, Tree], Array], primals: tuple[Tree, ...], tangents: tuple[Tree, ...]
+) -> tuple[Array, Array]:
+    value, x, rest = primals
+    return value, jax.jvp(lambda x: guide(x, rest), (x,), (tangents[1],))[1]
 
 
 def sinc(angle: Array) -> Array:

@@ -1,7 +1,7 @@
 """How `vmap` should treat searches, whose work differs from case to case.
 
-Plain `vmap` gives every case as many turns as the slowest. That suits accelerators and meshes. A
-CPU does better to take the cases in turn, or to pool their work. None of these is differentiable.
+Plain `vmap` gives every case as many turns as the slowest. That suits accelerators. A
+CPU does better to take the cases in turn, or to pool their work.
 """
 
 import functools
@@ -10,7 +10,9 @@ from collections.abc import Callable
 from typing import TypeAlias
 
 import jax
+import jax.numpy as jnp
 from jax import Array, lax
+from jax.sharding import PartitionSpec
 
 from ._devices import current_device
 from ._types import Tree
@@ -18,24 +20,41 @@ from ._types import Tree
 _Function: TypeAlias = Callable[..., Tree]
 
 
-def _is_sharded(tree: Tree) -> bool:
-    meshes = (jax.typeof(leaf).sharding.mesh for leaf in jax.tree.leaves(tree))
-    return any(mesh.size > 1 and not mesh.are_all_axes_manual for mesh in meshes)
+def _shardings(tree: Tree) -> list[jax.NamedSharding]:
+    """Of the arrays that lie on a mesh, outside any `shard_map`."""
+    found = (jax.typeof(leaf).sharding for leaf in jax.tree.leaves(tree))
+    return [one for one in found if one.mesh.size > 1 and not one.mesh.are_all_axes_manual]
 
 
-def _over_cases(plain: _Function, nested: _Function, batched: Tree, arguments: Tree) -> Tree:
+def _split_of(tree: Tree) -> jax.NamedSharding | None:
+    """How the first axis is sharded. On a mesh of automatic axes only XLA knows that."""
+    return next((one for one in _shardings(tree) if one.spec and one.spec[0]), None)
+
+
+def _over_cases(plain: _Function, nested: _Function | None, batched: Tree, arguments: Tree) -> Tree:
+    """A CPU takes the cases in turn by `nested`, if that is given."""
     leaves, structure = jax.tree.flatten(arguments)
     flags = jax.tree.leaves(batched)
 
-    def one_case(function: _Function, own: list[Array]) -> Tree:
-        rest = iter(own)
-        merged = [next(rest) if flag else leaf for leaf, flag in zip(leaves, flags, strict=True)]
-        return function(*jax.tree.unflatten(structure, merged))
+    def run(leaves: list[Array], may_take_turns: bool = True) -> Tree:
+        def one_case(function: _Function, own: list[Array]) -> Tree:
+            rest = iter(own)
+            merged = [next(rest) if flag else x for x, flag in zip(leaves, flags, strict=True)]
+            return function(*jax.tree.unflatten(structure, merged))
+
+        cases = list(itertools.compress(leaves, flags))
+        if nested and may_take_turns and current_device().platform == "cpu":
+            return lax.map(functools.partial(one_case, nested), cases)
+        return jax.vmap(functools.partial(one_case, plain))(cases)
 
     cases = list(itertools.compress(leaves, flags))
-    if current_device().platform == "cpu" and not _is_sharded(cases):
-        return lax.map(functools.partial(one_case, nested), cases)
-    return jax.vmap(functools.partial(one_case, plain))(cases)
+    if (known := _split_of(cases)) is None:
+        return run(leaves, may_take_turns=not _shardings(cases))
+    split = PartitionSpec(known.spec[0])
+    specs = [split if flag else PartitionSpec() for flag in flags]
+    return jax.shard_map(run, mesh=known.mesh, in_specs=(specs,), out_specs=split, check_vma=False)(
+        leaves
+    )
 
 
 def _all_batched(result: Tree) -> tuple[Tree, Tree]:
@@ -52,13 +71,33 @@ def in_turn_on_a_cpu(function: _Function) -> _Function:
     return wrapped
 
 
+def device_by_device(function: _Function) -> _Function:
+    """Plain `vmap` and `grad`; but JAX cannot follow a loop's shardings on explicit axes."""
+    mapped = jax.custom_batching.custom_vmap(function)
+
+    @mapped.def_vmap
+    def rule(size: int, batched: Tree, *arguments: Tree) -> tuple[Tree, Tree]:
+        return _all_batched(_over_cases(function, None, batched, arguments))
+
+    wrapped = jax.custom_jvp(mapped)
+    wrapped.defjvp(functools.partial(jax.jvp, function))
+    return wrapped
+
+
+def on_rows(function: _Function, shared: Tree, *rows: Array) -> Array:
+    """`function(shared, *rows)`. Rows that are split over a mesh become the cases of a `vmap`."""
+    if _split_of(rows) is None:
+        return function(shared, *rows)
+    return jax.vmap(lambda *row: function(shared, *(x[None] for x in row))[0])(*rows)
+
+
 def pooling_rows(function: _Function) -> _Function:
     """For `function(shared, rows)`, which answers each row by itself."""
     wrapped = jax.custom_batching.custom_vmap(function)
 
     @wrapped.def_vmap
     def rule(size: int, batched: Tree, shared: Tree, rows: Array) -> tuple[Tree, Tree]:
-        if any(jax.tree.leaves(batched[0])) or _is_sharded(rows):
+        if any(jax.tree.leaves(batched[0])) or _shardings(rows):
             return _all_batched(_over_cases(function, wrapped, batched, (shared, rows)))
         pooled = wrapped(shared, rows.reshape(-1, *rows.shape[2:]))
         return _all_batched(
@@ -81,3 +120,11 @@ def in_any_case(flag: Array) -> Array:
 @in_any_case.def_vmap
 def _in_any_case_of_a_batch(size: int, batched: list[bool], flags: Array) -> tuple[Array, bool]:
     return in_any_case(flags.any()), False
+
+
+def varying(first: Tree) -> Tree:
+    """A loop's first state. Under `shard_map` its type must say that devices will differ."""
+    if not (axes := jax.sharding.get_abstract_mesh().manual_axes):
+        return first
+    anywhere = lax.axis_index(axes) >= 0
+    return jax.tree.map(lambda leaf: jnp.where(anywhere, leaf, leaf), first)

@@ -25,6 +25,7 @@ from dispertio_jax._core import (
     root,
     static,
     stored,
+    varying,
 )
 from dispertio_jax.planning._robots import Robot, Segments
 from dispertio_jax.planning._worlds import Scene
@@ -211,9 +212,8 @@ def _block_gaps(centres: Array, radii: Array, block: _Block) -> Array:
 
     # The last group may overlap the one before it.
     firsts = np.minimum(np.arange(0, count, size), count - size).astype(np.int32) + block.own.start
-    least, _ = lax.scan(
-        add_spheres, jnp.full_like(centres[0, others], jnp.inf), jnp.asarray(firsts)
-    )
+    far = varying(jnp.full_like(centres[0, others], jnp.inf))
+    least, _ = lax.scan(add_spheres, far, jnp.asarray(firsts))
     return stored(least - radii[others])
 
 

@@ -15,7 +15,7 @@ import numpy as np
 from jax import Array, lax
 from jaxtyping import Bool, Float, Int
 
-from dispertio_jax._core import gather, in_any_case, stored
+from dispertio_jax._core import gather, in_any_case, stored, varying
 
 _SIDE = 2**28  # A box's centre is an odd multiple of its half-width, so one integer holds both.
 _MOST_CUTS = 13  # along each axis
@@ -83,7 +83,7 @@ def branch_and_bound(
     roots = jnp.stack([2 * owners, middle, middle], axis=-1)[None]
     stack, size = _pushed(jnp.zeros((room, 3), np.int32), jnp.int32(0), roots, wanted[None])
     first = _Search(stack, size, least, jnp.zeros_like(owners))
-    last = lax.while_loop(lambda search: in_any_case(search.size > 0), turn, first)
+    last = lax.while_loop(lambda search: in_any_case(search.size > 0), turn, varying(first))
     marks = divmod(last.marks, _SIDE >> _MARK_SHIFT) if locate else ()
     return Found(last.least, [mark.astype(least.dtype) / (_SIDE >> _MARK_SHIFT) for mark in marks])
 

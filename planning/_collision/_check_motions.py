@@ -21,8 +21,10 @@ from dispertio_jax._core import (
     in_any_case,
     in_turn_on_a_cpu,
     is_traced,
+    on_rows,
     room_for,
     under_jit,
+    varying,
 )
 from dispertio_jax.planning._robots import Robot
 from dispertio_jax.planning._worlds import World
@@ -59,7 +61,8 @@ def check_motions(
         raise ValueError(f"there are {len(a)} starts but {len(b)} goals")
     if is_traced((system, world, robot, margin, a, b)) or under_jit():
         setting = Setting.of(system, world, robot, margin)
-        return _traced(*lax.stop_gradient((setting, jnp.asarray(a, float), jnp.asarray(b, float))))
+        a, b = jnp.asarray(a, float), jnp.asarray(b, float)
+        return on_rows(_traced, *lax.stop_gradient((setting, a, b)))
     check = MotionCheck(system, world, robot, None if margin is None else float(margin))
     a, b = wrapped(system, np.asarray(a)), wrapped(system, np.asarray(b))
     clear = np.isfinite(check.lengths(a, b))
@@ -131,7 +134,7 @@ def check_wanted(
             )
         return done + size, clear.at[some].set(found, mode="drop"), motions
 
-    first = (jnp.int32(0), jnp.zeros(total, bool), motions)
+    first = varying((jnp.int32(0), jnp.zeros(total, bool), motions))
     return lax.while_loop(lambda carry: in_any_case(carry[0] < places[-1]), check_some, first)[1:]
 
 

@@ -15,10 +15,11 @@ from dispertio_jax._core import (
     HostState,
     Numbers,
     States,
-    Tree,
     Values,
     checks,
+    device_by_device,
     gather,
+    on_rows,
     overrides,
     polygon_distance,
     with_slope_of,
@@ -45,13 +46,17 @@ class Contacts(NamedTuple):
     point: Sequence[Array]
 
 
-@functools.partial(jax.jit, static_argnums=2)
-def _clearance(setting: Setting, states: States, locate: bool) -> Tree:
+@jax.jit
+def _all_gaps(setting: Setting, states: States) -> tuple[Contacts, Array | None]:
     axes = list(jax.vmap(setting.system.normalize)(states).T)
     body, own = setting.robot.at_states(axes, setting.dim)
-    contacts = _contacts(setting, axes, body)
-    if locate:
-        return contacts, own
+    return _contacts(setting, axes, body), own
+
+
+@jax.jit
+@device_by_device
+def _clearance(setting: Setting, states: States) -> Array:
+    contacts, own = _all_gaps(setting, states)
     return contacts.gap if own is None else jnp.minimum(contacts.gap, own.min(axis=0))
 
 
@@ -71,14 +76,14 @@ def clearance(
     """
     setting = _exact_setting(system, world, robot)
     rows = jnp.asarray(checks.many_states("states", states, system.dim), float)
-    return _clearance(setting, rows, False) if len(rows) else rows[:, 0]
+    return on_rows(_clearance, setting, rows) if len(rows) else rows[:, 0]
 
 
 def contacts_at(
     system: System, world: World, robot: Robot, state: HostState
 ) -> tuple[Contacts, Values | None]:
     """For one state, and with the gaps within the body."""
-    found = _clearance(_exact_setting(system, world, robot), jnp.asarray(state[None], float), True)
+    found = _all_gaps(_exact_setting(system, world, robot), jnp.asarray(state[None], float))
     return jax.tree.map(lambda leaf: np.asarray(leaf)[..., 0], found)
 
 

@@ -3,6 +3,7 @@
 import functools
 import warnings
 from collections.abc import Callable
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -25,15 +26,17 @@ from dispertio_jax._core import (
     padded,
     pooling_rows,
     room_for,
+    sloped_as,
     sparse_graph,
     static,
     stored,
+    varying,
     working_dtype,
 )
 from dispertio_jax.planning._collision import Setting, check_wanted, within_bounds
 from dispertio_jax.planning._plans import Goals, Status, failure
 from dispertio_jax.planning._search import Ends, Overlay, Roadmap, neighbour_count, question_for
-from dispertio_jax.systems._interface import host_box
+from dispertio_jax.systems._interface import System, host_box
 
 _LEAST_VERTICES = 256  # Tables are padded, so that similar roadmaps share compiled code.
 _STATES_AT_ONCE, _LINKS_A_ROUND = 128, 6
@@ -110,34 +113,48 @@ def cost_to_go(roadmap: Roadmap, goal: Goals) -> CostToGo:
     return jax.device_put(field)
 
 
-def _link(field: CostToGo, state: State) -> tuple[Array, Scalar]:
-    """The node that the state's best link leads to, or -1; and that link's length."""
-    system = field._setting.system
-    in_bounds = within_bounds(system, state)
-    state = system.normalize(jnp.where(in_bounds, state, field._nodes[0]))
-    node = _best_links(*lax.stop_gradient((field, state[None])))[0]
-    return jnp.where(in_bounds, node, -1), system.distance(state, gather(field._nodes, node))
+class _Link(NamedTuple):
+    """The best one from a state."""
+
+    total: Scalar  # infinite if there is none
+    target: State
+    next_waypoint: State
 
 
 @jax.jit
 def _remaining_length(field: CostToGo, state: State) -> Scalar:
-    node, length = _link(field, state)
-    return jnp.where(node < 0, jnp.inf, length + gather(field._remaining, node))
+    link = _link_from(field, state)
+    return sloped_as(_link_length, link.total, state, (field._setting.system, link))
 
 
 @jax.jit
 def _next_waypoint(field: CostToGo, state: State) -> State:
-    node, length = _link(field, state)
-    ahead = jnp.where(length <= _ARRIVED * field._setting.finest, gather(field._onward, node), node)
-    return jnp.where(node < 0, state, gather(field._nodes, ahead))
+    return _link_from(field, state).next_waypoint
+
+
+def _link_from(field: CostToGo, state: State) -> _Link:
+    links = _best_links(*lax.stop_gradient((field, state[None])))
+    return jax.tree.map(lambda rows: rows[0], links)
+
+
+def _link_length(state: State, rest: tuple[System, _Link]) -> Scalar:
+    system, link = rest
+    return system.distance(jnp.where(link.total < jnp.inf, state, link.target), link.target)
 
 
 @pooling_rows
-def _best_links(field: CostToGo, states: States) -> Array:
-    size = max(min(len(states), _STATES_AT_ONCE), 1)
-    filled = jnp.pad(states, ((0, -len(states) % size), (0, 0)))
-    groups = filled.reshape(-1, size, states.shape[1])
-    return lax.map(functools.partial(_first_clear, field), groups).ravel()[: len(states)]
+def _best_links(field: CostToGo, given: States) -> _Link:
+    system, size = field._setting.system, max(min(len(given), _STATES_AT_ONCE), 1)
+    in_bounds = jax.vmap(functools.partial(within_bounds, system))(given)
+    states = jax.vmap(system.normalize)(jnp.where(in_bounds[:, None], given, field._nodes[:1]))
+    groups = jnp.pad(states, ((0, -len(states) % size), (0, 0))).reshape(-1, size, system.dim)
+    nodes = lax.map(functools.partial(_first_clear, field), groups).ravel()[: len(states)]
+    is_linked, targets = in_bounds & (nodes >= 0), gather(field._nodes, nodes)
+    lengths = system._distance_by_axis(list(states.T), list(targets.T))
+    has_arrived = lengths <= _ARRIVED * field._setting.finest
+    ahead = gather(field._nodes, jnp.where(has_arrived, gather(field._onward, nodes), nodes))
+    totals = jnp.where(is_linked, lengths + gather(field._remaining, nodes), jnp.inf)
+    return _Link(totals, targets, jnp.where(is_linked[:, None], ahead, given))
 
 
 def _offers(field: CostToGo, states: States) -> tuple[Array, Array]:
@@ -184,4 +201,4 @@ def _first_clear(field: CostToGo, states: States) -> Array:
         return is_open, best, totals.at[rows, columns].set(jnp.inf)
 
     first = (jnp.ones(len(states), bool), jnp.full(len(states), -1, np.int32), totals)
-    return lax.while_loop(lambda carry: in_any_case(carry[0].any()), try_some, first)[1]
+    return lax.while_loop(lambda carry: in_any_case(carry[0].any()), try_some, varying(first))[1]

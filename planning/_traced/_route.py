@@ -17,6 +17,7 @@ from dispertio_jax._core import (
     Number,
     Numbers,
     Scalar,
+    State,
     States,
     Tree,
     checks,
@@ -24,8 +25,9 @@ from dispertio_jax._core import (
     gather,
     in_any_case,
     in_turn_on_a_cpu,
+    sloped_as,
     stored,
-    with_slope_of,
+    varying,
 )
 from dispertio_jax.planning._collision import (
     Setting,
@@ -61,24 +63,21 @@ def route(
     system = checks.instance("skeleton", skeleton, Skeleton).system
     ends = (checks.one_state(*named, system.dim) for named in (("start", start), ("goal", goal)))
     setting = Setting.of(system, world, robot, margin)
-    return _route(skeleton, setting, jnp.stack([jnp.asarray(end, float) for end in ends]))
+    return _route(skeleton, setting, *(jnp.asarray(end, float) for end in ends))
 
 
 @jax.jit
-def _route(skeleton: Skeleton, setting: Setting, ends: States) -> Route:
-    skeleton, setting = lax.stop_gradient((skeleton, setting))
-    system = setting.system
-    in_bounds = jax.vmap(functools.partial(within_bounds, system))(ends)
-    is_number = jnp.isfinite(ends).all(axis=1, keepdims=True)
-    ends = jax.vmap(system.normalize)(jnp.where(is_number, ends, skeleton.states[:1]))
-    found = _search(skeleton, setting, lax.stop_gradient(ends), in_bounds)
-    # Only the first and the last motion depend on the ends.
-    is_direct, before_goal = found.count == 2, found.waypoints[jnp.maximum(found.count - 2, 0)]
-    first = system.distance(ends[0], jnp.where(is_direct, ends[1], found.waypoints[1]))
-    last = jnp.where(is_direct, 0, system.distance(before_goal, ends[1]))
-    return found._with(
-        cost=jnp.where(found.solved, with_slope_of(found.cost, first + last), jnp.inf)
-    )
+def _route(skeleton: Skeleton, setting: Setting, start: State, goal: State) -> Route:
+    found = _search(*lax.stop_gradient((skeleton, setting, start, goal)))
+    return found._with(cost=sloped_as(_outer_lengths, found.cost, (start, goal), found))
+
+
+def _outer_lengths(ends: tuple[State, State], found: Route) -> Scalar:
+    """Only the first and the last motion depend on the ends."""
+    start, goal = (jnp.where(found.solved, end, found.waypoints[0]) for end in ends)
+    is_direct, before_goal = found.count <= 2, found.waypoints[jnp.maximum(found.count - 2, 0)]
+    first = found._system.distance(start, jnp.where(is_direct, goal, found.waypoints[1]))
+    return first + jnp.where(is_direct, 0, found._system.distance(before_goal, goal))
 
 
 class _Pairs(NamedTuple):
@@ -108,8 +107,11 @@ class _Round(NamedTuple):
 
 
 @in_turn_on_a_cpu
-def _search(skeleton: Skeleton, setting: Setting, ends: States, in_bounds: Array) -> Route:
-    system, count = setting.system, len(skeleton.states)
+def _search(skeleton: Skeleton, setting: Setting, start: State, goal: State) -> Route:
+    system, count, ends = setting.system, len(skeleton.states), jnp.stack([start, goal])
+    in_bounds = jax.vmap(functools.partial(within_bounds, system))(ends)
+    is_number = jnp.isfinite(ends).all(axis=1, keepdims=True)
+    ends = jax.vmap(system.normalize)(jnp.where(is_number, ends, skeleton.states[:1]))
     nodes, (pairs, lengths) = jnp.vstack([skeleton.states, ends]), _candidates(skeleton, ends)
     tails, heads = pairs.joined().T
     through = _least_through(skeleton, lengths).joined()
@@ -148,7 +150,7 @@ def _search(skeleton: Skeleton, setting: Setting, ends: States, in_bounds: Array
     first = _Round(
         lengths.direct[0], jnp.array(False), at_first, nothing, nothing, blank, unreached
     )
-    last = lax.while_loop(lambda now: in_any_case(~now.is_done), next_round, first)
+    last = lax.while_loop(lambda now: in_any_case(~now.is_done), next_round, varying(first))
 
     fits = lengths.parted(last.clear).stills[count:] & ends_fit
     known = weights(last.clear & fits.all())
@@ -163,7 +165,8 @@ def _search(skeleton: Skeleton, setting: Setting, ends: States, in_bounds: Array
         status = jnp.where(is_fault, Route.STATUSES.index(fault), status)
     motions = jax.tree.map(lambda rows: gather(rows, used), last.motions)
     driven = jnp.where(jnp.arange(1, len(path), dtype=np.int32) < size, motions.length, 0)
-    return Route(status, driven.sum(), gather(nodes, path), size, system, motions, driven)
+    cost = jnp.where(size > 0, driven.sum(), jnp.inf)
+    return Route(status, cost, gather(nodes, path), size, system, motions, driven)
 
 
 def _candidates(skeleton: Skeleton, ends: States) -> tuple[_Pairs, _Pairs]:
@@ -242,7 +245,7 @@ def _shortest_routes(skeleton: Skeleton, weights: _Pairs) -> Array:
         return jnp.minimum(reached, better), (better < reached).any()
 
     first = (weights.firsts, jnp.isfinite(weights.firsts).any())
-    return lax.while_loop(lambda carry: in_any_case(carry[1]), relax, first)[0]
+    return lax.while_loop(lambda carry: in_any_case(carry[1]), relax, varying(first))[0]
 
 
 def _traced_back(skeleton: Skeleton, weights: _Pairs, reached: Array) -> tuple[Array, Array, Array]:
@@ -274,7 +277,7 @@ def _traced_back(skeleton: Skeleton, weights: _Pairs, reached: Array) -> tuple[A
     steps, backwards = lax.while_loop(
         lambda carry: (carry[1][carry[0]] != start) & (carry[0] <= count),
         step_back,
-        (jnp.int32(0), jnp.full(count + 2, end)),
+        varying((jnp.int32(0), jnp.full(count + 2, end))),
     )
     path = gather(backwards, jnp.maximum(steps - jnp.arange(count + 2, dtype=np.int32), 0))
     return path, gather(jnp.hstack(joins), path[1:]), jnp.where(is_solved, steps + 1, 0)

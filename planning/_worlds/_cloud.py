@@ -23,6 +23,7 @@ from dispertio_jax._core import (
     norm,
     room_for,
     root,
+    varying,
 )
 
 from ._world import Field, fold_rows
@@ -83,7 +84,9 @@ def _search(clusters: Array, places: Array, exact_to: Array) -> tuple[Array, Arr
         return nearest.at[some].set(found, mode="drop")
 
     turns = (is_near.sum(dtype=np.int32) + _PLACES_AT_ONCE - 1) // _PLACES_AT_ONCE
-    return bound, lax.fori_loop(np.int32(0), turns, search_some, jnp.full(count, -1, np.int32))
+    return bound, lax.fori_loop(
+        np.int32(0), turns, search_some, varying(jnp.full(count, -1, np.int32))
+    )
 
 
 def _nearest(clusters: Array, low: Array, high: Array, places: Array) -> Array:
@@ -106,4 +109,4 @@ def _nearest(clusters: Array, low: Array, high: Array, places: Array) -> Array:
 
     bounds = _to_boxes(low.T[:, :, None], high.T[:, :, None], places[:, None])
     first = (bounds, jnp.full_like(places[0], jnp.inf), jnp.zeros(places.shape[1], np.int32))
-    return lax.while_loop(can_improve, visit, first)[2]
+    return lax.while_loop(can_improve, visit, varying(first))[2]

@@ -32,6 +32,7 @@ from dispertio_jax._core import (
     plain_number,
     short_kernel,
     static,
+    varying,
     working_dtype,
 )
 
@@ -221,7 +222,7 @@ def fold_rows(
     first: Tree,
 ) -> Tree:
     """Over the first `count` rows of a table; or over all with None, which `grad` needs."""
-    rows = jnp.asarray(table, float)
+    rows, first = jnp.asarray(table, float), varying(first)
     if count is None:
         return lax.scan(lambda carry, row: (add(row, carry), None), first, rows)[0]
 

@@ -184,6 +184,35 @@ def test_the_cost_to_go_is_what_query_costs(name, by_radius):
     assert np.isfinite(slopes).all() and 10 < np.isinf(costs).sum() < 60
 
 
+@pytest.mark.parametrize("kind", ["Explicit", "shard_map"])
+def test_queries_checks_and_clearances_shard_too(kind):
+    field = planning.cost_to_go(planning.prm_star(PLANE, bones().states, DISCS), (15, 15))
+    car, body, _ = CASES["car"]
+
+    @jax.vmap
+    def batch(pose):
+        clear = planning.check_motions(car, DISCS, pose[None], pose[None] + 1, robot=body)[0]
+        gap = planning.clearance(car, DISCS, pose[None], body)[0]
+        moved = planning.ShapeWorld((0, 0), (16, 16), abs(pose)[None])
+        return (
+            planning.route(bones(), moved, pose[1::-1], (15, 15)).cost,
+            field(pose[:2]),
+            clear,
+            gap,
+        )
+
+    poses, mesh, split = random_states(car, 8), jax.make_mesh((4,), ("a",)), PartitionSpec("a")
+    sharded = (
+        batch
+        if kind == "Explicit"
+        else jax.shard_map(batch, mesh=mesh, in_specs=split, out_specs=split)
+    )
+    found = jax.jit(sharded)(jax.device_put(poses, NamedSharding(mesh, split)))
+    np.testing.assert_allclose(
+        jax.device_get(found), jax.device_get(jax.jit(batch)(poses)), atol=1e-4
+    )
+
+
 def test_next_waypoints_lead_to_the_goal_also_on_four_devices():
     roadmap = planning.prm_star(PLANE, dj.halton(PLANE, 100), DISCS)
     field, states = (
