@@ -1,5 +1,6 @@
 import os
 
+import numpy as np
 from support import ROOT
 
 # Four virtual devices, for the tests of sharding. JAX reads this when it starts.
@@ -12,6 +13,7 @@ from support import CAR, DATA
 
 import dispertio_jax as dj
 from dispertio_jax import planning
+from dispertio_jax._cli import main
 
 jax.config.update("jax_numpy_rank_promotion", "raise")
 jax.config.update("jax_numpy_dtype_promotion", "strict")
@@ -62,3 +64,15 @@ def compilations():
 @pytest.fixture(scope="session")
 def small_arm():
     return planning.load_urdf(ROOT / "examples" / "small_arm.urdf", mounted=True, overshoot=0.02)
+
+
+@pytest.fixture
+def command(tmp_path, monkeypatch, capsys):
+    """Runs in a folder with a yard that has a wall to drive around and a closed room."""
+    cells = np.full((20, 20), ".")
+    cells[:12, 7] = cells[15, 15:] = cells[15:, 15] = "@"
+    (tmp_path / "yard.map").write_text(
+        "type octile\nheight 20\nwidth 20\nmap\n" + "\n".join(map("".join, cells))
+    )
+    monkeypatch.chdir(tmp_path)
+    return lambda line: (main(line.split()), *capsys.readouterr())

@@ -12,21 +12,9 @@ from support import forbidden
 
 import dispertio_jax as dj
 from dispertio_jax import planning
-from dispertio_jax._cli import _planners, main
+from dispertio_jax._cli import _planners
 
 CAR_QUERY = "plan yard.map --width 20 --turning-radius 2 -n 400 --start 2 2 -1e-3 --goal 12 2 3"
-
-
-@pytest.fixture
-def command(tmp_path, monkeypatch, capsys):
-    """Runs in a folder with a yard that has a wall to drive around and a closed room."""
-    cells = np.full((20, 20), ".")
-    cells[:12, 7] = cells[15, 15:] = cells[15:, 15] = "@"
-    (tmp_path / "yard.map").write_text(
-        "type octile\nheight 20\nwidth 20\nmap\n" + "\n".join(map("".join, cells))
-    )
-    monkeypatch.chdir(tmp_path)
-    return lambda line: (main(line.split()), *capsys.readouterr())
 
 
 def test_plan_prints_draws_and_writes(command, tmp_path):

@@ -1,4 +1,5 @@
 import codecs
+import tracemalloc
 
 import numpy as np
 import pytest
@@ -118,3 +119,18 @@ def test_every_real_scenario_starts_and_ends_on_free_cells(data):
     np.testing.assert_array_equal(crlf.blocked, plain.blocked)
     with pytest.raises(ValueError, match="but the map has 256 x 256"):
         scenarios[0].endpoints(plain)
+
+
+def test_a_quoted_version(tmp_path):
+    (tmp_path / "a.scen").write_text('"version 1"\n0\ta.map\t3\t2\t0\t0\t1\t1\t1.4\n')
+    assert planning.load_scenarios(tmp_path / "a.scen")[0].goal == (1, 1)
+
+
+def test_a_huge_file_with_a_small_header_is_refused_in_little_memory(tmp_path):
+    (tmp_path / "a.map").write_text("type octile\nheight 2\nwidth 2\nmap\n" + "..\n" * 2_000_000)
+    tracemalloc.start()
+    with pytest.raises(ValueError, match="line 7: more rows"):
+        planning.load_map(tmp_path / "a.map")
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 4 * 6e6

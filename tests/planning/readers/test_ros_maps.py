@@ -195,3 +195,41 @@ def test_an_array_is_a_map():
         False,
         True,
     ]
+
+
+@pytest.mark.parametrize("suffix", ["jpg", "jpeg", "tif", "tiff", "gif"])
+def test_photo_formats_load_bare_and_through_yaml(tmp_path, suffix):
+    blocked = np.kron([[0, 1, 1], [1, 0, 0]], np.ones((16, 16), np.uint8))
+    image = Image.fromarray((255 - 255 * blocked).astype(np.uint8))
+    assert (
+        top_down(load(tmp_path, YAML.replace("png", suffix), image, f"floor.{suffix}"))
+        == blocked.tolist()
+    )
+    assert top_down(planning.load_map(tmp_path / f"floor.{suffix}", 5)) == blocked.tolist()
+
+
+def test_equal_thresholds(tmp_path):
+    assert top_down(load(tmp_path, YAML.replace("0.65", "0.196"), unknown="free")) == BLOCKED
+
+
+@pytest.mark.parametrize("ros", [None, "noetic", "humble", "jazzy"])
+@pytest.mark.parametrize("mode", ["trinary", "scale"])
+@pytest.mark.filterwarnings("ignore:.*disagree")
+def test_nearly_opaque_black_is_never_free(tmp_path, ros, mode):
+    image = Image.new("RGBA", (1, 1), (0, 0, 0, 254))
+    assert load(tmp_path, f"{YAML}mode: {mode}", image, unknown="free", ros=ros).blocked.all()
+
+
+def test_versions_of_ros_disagree_on_pink(tmp_path):
+    pink = Image.new("RGB", (3, 2), (255, 150, 220))
+    with pytest.warns(UserWarning, match="whether 6 cells are free"):
+        assert not load(tmp_path, image=pink).blocked.any()
+    with warnings.catch_warnings(action="error"):
+        assert not load(tmp_path, image=pink, ros="humble").blocked.any()
+        assert load(tmp_path, image=pink, ros="jazzy").blocked.all()
+
+
+def test_only_ros_1_negates_raw_pixels(tmp_path):
+    text, black = YAML.replace("negate: 0", "negate: 1") + "mode: raw", Image.new("L", (1, 1))
+    assert load(tmp_path, text, black, ros="noetic").blocked.all()
+    assert not load(tmp_path, text, black, ros="jazzy").blocked.any()
