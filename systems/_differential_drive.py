@@ -24,6 +24,7 @@ from dispertio_jax._core import (
     State,
     atan2,
     checks,
+    is_traced,
     norm,
     root,
     sincos,
@@ -33,6 +34,8 @@ from dispertio_jax._core import (
 from dispertio_jax.systems._interface import Parts, Vehicle, pose
 
 from ._car import choose
+
+_WIDEST = 1000  # The motion check works in proportion to length, and spins grow with the track.
 
 
 class DriveMotion(NamedTuple):
@@ -56,6 +59,8 @@ class DifferentialDrive(Vehicle):
     def __post_init__(self) -> None:
         super().__post_init__()
         self._set(track=checks.positive("track", self.track))
+        if not is_traced(self) and self.track > _WIDEST * (self.upper - self.lower).max():
+            raise ValueError(f"track is over {_WIDEST} times the bounds' size; check their units")
 
     @property
     def turning_length(self) -> Number:

@@ -51,8 +51,9 @@ def _program(recipe: str, build: Callable[[], jax.stages.Compiled]) -> jax.stage
                 code, inputs, outputs, backend=device.platform, execution_devices=[device]
             )
     program = build()
-    with contextlib.suppress(
-        ValueError, NotImplementedError, RuntimeError
-    ):  # not every backend can
-        write_checked(path, pickle.dumps(serialize_executable.serialize(program)))
+    # A program that came from JAX's own cache is written out without its machine code.
+    if not jax.config.jax_compilation_cache_dir:  # type: ignore[attr-defined]
+        # Not every backend can write one out.
+        with contextlib.suppress(ValueError, NotImplementedError, RuntimeError):
+            write_checked(path, pickle.dumps(serialize_executable.serialize(program)))
     return program

@@ -38,7 +38,7 @@ def read_text(path: PathLike, limit: int) -> str:
     """
     with open(path, "rb") as file:
         size = os.fstat(file.fileno()).st_size
-        data = file.read(limit + 1) if size <= limit else b""
+        data = file.read(size or limit + 1) if size <= limit else b""
     if max(size, len(data)) > limit:
         raise ValueError(f"the file is larger than the limit of {limit:,} bytes")
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)

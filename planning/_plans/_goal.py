@@ -80,9 +80,7 @@ class Region:
         wraps = np.array(self.system.wraps)[self._held]
         offsets -= wraps * (upper - lower) * np.round(offsets / (upper - lower))
         allowed, apart = self.goal.tolerance * _INSIDE, np.linalg.norm(offsets, axis=1)[:, None]
-        states[:, self._held] = middle + offsets * np.minimum(
-            allowed / np.maximum(apart, 1e-300), 1
-        )
+        states[:, self._held] = middle + offsets * (allowed / np.maximum(apart, allowed or 1))
         if self._has_heading and self.heading is not None:
             period = math.pi if self.goal.either_way else 2 * math.pi
             turns = np.round((states[:, 2] - self.heading) / period)

@@ -21,6 +21,7 @@ from dispertio_jax._core import (
     array_module,
     checks,
     crosses_itself,
+    is_traced,
     leaf,
     norm,
     polygon_distance,
@@ -34,6 +35,7 @@ from dispertio_jax.systems import System
 from ._robot import Core, Robot, Segments
 
 _CORE_PROBES, _CORE_ROUNDS = 17, 5
+_MOST_SWING = 100_000
 
 
 class _Solid(Robot):
@@ -54,6 +56,13 @@ class _Solid(Robot):
         if dim != 2 or system.dim < 3:
             name = type(self).__name__
             raise ValueError(f"a {name} needs a planar world and states of (x, y, heading)")
+        # The check allows for a swing all along a motion, so its work grows with this ratio.
+        turning = system.turning_length
+        if not is_traced((self, turning)) and 0 < turning * _MOST_SWING < abs(self.outline).max():
+            raise ValueError(
+                f"the body is over {_MOST_SWING:,} times the turning radius or half track of "
+                f"{turning:g}; check their units, or use a holonomic system"
+            )
         return range(2), range(2, 3)
 
     def axis_names(self, system: System) -> tuple[str, ...]:

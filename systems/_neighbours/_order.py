@@ -98,14 +98,14 @@ def _parts(points: HostStates, members: Indices) -> list[Indices]:
 def thinned_cloud(system: System, n: int, progress: bool = False) -> HostStates:
     """The greedy's first n picks from a fixed random cloud, for more axes than a grid can serve.
 
-    The border acts as a mirror: a state's image lies twice its distance to the border away.
-    Counting the border as a sample shuns the limits, and ignoring it crowds them.
+    Counting the border as a sample shuns the limits, and ignoring it crowds them. So the distance
+    to it counts once for each axis; in a plane that makes it a mirror.
     """
     size = max(_FEWEST_DRAWS, 4 * n, min(8 * n, _USUAL_DRAWS))
     cloud = np.random.RandomState(0).uniform(*host_box(system), (size, system.dim))
     gaps = np.full(size, np.inf)
     if defines(system, "distance_to_border"):
-        gaps = 2 * border_distances(system, cloud)
+        gaps = max(system.dim, 2) * border_distances(system, cloud)
     if size <= _USUAL_DRAWS:
         return cloud[farthest_first(system, cloud, n, gaps)[0]]
     return cloud[covering_order(system, cloud, progress, gaps)[:n]]

@@ -47,11 +47,14 @@ def test_no_number_gives_a_traceback(command, flag, count):
     robot = {
         "--track": "--robot-size 1 0.5",
         "--robot-radius": "--turning-radius 2",
+        "--radius": "--turning-radius 2 --robot-size 1 0.5 -n 50 --sampler halton",
         "--padding": "--turning-radius 2 --footprint [[1,1],[-1,1],[-1,-1],[1,-1]]",
     }.get(flag, "--turning-radius 2 --robot-size 1 0.5")
     for value in EXTREMES:
         numbers = " ".join(random.permutation([value, *random.choice([value, "3"], count - 1)]))
-        code, out, err = command(f"{QUERY} {robot} --path a.csv --budget 64 {flag} {numbers}")
+        code, out, err = command(
+            f"{QUERY} {robot} --no-cache --path a.csv --budget 64 {flag} {numbers}"
+        )
         if code == 2:
             assert err.startswith("dispertio: error: ") and err.count("\n") == 1
         else:
@@ -124,3 +127,24 @@ def test_the_cache_drops_its_oldest_entries_and_nothing_else(command, tmp_path, 
     monkeypatch.setenv("DISPERTIO_CACHE_MB", "1.9")
     assert command("sample --width 3 -n 9 --sampler halton -o a.npz")[0] == 0
     assert {path.name for path in folder.iterdir() if not path.suffix} == {"a" * 32, "mine"}
+
+
+def test_jaxs_own_cache_does_not_spoil_ours(tmp_path):
+    line = [
+        sys.executable,
+        "-m",
+        "dispertio_jax",
+        "plan",
+        "a.json",
+        "--start",
+        "1",
+        "1",
+        "--goal",
+        "2",
+        "2",
+    ]
+    (tmp_path / "a.json").write_text('{"lower": [0, 0], "upper": [9, 9]}')
+    theirs = {"JAX_COMPILATION_CACHE_DIR": "jax", "JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS": "0"}
+    for ours in ("first", "second", "second"):
+        environment = os.environ | theirs | {"DISPERTIO_CACHE": ours}
+        assert subprocess.run(line, cwd=tmp_path, env=environment).returncode == 0

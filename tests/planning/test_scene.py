@@ -50,9 +50,9 @@ def test_distances_agree_with_coal(kind, sizes, shape):
         )
         for p in points
     ]
-    np.testing.assert_allclose(
-        planning.clearance(SPACE, scene, points, planning.Disc(0.05)), expected, atol=1e-4
-    )
+    found = planning.clearance(SPACE, scene, points, planning.Disc(0.05))
+    # coal only approximates the depth once the ball's centre is inside.
+    np.testing.assert_allclose(*np.maximum([found, expected], -0.05), atol=1e-4)
 
 
 def test_a_ball_finds_the_hole_in_a_point_cloud():

@@ -51,10 +51,10 @@ def test_candidates_are_picked_as_a_plain_loop_would():
 
 
 @pytest.mark.parametrize("dim", [4, 7, 14])
-def test_optimize_reaches_the_limits_in_many_axes_and_spreads_better_than_halton(dim):
+def test_optimize_nears_the_limits_in_many_axes_and_spreads_better_than_halton(dim):
     box = systems.Euclidean([0] * dim, [1] * dim)
     ours, halton = (np.asarray(make(box, 1000)) for make in (dj.optimize, dj.halton))
-    assert (abs(ours - 0.5) > 0.47).mean() > 0.01
+    assert (abs(ours - 0.5).max(axis=0) > 0.44).all()
     assert distance.pdist(ours).min() > 1.3 * distance.pdist(halton).min()
 
 

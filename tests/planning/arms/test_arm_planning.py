@@ -30,7 +30,7 @@ def test_the_check_is_sound_and_complete_on_thin_plates(small_arm):
     )
     system, exact = small_arm.system, ExactArm(SMALL, small_arm, plates)
     starts = random_states(system, 256)
-    goals = starts + np.random.default_rng(1).normal(size=starts.shape) * 0.3
+    goals = starts + np.random.default_rng(1).normal(size=starts.shape) * 0.5
     accepted = planning.check_motions(system, plates, starts, goals, robot=small_arm)
     states = np.linspace(starts, goals, 200, axis=1)
     assert not any(exact.collides(state) for motion in states[accepted] for state in motion)

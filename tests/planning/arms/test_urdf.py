@@ -66,7 +66,8 @@ def test_the_speed_bounds_hold():
 def one_link(folder, geometry):
     (folder / "a.urdf").write_text(f"""<robot name="a"><link name="root"/>
         <link name="part"><collision><geometry>{geometry}</geometry></collision></link>
-        <joint name="j" type="continuous"><parent link="root"/><child link="part"/></joint></robot>""")
+        <joint name="j" type="continuous"><parent link="root"/><child link="part"/></joint>
+        </robot>""")
     return folder / "a.urdf"
 
 

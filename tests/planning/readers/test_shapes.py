@@ -6,7 +6,8 @@ import pytest
 from dispertio_jax import planning
 
 CASE = "0,0,0,10,1,4,1,4,4,3,6,3,6,5,4,5\n"
-SHAPES = '{"lower": [0, 0], "upper": [9, 9], "discs": [[2, 2, 1]], "polygons": [[[5, 5], [7, 5], [6, 7]]]}'
+SHAPES = """{"lower": [0, 0], "upper": [9, 9],
+"discs": [[2, 2, 1]], "polygons": [[[5, 5], [7, 5], [6, 7]]]}"""
 
 
 @pytest.mark.parametrize(
