@@ -114,6 +114,17 @@ class MotionCheck(Steering):
         """A check that accepts whatever any check with this margin has accepted."""
         return self._with(floor=self.floor / 2, finest=self.floor / 4)
 
+    def no_finer_than(self, margin: float) -> "MotionCheck":
+        """Work at a contact grows as the margin shrinks, so what seeks contacts needs a limit."""
+        if margin <= self.margin:
+            return self
+        factor = margin / self.margin
+        other = self._with(
+            floor=max(self.floor, margin / 16), finest=float(self.setting.finest) * factor
+        )
+        other.margin = margin
+        return other
+
     def refusing_only(self, gap: float, tolerance: float) -> "MotionCheck":
         """For a point: a check that refuses a motion only if it comes nearer than `gap`."""
         field = self.field(max(gap, 0) + self.margin)

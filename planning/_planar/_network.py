@@ -73,6 +73,7 @@ class Network:
     def __init__(self, space: Space, ends: HostStates, reach: float, finest: float) -> None:
         self._space, self._ends, self._reach = space, ends, reach
         origin, yaw, spacing = space.lattice
+        finest = max(finest, math.dist(*space.box) / 2 ** (_SHIFT - 3))
         self._unit = spacing / 2 ** max(math.ceil(math.log2(spacing / finest)), 0)
         (x0, y0), (x1, y1) = space.box
         corners = np.array([(x0, y0), (x0, y1), (x1, y0), (x1, y1)])

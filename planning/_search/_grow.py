@@ -25,6 +25,7 @@ _NEAREST, _FARTHEST = (
     0.25,
 )  # how far "near" is, as a part of the space's extent
 _REACH_MARGINS, _REACH_SHARE = 0.5, 0.01  # how closely a contact is found
+_FINEST = 1 / 256  # of the default margin
 _NOVELTY = 1 / 16  # of a move's length: how far its end must be from the side's other states
 _EASED = 0.999  # Rounding can put the end of a tightest arc out of reach.
 
@@ -40,7 +41,8 @@ class Growth:
         """`skip` leaves out the first targets, so that a second growth differs from the first."""
         self._skip = skip
         self._graph, self._near, self._guide = graph, near, guide
-        self._check, self._system = graph.check, graph.check.system
+        self._system = graph.check.system
+        self._check = graph.check.no_finer_than(_FINEST * float(graph.check.world.default_margin))
         self._controls = self._system.controls() * (1, _EASED)
         self._has_tried_controls = np.zeros(0, bool)
         self.spent = 0
