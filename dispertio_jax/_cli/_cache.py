@@ -17,7 +17,7 @@ import platformdirs
 
 import dispertio_jax
 from dispertio_jax import planning, systems
-from dispertio_jax._core import Tree, current_device, fingerprint, replacing, working_dtype
+from dispertio_jax._core import current_device, fingerprint, replacing, working_dtype
 from dispertio_jax._sampling import SampleSet
 from dispertio_jax._storage import load, save
 
@@ -48,13 +48,13 @@ def _code_digest() -> str:
     return digest.hexdigest()
 
 
-def entry(kind: str, recipe: Tree) -> Path:
+def entry(kind: str, recipe: object) -> Path:
     """`recipe` must hold all that shapes the entry, apart from code, precision and platform."""
     key = fingerprint((recipe, _code_digest(), working_dtype().name, current_device().platform))
     return _folder() / kind / key[:32]
 
 
-def cached_samples(make: Callable[[], SampleSet], recipe: Tree, enabled: bool) -> SampleSet:
+def cached_samples(make: Callable[[], SampleSet], recipe: object, enabled: bool) -> SampleSet:
     if not enabled:
         return make()
     path = entry("samples", recipe).with_suffix(".npz")

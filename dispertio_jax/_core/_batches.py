@@ -60,7 +60,7 @@ def host_jit(
         )
 
     @functools.wraps(function)
-    def run(*arguments: Tree) -> _Result:
+    def run(*arguments: object) -> _Result:
         if runner := kernel_runner.get():
             return runner(jitted(), arguments[:fixed], arguments[fixed:])
         return jitted()(*arguments)
@@ -78,7 +78,7 @@ def padded(rows: np.ndarray, size: int) -> np.ndarray:
     return result
 
 
-def map_rows(kernel: Callable[..., Tree], shared: Tree, rows: Tree, batch: int) -> Tree:
+def map_rows(kernel: Callable[..., Tree], shared: object, rows: object, batch: int) -> Tree:
     """`kernel(shared, rows)` over host arrays, always `batch` rows a call so it compiles once."""
     leaves, structure = jax.tree.flatten(rows)
     total = len(leaves[0])

@@ -16,7 +16,7 @@ _MOST_NEW_FIELDS = 4  # that a class may have gained since a digest was taken
 
 
 def fingerprint(
-    tree: Tree, precision: type = np.float64, *, without: Collection[_FieldName] = ()
+    tree: object, precision: type = np.float64, *, without: Collection[_FieldName] = ()
 ) -> str:
     """A digest of the values in `tree` that is the same in every process.
 
@@ -25,7 +25,7 @@ def fingerprint(
     """
     digest = hashlib.sha256()
 
-    def absorb(node: Tree) -> None:
+    def absorb(node: object) -> None:
         if isinstance(node, Frozen):
             digest.update(type(node).__qualname__.encode())
             names = (f.name for f in _fields(node) if (type(node), f.name) not in without)
@@ -50,7 +50,7 @@ def fingerprint(
     return digest.hexdigest()
 
 
-def has_fingerprint(tree: Tree, digest: str, precision: type = np.float64) -> bool:
+def has_fingerprint(tree: object, digest: str, precision: type = np.float64) -> bool:
     """Whether `digest` is the tree's, perhaps from before it had fields that are at default."""
     optional = list(dict.fromkeys(_fields_at_default(tree)))
     return any(
@@ -64,7 +64,7 @@ def _fields(node: Frozen) -> tuple[dataclasses.Field[object], ...]:
     return dataclasses.fields(node)  # type: ignore[arg-type]
 
 
-def _fields_at_default(node: Tree) -> Iterator[_FieldName]:
+def _fields_at_default(node: object) -> Iterator[_FieldName]:
     if isinstance(node, tuple | list):
         for item in node:
             yield from _fields_at_default(item)

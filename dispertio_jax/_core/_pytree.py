@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ._types import AnyRows, AnyScalar, AnyVector, Number, Numbers, Tree
+from ._types import AnyRows, AnyScalar, AnyVector, Number, Numbers
 
 _Given = TypeVar("_Given")
 _Held = TypeVar("_Held")
@@ -50,11 +50,11 @@ class Frozen:
         fixed = [field.name for field in fields if field.metadata.get("static")]
         traced = [field.name for field in fields if field.name not in fixed]
 
-        def flatten(node: Frozen) -> tuple[list[Tree], tuple[Hashable, ...]]:
+        def flatten(node: Frozen) -> tuple[list[object], tuple[Hashable, ...]]:
             leaves = [_anew(getattr(node, name)) for name in traced]
             return leaves, tuple(getattr(node, name) for name in fixed)
 
-        def unflatten(constants: Iterable[Hashable], leaves: Iterable[Tree]) -> Frozen:
+        def unflatten(constants: Iterable[Hashable], leaves: Iterable[object]) -> Frozen:
             # JAX rebuilds nodes from batches and placeholders, which __init__ would reject.
             node = object.__new__(cls)
             node.__dict__.update(zip(fixed + traced, (*constants, *leaves), strict=True))
@@ -78,7 +78,7 @@ class Frozen:
         return f"{type(self).__name__}({', '.join(f'{n}={brief(vars(self)[n])}' for n in shown)})"
 
 
-def _anew(value: Tree) -> Tree:
+def _anew(value: object) -> object:
     """JAX remembers the precision in which a trace once met a NumPy array, by its identity."""
     return value.view() if type(value) is np.ndarray else value
 
@@ -100,11 +100,11 @@ def brief(value: object) -> str:
     return f"<{'x'.join(map(str, array.shape))} array>"
 
 
-def is_traced(tree: Tree) -> bool:
+def is_traced(tree: object) -> bool:
     return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(tree))
 
 
-def array_module(tree: Tree) -> Any:
+def array_module(tree: object) -> Any:
     """jax.numpy for traced values; otherwise NumPy, which compiles nothing and keeps float64."""
     return jnp if is_traced(tree) else np
 

@@ -1,7 +1,7 @@
 """Names for the arrays that recur, with their shapes."""
 
 from collections.abc import Sequence
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 import numpy.typing as npt
@@ -31,4 +31,5 @@ Indices: TypeAlias = Int[np.ndarray, " n"]
 Edges: TypeAlias = Int[np.ndarray, "edges 2"]
 
 Tree: TypeAlias = Any  # a pytree whose structure is the caller's own
+SameTree = TypeVar("SameTree")  # one that comes back as it went in
 Json: TypeAlias = dict[str, Any]

@@ -15,23 +15,25 @@ from jax import Array, lax
 from jax.sharding import PartitionSpec
 
 from ._devices import current_device
-from ._types import Tree
+from ._types import SameTree, Tree
 
 _Function: TypeAlias = Callable[..., Tree]
 
 
-def _shardings(tree: Tree) -> list[jax.NamedSharding]:
+def _shardings(tree: object) -> list[jax.NamedSharding]:
     """Of the arrays that lie on a mesh, outside any `shard_map`."""
     found = (jax.typeof(leaf).sharding for leaf in jax.tree.leaves(tree))
     return [one for one in found if one.mesh.size > 1 and not one.mesh.are_all_axes_manual]
 
 
-def _split_of(tree: Tree) -> jax.NamedSharding | None:
+def _split_of(tree: object) -> jax.NamedSharding | None:
     """How the first axis is sharded. On a mesh of automatic axes only XLA knows that."""
     return next((one for one in _shardings(tree) if one.spec and one.spec[0]), None)
 
 
-def _over_cases(plain: _Function, nested: _Function | None, batched: Tree, arguments: Tree) -> Tree:
+def _over_cases(
+    plain: _Function, nested: _Function | None, batched: object, arguments: object
+) -> Tree:
     """A CPU takes the cases in turn by `nested`, if that is given."""
     leaves, structure = jax.tree.flatten(arguments)
     flags = jax.tree.leaves(batched)
@@ -57,7 +59,7 @@ def _over_cases(plain: _Function, nested: _Function | None, batched: Tree, argum
     )
 
 
-def _all_batched(result: Tree) -> tuple[Tree, Tree]:
+def _all_batched(result: object) -> tuple[object, object]:
     return result, jax.tree.map(lambda _: True, result)
 
 
@@ -65,7 +67,7 @@ def in_turn_on_a_cpu(function: _Function) -> _Function:
     wrapped = jax.custom_batching.custom_vmap(function)
 
     @wrapped.def_vmap
-    def rule(size: int, batched: Tree, *arguments: Tree) -> tuple[Tree, Tree]:
+    def rule(size: int, batched: object, *arguments: object) -> tuple[object, object]:
         return _all_batched(_over_cases(function, wrapped, batched, arguments))
 
     return wrapped
@@ -76,7 +78,7 @@ def device_by_device(function: _Function) -> _Function:
     mapped = jax.custom_batching.custom_vmap(function)
 
     @mapped.def_vmap
-    def rule(size: int, batched: Tree, *arguments: Tree) -> tuple[Tree, Tree]:
+    def rule(size: int, batched: object, *arguments: object) -> tuple[object, object]:
         return _all_batched(_over_cases(function, None, batched, arguments))
 
     wrapped = jax.custom_jvp(mapped)
@@ -84,7 +86,7 @@ def device_by_device(function: _Function) -> _Function:
     return wrapped
 
 
-def on_rows(function: _Function, shared: Tree, *rows: Array) -> Array:
+def on_rows(function: _Function, shared: object, *rows: Array) -> Array:
     """`function(shared, *rows)`. Rows that are split over a mesh become the cases of a `vmap`."""
     if _split_of(rows) is None:
         return function(shared, *rows)
@@ -96,7 +98,9 @@ def pooling_rows(function: _Function) -> _Function:
     wrapped = jax.custom_batching.custom_vmap(function)
 
     @wrapped.def_vmap
-    def rule(size: int, batched: Tree, shared: Tree, rows: Array) -> tuple[Tree, Tree]:
+    def rule(
+        size: int, batched: list[object], shared: object, rows: Array
+    ) -> tuple[object, object]:
         if any(jax.tree.leaves(batched[0])) or _shardings(rows):
             return _all_batched(_over_cases(function, wrapped, batched, (shared, rows)))
         pooled = wrapped(shared, rows.reshape(-1, *rows.shape[2:]))
@@ -122,7 +126,7 @@ def _in_any_case_of_a_batch(size: int, batched: list[bool], flags: Array) -> tup
     return in_any_case(flags.any()), False
 
 
-def varying(first: Tree) -> Tree:
+def varying(first: SameTree) -> SameTree:
     """A loop's first state. Under `shard_map` its type must say that devices will differ."""
     if not (axes := jax.sharding.get_abstract_mesh().manual_axes):
         return first

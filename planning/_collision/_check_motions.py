@@ -29,7 +29,7 @@ from dispertio_jax._core import (
 from dispertio_jax.planning._robots import Robot
 from dispertio_jax.planning._worlds import World
 from dispertio_jax.systems import System
-from dispertio_jax.systems._interface import is_built_in, require_system, wrapped
+from dispertio_jax.systems._interface import Steered, is_built_in, require_system, wrapped
 
 from ._motion_check import MotionCheck, outruns_limits
 from ._setting import Setting
@@ -86,7 +86,7 @@ def lanes_for(count: int) -> int:
     return min(room_for(count, 16), _MOST_LANES)
 
 
-def keeps_limits(setting: Setting, a: States, b: States, motions: Tree) -> Array:
+def keeps_limits(setting: Setting, a: States, b: States, motions: Steered) -> Array:
     """Traced code cannot raise, so it rejects a motion that proves `speed_limits` wrong."""
     system = setting.system
     if is_built_in(system):
@@ -96,7 +96,7 @@ def keeps_limits(setting: Setting, a: States, b: States, motions: Tree) -> Array
     return jnp.isfinite(motions.length) & ~too_fast[:, body_axes].any(axis=1)
 
 
-def sides_clear(setting: Setting, motions: Tree, wanted: Array) -> Array:
+def sides_clear(setting: Setting, motions: Steered, wanted: Array) -> Array:
     """Of the wanted motions, those that keep the body's segments clear."""
     zero = jnp.zeros_like(motions.length)
     whole = Stretches(zero, zero + 1, zero, zero, jnp.where(wanted, FREE, zero))

@@ -16,6 +16,7 @@ from jax import Array
 from dispertio_jax._core import Axes, Tree, each, norm, overrides, stored
 from dispertio_jax.planning._robots import Segments
 from dispertio_jax.planning._worlds import Field
+from dispertio_jax.systems._interface import Steered
 
 from ._setting import Setting
 
@@ -52,16 +53,16 @@ def to_world(setting: Setting, body: Segments, place: Array, half: Array) -> tup
 
 
 def in_boxes(
-    setting: Setting, motions: Tree, unfolded: Tree, centre: Axes, half: Axes
+    setting: Setting, motions: Steered, unfolded: object, centre: Axes, half: Axes
 ) -> list[Gaps]:
     """To the world, and within the body. Boxes have shape (4, lanes), with a motion a lane."""
     system, robot = setting.system, setting.robot
 
-    def for_motions(speeds: Callable[[Tree], Array]) -> Array:
+    def for_motions(speeds: Callable[[Steered], Array]) -> Array:
         by_motion = each(lambda motion: jnp.atleast_1d(speeds(motion)), motions, 1)
         return stored(by_motion.astype(half[0].dtype) * half[0])[:, None]
 
-    def follow(motion: Tree, t: Array) -> list[Array]:
+    def follow(motion: object, t: Array) -> list[Array]:
         return [stored(axis) for axis in system._follow_unfolded(motion, t)]
 
     states = jax.vmap(jax.vmap(follow, in_axes=(-1, 0)), in_axes=(None, 0))(unfolded, centre[0])

@@ -16,7 +16,6 @@ from dispertio_jax._core import (
     Numbers,
     State,
     States,
-    Tree,
     Values,
     padded,
     progress_bar,
@@ -25,7 +24,7 @@ from dispertio_jax._core import (
 from dispertio_jax.planning._robots import Robot, Segments
 from dispertio_jax.planning._worlds import Field, World
 from dispertio_jax.systems import System
-from dispertio_jax.systems._interface import contains, is_built_in
+from dispertio_jax.systems._interface import Steered, contains, is_built_in
 
 from ._setting import Setting, checked_parts, seamless
 from ._steering import BATCH, Motions, Steering
@@ -37,7 +36,7 @@ _MOTIONS_AT_ONCE = 2**15
 
 
 @short_kernel
-def _sweep(shared: tuple[Setting, Array], rows: tuple[Tree, Array]) -> Array:
+def _sweep(shared: tuple[Setting, Array], rows: tuple[Steered, Array]) -> Array:
     motions, stretches = rows
     return sweep(*shared, motions, Stretches(*stretches), _LANES)
 
@@ -48,7 +47,7 @@ def _engulfs(setting: Setting, poses: States, count: Array) -> Array:
 
 
 @short_kernel
-def _outruns(system: System, rows: tuple[States, States, Tree]) -> Array:
+def _outruns(system: System, rows: tuple[States, States, Steered]) -> Array:
     return jax.vmap(functools.partial(outruns_limits, system))(*rows)
 
 
@@ -57,7 +56,7 @@ def _segments(robot: Robot, state: State, dim: int) -> Segments:
     return robot.segments(state, dim)
 
 
-def outruns_limits(system: System, a: State, b: State, motion: Tree) -> Array:
+def outruns_limits(system: System, a: State, b: State, motion: Steered) -> Array:
     """For each axis, whether the ends of a motion prove its `speed_limits` wrong."""
     lower, upper = system.box
     return abs(system.difference(a, b)) > system.speed_limits(motion) + 1e-3 * (upper - lower)
@@ -130,7 +129,7 @@ class MotionCheck(Steering):
         field = self.field(max(gap, 0) + self.margin)
         return self._with(floor=gap - tolerance, finest=tolerance, field=field)
 
-    def _with(self, **fields: Tree) -> "MotionCheck":
+    def _with(self, **fields: object) -> "MotionCheck":
         other = copy.copy(self)
         with self.precision():
             other.setting = self.setting._with(**jax.device_put(fields))

@@ -28,6 +28,7 @@ from dispertio_jax._core import (
     working_dtype,
 )
 from dispertio_jax.systems import Parts, System
+from dispertio_jax.systems._interface import Steered
 
 BATCH = 512
 _NOISE_EPSILONS = 32
@@ -37,7 +38,7 @@ _NOISE_SHARE = 1e-6
 class Motions(NamedTuple):
     """One row a motion. A `flipped` one was steered from its goal, and is driven back."""
 
-    steered: Tree
+    steered: Steered
     flipped: AnyArray
     length: AnyArray
     reversed_length: AnyArray
@@ -65,17 +66,17 @@ def is_flipped(system: System, a: State, b: State) -> Array:
     return flipped
 
 
-def steer_one(system: System, a: State, b: State) -> tuple[Tree, Array]:
+def steer_one(system: System, a: State, b: State) -> tuple[Steered, Array]:
     """The optimal motion, and whether it runs from b to a."""
     flipped = is_flipped(system, a, b)
     return system.steer(jnp.where(flipped, b, a), jnp.where(flipped, a, b)), flipped
 
 
-def follow_one(system: System, motion: Tree, flipped: Array, t: Array) -> State:
+def follow_one(system: System, motion: Steered, flipped: Array, t: Array) -> State:
     return system.follow(motion, jnp.where(flipped, 1 - t, t))
 
 
-def driven_parts(system: System, motion: Tree, flipped: Array) -> Parts:
+def driven_parts(system: System, motion: Steered, flipped: Array) -> Parts:
     """In driving order. A part that is mere rounding has no gear."""
     lengths, gears, curvatures = system.parts(motion)
     size = jnp.maximum(jnp.abs(jnp.asarray(system.box, lengths.dtype)).max(), system.turning_length)
@@ -87,7 +88,7 @@ def driven_parts(system: System, motion: Tree, flipped: Array) -> Parts:
     )
 
 
-def _described(system: System, motion: Tree, flipped: Array) -> Motions:
+def _described(system: System, motion: Steered, flipped: Array) -> Motions:
     lengths, gears, _ = driven_parts(system, motion, flipped)
     reversed_length = cusps = first = last = jnp.zeros_like(motion.length)
     for length, gear in zip(lengths, gears, strict=True):
@@ -111,12 +112,12 @@ def _steer_forwards(system: System, ends: tuple[States, States]) -> Motions:
 
 
 @short_kernel
-def _follow(system: System, rows: tuple[Tree, Array, Array]) -> States:
+def _follow(system: System, rows: tuple[Steered, Array, Array]) -> States:
     return jax.vmap(functools.partial(follow_one, system))(*rows)
 
 
 @short_kernel
-def _parts(system: System, rows: tuple[Tree, Array]) -> Parts:
+def _parts(system: System, rows: tuple[Steered, Array]) -> Parts:
     return jax.vmap(functools.partial(driven_parts, system))(*rows)
 
 

@@ -13,8 +13,8 @@ from jax import Array
 from dispertio_jax._core import (
     AnyArray,
     Axes,
+    SameTree,
     States,
-    Tree,
     float_type,
     gather,
     norm,
@@ -23,6 +23,7 @@ from dispertio_jax._core import (
 )
 from dispertio_jax.planning._robots import placed
 from dispertio_jax.planning._worlds import Field
+from dispertio_jax.systems._interface import Steered
 
 from ._boxes import Boxes, Verdict, branch_and_bound
 from ._gaps import Gaps, in_boxes, over_all
@@ -48,7 +49,7 @@ class Stretches(NamedTuple):
 
 
 def sweep(
-    setting: Setting, ask: Array | int, motions: Tree, stretches: Stretches, lanes: int
+    setting: Setting, ask: Array | int, motions: Steered, stretches: Stretches, lanes: int
 ) -> Array:
     """The answer for each motion. It sees a solid body's sides, and not what lies within them."""
 
@@ -56,7 +57,7 @@ def sweep(
 
     def judge(boxes: Boxes) -> Verdict:
         own, unfolded, asked = take_columns(boxes.owner)
-        begin, end, extra, tolerance, _ = (value[None] for value in asked)
+        begin, end, extra, tolerance, _ = (jnp.asarray(value)[None] for value in asked)
         (when, place), (half_when, half_place) = boxes.centre, boxes.half
         time, half_time = begin + when * (end - begin), half_when * abs(end - begin)
         groups = in_boxes(setting, own, unfolded, [time, place], [half_time, half_place])
@@ -143,14 +144,14 @@ def inside_boxes(field: Field, corners: Array, poses: States, boxes: Boxes) -> W
     return Within(gap, depth, norm([along, across]), jnp.broadcast_to(across > along, gap.shape))
 
 
-def as_table(rows: Tree) -> Callable[[Array], Tree]:
+def as_table(rows: SameTree) -> Callable[[Array], SameTree]:
     """A function that takes some rows of a pytree in one gather, and puts them on the last axis."""
     leaves, structure = jax.tree.flatten(rows)
     dtype = float_type(*leaves)
     table = jnp.hstack([jnp.reshape(leaf, (len(leaf), -1)).astype(dtype) for leaf in leaves])
     ends = np.cumsum([math.prod(leaf.shape[1:]) for leaf in leaves])[:-1].tolist()
 
-    def take(index: Array) -> Tree:
+    def take(index: Array) -> SameTree:
         columns = jnp.split(stored(gather(table, index).T), ends)
         parts = zip(columns, leaves, strict=True)
         return jax.tree.unflatten(

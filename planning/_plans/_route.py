@@ -19,11 +19,10 @@ from dispertio_jax._core import (
     Scalar,
     State,
     States,
-    Tree,
     checks,
 )
 from dispertio_jax.planning._collision import follow_one, is_flipped
-from dispertio_jax.systems._interface import System
+from dispertio_jax.systems._interface import Steered, System
 
 
 class Status(enum.StrEnum):
@@ -50,7 +49,7 @@ class Route(Frozen):
     waypoints: AnyRows
     count: Int[AnyArray, ""]
     _system: System
-    _motions: Tree  # the very ones that were checked
+    _motions: Steered  # the very ones that were checked
     _lengths: AnyVector  # zero for those that fill the shape
 
     @property

@@ -57,7 +57,8 @@ def check_robot(
     t = random.uniform(0, 1 - _STEP, trials)
     with double_precision("check_robot"):
         # Copies, since a trace in another precision may have met these very arrays.
-        one = functools.partial(_excesses, *jax.tree.map(lambda leaf: leaf, (system, robot)), dim)
+        system, robot = jax.tree.map(lambda leaf: leaf, (system, robot))
+        one = functools.partial(_excesses, system, robot, dim)
         excesses = jax.device_get(jax.jit(jax.vmap(lambda *trial: dict(one(*trial))))(a, b, t))
     return worst_cases(excesses, rtol * (upper - lower).max(), (a, b, b), t)
 

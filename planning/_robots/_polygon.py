@@ -17,7 +17,6 @@ from dispertio_jax._core import (
     RowsField,
     ScalarField,
     State,
-    Tree,
     array_module,
     checks,
     crosses_itself,
@@ -31,6 +30,7 @@ from dispertio_jax._core import (
     unit_centres,
 )
 from dispertio_jax.systems import System
+from dispertio_jax.systems._interface import Steered
 
 from ._robot import Core, Robot, Segments
 
@@ -47,7 +47,7 @@ class _Solid(Robot):
         corners = jnp.asarray(self.outline, state.dtype)
         return Segments(placed(state, corners.T), placed(state, jnp.roll(corners, -1, axis=0).T))
 
-    def speeds(self, system: System, motion: Tree, dim: int) -> Array:
+    def speeds(self, system: System, motion: Steered, dim: int) -> Array:
         reach = norm(jnp.asarray(self.outline, motion.length.dtype).T)
         farthest = jnp.maximum(reach, jnp.roll(reach, -1))
         return system.position_speed(motion, 2) + farthest * system.speed_limits(motion)[2]
@@ -58,7 +58,10 @@ class _Solid(Robot):
             raise ValueError(f"a {name} needs a planar world and states of (x, y, heading)")
         # The check allows for a swing all along a motion, so its work grows with this ratio.
         turning = system.turning_length
-        if not is_traced((self, turning)) and 0 < turning * _MOST_SWING < abs(self.outline).max():
+        if (
+            not is_traced((self, turning))
+            and 0 < turning * _MOST_SWING < np.abs(self.outline).max()
+        ):
             raise ValueError(
                 f"the body is over {_MOST_SWING:,} times the turning radius or half track of "
                 f"{turning:g}; check their units, or use a holonomic system"

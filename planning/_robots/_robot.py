@@ -7,8 +7,9 @@ import jax.numpy as jnp
 from jax import Array
 from jaxtyping import Float
 
-from dispertio_jax._core import AnyArray, Axes, Frozen, HostState, Number, State, Tree, each
+from dispertio_jax._core import AnyArray, Axes, Frozen, HostState, Number, State, each
 from dispertio_jax.systems import System
+from dispertio_jax.systems._interface import Steered
 
 
 class Segments(NamedTuple):
@@ -36,7 +37,7 @@ class Robot(Frozen):
         """Where the body is, in a world of `dim` axes."""
         return Segments([state[axis][None] for axis in range(dim)])
 
-    def speeds(self, system: System, motion: Tree, dim: int) -> Array:
+    def speeds(self, system: System, motion: Steered, dim: int) -> Array:
         """For each segment or for all, the most that any of its points moves per unit of t."""
         return system.position_speed(motion, dim)
 
@@ -69,7 +70,7 @@ class Robot(Frozen):
         """The gaps between those parts of the body that must not touch each other."""
         return None
 
-    def self_speeds(self, system: System, motion: Tree) -> Array:
+    def self_speeds(self, system: System, motion: Steered) -> Array:
         """For each of `self_gaps` or for all, the most that it changes per unit of t."""
         raise NotImplementedError(f"{type(self).__name__} has self_gaps but no self_speeds")
 

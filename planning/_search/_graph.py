@@ -193,7 +193,8 @@ class _Arcs:
     """A graph's links as arcs between (node, gear), with arcs that change gear."""
 
     def __init__(self, graph: Graph) -> None:
-        motions, pricing = graph.links.motions._replace(steered=None), graph.pricing
+        motions, pricing = graph.links.motions, graph.pricing
+        motions = motions._replace(steered=None)  # type: ignore[arg-type]  # not worth copying
         two_way = np.flatnonzero(graph._two_way)
         link = np.append(np.arange(len(graph.edges)), two_way)
         is_back = np.arange(len(link)) >= len(graph.edges)

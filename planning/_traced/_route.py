@@ -19,7 +19,6 @@ from dispertio_jax._core import (
     Scalar,
     State,
     States,
-    Tree,
     checks,
     epsilon,
     gather,
@@ -40,6 +39,7 @@ from dispertio_jax.planning._plans import Route, Status
 from dispertio_jax.planning._robots import Robot
 from dispertio_jax.planning._search import neighbour_count
 from dispertio_jax.planning._worlds import World
+from dispertio_jax.systems._interface import Steered
 
 from ._skeleton import Skeleton
 
@@ -83,11 +83,11 @@ def _outer_lengths(ends: tuple[State, State], found: Route) -> Scalar:
 class _Pairs(NamedTuple):
     """One value for each pair of nodes that may be checked."""
 
-    stills: Tree  # each node with itself
-    edges: Tree
-    firsts: Tree  # from the start to each state
-    lasts: Tree  # from each state to the goal
-    direct: Tree
+    stills: Array  # each node with itself
+    edges: Array
+    firsts: Array  # from the start to each state
+    lasts: Array  # from each state to the goal
+    direct: Array
 
     def joined(self) -> Array:
         return jnp.concatenate(self)
@@ -102,7 +102,7 @@ class _Round(NamedTuple):
     wanted: Array
     checked: Array
     clear: Array
-    motions: Tree
+    motions: Steered
     reached: Array  # the shortest route to each state
 
 

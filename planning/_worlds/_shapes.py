@@ -18,9 +18,9 @@ from dispertio_jax._core import (
     Number,
     Numbers,
     RowsField,
+    SameTree,
     Scalar,
     State,
-    Tree,
     array_module,
     brief,
     checks,
@@ -147,7 +147,9 @@ class _ShapeField(Field):
     sides: AnyRows
     counts: Int[AnyArray, "2"] | None  # of the rows in use; None for all, which `grad` needs
 
-    def _fold(self, table: int, add: Callable[[Array, Tree], Tree], first: Tree) -> Tree:
+    def _fold(
+        self, table: int, add: Callable[[Array, SameTree], SameTree], first: SameTree
+    ) -> SameTree:
         count = None if self.counts is None else self.counts[table]
         return fold_rows((self.discs, self.sides)[table], count, add, first)
 

@@ -20,10 +20,10 @@ from dispertio_jax._core import (
     HostStates,
     Number,
     Numbers,
+    SameTree,
     Scalar,
     State,
     States,
-    Tree,
     Values,
     VectorField,
     checks,
@@ -218,15 +218,15 @@ def has_users_code(world: World) -> bool:
 def fold_rows(
     table: AnyRows,
     count: AnyArray | np.int32 | None,
-    add: Callable[[Array, Tree], Tree],
-    first: Tree,
-) -> Tree:
+    add: Callable[[Array, SameTree], SameTree],
+    first: SameTree,
+) -> SameTree:
     """Over the first `count` rows of a table; or over all with None, which `grad` needs."""
     rows, first = jnp.asarray(table, float), varying(first)
     if count is None:
         return lax.scan(lambda carry, row: (add(row, carry), None), first, rows)[0]
 
-    def add_row(i: Array, carry: Tree) -> Tree:
+    def add_row(i: Array, carry: SameTree) -> SameTree:
         row = lax.dynamic_index_in_dim(rows, i, keepdims=False, allow_negative_indices=False)
         return add(row, carry)
 

@@ -5,6 +5,7 @@ from ._laws import Violation, check_system, worst_cases
 from ._system import (
     Motion,
     Parts,
+    Steered,
     System,
     border_is_unknown,
     defines,
@@ -20,6 +21,7 @@ from ._vehicle import Vehicle, pose
 __all__ = [
     "Motion",
     "Parts",
+    "Steered",
     "System",
     "Vehicle",
     "Violation",

@@ -1,6 +1,6 @@
 """What the samplers and planners need to know of a robot's state space."""
 
-from typing import ClassVar, NamedTuple
+from typing import ClassVar, NamedTuple, Protocol
 
 import jax
 import jax.numpy as jnp
@@ -32,6 +32,13 @@ _DERIVED = (
     *("distance_at_least", "distance_at_most"),
     *("_distance_by_axis", "_distance_to_box", "_least_by_axis", "_unfolded", "_follow_unfolded"),
 )
+
+
+class Steered(Protocol):
+    """What every system's motion has, or a batch of them. The rest is the system's own."""
+
+    @property
+    def length(self) -> Array: ...
 
 
 class Motion(NamedTuple):
@@ -134,7 +141,7 @@ class System(Frozen):
         """The state at fraction t of the length of the optimal motion from a to b."""
         raise NotImplementedError(f"{type(self).__name__} does not define interpolate(a, b, t)")
 
-    def steer(self, a: Numbers, b: Numbers) -> Tree:
+    def steer(self, a: Numbers, b: Numbers) -> Steered:
         """The optimal motion, as a fixed-shape pytree with a `length`."""
         a, b = self._states(a, b)
         return Motion(a, b, self.distance(a, b))
@@ -160,7 +167,7 @@ class System(Frozen):
         gears = jnp.sign(signed) if len(signed) > 1 else jnp.zeros_like(signed)
         return Parts(abs(signed), gears, jnp.zeros_like(signed))
 
-    def steer_forwards(self, a: Numbers, b: Numbers) -> Tree:
+    def steer_forwards(self, a: Numbers, b: Numbers) -> Steered:
         """A short motion that never reverses, of the same type as those from `steer`."""
         raise NotImplementedError(f"{type(self).__name__} does not define steer_forwards(a, b)")
 

@@ -12,13 +12,12 @@ from dispertio_jax._core import (
     Numbers,
     Scalar,
     State,
-    Tree,
     array_module,
     sincos,
     wrap,
 )
 
-from ._system import System, is_ours
+from ._system import Steered, System, is_ours
 
 
 class Vehicle(System):
@@ -54,10 +53,10 @@ class Vehicle(System):
         kind = self._built_in()
         return kind.follow(self, kind.steer(self, a, b), t)
 
-    def speed_limits(self, motion: Tree) -> State:
-        return motion.length / jnp.array([1, 1, self._radius(motion.start)])
+    def speed_limits(self, motion: Steered) -> State:
+        return motion.length / jnp.array([1, 1, self._radius(motion.length)])
 
-    def position_speed(self, motion: Tree, axes: int) -> Scalar:
+    def position_speed(self, motion: Steered, axes: int) -> Scalar:
         return motion.length if axes <= 2 else super().position_speed(motion, axes)
 
     def _built_in(self) -> type[System]:
