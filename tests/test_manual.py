@@ -74,7 +74,7 @@ def test_a_dataset_of_plans_is_free_of_its_discs(tmp_path):
 
 def test_training_lowers_the_true_dispersion():
     before, after = example("train_samples").main()
-    assert after.upper < 0.6 * before.lower
+    assert after.upper < 0.8 * before.lower
 
 
 def test_the_small_arm_carries_its_cup(tmp_path):

@@ -23,7 +23,7 @@ _Function: TypeAlias = Callable[..., Tree]
 def _shardings(tree: object) -> list[jax.NamedSharding]:
     """Of the arrays that lie on a mesh, outside any `shard_map`."""
     found = (jax.typeof(leaf).sharding for leaf in jax.tree.leaves(tree))
-    return [one for one in found if one.mesh.size > 1 and not one.mesh.are_all_axes_manual]
+    return [one for one in found if not one.mesh.empty and not one.mesh.are_all_axes_manual]
 
 
 def _split_of(tree: object) -> jax.NamedSharding | None:
