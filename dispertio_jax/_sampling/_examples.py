@@ -20,12 +20,10 @@ from dispertio_jax._core import (
 from dispertio_jax.systems._interface import System, confine, contains, has_heading, host_box
 from dispertio_jax.systems._neighbours import axis_scales, covering_order, pair_distances
 
-_SHARE = 0.35  # of the samples; the rest keep new queries solvable
-_CANDIDATES = 4  # for each sample, evenly along the paths
+_SHARE = 0.3  # of the samples; the rest keep new queries solvable
+_CANDIDATES = 4  # for each sample
 _MOST_A_SPACING = 8  # samples along a stretch of path as long as the usual spacing
-_BLUR = (
-    0.05  # of the spacing of the samples; a taut path grazes walls, and its copies should not all
-)
+_BLUR = 0.02  # of the spacing; a taut path grazes walls, and its copies should not all
 
 
 def along_examples(system: System, n: int, examples: Iterable[Numbers]) -> HostStates:
@@ -34,11 +32,12 @@ def along_examples(system: System, n: int, examples: Iterable[Numbers]) -> HostS
     if not paths or not (count := int(_SHARE * n)):
         return np.zeros((0, system.dim))
     starts, goals = (np.vstack([path[part] for path in paths]) for part in (np.s_[:-1], np.s_[1:]))
-    marks = np.append(0, np.cumsum(pair_distances(system, starts, goals), dtype=float))
+    length = pair_distances(system, starts, goals).sum(dtype=float)
     # A few short paths say little, so they get no more samples than fit along them.
     spacing = _usual_spacing(system, n)
-    count = min(count, math.ceil(_MOST_A_SPACING * marks[-1] / spacing) + len(paths))
-    places = np.interp(np.linspace(0, marks[-1], _CANDIDATES * count), marks, np.arange(len(marks)))
+    count = min(count, math.ceil(_MOST_A_SPACING * length / spacing) + len(paths))
+    # Each motion gets as many, since waypoints crowd where the way is hard.
+    places = np.linspace(0, len(starts), _CANDIDATES * count)
     which = np.minimum(places.astype(int), len(starts) - 1)
     rows = tuple(x.astype(working_dtype()) for x in (starts[which], goals[which], places - which))
     states = map_rows(_interpolated, system, rows, 4096).astype(float)
