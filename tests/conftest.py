@@ -3,8 +3,6 @@ import os
 import numpy as np
 from support import ROOT
 
-# Four virtual devices, for the tests of sharding. JAX reads this when it starts.
-os.environ["JAX_NUM_CPU_DEVICES"] = "4"
 os.environ["JAX_PLATFORMS"] = "cpu"
 
 import jax
@@ -15,6 +13,7 @@ import dispertio_jax as dj
 from dispertio_jax import planning
 from dispertio_jax._cli import main
 
+jax.config.update("jax_num_cpu_devices", 4)  # virtual ones, for the tests of sharding
 jax.config.update("jax_numpy_rank_promotion", "raise")
 jax.config.update("jax_numpy_dtype_promotion", "strict")
 

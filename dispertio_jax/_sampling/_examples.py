@@ -20,8 +20,8 @@ from dispertio_jax._core import (
 from dispertio_jax.systems._interface import System, confine, contains, has_heading, host_box
 from dispertio_jax.systems._neighbours import axis_scales, covering_order, pair_distances
 
-_SHARE = 0.3  # of the samples; the rest keep new queries solvable
-_CANDIDATES = 4  # for each sample
+_SHARE = 0.22  # of the samples; the rest keep new queries solvable
+_CANDIDATES = 2  # for each sample
 _MOST_A_SPACING = 8  # samples along a stretch of path as long as the usual spacing
 _BLUR = 0.02  # of the spacing; a taut path grazes walls, and its copies should not all
 

@@ -141,7 +141,8 @@ def test_four_devices_answer_as_one(kind):
     split = PartitionSpec("worlds")
     if kind == "shard_map":
         batch = jax.shard_map(batch, mesh=mesh, in_specs=(PartitionSpec(), split), out_specs=split)
-    found = jax.jit(batch)(bones(), jax.device_put(grids(8), NamedSharding(mesh, split)))
+    with jax.set_mesh(mesh):
+        found = jax.jit(batch)(bones(), jax.device_put(grids(8), NamedSharding(mesh, split)))
     assert {shard.data.shape for shard in found.addressable_shards} == {(2,)}
     np.testing.assert_allclose(found, expected, rtol=1e-6)
     assert np.isfinite(expected).sum() > 3
@@ -155,7 +156,9 @@ split = jax.NamedSharding(jax.make_mesh((2,), ("worlds",)), jax.P("worlds"))
 cells = jax.make_array_from_process_local_data(split, np.load({!r})[4 * rank :][:4])
 def across(cells):
     return dj.planning.route(bones, dj.planning.GridWorld(cells, 0.5), (1, 1), (15, 15)).cost
-result = multihost_utils.process_allgather(jax.jit(jax.vmap(across))(cells), tiled=True)
+with jax.set_mesh(split.mesh):
+    costs = jax.jit(jax.vmap(across))(cells)
+result = multihost_utils.process_allgather(costs, tiled=True)
 """
 
 
@@ -207,7 +210,8 @@ def test_queries_checks_and_clearances_shard_too(kind):
         if kind == "Explicit"
         else jax.shard_map(batch, mesh=mesh, in_specs=split, out_specs=split)
     )
-    found = jax.jit(sharded)(jax.device_put(poses, NamedSharding(mesh, split)))
+    with jax.set_mesh(mesh):
+        found = jax.jit(sharded)(jax.device_put(poses, split))
     np.testing.assert_allclose(
         jax.device_get(found), jax.device_get(jax.jit(batch)(poses)), atol=1e-4
     )
