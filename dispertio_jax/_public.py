@@ -1,5 +1,7 @@
 """The names of the top-level package."""
 
+from dispertio_jax.systems import check_system
+
 from ._bounds import DispersionBound, dispersion, estimate_dispersion, soft_dispersion
 from ._sampling import (
     CertifiedSamples,
@@ -14,7 +16,6 @@ from ._sampling import (
     sukharev,
 )
 from ._storage import load, load_roadmap, save, save_roadmap
-from .systems import check_system
 
 __all__ = [
     "CertifiedSamples",
