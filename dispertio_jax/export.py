@@ -39,10 +39,8 @@ def _path_columns(plan: Plan, step: float, details: bool) -> dict[str, list[floa
     (states, directions), lengths, curvatures = plan._sampled(step)
     check = plan._question.check
     columns = dict(zip(check.axis_names, states.T, strict=True))
-    if check.positions and list(columns) == [
-        "x",
-        "y",
-    ]:  # it has no heading of its own, so it faces where it goes
+    # With no heading of its own, it faces where it goes.
+    if check.positions and list(columns) == ["x", "y"]:
         dx, dy = np.diff(states, axis=0).T
         headings, last = np.arctan2(dy, dx), plan._final_heading
         columns["heading"] = np.append(headings, headings[-1] if last is None else last)

@@ -4,6 +4,8 @@ import numpy as np
 from support import ROOT
 
 os.environ["JAX_PLATFORMS"] = "cpu"
+# Most of the suite's time goes to compiling, and little of that is needed for so few calls.
+os.environ.setdefault("XLA_FLAGS", "--xla_backend_optimization_level=1")
 
 import jax
 import pytest

@@ -96,8 +96,8 @@ def forbidden(world):
     """The obstacles and the outside of a world, as one shapely geometry."""
     if isinstance(world, planning.GridWorld):
         unit = np.array([[0, 0], [1, 0], [1, 1], [0, 1]])
-        cells = np.argwhere(world.blocked)[:, None, ::-1] + unit
-        blocks = shapely.union_all(shapely.polygons(cells))
+        rows, ends = np.nonzero(np.diff(world.blocked, prepend=False, append=False))
+        blocks = shapely.union_all(shapely.box(ends[::2], rows[::2], ends[1::2], rows[::2] + 1))
         shapes = [shapely.transform(blocks, world.to_world)]
         whole = shapely.Polygon(world.to_world(unit * world.blocked.shape[::-1]))
     else:

@@ -22,9 +22,7 @@ from dispertio_jax.systems._interface import System, defines, directions, requir
 
 _PROBES_A_STATE, _FEWEST_PROBES, _MOST_PROBES = 64, 4096, 2**18
 _PAIRS_AT_ONCE = 2**18
-_OVERHANG = (
-    0.01  # of the box; probes there are moved onto the border, where holes are often deepest
-)
+_OVERHANG = 0.01  # of the box; probes there move onto the border, where holes are often deepest
 
 
 def soft_dispersion(

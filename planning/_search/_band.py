@@ -18,14 +18,8 @@ from ._graph import START, Graph, skipping
 from ._track import Pricing, Track
 
 _MOTIONS, _PROBES = 24, 96
-_MOST_STEPS, _SETTLED = (
-    32,
-    0.001,
-)  # stop once a clear band shortens by less than this part
-_FIRST_STRIDE, _SHRINK = (
-    0.1,
-    0.93,
-)  # the most that a step moves, as a part of the path's length
+_MOST_STEPS, _SETTLED = 32, 0.001  # stop once a clear band shortens by less than this part
+_FIRST_STRIDE, _SHRINK = 0.1, 0.93  # the most that a step moves, as a part of the path's length
 _STIFFNESS = 0.05  # against moving at all, beside the band's own tension of one
 _ROOM = 0.2  # kept from the walls, in steps between probes
 _GIVE = 0.01  # of a wall, so that opposite walls can always be met

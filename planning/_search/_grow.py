@@ -15,15 +15,10 @@ from ._targets import spread_targets
 
 _TARGETS = 32  # in each round
 _STATES_A_TARGET = 128  # A round's overhead grows with the graph, so its targets must too.
-_LEAST_SHARE = (
-    1 / 8
-)  # of the targets; the smaller side gets more, since it is the one that is stuck
+_LEAST_SHARE = 1 / 8  # of the targets; the smaller side is the one that is stuck, and gets more
 _LINKS = 4  # from each new state to the nearest that its side has not reached
 _KINDS = ("anywhere", "near the side", "anywhere", "near the guide")
-_NEAREST, _FARTHEST = (
-    0.005,
-    0.25,
-)  # how far "near" is, as a part of the space's extent
+_NEAREST, _FARTHEST = 0.005, 0.25  # how far "near" is, as a part of the space's extent
 _REACH_MARGINS, _REACH_SHARE = 0.5, 0.01  # how closely a contact is found
 _FINEST = 1 / 256  # of the default margin
 _NOVELTY = 1 / 16  # of a move's length: how far its end must be from the side's other states

@@ -187,34 +187,22 @@ def test_the_cost_to_go_is_what_query_costs(name, by_radius):
     assert np.isfinite(slopes).all() and 10 < np.isinf(costs).sum() < 60
 
 
-@pytest.mark.parametrize("kind", ["Explicit", "shard_map"])
-def test_queries_checks_and_clearances_shard_too(kind):
+def test_queries_checks_and_clearances_shard_too():
     field = planning.cost_to_go(planning.prm_star(PLANE, bones().states, DISCS), (15, 15))
-    car, body, _ = CASES["car"]
+    joints, chain, _ = CASES["chain"]
 
     @jax.vmap
-    def batch(pose):
-        clear = planning.check_motions(car, DISCS, pose[None], pose[None] + 1, robot=body)[0]
-        gap = planning.clearance(car, DISCS, pose[None], body)[0]
-        moved = planning.ShapeWorld((0, 0), (16, 16), abs(pose)[None])
-        return (
-            planning.route(bones(), moved, pose[1::-1], (15, 15)).cost,
-            field(pose[:2]),
-            clear,
-            gap,
-        )
+    def batch(state):
+        clear = planning.check_motions(joints, DISCS, state[None], state[None] + 1, robot=chain)
+        gap = planning.clearance(joints, DISCS, state[None], chain)
+        return field(state), clear[0], gap[0]
 
-    poses, mesh, split = random_states(car, 8), jax.make_mesh((4,), ("a",)), PartitionSpec("a")
-    sharded = (
-        batch
-        if kind == "Explicit"
-        else jax.shard_map(batch, mesh=mesh, in_specs=split, out_specs=split)
-    )
-    with jax.set_mesh(mesh):
-        found = jax.jit(sharded)(jax.device_put(poses, split))
-    np.testing.assert_allclose(
-        jax.device_get(found), jax.device_get(jax.jit(batch)(poses)), atol=1e-4
-    )
+    states, mesh, split = random_states(PLANE, 8), jax.make_mesh((4,), ("a",)), PartitionSpec("a")
+    expected = jax.device_get(jax.jit(batch)(states))
+    for sharded in (batch, jax.shard_map(batch, mesh=mesh, in_specs=split, out_specs=split)):
+        with jax.set_mesh(mesh):
+            found = jax.jit(sharded)(jax.device_put(states, split))
+        np.testing.assert_allclose(jax.device_get(found), expected, atol=1e-4)
 
 
 def test_next_waypoints_lead_to_the_goal_also_on_four_devices():

@@ -71,5 +71,5 @@ def test_small_lattices_have_exactly_n_states(system, n):
 
 
 def test_a_custom_system_has_no_lattice():
-    with pytest.raises(TypeError, match="Euclidean or ReedsShepp"):
+    with pytest.raises(TypeError, match="Euclidean system or a vehicle"):
         dj.lattice(BareSquare((0, 0), (1, 1)), 10)

@@ -7,6 +7,7 @@ from PIL import Image
 
 from dispertio_jax import planning
 
+pytestmark = pytest.mark.filterwarnings("ignore:.*versions of ROS disagree")
 GREY = np.array([[254, 0, 205], [100, 255, 254]], np.uint8)
 YAML = "image: floor.png\nresolution: 0.5\norigin: [1.0, 2.0, 0.0]\nnegate: 0\n"
 YAML += "occupied_thresh: 0.65\nfree_thresh: 0.196\n"
@@ -214,7 +215,6 @@ def test_equal_thresholds(tmp_path):
 
 @pytest.mark.parametrize("ros", [None, "noetic", "humble", "jazzy"])
 @pytest.mark.parametrize("mode", ["trinary", "scale"])
-@pytest.mark.filterwarnings("ignore:.*disagree")
 def test_nearly_opaque_black_is_never_free(tmp_path, ros, mode):
     image = Image.new("RGBA", (1, 1), (0, 0, 0, 254))
     assert load(tmp_path, f"{YAML}mode: {mode}", image, unknown="free", ros=ros).blocked.all()
