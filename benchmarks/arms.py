@@ -37,7 +37,8 @@ def _ompl_plan(problem: Problem, exact: ExactArm) -> tuple[float, float]:
     space.setLongestValidSegmentFraction(_PEER_STEP / space.getMaximumExtent())
     setup, ends = geometric.SimpleSetup(space), (space.allocState(), space.allocState())
     for state, values in zip(ends, (problem.start, problem.goal), strict=True):
-        space.copyFromReals(state, values.tolist())
+        for axis, value in enumerate(values.tolist()):
+            state[axis] = value
     setup.setStateValidityChecker(lambda state: not exact.collides(state[0:dim]))
     setup.setStartAndGoalStates(*ends)
     setup.setPlanner(geometric.RRTConnect(setup.getSpaceInformation()))
