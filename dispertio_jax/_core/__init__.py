@@ -1,6 +1,6 @@
 """Tools with no robotics in them: pytrees, types, input checks, batches, maths and files."""
 
-from . import _devices, _progress, checks
+from . import checks
 from ._batches import (
     each,
     host_jit,
@@ -141,8 +141,6 @@ __all__ = [
     "TwoWaySearch",
     "Values",
     "VectorField",
-    "_devices",
-    "_progress",
     "array_module",
     "as_bits",
     "as_pose",

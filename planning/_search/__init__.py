@@ -1,6 +1,5 @@
 """Finding and shortening paths, from Python."""
 
-from . import _planner, _shorten, _targets
 from ._ends import Ends
 from ._find_path import find_path
 from ._near import fitted_samples, near_pairs, neighbour_count
@@ -13,9 +12,6 @@ __all__ = [
     "Ends",
     "Overlay",
     "Roadmap",
-    "_planner",
-    "_shorten",
-    "_targets",
     "assemble",
     "find_path",
     "fitted_samples",
