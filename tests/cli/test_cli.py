@@ -183,16 +183,22 @@ def test_a_terminal_shows_progress_and_ctrl_c_leaves_no_file(tmp_path):
     ours, theirs = pty.openpty()
     termios.tcsetwinsize(theirs, (24, 80))
     line = "sample --width 50 --turning-radius 5 -n 2000000 --resolution 256 256 64 -o a.npz"
-    with subprocess.Popen(
+    # A child would inherit that Ctrl-C is ignored, as it is in a shell's background jobs.
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    process = subprocess.Popen(
         [sys.executable, "-m", "dispertio_jax", *line.split()], cwd=tmp_path, stderr=theirs
-    ) as process:
-        os.close(theirs)
+    )
+    signal.signal(signal.SIGINT, before)
+    os.close(theirs)
+    try:
         shown = b""
         while b"sampling" not in shown:
             shown += os.read(ours, 999)
         process.send_signal(signal.SIGINT)
-        assert process.wait() == 130
-    os.close(ours)
+        assert process.wait(timeout=100) == 130
+    finally:
+        process.kill()
+        os.close(ours)
     assert not list(tmp_path.iterdir())
 
 
