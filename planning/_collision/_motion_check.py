@@ -26,7 +26,7 @@ from dispertio_jax.planning._worlds import Field, World
 from dispertio_jax.systems import System
 from dispertio_jax.systems._interface import Steered, contains, is_built_in
 
-from ._setting import Setting, checked_parts, seamless
+from ._setting import FLOOR, Setting, checked_parts, seamless
 from ._steering import BATCH, Motions, Steering
 from ._sweep import FREE, Ask, Stretches, engulfs, sweep
 from ._walls import Walls, walls_around
@@ -119,7 +119,7 @@ class MotionCheck(Steering):
             return self
         factor = margin / self.margin
         other = self._with(
-            floor=max(self.floor, margin / 16), finest=float(self.setting.finest) * factor
+            floor=max(self.floor, margin * FLOOR), finest=float(self.setting.finest) * factor
         )
         other.margin = margin
         return other

@@ -23,7 +23,7 @@ from dispertio_jax.planning._worlds import Field, World
 from dispertio_jax.systems import System
 from dispertio_jax.systems._interface import host_box, require_system
 
-_FLOOR = 1 / 16  # of the margin: what every accepted motion keeps
+FLOOR = 1 / 16  # of the margin: what every accepted motion keeps
 _FINEST = 1 / 2  # of the margin: a box this small is not cut again
 _ROUNDING_EPSILONS, _MOST_ROUNDING = 16, 1 / 5
 
@@ -46,7 +46,7 @@ class Setting(Frozen):
         robot, margin = checked_parts(system, world, robot, margin)
         thickest = array_module(robot).max(robot.radii)
         field = seamless(system, world, robot).field(thickest + margin)
-        floor = margin * _FLOOR + checked_rounding(system, world, margin)
+        floor = margin * FLOOR + checked_rounding(system, world, margin)
         return Setting(system, robot, field, floor, margin * _FINEST, world.dim)
 
 

@@ -30,7 +30,7 @@ from dispertio_jax._core import (
 from dispertio_jax.systems import Parts, System
 from dispertio_jax.systems._interface import Steered
 
-BATCH = 512
+BATCH = 1024
 _NOISE_EPSILONS = 32
 _NOISE_SHARE = 1e-6
 

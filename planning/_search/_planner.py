@@ -27,7 +27,8 @@ from ._splice import add_backbone, by_cloud, by_roadmap
 from ._track import Pricing, Track
 
 _GOAL_STATES = 32  # of each goal
-_RIVAL_BUDGET = 128  # samples for a growth that only competes
+# Samples for a growth that only competes: with any path, as a restart, with a way followed closely.
+_RIVAL_BUDGET, _RESTART_BUDGET, _FIRST_RIVAL_BUDGET = 128, 256, 512
 _TRIAL_TURNS, _MOST_TURNS = 1, 18  # of detours: for each rival, and for the best
 _RESTART_SKIPS = (500, 1000)  # where in the sequence of targets each fresh growth begins
 _PROMISING = 0.8  # a way's length, as a part of the path's
@@ -95,8 +96,9 @@ class Planner:
             return sure
         if self._roadmap is not None:
             add_backbone(graph, self._near, self._roadmap)
-        budget = min(self._budget, 4 * _RIVAL_BUDGET) if sure else self._budget
-        grown = self._grown(graph, guides, budget)
+        budget = min(self._budget, _FIRST_RIVAL_BUDGET) if sure else self._budget
+        grown, spent = self._grown(graph, guides, budget - self._spent)
+        self._spent += spent
         return sure + ([grown] if grown else [])
 
     def _by_a_band(self) -> Track | None:
@@ -122,11 +124,13 @@ class Planner:
         chains = (guide.follow_closely(self._check) for guide in guides)
         return [self.pricing.track(states) for states in chains if states is not None]
 
-    def _grown(self, graph: Graph, guides: list[Guide], budget: int) -> Track | None:
-        growth = Growth(graph, self._near, guides[0] if guides else None)
-        is_joined = growth.run(budget - self._spent)
-        self._spent += growth.spent
-        return graph.best() if is_joined else None
+    def _grown(
+        self, graph: Graph, guides: list[Guide], budget: int, skip: int = 0
+    ) -> tuple[Track | None, int]:
+        """The path, if the two sides meet, and the samples that were tried."""
+        growth = Growth(graph, self._near, guides[0] if guides else None, skip)
+        is_joined = growth.run(min(budget, self._budget))
+        return graph.best() if is_joined else None, growth.spent
 
     def _ever_better(self, tracks: list[Track], was_known: bool) -> Iterator[Track]:
         shortener = self._shortener
@@ -157,18 +161,18 @@ class Planner:
     def _rivals_of(self, track: Track) -> list[Track]:
         """Along the map's own ways. One that is far shorter is worth a growth, too."""
         guides, graph = self._guides.find(track.price), self.direct()
-        rival, budget = self._along(guides, graph), min(self._budget, _RIVAL_BUDGET)
+        rival = self._along(guides, graph)
         is_promising = guides and guides[0].length < _PROMISING * track.lengths.sum()
-        if not rival and is_promising and Growth(graph, self._near, guides[0]).run(budget):
-            rival = graph.best()
+        if not rival and is_promising:
+            rival, _ = self._grown(graph, guides, _RIVAL_BUDGET)
         return [rival] if rival else []
 
     def _restarts(self) -> Iterator[Track]:
         """A body cannot shorten its way into turning elsewhere, so grow anew with no guide."""
-        budget = min(max(2 * self._spent, _RIVAL_BUDGET), 2 * _RIVAL_BUDGET, self._budget)
+        budget = min(max(2 * self._spent, _RIVAL_BUDGET), _RESTART_BUDGET)
         for skip in _RESTART_SKIPS:
-            graph = self.direct()
-            if Growth(graph, self._near, None, skip).run(budget) and (track := graph.best()):
+            track, _ = self._grown(self.direct(), [], budget, skip)
+            if track:
                 yield track
 
     def _taut(self, track: Track) -> Track:
@@ -209,7 +213,9 @@ class Planner:
         final: Track | None = track
         if not track.links.is_optimal.all():
             graph = self._shortener.with_optimal_motions(track)
-            final = graph.best() or self._grown(graph, [], self._budget)
+            if (final := graph.best()) is None:
+                final, spent = self._grown(graph, [], self._budget - self._spent)
+                self._spent += spent
         if final is None:
             return failure(self._question, Status.NO_ROUTE, added=self._spent)
         cost = float(final.lengths.sum())
