@@ -119,15 +119,28 @@ class MotionCheck(Steering):
             return self
         factor = margin / self.margin
         other = self._with(
-            floor=max(self.floor, margin * FLOOR), finest=float(self.setting.finest) * factor
+            floor=max(self.floor, margin * FLOOR),
+            finest=float(self.setting.finest) * factor,
+            finest_at_ends=float(self.setting.finest_at_ends) * factor,
         )
         other.margin = margin
         return other
 
+    def able_to_leave(self, states: HostStates) -> "MotionCheck":
+        """A state can be valid, and yet so near an obstacle that we refuse every motion from it.
+
+        If any of these is, the result cuts finer towards the ends of each motion.
+        """
+        if self.clear(self.steer(states, states), self.setting.finest).all():
+            return self
+        return self._with(finest_at_ends=self.floor / 8)
+
     def refusing_only(self, gap: float, tolerance: float) -> "MotionCheck":
         """For a point: a check that refuses a motion only if it comes nearer than `gap`."""
         field = self.field(max(gap, 0) + self.margin)
-        return self._with(floor=gap - tolerance, finest=tolerance, field=field)
+        return self._with(
+            floor=gap - tolerance, finest=tolerance, finest_at_ends=tolerance, field=field
+        )
 
     def _with(self, **fields: object) -> "MotionCheck":
         other = copy.copy(self)

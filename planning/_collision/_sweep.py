@@ -30,6 +30,7 @@ from ._gaps import Gaps, in_boxes, over_all
 from ._setting import Setting
 
 FREE = 1.0  # the fraction of a motion that is clear, if all of it is
+_COARSENING = 1 / 64  # how the finest box grows with the body's travel from the motion's ends
 
 
 class Ask(enum.IntEnum):
@@ -77,7 +78,9 @@ def sweep(
         spread, is_clear = by_time + by_body, by_time < 0
         # NaN fails every comparison, and so blocks.
         can_be_cut = ~boxes.last & (spread < jnp.inf) & (gap > -jnp.inf)
-        is_open = can_be_cut & (spread > jnp.where(measuring, 0, setting.finest))
+        to_an_end = by_time * jnp.minimum(when, 1 - when) / half_when
+        finest = jnp.minimum(setting.finest, setting.finest_at_ends + _COARSENING * to_an_end)
+        is_open = can_be_cut & (spread > jnp.where(measuring, 0, finest))
 
         earliest, weight = when - half_when, jnp.asarray(ask == int(Ask.HOW_FAR), gap.dtype)
         blocked_at = jnp.where(

@@ -28,6 +28,12 @@ class Ends:
         if not valid[0]:
             self.fault = Status.START_INVALID
 
+    @property
+    def fixed(self) -> HostStates:
+        """The start, and the goals that leave no choice."""
+        only = (states for states in self.goals_by_region if len(states) == 1)
+        return np.vstack([self.question.start, *only])
+
     def some_goals(self, most: int) -> HostStates:
         """Up to this many states of each goal, evenly chosen."""
         strides = (1 + (len(states) - 1) // most for states in self.goals_by_region)

@@ -41,7 +41,8 @@ _STOP, _STOP_KEEPING_AWAY = (3, 4e-4), (2, 2e-3)
 class Planner:
     def __init__(self, ends: Ends, roadmap: Roadmap | None = None) -> None:
         self._ends, self._roadmap, self._question = ends, roadmap, ends.question
-        self._check, self._budget = ends.question.check, ends.question.budget or 0
+        self._check = ends.question.check.able_to_leave(ends.fixed)
+        self._budget = ends.question.budget or 0
         self.pricing, self._near = Pricing(self._check, self._question.costs), Nearness(self._check)
         self._guides = Guides(ends, self._near)
         self._shortener = Shortener(self.pricing, self._near, self._question.regions)

@@ -57,6 +57,16 @@ def test_an_aisle_with_four_centimetres_a_side():
     )
 
 
+def test_ends_that_barely_clear_a_wall_are_left_and_reached():
+    wall = [(20, 0), (30, 0), (30, 30), (20, 30)]
+    world, body = planning.ShapeWorld((0, 0), (50, 50), polygons=[wall]), planning.Rectangle(2, 1)
+    nose_in = (19 - world.default_margin / 12, 10, 0)
+    assert not planning.check_motions(CAR, world, [nose_in], [(10, 10, 0)], robot=body)
+    for ends in ((nose_in, (40, 10, 0)), ((40, 10, 0), nose_in)):
+        plan = planning.find_path(CAR, world, *ends, body, budget=500)
+        assert plan.solved and not collides(plan, forbidden(world), body)
+
+
 def test_a_point_is_solved_exactly_when_its_cells_are_joined():
     outcomes = set()
     for seed in range(12):
