@@ -81,6 +81,7 @@ _CARS = {
 }
 _CHAINS = {"torus": _table_2(2.28, 1.01), "box": _table_2(7.78, 7.78)}
 _CAR_GRID, _CHAIN_GRID = (256, 256, 64), (12,) * 6
+_LESSONS = 60
 
 
 def paper(cities: PathLike) -> list[Experiment]:
@@ -120,12 +121,13 @@ def paper(cities: PathLike) -> list[Experiment]:
 
 
 def priors(cities: PathLike) -> list[Experiment]:
-    """`optimize`, taught by 60 plans on each city, and asked 100 other queries there."""
+    """`optimize`, taught by 60 plans on each city, and asked all its other scenario rows."""
     car, cases, lessons = car_in(50.0), [], []
-    for name, world, queries in city_cases(cities, 50.0, rows=160):
-        is_lesson = np.isin(np.arange(len(queries)) % 8, (1, 4, 6))
-        cases.append(Case(name, world, queries[~is_lesson]))
-        lessons.append(queries[is_lesson])
+    for name, world, queries in city_cases(cities, 50.0, rows=None):
+        count = min(_LESSONS, len(queries) // 2)
+        taught = ((np.arange(count) + 0.5) * len(queries) / count).astype(int)
+        cases.append(Case(name, world, np.delete(queries, taught, axis=0)))
+        lessons.append(queries[taught])
     return [Experiment("cities_taught", car, 5000, cases, PRIOR_METHODS, lessons=lessons)]
 
 
@@ -143,7 +145,7 @@ def quick() -> list[Experiment]:
     ]
 
 
-def city_cases(folder: PathLike, width: float, rows: int = 50) -> list[Case]:
+def city_cases(folder: PathLike, width: float, rows: int | None = 50) -> list[Case]:
     """Scenario rows evenly spaced through each file, so of all lengths, with seeded headings."""
     paths = sorted(path for path in Path(folder).iterdir() if path.suffix.lower() == ".map")
     if not paths:
@@ -154,7 +156,8 @@ def city_cases(folder: PathLike, width: float, rows: int = 50) -> list[Case]:
         with naming(path):
             if len(set(world.blocked.shape)) > 1 or not scenarios:
                 raise ValueError("the evaluation needs square maps, each with some scenarios")
-            chosen = np.unique(np.linspace(0, len(scenarios) - 1, rows).round().astype(int))
+            places = np.linspace(0, len(scenarios) - 1, rows or len(scenarios))
+            chosen = np.unique(places.round().astype(int))
             poses = scenario_poses([scenarios[row] for row in chosen], world, seed)
         cases.append(Case(path.stem, world, poses))
     return cases
