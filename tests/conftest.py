@@ -1,23 +1,34 @@
+import gc
 import os
 
-import numpy as np
-from support import ROOT
-
 os.environ["JAX_PLATFORMS"] = "cpu"
-# Most of the suite's time goes to compiling, and little of that is needed for so few calls.
-os.environ.setdefault("XLA_FLAGS", "--xla_backend_optimization_level=1")
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its idle threads spin against other workers
+# Most of the suite's time goes to compiling, and code that is called a few times needs no polish.
+os.environ.setdefault("XLA_FLAGS", "--xla_backend_optimization_level=0")
 
 import jax
+import numpy as np
 import pytest
-from support import CAR, DATA
+from support import CAR, DATA, ROOT
 
 import dispertio_jax as dj
 from dispertio_jax import planning
 from dispertio_jax._cli import main
+from dispertio_jax._core import _batches
 
 jax.config.update("jax_num_cpu_devices", 4)  # virtual ones, for the tests of sharding
 jax.config.update("jax_numpy_rank_promotion", "raise")
 jax.config.update("jax_numpy_dtype_promotion", "strict")
+gc.set_threshold(100_000)  # tracing makes many objects and little garbage
+
+
+@pytest.fixture(scope="session", autouse=True)
+def optimized_kernels():
+    """Those that Python drives are called often enough. Child processes must round as they do."""
+    tuning, level = _batches._tuning, {"xla_backend_optimization_level": 1}
+    _batches._tuning = lambda one_thread: tuning(one_thread) | level
+    jax.numpy.ones(1).block_until_ready()  # XLA has now read its flags
+    os.environ["XLA_FLAGS"] = os.environ["XLA_FLAGS"].replace("level=0", "level=1")
 
 
 @pytest.fixture(scope="session", autouse=True)
