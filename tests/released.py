@@ -4,6 +4,7 @@ import argparse
 import importlib
 import inspect
 import json
+import typing
 from pathlib import Path
 
 MODULES = ("", ".systems", ".planning", ".plot", ".export", ".evaluation")
@@ -37,8 +38,8 @@ def python_names():
         module = importlib.import_module(f"dispertio_jax{suffix}")
         for name in module.__all__:
             thing, path = getattr(module, name), f"dj{suffix}.{name}"
-            is_enum = hasattr(thing, "__members__")
-            found[path] = [] if is_enum else arguments(thing)
+            is_enum_or_alias = hasattr(thing, "__members__") or typing.get_origin(thing)
+            found[path] = [] if is_enum_or_alias else arguments(thing)
             for member in _members(thing) if inspect.isclass(thing) else ():
                 found[f"{path}.{member}"] = arguments(getattr(thing, member, None))
     return found
