@@ -73,6 +73,16 @@ SAVED = {
         planning.FunctionWorld((0, 0), (10, 10), ring),
         None,
     ),
+    "dubins": (
+        systems.Dubins((0, 0), (10, 10), 0.7),
+        planning.ShapeWorld((0, 0), (10, 10), [(7, 6, 0.5)]),
+        planning.Polygon([(0.3, 0), (-0.2, 0.2), (-0.2, -0.2)], 0.05),
+    ),
+    "scene": (
+        systems.Euclidean([-1] * 3, [1] * 3),
+        planning.Scene([(0, 0, 0, 0.5, 0.5, 0.5)], [(0.6, 0.6, 0, 0.2)]),
+        planning.Disc(0.1),
+    ),
 }
 
 
