@@ -63,7 +63,7 @@ def _clearance(setting: Setting, states: States) -> Array:
 def _exact_setting(system: System, world: World, robot: Robot | None) -> Setting:
     robot, margin = checked_parts(system, world, robot, None)
     field = seamless(system, world, robot).field(np.inf, differentiable=True)
-    return Setting(system, robot, field, 0.0, margin * _TOLERANCE, margin * _TOLERANCE, world.dim)
+    return Setting(system, robot, field, 0.0, margin * _TOLERANCE, world.dim)
 
 
 def clearance(

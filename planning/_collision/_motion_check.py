@@ -119,9 +119,7 @@ class MotionCheck(Steering):
             return self
         factor = margin / self.margin
         other = self._with(
-            floor=max(self.floor, margin * FLOOR),
-            finest=float(self.setting.finest) * factor,
-            finest_at_ends=float(self.setting.finest_at_ends) * factor,
+            floor=max(self.floor, margin * FLOOR), finest=float(self.setting.finest) * factor
         )
         other.margin = margin
         return other
@@ -133,14 +131,12 @@ class MotionCheck(Steering):
         """
         if self.clear(self.steer(states, states), self.setting.finest).all():
             return self
-        return self._with(finest_at_ends=self.floor / 8)
+        return self._with(finer_at_ends=self.floor / 8 / float(self.setting.finest))
 
     def refusing_only(self, gap: float, tolerance: float) -> "MotionCheck":
         """For a point: a check that refuses a motion only if it comes nearer than `gap`."""
         field = self.field(max(gap, 0) + self.margin)
-        return self._with(
-            floor=gap - tolerance, finest=tolerance, finest_at_ends=tolerance, field=field
-        )
+        return self._with(floor=gap - tolerance, finest=tolerance, field=field)
 
     def _with(self, **fields: object) -> "MotionCheck":
         other = copy.copy(self)

@@ -34,8 +34,8 @@ class Setting(Frozen):
     field: Field
     floor: Number  # the gap that counts as touching; it absorbs rounding
     finest: Number
-    finest_at_ends: Number  # of a motion
     dim: int = static()  # of the world
+    finer_at_ends: Number = 1.0  # the finest box at the ends of a motion, as a part of `finest`
 
     @staticmethod
     def of(
@@ -48,7 +48,7 @@ class Setting(Frozen):
         thickest = array_module(robot).max(robot.radii)
         field = seamless(system, world, robot).field(thickest + margin)
         floor = margin * FLOOR + checked_rounding(system, world, margin)
-        return Setting(system, robot, field, floor, margin * _FINEST, margin * _FINEST, world.dim)
+        return Setting(system, robot, field, floor, margin * _FINEST, world.dim)
 
 
 def checked_parts(

@@ -79,7 +79,8 @@ def sweep(
         # NaN fails every comparison, and so blocks.
         can_be_cut = ~boxes.last & (spread < jnp.inf) & (gap > -jnp.inf)
         to_an_end = by_time * jnp.minimum(when, 1 - when) / half_when
-        finest = jnp.minimum(setting.finest, setting.finest_at_ends + _COARSENING * to_an_end)
+        at_ends = setting.finest * setting.finer_at_ends
+        finest = jnp.minimum(setting.finest, at_ends + _COARSENING * to_an_end)
         is_open = can_be_cut & (spread > jnp.where(measuring, 0, finest))
 
         earliest, weight = when - half_when, jnp.asarray(ask == int(Ask.HOW_FAR), gap.dtype)
