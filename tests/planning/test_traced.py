@@ -195,7 +195,8 @@ def test_queries_checks_and_clearances_shard_too():
     def batch(state):
         clear = planning.check_motions(joints, DISCS, state[None], state[None] + 1, robot=chain)
         gap = planning.clearance(joints, DISCS, state[None], chain)
-        return field(state), clear[0], gap[0]
+        cost = planning.route(bones(), DISCS, state, (15, 15)).cost
+        return cost, field(state), clear[0], gap[0]
 
     states, mesh, split = random_states(PLANE, 8), jax.make_mesh((4,), ("a",)), PartitionSpec("a")
     expected = jax.device_get(jax.jit(batch)(states))
