@@ -6,12 +6,13 @@ from ._car import CarMotion
 from ._differential_drive import DifferentialDrive, DriveMotion
 from ._dubins import Dubins
 from ._euclidean import Euclidean
-from ._interface import Motion, Parts, System, Violation, check_system
+from ._interface import Constraint, Motion, Parts, System, Violation, check_system
 from ._neighbours import distances
 from ._reeds_shepp import ReedsShepp
 
 __all__ = [
     "CarMotion",
+    "Constraint",
     "DifferentialDrive",
     "DriveMotion",
     "Dubins",

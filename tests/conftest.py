@@ -88,3 +88,15 @@ def command(tmp_path, monkeypatch, capsys):
     )
     monkeypatch.chdir(tmp_path)
     return lambda line: (main(line.split()), *capsys.readouterr())
+
+
+@pytest.fixture
+def file(tmp_path):
+    """Writes a file, and returns its path."""
+
+    def write(name, content):
+        (path := tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        path.write_bytes(content if isinstance(content, bytes) else content.encode())
+        return path
+
+    return write

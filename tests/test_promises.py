@@ -98,6 +98,41 @@ def test_a_released_roadmap_opens_whole_and_is_what_we_build_today(name):
     assert len(saved ^ set(map(frozenset, built.graph.edges))) <= 0.05 * len(saved)
 
 
+LOADER = FIXTURES / "loader"
+CUP = planning.Scene(cylinders=[(0, 0, 0.17, 0.06, 0.03)])
+SAVED_ARMS = {
+    "meshes": lambda: planning.load_urdf(LOADER / "loader.urdf"),
+    "srdf": lambda: planning.load_urdf(
+        LOADER / "loader.urdf",
+        LOADER / "loader.srdf",
+        hold={"extend": 0.05},
+        base=(0.05, 0, 0),
+        mounted=True,
+        overshoot=0.02,
+    ),
+    "holding": lambda: planning.load_urdf(LOADER / "loader.urdf").holding("scoop", CUP),
+    "spheres": lambda: planning.load_urdf(FIXTURES / "tree.urdf"),
+}
+
+
+@pytest.mark.filterwarnings("ignore:.*beyond the arm's soft limits")
+@pytest.mark.parametrize("name", SAVED_ARMS)
+def test_a_released_roadmap_of_an_arm_opens_whole(name, tmp_path):
+    arm, scene = SAVED_ARMS[name](), planning.load_scene(LOADER / "yard.yaml")
+    saved = np.load(path := FIXTURES / f"roadmap_v1_arm_{name}.npz")
+    loaded = dj.load_roadmap(path, scene, robot=arm, system=arm.system)
+    np.testing.assert_array_equal(loaded.states, saved["states"])
+    assert set(map(frozenset, saved["edges"].tolist())) == set(map(frozenset, loaded.graph.edges))
+    dj.save_roadmap(tmp_path / "again.npz", loaded)
+    assert len(dj.load_roadmap(tmp_path / "again.npz", scene, robot=arm).graph.edges) == len(
+        saved["edges"]
+    )
+    other = arm.holding(arm.link_names[-1], planning.Scene(spheres=[(0, 0, 0.3, 0.1)]), name="a")
+    for file in (path, tmp_path / "again.npz"):
+        with pytest.raises(ValueError, match="different robot"):
+            dj.load_roadmap(file, scene, robot=other)
+
+
 def test_a_digest_survives_a_move_and_a_new_field_with_a_default(tmp_path):
     def version(module, **new):
         fields = {"__annotations__": dict.fromkeys(["speed", *new], float), "__module__": module}

@@ -35,6 +35,11 @@ def _number(text: str) -> float:
     return value
 
 
+def _number_or_name(text: str) -> float | str:
+    is_name = text[:1].isalpha() and text.lower() not in ("nan", "inf", "infinity")
+    return text if is_name else _number(text)
+
+
 def _positive(text: str) -> float:
     if (value := _number(text)) <= 0:
         raise argparse.ArgumentTypeError(f"must be positive, not {text}")
@@ -118,7 +123,8 @@ def parser() -> argparse.ArgumentParser:
         "arm",
         "plan a path for an arm, from its URDF",
         "panda.urdf --srdf panda.srdf --scene scene.yaml --request request.yaml --plot arm.png\n"
-        "  dispertio arm arm.urdf --start 0 0 0 --goal 1 0.5 -1 --path path.csv",
+        "  dispertio arm arm.urdf --start 0 0 0 --goal 1 0.5 -1 --path path.csv\n"
+        "  dispertio arm panda.urdf --srdf panda.srdf --group arm --start home --goal ready",
     )
     _add_arm(arm)
     _add_search(arm)
@@ -223,13 +229,16 @@ def _add_costs(command: argparse.ArgumentParser) -> None:
 
 
 def _add_arm(command: argparse.ArgumentParser) -> None:
-    command.add_argument("urdf", help="the arm; expand a xacro file first")
+    command.add_argument("urdf", help="the arm, as URDF or xacro")
     add = command.add_argument_group("arm").add_argument
     add("--srdf", metavar="FILE", help="which links may touch (default: chosen, and printed)")
     add("--joints", nargs="+", metavar="NAME", help="those that move (default: the goal's, or all)")
+    add("--group", metavar="NAME", help="or a group of the SRDF (default: the request's)")
     named = functools.partial(add, type=_named, action="append", default=[])
     named("--hold", metavar="NAME=X", help="keep a joint there (default: the request's, or 0)")
     named("--package", metavar="NAME=FOLDER", help="where a package:// path leads")
+    named("--xacro", metavar="NAME=VALUE", help="an argument of the xacro file")
+    add("--may-touch", nargs=2, action="append", default=[], metavar="LINK", help="a further pair")
     add(
         "--base",
         type=_number,
@@ -242,8 +251,12 @@ def _add_arm(command: argparse.ArgumentParser) -> None:
     add = command.add_argument_group("query").add_argument
     add("--scene", metavar="FILE", help="MoveIt's YAML (default: no obstacles)")
     add("--request", metavar="FILE", help="MoveIt's YAML, with start and goal")
-    add("--start", type=_number, nargs="+", metavar="Q", help="a value for each joint that moves")
-    add("--goal", type=_number, nargs="+", metavar="Q", help="the same")
+    state = functools.partial(add, type=_number_or_name, nargs="+", metavar="Q")
+    state(
+        "--start",
+        help="a value for each joint that moves, or an SRDF's state (default: the scene's)",
+    )
+    state("--goal", help="the same")
     add("--keep-away", type=_not_negative, metavar="D", help="metres to keep where there is room")
 
 

@@ -7,50 +7,73 @@ import numpy as np
 
 from dispertio_jax import planning
 from dispertio_jax._core import HostState
-from dispertio_jax.planning._arms import OVERSHOOT
-from dispertio_jax.planning._readers import finite_number, free_joints, read_request
+from dispertio_jax.planning._arms import OVERSHOOT, Model
+from dispertio_jax.planning._readers import (
+    ArmProblem,
+    PlanningScene,
+    chosen_joints,
+    finite_number,
+    posed_arm,
+    read_model,
+    read_scene,
+)
 
 
-def arm_from(options: Namespace) -> planning.Arm:
-    """A request says which joints move, where the others stay, and where the base is."""
-    if bool(options.request) == bool(options.start and options.goal) or (
-        options.request and (options.start or options.goal)
-    ):
+def arm_problem(options: Namespace) -> ArmProblem:
+    if bool(options.request) == bool(options.goal) or (options.request and options.start):
         raise ValueError("give either --request, or both --start and --goal")
     hold = {name: finite_number("--hold", text) for name, text in options.hold}
-    joints, base = options.joints, options.base or (0, 0, 0)
+    body = {
+        "mounted": options.mounted,
+        "overshoot": options.overshoot or OVERSHOOT,
+        "packages": dict(options.package),
+        "may_touch": options.may_touch,
+        "xacro": dict(options.xacro),
+    }
     if options.request:
-        request, free = read_request(options.request), free_joints(options.urdf)
-        joints = joints or [name for name in free if name in request.goals[0] and name not in hold]
-        if not joints:
-            raise ValueError(f"{options.request}: its goal names no joint of this arm")
-        # A measured position may lie just beyond a limit.
-        rest = (name for name in free if name in request.start and name not in joints)
-        hold = {name: float(np.clip(request.start[name], *free[name])) for name in rest} | hold
-        base = options.base or request.base
-    return planning.load_urdf(
-        options.urdf,
-        options.srdf,
-        joints=joints,
-        hold=hold,
-        base=base,
-        mounted=options.mounted,
-        overshoot=options.overshoot or OVERSHOOT,
-        packages=dict(options.package),
+        choice = {"joints": options.joints, "group": options.group, "base": options.base}
+        return planning.load_moveit(
+            options.urdf, options.srdf, options.scene, options.request, hold=hold, **choice, **body
+        )
+
+    setting = read_scene(options.scene) if options.scene else PlanningScene()
+    model = read_model(options.urdf, options.srdf, **body)
+    moving = chosen_joints(
+        model, options.joints, options.group or _named_group(options, model), hold
     )
+    arm, scene = posed_arm(model, moving, hold, options.base, setting)
+    stated = [
+        setting.state.joints[name] for name in arm.joint_names if name in setting.state.joints
+    ]
+    now = np.array(stated) if len(stated) == len(arm.joint_names) else None
+    start = _state("--start", options.start, arm, now) if options.start else now
+    if start is None:
+        raise ValueError(
+            "give both --start and --goal, or a --scene whose robot_state is the start"
+        )
+    return ArmProblem(arm.system, scene, start, _state("--goal", options.goal, arm, start), arm)
 
 
-def arm_query(options: Namespace, arm: planning.Arm) -> tuple[HostState, list[planning.Goal]]:
-    if options.request:
-        start, goals = planning.load_request(options.request, arm)
-        return start, [planning.Goal(goal) for goal in np.atleast_2d(goals)]
-    for flag, values in (("--start", options.start), ("--goal", options.goal)):
-        if len(values) != len(arm.joint_names):
-            raise ValueError(
-                f"{flag} has {len(values)} numbers, but these {len(arm.joint_names)} joints move: "
-                f"{', '.join(arm.joint_names)}"
-            )
-    return np.array(options.start), [planning.Goal(options.goal)]
+def _named_group(options: Namespace, model: Model) -> str | None:
+    """With no other choice of joints, a named goal moves its own group."""
+    if options.joints or not isinstance(name := options.goal[0], str):
+        return None
+    return model.named_state(name, ()).group or None
+
+
+def _state(
+    flag: str, values: list[float | str], arm: planning.Arm, rest: HostState | None
+) -> HostState:
+    if names := [value for value in values if isinstance(value, str)]:
+        if len(values) > 1:
+            raise ValueError(f"{flag} takes finite numbers or one name, but has {names[0]!r}")
+        return arm.named_state(names[0], rest)
+    if len(values) != len(arm.joint_names):
+        raise ValueError(
+            f"{flag} has {len(values)} numbers, but these {len(arm.joint_names)} joints move: "
+            f"{', '.join(arm.joint_names)}"
+        )
+    return np.array(values)
 
 
 def arm_lines(options: Namespace, arm: planning.Arm) -> Iterator[str]:

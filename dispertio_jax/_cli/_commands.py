@@ -17,7 +17,7 @@ from dispertio_jax._storage import save
 from dispertio_jax.planning._readers import scenario_poses
 
 from . import _output, _problem
-from ._arm import arm_from, arm_lines, arm_query
+from ._arm import arm_lines, arm_problem
 from ._planners import ChosenPlanner, samples_from
 
 _DEMO_WIDTH, _DEMO_RADIUS, _DEMO_BODY = 200.0, 5.0, planning.Rectangle(4.7, 1.9, 1.4)
@@ -57,10 +57,9 @@ def demo(options: Namespace) -> int:
 
 def arm(options: Namespace) -> int:
     _output.check_destinations(options, "plot", "path")
-    scene = planning.load_scene(options.scene) if options.scene else planning.Scene()
-    robot = arm_from(options)
-    start, goals = arm_query(options, robot)
-    code = _plan_one(options, ChosenPlanner(options, robot.system, scene, robot), start, goals)
+    system, scene, start, goal, robot = arm_problem(options)
+    goals = [planning.Goal(state) for state in np.atleast_2d(goal)]
+    code = _plan_one(options, ChosenPlanner(options, system, scene, robot), start, goals)
     print(*arm_lines(options, robot), sep="\n", file=sys.stderr if options.json else sys.stdout)
     return code
 

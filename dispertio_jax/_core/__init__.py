@@ -79,13 +79,24 @@ from ._pytree import (
     brief,
     is_traced,
     leaf,
+    note,
     overrides,
     plain_number,
     readable,
     static,
 )
 from ._sequence import spread_points
-from ._space import NO_TURN, Pose, as_pose, moved, rotations
+from ._space import (
+    NO_TURN,
+    Pose,
+    as_pose,
+    composed,
+    inverse_pose,
+    moved,
+    quaternion_of,
+    quaternion_product,
+    rotations,
+)
 from ._types import (
     AnyArray,
     AnyRows,
@@ -107,7 +118,15 @@ from ._types import (
     Tree,
     Values,
 )
-from ._vmap import device_by_device, in_any_case, in_turn_on_a_cpu, on_rows, pooling_rows, varying
+from ._vmap import (
+    device_by_device,
+    in_any_case,
+    in_turn_on_a_cpu,
+    on_rows,
+    on_wanted,
+    pooling_rows,
+    varying,
+)
 
 __all__ = [
     "NO_CELL",
@@ -150,6 +169,7 @@ __all__ = [
     "border_cells",
     "brief",
     "checks",
+    "composed",
     "crosses_itself",
     "current_device",
     "device_by_device",
@@ -168,6 +188,7 @@ __all__ = [
     "host_jit",
     "in_any_case",
     "in_turn_on_a_cpu",
+    "inverse_pose",
     "is_traced",
     "join_rows",
     "kernel_runner",
@@ -178,7 +199,9 @@ __all__ = [
     "moved",
     "naming",
     "norm",
+    "note",
     "on_rows",
+    "on_wanted",
     "optional_module",
     "overrides",
     "padded",
@@ -186,6 +209,8 @@ __all__ = [
     "polygon_distance",
     "pooling_rows",
     "progress_bar",
+    "quaternion_of",
+    "quaternion_product",
     "ragged",
     "read_text",
     "readable",

@@ -33,6 +33,8 @@ def fingerprint(
         elif isinstance(node, tuple | list):
             for item in node:
                 absorb(item)
+        elif isinstance(node, frozenset):
+            absorb(sorted(node))
         elif isinstance(node, dict):
             absorb(sorted(node.items()))
         elif callable(node):

@@ -12,7 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from ._types import AnyArray, Axes, Tree
+from ._types import AnyArray, Axes, SameTree, Tree
 
 NO_CELL = np.iinfo(np.int32).max
 
@@ -139,15 +139,17 @@ def with_slope_of(value: Array, guide: Array) -> Array:
 
 
 @functools.partial(jax.custom_jvp, nondiff_argnums=(0,))
-def sloped_as(guide: Callable[[Tree, Tree], Array], value: Array, x: Tree, rest: Tree) -> Array:
+def sloped_as(
+    guide: Callable[[Tree, Tree], Tree], value: SameTree, x: Tree, rest: Tree
+) -> SameTree:
     """`value`, with the derivatives of `guide(x, rest)` by x. Only those evaluate the guide."""
     return value
 
 
 @sloped_as.defjvp
 def _sloped_as_jvp(
-    guide: Callable[[Tree, Tree], Array], primals: tuple[Tree, ...], tangents: tuple[Tree, ...]
-) -> tuple[Array, Array]:
+    guide: Callable[[Tree, Tree], Tree], primals: tuple[Tree, ...], tangents: tuple[Tree, ...]
+) -> tuple[Tree, Tree]:
     value, x, rest = primals
     return value, jax.jvp(lambda x: guide(x, rest), (x,), (tangents[1],))[1]
 

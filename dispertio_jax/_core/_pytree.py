@@ -29,9 +29,9 @@ VectorField: TypeAlias = Converted[Numbers, AnyVector]
 RowsField: TypeAlias = Converted[Numbers, AnyRows]
 
 
-def leaf(*, default: object) -> Any:
+def leaf(*, default: object, kw_only: bool = False) -> Any:
     """The default of a `Converted` field."""
-    return dataclasses.field(default=default)
+    return dataclasses.field(default=default, kw_only=kw_only)
 
 
 def static(**options: Any) -> Any:
@@ -39,8 +39,29 @@ def static(**options: Any) -> Any:
     return dataclasses.field(metadata={"static": True}, **options)
 
 
+def note(**options: Any) -> Any:
+    """Declare a field for the host alone. It shapes no compiled code, and is None in a trace."""
+    return dataclasses.field(metadata={"note": True}, **options)
+
+
+class _Notes(tuple[object, ...]):
+    """All are equal, so that JAX takes nodes with other notes for the same structure."""
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, _Notes)
+
+    def __ne__(self, other: object) -> bool:
+        return not self == other
+
+    def __hash__(self) -> int:
+        return 0
+
+    def __repr__(self) -> str:
+        return "notes"
+
+
 # Not declared frozen, because mypy then takes an inherited `Converted` field for its given type.
-@dataclass_transform(eq_default=False, field_specifiers=(static, leaf))
+@dataclass_transform(eq_default=False, field_specifiers=(static, leaf, note))
 class Frozen:
     """Every subclass is a frozen dataclass and a pytree whose fields are leaves unless `static`."""
 
@@ -48,16 +69,26 @@ class Frozen:
         dataclasses.dataclass(frozen=True, eq=False, repr=False)(cls)
         fields = dataclasses.fields(cls)  # type: ignore[arg-type]
         fixed = [field.name for field in fields if field.metadata.get("static")]
-        traced = [field.name for field in fields if field.name not in fixed]
+        noted = [field.name for field in fields if field.metadata.get("note")]
+        traced = [field.name for field in fields if field.name not in fixed + noted]
 
         def flatten(node: Frozen) -> tuple[list[object], tuple[Hashable, ...]]:
             leaves = [_anew(getattr(node, name)) for name in traced]
-            return leaves, tuple(getattr(node, name) for name in fixed)
+            constants = tuple(getattr(node, name) for name in fixed)
+            if noted:
+                constants += (_Notes(getattr(node, name) for name in noted),)
+            return leaves, constants
 
-        def unflatten(constants: Iterable[Hashable], leaves: Iterable[object]) -> Frozen:
+        def unflatten(constants: tuple[Any, ...], leaves: Iterable[object]) -> Frozen:
             # JAX rebuilds nodes from batches and placeholders, which __init__ would reject.
             node = object.__new__(cls)
-            node.__dict__.update(zip(fixed + traced, (*constants, *leaves), strict=True))
+            node.__dict__.update(zip(traced, leaves, strict=True))
+            if noted:
+                # Compiled code serves every later node, so it must not see this one's notes.
+                *rest, notes = constants
+                constants, notes = tuple(rest), [None] * len(noted) if is_traced(leaves) else notes
+                node.__dict__.update(zip(noted, notes, strict=True))
+            node.__dict__.update(zip(fixed, constants, strict=True))
             return node
 
         jax.tree_util.register_pytree_node(cls, flatten, unflatten)

@@ -1,15 +1,17 @@
 """Rotations and poses in space. A pose is a 4 x 4 matrix, and a quaternion is (x, y, z, w)."""
 
-from typing import TypeAlias
+from typing import TypeAlias, TypeVar, cast
 
+import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Float
 
 from . import checks
-from ._pytree import array_module
-from ._types import AnyArray, Numbers
+from ._pytree import array_module, is_traced
+from ._types import AnyArray, AnyRows, Numbers
 
 Pose: TypeAlias = Float[np.ndarray, "4 4"]
+_Array = TypeVar("_Array", bound=AnyArray)
 NO_TURN = (0.0, 0.0, 0.0, 1.0)
 
 
@@ -43,6 +45,45 @@ def as_pose(name: str, value: Numbers) -> Pose:
     return pose
 
 
-def moved(points: np.ndarray, pose: np.ndarray) -> np.ndarray:
+def composed(matrix: _Array, *others: AnyArray) -> _Array:
+    """A product of matrices. An accelerator's matmul would drop digits."""
+    for other in others:
+        if is_traced((matrix, other)):
+            matrix = cast(_Array, jnp.matmul(matrix, other, precision="highest"))
+        else:
+            matrix = cast(_Array, np.matmul(matrix, other))
+    return matrix
+
+
+def moved(points: _Array, pose: AnyArray) -> _Array:
     """Rows of (x, y, z), from a pose's own frame to the one that it is given in."""
-    return points @ pose[:3, :3].T + pose[:3, 3]
+    return cast(_Array, composed(points, pose[:3, :3].T) + pose[None, :3, 3])
+
+
+def inverse_pose(pose: AnyArray) -> AnyArray:
+    xp, back = array_module(pose), pose[:3, :3].T
+    return xp.vstack([xp.column_stack([back, -composed(back, pose[:3, 3])]), np.eye(4)[3:]])
+
+
+def quaternion_of(turn: Float[AnyArray, "3 3"]) -> Float[AnyArray, "4"]:
+    """Each row of the table below is a multiple of it; the longest has the most digits."""
+    xp, ((xx, xy, xz), (yx, yy, yz), (zx, zy, zz)) = array_module(turn), turn
+    table = xp.array(
+        [
+            [1 + xx - yy - zz, xy + yx, xz + zx, zy - yz],
+            [xy + yx, 1 - xx + yy - zz, yz + zy, xz - zx],
+            [xz + zx, yz + zy, 1 - xx - yy + zz, yx - xy],
+            [zy - yz, xz - zx, yx - xy, 1 + xx + yy + zz],
+        ]
+    )
+    longest = table[xp.diagonal(table).argmax()]
+    return longest / xp.linalg.norm(longest)
+
+
+def quaternion_product(first: AnyRows, second: AnyRows) -> AnyRows:
+    """Row by row: the turn by `second`, and then by `first`."""
+    xp, (u, a), (v, b) = (
+        array_module((first, second)),
+        *((q[:, :3], q[:, 3:]) for q in (first, second)),
+    )
+    return xp.hstack([a * v + b * u + xp.cross(u, v), a * b - (u * v).sum(axis=1, keepdims=True)])

@@ -126,6 +126,32 @@ def _in_any_case_of_a_batch(size: int, batched: list[bool], flags: Array) -> tup
     return in_any_case(flags.any()), False
 
 
+def on_wanted(
+    function: Callable[[Array], SameTree], wanted: Array, results: SameTree, size: int
+) -> SameTree:
+    """Write `function(indices)` into the wanted rows of `results`, `size` rows at a time.
+
+    Its time follows the wanted rows. The last indices are filled up with `len(wanted)`.
+    """
+    total = len(wanted)
+    places = jnp.cumsum(wanted, dtype=jnp.int32)
+    queue = jnp.full(total + size, total, jnp.int32)
+    queue = queue.at[jnp.where(wanted, places - 1, len(queue))].set(
+        jnp.arange(total, dtype=jnp.int32), mode="drop"
+    )
+
+    def take_some(carry: tuple[Array, SameTree]) -> tuple[Array, SameTree]:
+        done, results = carry
+        some = lax.dynamic_slice_in_dim(queue, jnp.minimum(done, total), size)
+        written = jax.tree.map(
+            lambda old, new: old.at[some].set(new, mode="drop"), results, function(some)
+        )
+        return done + size, written
+
+    first = varying((jnp.int32(0), results))
+    return lax.while_loop(lambda carry: in_any_case(carry[0] < places[-1]), take_some, first)[1]
+
+
 def varying(first: SameTree) -> SameTree:
     """A loop's first state. Under `shard_map` its type must say that devices will differ."""
     if not (axes := jax.sharding.get_abstract_mesh().manual_axes):

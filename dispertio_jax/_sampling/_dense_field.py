@@ -39,10 +39,9 @@ class DenseField(Frozen):
     def peak(self) -> tuple[Array, Array]:
         return first_peak(self.values, self.cells)
 
-    def distances(self, system: System, state: Array) -> Array:
-        return system._distance_by_axis(list(state), self.coordinates)
-
     def lowered(self, system: System, state: Array) -> "DenseField":
-        distance = self.distances(system, state)
+        return self.lowered_to(system._distance_by_axis(list(state), self.coordinates))
+
+    def lowered_to(self, distance: Array) -> "DenseField":
         distance = distance if self.weights is None else distance * self.weights
         return self._with(values=jnp.where(distance < self.values, distance, self.values))

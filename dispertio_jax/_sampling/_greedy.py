@@ -96,7 +96,10 @@ def dispertio(
     states, given = _first_states(system, n, initial)
     cell_mask = _checked_mask(cell_mask, shape, n - given)
     fallback = border and cloud is None and border_is_unknown(system)
-    rim_cells = border_cells(shape, system.wraps) if fallback else None
+    rim_cells = None
+    if fallback:
+        every_cell = np.arange(math.prod(shape) * (not tiled), dtype=np.int32)
+        rim_cells = border_cells(shape, system.wraps) if tiled else every_cell
     weights = None if density is None else weights_for(system, density, shape, cloud)
     shares = Shares.lay_out(job, cell_mask, weights, rim_cells)
     picks = _run(

@@ -10,13 +10,14 @@ import numpy as np
 from jax import Array, lax
 from jaxtyping import Float, Int
 
-from dispertio_jax._core import AnyRows, Scalar, State, States, first_peak, host_jit
+from dispertio_jax._core import AnyRows, Scalar, State, States, border_cells, first_peak, host_jit
 from dispertio_jax.systems import System
 from dispertio_jax.systems._interface import defines
 
 from ._dense_field import DenseField
-from ._grid import centres
+from ._grid import centres, unravel
 from ._mesh import Job, Shares
+from ._rim import Rim
 from ._tiled_field import TiledField
 
 BARRED = -1  # the value of a cell that may not be picked
@@ -48,7 +49,7 @@ class Picks(NamedTuple):
 
 class Fields(NamedTuple):
     grid: DenseField | TiledField  # the paper's D
-    rim: DenseField | None  # its border cells, if they stand in for distance_to_border
+    rim: Rim | None  # its border cells, if they stand in for distance_to_border
 
 
 def _take_samples(
@@ -70,7 +71,10 @@ def _take_samples(
         if rim is not None:
             state, is_sample, rim, picks = _meet_border(job, system, state, is_given, rim, picks)
         # UpdateDistanceMatrix(D, x)
-        grid = grid.lowered(system, state)
+        if rim is not None and isinstance(grid, DenseField):
+            grid = grid.lowered_to(rim.values)
+        else:
+            grid = grid.lowered(system, state)
         peak, peak_cell = job.agree(*grid.peak())
         # S <- S + {x}
         picks = picks._replace(
@@ -117,10 +121,14 @@ def _fill_grid(job: Job, given: Given, shares: Shares) -> tuple[Picks, Fields]:
     rim = None
     if shares.rim_cells is not None:
         cells = jnp.asarray(shares.rim_cells)
-        rim = DenseField.create(
-            job.coordinates(axes, cells), cells, size, lambda at: jnp.full_like(at[0], jnp.inf)
-        )
-    rim_size = 1 if rim is None else len(rim.cells) * job.shards
+        is_outermost = jnp.zeros(len(cells), bool)
+        for index, count, wraps in zip(
+            unravel(cells, job.shape), job.shape, system.wraps, strict=True
+        ):
+            is_outermost |= (not wraps) & ((index == 0) | (index == count - 1))
+        unreached = jnp.where(cells < size, jnp.inf, BARRED).astype(states.dtype)
+        rim = Rim(unreached, cells, job.coordinates(axes, cells), is_outermost)
+    rim_size = 1 if rim is None else len(border_cells(job.shape, system.wraps))
     peak, peak_cell = job.agree(*grid.peak())
     picks = Picks(
         states=states,
@@ -137,19 +145,21 @@ def _fill_grid(job: Job, given: Given, shares: Shares) -> tuple[Picks, Fields]:
 
 
 def _meet_border(
-    job: Job, system: System, state: State, is_given: Array, rim: DenseField, picks: Picks
-) -> tuple[State, Array, DenseField, Picks]:
+    job: Job, system: System, state: State, is_given: Array, rim: Rim, picks: Picks
+) -> tuple[State, Array, Rim, Picks]:
     """If the update would reach a border cell, make it from the nearest such cell instead.
 
     Returns where to update from, and whether that is a sample.
     """
-    distance = rim.distances(system, state)
-    nearness = jnp.where(distance < rim.values, 1 / (1 + distance), BARRED)
+    distance = rim.nearer(system, state)
+    nearness = jnp.where(rim.is_outermost & (distance < jnp.inf), 1 / (1 + distance), BARRED)
     nearest, cell = job.agree(*first_peak(nearness, rim.cells))
     is_sample = is_given | (nearest < 0)
+    has_moved = ~is_sample & (cell != picks.peak_cell)
     state = jnp.where(is_sample, state, picks.state_of(job, cell))
-    rim = rim.lowered(system, state)
-    rim = rim._with(values=jnp.where(~is_sample & (rim.cells == cell), 0, rim.values))
+    distance = lax.cond(has_moved, lambda: rim.nearer(system, state), lambda: distance)
+    distance = jnp.where(~is_sample & (rim.cells == cell), 0, distance)
+    rim = rim._with(values=jnp.minimum(rim.values, distance))
     picks = picks._replace(
         border_points=_record(picks.border_points, picks.border_count, state, ~is_sample),
         border_count=picks.border_count + (~is_sample).astype(np.int32),

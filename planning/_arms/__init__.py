@@ -1,22 +1,30 @@
 """Arms in space: their joints, and their links as spheres."""
 
-from ._arm import Arm, arm_of, in_frame
-from ._cover import OVERSHOOT, Cover, Triangles, cover_mesh, cover_scene, joined
-from ._joints import KINDS, Joint, linkage_of
-from ._touching import likely_to_touch
+from ._arm import Arm, arm_of
+from ._cover import OVERSHOOT, Shape, Triangles, cover_shapes
+from ._joint_tree import KINDS, Joint, JointTree
+from ._model import LinkPairs, Model, NamedState, Semantics
+from ._staged import SAME_PLACE, holding_attached, matters, placed_scene, refuse_misspelt
+from ._touching import pair_of
 
 __all__ = [
     "KINDS",
     "OVERSHOOT",
+    "SAME_PLACE",
     "Arm",
-    "Cover",
     "Joint",
+    "JointTree",
+    "LinkPairs",
+    "Model",
+    "NamedState",
+    "Semantics",
+    "Shape",
     "Triangles",
     "arm_of",
-    "cover_mesh",
-    "cover_scene",
-    "in_frame",
-    "joined",
-    "likely_to_touch",
-    "linkage_of",
+    "cover_shapes",
+    "holding_attached",
+    "matters",
+    "pair_of",
+    "placed_scene",
+    "refuse_misspelt",
 ]

@@ -14,7 +14,7 @@ import numpy as np
 from jaxtyping import Bool, Float
 from scipy import ndimage
 
-from dispertio_jax._core import HostState, HostStates, Values, brief, checks, moved, turned
+from dispertio_jax._core import AnyArray, HostState, HostStates, Values, brief, moved, turned
 from dispertio_jax.planning._worlds import Scene
 
 OVERSHOOT = 0.01  # metres
@@ -27,6 +27,13 @@ _ROUNDING = 1 + 1e-9
 Triangles: TypeAlias = Float[np.ndarray, "n 3 3"]
 
 
+class Shape(NamedTuple):
+    """A mesh or the solids of a scene, at a pose in its link."""
+
+    solid: Triangles | Scene
+    pose: AnyArray
+
+
 class Cover(NamedTuple):
     spheres: Float[np.ndarray, "n 4"]
     overshoot: float
@@ -36,19 +43,27 @@ class Cover(NamedTuple):
         return Cover(np.column_stack([centres, self.spheres[:, 3]]), self.overshoot)
 
 
-def joined(covers: Sequence[Cover]) -> Cover:
-    spheres, overshoots = zip(*covers, strict=True)
+def _joined(covers: Sequence[Cover]) -> Cover:
+    spheres, overshoots = zip(Cover(np.zeros((0, 4)), 0.0), *covers, strict=True)
     return Cover(np.vstack(spheres), max(overshoots))
 
 
-def cover_scene(scene: Scene, overshoot: float) -> Cover:
-    overshoot = checks.host_number("overshoot", overshoot)
+def cover_shapes(shapes: Sequence[Shape], overshoot: float) -> Cover:
+    def cover(solid: Triangles | Scene) -> Cover:
+        if isinstance(solid, Scene):
+            return _cover_scene(solid, overshoot)
+        return _cover_mesh(solid, overshoot)
+
+    return _joined([cover(solid).at(np.asarray(pose)) for solid, pose in shapes])
+
+
+def _cover_scene(scene: Scene, overshoot: float) -> Cover:
     covers = [Cover(np.append(point, scene.point_radius)[None], 0.0) for point in scene.points]
     for centre, turn, *shape in zip(*map(np.asarray, scene.solids), strict=True):
         covers.append(_cover_solid(*shape, overshoot=overshoot).at(np.column_stack([turn, centre])))
     if not covers:
         raise ValueError("the scene is empty")
-    return joined(covers)
+    return _joined(covers)
 
 
 def _cover_solid(
@@ -67,7 +82,7 @@ def _cover_solid(
         outline = turned(
             np.array([around_axis + excess, 0]), 2 * math.pi * np.arange(sides) / sides
         )
-    spheres, reached = cover_mesh(_prism(outline, halves[2]), overshoot - excess)
+    spheres, reached = _cover_mesh(_prism(outline, halves[2]), overshoot - excess)
     return Cover(spheres, reached + excess)
 
 
@@ -79,7 +94,7 @@ def _prism(outline: HostStates, half_height: float) -> Triangles:
     return np.vstack([np.stack(corners, axis=1) for corners in walls + lids])
 
 
-def cover_mesh(triangles: Triangles, overshoot: float) -> Cover:
+def _cover_mesh(triangles: Triangles, overshoot: float) -> Cover:
     """The solid is what the triangles enclose; an open mesh is only a surface."""
     size = np.ptp(triangles, axis=(0, 1))
     if np.prod(size / (_VOXEL * overshoot) + 3) > _MOST_PIECES:

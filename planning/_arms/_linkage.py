@@ -13,8 +13,8 @@ from dispertio_jax._core import (
     AnyRows,
     Axes,
     Frozen,
-    HostStates,
     State,
+    array_module,
     moved,
     sincos,
     static,
@@ -68,20 +68,21 @@ class Linkage(Frozen):
         """Those that move a frame, nearest first."""
         return [frame - 1, *self.joints_above(self.parents[frame - 1])] if frame else []
 
-    def levers(self, frame: int, points: HostStates) -> Float[np.ndarray, "points joints"]:
+    def levers(self, frame: int, points: AnyRows) -> Float[AnyArray, "points joints"]:
         """The most that points of a frame move for a unit of each joint, with every slide at zero.
 
         Seen from any joint, a point stays within a ball. Turning sweeps that ball around the axis,
         so it stays within a larger one that is centred on the axis, whose radius is the lever.
         """
-        levers, radii = np.zeros((len(points), len(self.parents))), np.zeros(len(points))
+        xp, radii = array_module((self, points)), np.zeros(len(points))
+        levers = [radii] * len(self.parents)
         for joint in self.joints_above(frame):
             if not self.slides[joint]:
-                radii = radii + np.hypot(points[:, 0], points[:, 1])
-                points = points * (0, 0, 1)
-            levers[:, joint] = 1 if self.slides[joint] else radii
-            points = moved(points, np.asarray(self.origins[joint]))
-        return levers
+                radii = radii + xp.hypot(points[:, 0], points[:, 1])
+                points = points * np.array([[0.0, 0.0, 1.0]])
+            levers[joint] = np.ones(len(points)) if self.slides[joint] else radii
+            points = moved(points, self.origins[joint])
+        return xp.stack(levers, axis=1)
 
     def speeds(self, levers: AnyRows, start: State, step: State) -> Array:
         """For rows of `levers`, along a straight motion."""

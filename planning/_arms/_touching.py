@@ -1,53 +1,76 @@
-"""Which links may touch, where no SRDF says so."""
+"""Which links may touch, judged on the whole tree of joints."""
 
 import itertools
-from collections.abc import Iterator, Mapping
+from collections.abc import Sequence
+from typing import TypeAlias
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
-from dispertio_jax._core import HostStates
+from dispertio_jax._core import AnyRows, moved
 from dispertio_jax.systems._interface import spread_states
 
 from ._linkage import Linkage
 
-_STATES = 256
+LinkPair: TypeAlias = tuple[str, str]
+
+_STATES = 512
 _NEARLY_ALWAYS = 0.95
 
 
-def likely_to_touch(
-    linkage: Linkage, spheres: Mapping[int, HostStates]
-) -> Iterator[tuple[str, str]]:
-    """Links that one joint moves against each other, as a gripper's; those with no solid part
-    between them; and those that overlap in nearly every state."""
-    from scipy.spatial import distance  # slow to import
+def pair_of(first: str, second: str) -> LinkPair:
+    return min(first, second), max(first, second)
 
-    frames, solid = linkage.link_frames, {linkage.link_frames[link] for link in spheres}
+
+def _solid_pairs(spheres: Sequence[AnyRows]) -> list[tuple[int, int]]:
+    return list(itertools.combinations((i for i, rows in enumerate(spheres) if len(rows)), 2))
+
+
+def neighbours(whole: Linkage, spheres: Sequence[AnyRows]) -> frozenset[LinkPair]:
+    """Links that one joint moves against each other, as a gripper's fingers, and those with no
+    solid part between them."""
+    frames, names = whole.link_frames, whole.link_names
+    solid = {frame for frame, rows in zip(frames, spheres, strict=True) if len(rows)}
 
     def solid_parent(frame: int) -> int | None:
-        above = (linkage.parents[joint] for joint in linkage.joints_above(frame))
+        above = (whole.parents[joint] for joint in whole.joints_above(frame))
         return next((parent for parent in above if parent in solid), None)
 
-    states = jnp.asarray(spread_states(linkage.system, 0, _STATES).T, float)
-    poses = np.array(jax.jit(Linkage.frames)(linkage, states), float)
-    centres = {
-        link: np.einsum("sc,cxn->nsx", rows[:, :3], poses[frames[link], :3])
-        + poses[frames[link], 3].T[:, None]
-        for link, rows in spheres.items()
-    }
-
-    def overlap_mostly(link: int, other: int) -> bool:
-        needed = spheres[link][:, 3:] + spheres[other][:, 3]
-        pairs = zip(centres[link], centres[other], strict=True)
-        apart = (True for a, b in pairs if (distance.cdist(a, b) > needed).all())
+    def are_neighbours(link: int, other: int) -> bool:
+        first, second = sorted((frames[link], frames[other]))
+        between = set(whole.joints_above(first)) ^ set(whole.joints_above(second))
         return (
-            next(itertools.islice(apart, int((1 - _NEARLY_ALWAYS) * _STATES), None), None) is None
+            len({whole.drivers[joint] for joint in between}) <= 1 or solid_parent(second) == first
         )
 
-    for link, other in itertools.combinations(spheres, 2):
-        first, second = sorted((frames[link], frames[other]))
-        between = set(linkage.joints_above(first)) ^ set(linkage.joints_above(second))
-        has_one_driver = len({linkage.drivers[joint] for joint in between}) <= 1
-        if has_one_driver or solid_parent(second) == first or overlap_mostly(link, other):
-            yield linkage.link_names[link], linkage.link_names[other]
+    return frozenset(
+        pair_of(names[a], names[b]) for a, b in _solid_pairs(spheres) if are_neighbours(a, b)
+    )
+
+
+def always_overlapping(
+    whole: Linkage, spheres: Sequence[AnyRows], *, nearly: bool
+) -> frozenset[LinkPair]:
+    """Links that move against each other, and yet overlap in all of many states."""
+    from scipy.spatial import distance  # slow to import
+
+    frames, names = whole.link_frames, whole.link_names
+    states = jnp.asarray(spread_states(whole.system, 0, _STATES).T, float)
+    poses = np.array(jax.jit(Linkage.frames)(whole, states), float).transpose(0, 3, 2, 1)
+    local = [moved(rows[:, :3], mount) for rows, mount in zip(spheres, whole.mounts, strict=True)]
+
+    def overlap(link: int, other: int) -> bool:
+        needed, spare = spheres[link][:, 3:] + spheres[other][:, 3], nearly * (1 - _NEARLY_ALWAYS)
+        apart = 0
+        for first, second in zip(poses[frames[link]], poses[frames[other]], strict=True):
+            gaps = distance.cdist(moved(local[link], first), moved(local[other], second)) - needed
+            if (apart := apart + (gaps.min() > 0)) > spare * _STATES:
+                return False
+        return True
+
+    return frozenset(
+        pair_of(names[a], names[b])
+        for a, b in _solid_pairs(spheres)
+        if frames[a] != frames[b] and overlap(a, b)
+    )

@@ -1,9 +1,9 @@
 """Why a state is not valid, in words."""
 
+import jax.numpy as jnp
 import numpy as np
 
 from dispertio_jax._core import HostState, Values, readable
-from dispertio_jax.systems._interface import host_box
 
 from ._clearance import contacts_at
 from ._motion_check import MotionCheck
@@ -22,7 +22,7 @@ def why_invalid(check: MotionCheck, state: HostState) -> str:
         (gap, segment, nearest), own = contacts_at(system, world, robot, state)
         point = np.array(nearest, float)
         at_edge = -_beyond(point, lower, upper).max() <= max(float(gap + np.max(robot.radii)), 0)
-        place = "the map's edge" if at_edge else world.describe_place(point)
+        place = "the map's edge" if at_edge else world._describe_contact(point, int(segment))
     part = robot.part_name(int(segment))
     if own is not None and own.min() < gap:
         gap, (part, place) = own.min(), robot.pair_names(int(own.argmin()))
@@ -31,12 +31,19 @@ def why_invalid(check: MotionCheck, state: HostState) -> str:
     if gap <= 0:
         return f"collides: {part} is {abs(gap):.4g} deep in {place}"
 
-    low, high = host_box(system)
-    beyond_bounds = np.where(system.wraps, 0, _beyond(state, low, high))
-    if beyond_bounds.max() > 0:
-        axis = beyond_bounds.argmax()
+    low, high, hair, wraps = map(np.asarray, robot._leeway(system))
+    beyond_bounds = np.where(wraps, 0, _beyond(state, low, high))
+    if (beyond_bounds > hair).any():
+        axis = (beyond_bounds - hair).argmax()
         span = _span(check.axis_names[axis], low[axis], high[axis])
         return f"is {beyond_bounds[axis]:.4g} out of the system's bounds, which allow {span}"
+    for constraint in check.setting.constraints:
+        with check.precision():
+            least = float(jnp.min(constraint.gaps(jnp.asarray(state, float))))
+        if not least > 0:
+            return f"breaks {constraint!r} by {abs(least):.4g}"
+        if least < constraint.tolerance and gap > check.margin / 2:
+            return f"keeps {constraint!r} by only {least:.3g}, less than its tolerance"
     return (
         f"leaves only {gap:.3g} between {part} and {place}, less than the margin of "
         f"{check.margin:.3g}"

@@ -1,7 +1,6 @@
 """The motion check on its own, from Python or under `jit` and `vmap`."""
 
 import functools
-import itertools
 from collections.abc import Callable
 
 import jax
@@ -14,25 +13,23 @@ from dispertio_jax._core import (
     AnyArray,
     Number,
     Numbers,
-    State,
     States,
     Tree,
     checks,
-    in_any_case,
     in_turn_on_a_cpu,
     is_traced,
     on_rows,
+    on_wanted,
     room_for,
     under_jit,
-    varying,
 )
 from dispertio_jax.planning._robots import Robot
 from dispertio_jax.planning._worlds import World
 from dispertio_jax.systems import System
-from dispertio_jax.systems._interface import Steered, is_built_in, require_system, wrapped
+from dispertio_jax.systems._interface import Steered, require_system, wrapped
 
-from ._motion_check import MotionCheck, outruns_limits
-from ._setting import Setting
+from ._motion_check import MotionCheck, has_users_speeds, outruns_limits
+from ._setting import Keep, Setting
 from ._steering import steer_one
 from ._sweep import FREE, Ask, Stretches, engulfs, sweep
 
@@ -47,11 +44,12 @@ def check_motions(
     *,
     robot: Robot | None = None,
     margin: Number | None = None,
+    keep: Keep = (),
 ) -> Bool[AnyArray, " n"]:
     """Which optimal motions, from each row of `starts` to the same row of `goals`, are clear.
 
-    A motion that touches an obstacle or leaves the world is never accepted. One that keeps
-    `margin` from both always is; by default that is a quarter of a cell. Any argument may be
+    A motion that touches an obstacle, leaves the world or breaks a constraint is never accepted.
+    One that keeps `margin` always is; by default that is a quarter of a cell. Any argument may be
     traced. The result is a NumPy array, unless it is traced too.
     """
     require_system(system)
@@ -59,11 +57,11 @@ def check_motions(
     b = checks.many_states("goals", goals, system.dim)
     if len(a) != len(b):
         raise ValueError(f"there are {len(a)} starts but {len(b)} goals")
-    if is_traced((system, world, robot, margin, a, b)) or under_jit():
-        setting = Setting.of(system, world, robot, margin)
+    if is_traced((system, world, robot, margin, keep, a, b)) or under_jit():
+        setting = Setting.of(system, world, robot, margin, keep)
         a, b = jnp.asarray(a, float), jnp.asarray(b, float)
         return on_rows(_traced, *lax.stop_gradient((setting, a, b)))
-    check = MotionCheck(system, world, robot, None if margin is None else float(margin))
+    check = MotionCheck(system, world, robot, None if margin is None else float(margin), keep)
     a, b = wrapped(system, np.asarray(a)), wrapped(system, np.asarray(b))
     clear = np.isfinite(check.lengths(a, b))
     clear[clear] = ~check.engulfs(a[clear])
@@ -87,13 +85,11 @@ def lanes_for(count: int) -> int:
 
 
 def keeps_limits(setting: Setting, a: States, b: States, motions: Steered) -> Array:
-    """Traced code cannot raise, so it rejects a motion that proves `speed_limits` wrong."""
-    system = setting.system
-    if is_built_in(system):
+    """Traced code cannot raise, so it rejects a motion that proves a speed bound wrong."""
+    if not has_users_speeds(setting):
         return jnp.isfinite(motions.length)
-    body_axes = np.array(list(itertools.chain(*setting.robot.axes(system, setting.dim))), np.int32)
-    too_fast = jax.vmap(functools.partial(outruns_limits, system))(a, b, motions)
-    return jnp.isfinite(motions.length) & ~too_fast[:, body_axes].any(axis=1)
+    too_fast = jax.vmap(functools.partial(outruns_limits, setting))(a, b, motions)
+    return jnp.isfinite(motions.length) & ~too_fast.any(axis=1)
 
 
 def sides_clear(setting: Setting, motions: Steered, wanted: Array) -> Array:
@@ -114,33 +110,13 @@ def check_wanted(
     Their motions are written into the rows of `motions`, if that is given.
     """
     total = len(wanted)
-    size = min(_PAIRS_AT_ONCE, room_for(total, 16))
-    places = jnp.cumsum(wanted, dtype=np.int32)
-    queue = jnp.full(total + size, total, np.int32)
-    queue = queue.at[jnp.where(wanted, places - 1, len(queue))].set(
-        jnp.arange(total, dtype=np.int32), mode="drop"
-    )
 
-    def check_some(carry: tuple[Array, Array, Tree]) -> tuple[Array, Array, Tree]:
-        done, clear, motions = carry
-        some = lax.dynamic_slice_in_dim(queue, jnp.minimum(done, total), size)
+    def check_some(some: Array) -> tuple[Array, Tree]:
         a, b = ends_of(jnp.minimum(some, total - 1))
         steered, _ = jax.vmap(functools.partial(steer_one, setting.system))(a, b)
         steered = lax.optimization_barrier(steered)
         found = sides_clear(setting, steered, (some < total) & keeps_limits(setting, a, b, steered))
-        if motions is not None:
-            motions = jax.tree.map(
-                lambda old, new: old.at[some].set(new, mode="drop"), motions, steered
-            )
-        return done + size, clear.at[some].set(found, mode="drop"), motions
+        return found, None if motions is None else steered
 
-    first = varying((jnp.int32(0), jnp.zeros(total, bool), motions))
-    return lax.while_loop(lambda carry: in_any_case(carry[0] < places[-1]), check_some, first)[1:]
-
-
-def within_bounds(system: System, state: State) -> Array:
-    """False for a NaN too."""
-    lower, upper = (jnp.asarray(corner, state.dtype) for corner in system.box)
-    return (
-        jnp.isfinite(state) & ((state >= lower) & (state <= upper) | np.array(system.wraps))
-    ).all()
+    size = min(_PAIRS_AT_ONCE, room_for(total, 16))
+    return on_wanted(check_some, wanted, (jnp.zeros(total, bool), motions), size)

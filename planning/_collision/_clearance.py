@@ -61,9 +61,9 @@ def _clearance(setting: Setting, states: States) -> Array:
 
 
 def _exact_setting(system: System, world: World, robot: Robot | None) -> Setting:
-    robot, margin = checked_parts(system, world, robot, None)
+    world, robot, margin = checked_parts(system, world, robot, None)
     field = seamless(system, world, robot).field(np.inf, differentiable=True)
-    return Setting(system, robot, field, 0.0, margin * _TOLERANCE, world.dim)
+    return Setting(system, robot._compact(), field, 0.0, margin * _TOLERANCE, world.dim)
 
 
 def clearance(
@@ -115,9 +115,9 @@ def _contacts(setting: Setting, states: Axes, body: Segments) -> Contacts:
 
 def _nearest_of(setting: Setting, points: Axes) -> Contacts:
     """Of one point on each segment."""
-    gaps = setting.field.at(points) - jnp.asarray(setting.robot.radii, points[0].dtype).reshape(
-        -1, 1
-    )
+    gaps = setting.field._at_segments(points) - jnp.asarray(
+        setting.robot.radii, points[0].dtype
+    ).reshape(-1, 1)
     segment = gaps.argmin(axis=0)[None]
     gap, *point = (jnp.take_along_axis(values, segment, 0)[0] for values in (gaps, *points))
     return Contacts(gap, segment[0], point)

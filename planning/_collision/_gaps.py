@@ -16,7 +16,7 @@ from jax import Array
 from dispertio_jax._core import Axes, Tree, each, norm, overrides, stored
 from dispertio_jax.planning._robots import Segments
 from dispertio_jax.planning._worlds import Field
-from dispertio_jax.systems._interface import Steered
+from dispertio_jax.systems._interface import Constraint, Steered
 
 from ._setting import Setting
 
@@ -44,22 +44,35 @@ def to_world(setting: Setting, body: Segments, place: Array, half: Array) -> tup
     radii = jnp.asarray(setting.robot.radii, starts[0].dtype).reshape(-1, *[1] * place.ndim)
     nothing = jnp.zeros_like(radii)
     if ends is None:
-        return stored(field.at([stored(axis) for axis in starts]) - radii), nothing
+        return stored(field._at_segments([stored(axis) for axis in starts]) - radii), nothing
     if overrides(field, Field, "along"):
         return field.along(list(starts), list(ends)) - radii, nothing
     steps = [end - start for start, end in zip(starts, ends, strict=True)]
     point = [stored(start + place[None] * step) for start, step in zip(starts, steps, strict=True)]
-    return stored(field.at(point) - radii), norm(steps) * half[None]
+    return stored(field._at_segments(point) - radii), norm(steps) * half[None]
+
+
+def as_length(setting: Setting, constraint: Constraint, values: Array) -> Array:
+    """A constraint's gaps or speeds, scaled so that its tolerance is the margin."""
+    return values * jnp.asarray(setting.margin / constraint.tolerance, values.dtype)
 
 
 def in_boxes(
-    setting: Setting, motions: Steered, unfolded: object, centre: Axes, half: Axes
+    setting: Setting,
+    motions: Steered,
+    unfolded: object,
+    centre: Axes,
+    half: Axes,
+    kept: Array | bool,
 ) -> list[Gaps]:
-    """To the world, and within the body. Boxes have shape (4, lanes), with a motion a lane."""
+    """To the world, within the body, and of the constraints if those are to be `kept`.
+
+    Boxes have shape (4, lanes), with a motion a lane.
+    """
     system, robot = setting.system, setting.robot
 
     def for_motions(speeds: Callable[[Steered], Array]) -> Array:
-        by_motion = each(lambda motion: jnp.atleast_1d(speeds(motion)), motions, 1)
+        by_motion = each(lambda motion: jnp.ravel(jnp.asarray(speeds(motion))), motions, 1)
         return stored(by_motion.astype(half[0].dtype) * half[0])[:, None]
 
     def follow(motion: object, t: Array) -> list[Array]:
@@ -72,6 +85,13 @@ def in_boxes(
     if own is not None:
         by_time = for_motions(lambda motion: robot.self_speeds(system, motion))
         found.append(Gaps(own, by_time, jnp.zeros_like(by_time)))
+    for constraint in setting.constraints:
+        gaps = jnp.where(
+            kept, as_length(setting, constraint, constraint.at_states(states)), jnp.inf
+        )
+        speeds = for_motions(functools.partial(constraint.speeds, system))
+        by_time = as_length(setting, constraint, speeds)
+        found.append(Gaps(stored(gaps), by_time, jnp.zeros_like(by_time)))
     return found
 
 

@@ -2,6 +2,7 @@
 
 import copy
 import functools
+import itertools
 from collections.abc import Sequence
 
 import jax
@@ -17,16 +18,17 @@ from dispertio_jax._core import (
     State,
     States,
     Values,
+    map_rows,
     padded,
     progress_bar,
     short_kernel,
 )
-from dispertio_jax.planning._robots import Robot, Segments
+from dispertio_jax.planning._robots import Point, Robot, Segments
 from dispertio_jax.planning._worlds import Field, World
 from dispertio_jax.systems import System
 from dispertio_jax.systems._interface import Steered, contains, is_built_in
 
-from ._setting import FLOOR, Setting, checked_parts, seamless
+from ._setting import FLOOR, Keep, Setting, checked_parts, seamless
 from ._steering import BATCH, Motions, Steering
 from ._sweep import FREE, Ask, Stretches, engulfs, sweep
 from ._walls import Walls, walls_around
@@ -47,8 +49,8 @@ def _engulfs(setting: Setting, poses: States, count: Array) -> Array:
 
 
 @short_kernel
-def _outruns(system: System, rows: tuple[States, States, Steered]) -> Array:
-    return jax.vmap(functools.partial(outruns_limits, system))(*rows)
+def _outruns(setting: Setting, rows: tuple[States, States, Steered]) -> Array:
+    return jax.vmap(functools.partial(outruns_limits, setting))(*rows)
 
 
 @functools.partial(jax.jit, static_argnums=2)
@@ -56,24 +58,40 @@ def _segments(robot: Robot, state: State, dim: int) -> Segments:
     return robot.segments(state, dim)
 
 
-def outruns_limits(system: System, a: State, b: State, motion: Steered) -> Array:
-    """For each axis, whether the ends of a motion prove its `speed_limits` wrong."""
-    lower, upper = system.box
-    return abs(system.difference(a, b)) > system.speed_limits(motion) + 1e-3 * (upper - lower)
+def has_users_speeds(setting: Setting) -> bool:
+    ours = (one.speeds.__module__.startswith("dispertio_jax.") for one in setting.constraints)
+    return not (is_built_in(setting.system) and all(ours))
+
+
+def outruns_limits(setting: Setting, a: State, b: State, motion: Steered) -> Array:
+    """Whether a motion's ends prove a speed bound wrong: the system's, and each constraint's."""
+    system = setting.system
+    (lower, upper), axes = system.box, itertools.chain(*setting.robot.axes(system, setting.dim))
+    too_fast = abs(system.difference(a, b)) > system.speed_limits(motion) + 1e-3 * (upper - lower)
+    found = [too_fast[np.array(list(axes), np.int32)].any()]
+    for constraint in setting.constraints:
+        change = abs(constraint.gaps(b) - constraint.gaps(a))
+        most = constraint.speeds(system, motion) * (1 + 1e-3) + constraint.tolerance
+        found.append(jnp.any(change > most))
+    return jnp.stack(found)
 
 
 class MotionCheck(Steering):
     """One system, world, robot and margin, with their tables on the device."""
 
     def __init__(
-        self, system: System, world: World, robot: Robot | None, margin: float | None
+        self,
+        system: System,
+        world: World,
+        robot: Robot | None,
+        margin: float | None,
+        keep: Keep = (),
     ) -> None:
-        self.robot, margin_given = checked_parts(system, world, robot, margin)
+        self.world, self.robot, margin_given = checked_parts(system, world, robot, margin)
         super().__init__(system)
-        self.world, self.margin = world, float(margin_given)
-        self.positions, angles = self.robot.axes(system, world.dim)
-        self._body_axes = [*self.positions, *angles]
-        setting = Setting.of(system, world, self.robot, self.margin)
+        self.given, self.keep = (world, Point() if robot is None else robot), keep
+        self.margin, self.positions = float(margin_given), self.robot.axes(system, world.dim)[0]
+        setting = Setting.of(system, self.world, self.robot, self.margin, keep)
         self.floor = float(setting.floor)
         self.setting: Setting = jax.device_put(setting)
 
@@ -146,14 +164,17 @@ class MotionCheck(Steering):
 
     def steer(self, a: HostStates, b: HostStates) -> Motions:
         motions = super().steer(a, b)
-        if len(a) and not is_built_in(self.system):
-            # Soundness rests on `speed_limits`, so stop at a motion that proves it wrong.
+        if len(a) and has_users_speeds(self.setting):
+            # Soundness rests on the speed bounds, so stop at a motion that proves one wrong.
             rows = (a.astype(self.dtype), b.astype(self.dtype), motions.steered)
-            if (too_fast := self._run(_outruns, rows)[:, self._body_axes].any(axis=1)).any():
+            with self.precision():
+                faults = np.argwhere(map_rows(_outruns, self.setting, rows, BATCH))
+            for row, bound in faults[:1]:
+                owner = type([self.system, *self.setting.constraints][bound]).__name__
+                method = "speeds(system, motion)" if bound else "speed_limits(motion)"
                 raise ValueError(
-                    f"{type(self.system).__name__} moves faster than its speed_limits allow "
-                    f"between {a[too_fast.argmax()]} and {b[too_fast.argmax()]}; "
-                    "define speed_limits(motion)"
+                    f"{owner} moves faster than its {method.partition('(')[0]} allow "
+                    f"between {a[row]} and {b[row]}; define {method}"
                 )
         return motions
 
@@ -211,8 +232,11 @@ class MotionCheck(Steering):
         """Enough for states that a search reaches by clear motions from a valid one."""
         return self.clear(self.steer(states, states))
 
-    def valid(self, states: HostStates) -> Flags:
-        valid = contains(self.system, states) & self.sides_free(states)
+    def valid(self, states: HostStates, *, as_ends: bool = False) -> Flags:
+        in_bounds = contains(self.system, states)
+        if as_ends:
+            in_bounds |= self.robot._leeway(self.system).admits(states)
+        valid = in_bounds & self.sides_free(states)
         valid[valid] = ~self.engulfs(states[valid])
         return valid
 

@@ -1,6 +1,8 @@
 """One system, robot, world and margin, checked against each other and ready for JAX."""
 
 import math
+from collections.abc import Sequence
+from typing import TypeAlias
 
 import numpy as np
 from jax import Array
@@ -21,11 +23,14 @@ from dispertio_jax._core import (
 from dispertio_jax.planning._robots import Point, Robot
 from dispertio_jax.planning._worlds import Field, World
 from dispertio_jax.systems import System
-from dispertio_jax.systems._interface import host_box, require_system
+from dispertio_jax.systems._interface import Constraint, WithinBounds, host_box, require_system
 
 FLOOR = 1 / 16  # of the margin: what every accepted motion keeps
 _FINEST = 1 / 2  # of the margin: a box this small is not cut again
 _ROUNDING_EPSILONS, _MOST_ROUNDING = 16, 1 / 5
+
+
+Keep: TypeAlias = Constraint | Sequence[Constraint]
 
 
 class Setting(Frozen):
@@ -36,6 +41,8 @@ class Setting(Frozen):
     finest: Number
     dim: int = static()  # of the world
     finer_at_ends: Number = 1.0  # the finest box at the ends of a motion, as a part of `finest`
+    constraints: tuple[Constraint, ...] = ()
+    margin: Number = 1.0  # a constraint's tolerance counts as this long
 
     @staticmethod
     def of(
@@ -43,23 +50,49 @@ class Setting(Frozen):
         world: World,
         robot: Robot | None,
         margin: Number | None,
+        keep: Keep = (),
     ) -> "Setting":
-        robot, margin = checked_parts(system, world, robot, margin)
+        world, robot, margin = checked_parts(system, world, robot, margin)
         thickest = array_module(robot).max(robot.radii)
         field = seamless(system, world, robot).field(thickest + margin)
         floor = margin * FLOOR + checked_rounding(system, world, margin)
-        return Setting(system, robot, field, floor, margin * _FINEST, world.dim)
+        constraints = constraints_of(system, robot, world.dim, keep)
+        return Setting(
+            system,
+            robot._compact(),
+            field,
+            floor,
+            margin * _FINEST,
+            world.dim,
+            1.0,
+            constraints,
+            margin,
+        )
 
 
 def checked_parts(
     system: System, world: World, robot: Robot | None, margin: Number | None
-) -> tuple[Robot, float | Array]:
-    """The robot and the margin, with their defaults."""
+) -> tuple[World, Robot, float | Array]:
+    """The world and the robot once they have met, and the margin; with their defaults."""
     require_system(system)
     checks.instance("world", world, World)
     robot = checks.instance("robot", Point() if robot is None else robot, Robot)
+    robot, world = robot._meeting(world)
     margin = checks.positive("margin", world.default_margin if margin is None else margin)
-    return robot, plain_number(margin)
+    return world, robot, plain_number(margin)
+
+
+def constraints_of(system: System, robot: Robot, dim: int, keep: Keep) -> tuple[Constraint, ...]:
+    """The world says where a position may go. On any other axis a curve must stay in the box."""
+    given = [*system.constraints, *(keep if isinstance(keep, list | tuple) else [keep])]
+    found = [checks.instance("keep", one, Constraint).for_robot(robot) for one in given]
+    for constraint in found:
+        checks.positive(f"{type(constraint).__name__}.tolerance", constraint.tolerance)
+    positions = robot.axes(system, dim)[0]
+    boxed = [axis for axis in range(system.dim) if axis not in positions and not system.wraps[axis]]
+    if boxed and not system.straight:
+        found.append(WithinBounds(*system.box, tuple(boxed)))
+    return tuple(found)
 
 
 def _largest_length(system: System, world: World) -> float | Array:

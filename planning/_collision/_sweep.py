@@ -61,9 +61,10 @@ def sweep(
         begin, end, extra, tolerance, _ = (jnp.asarray(value)[None] for value in asked)
         (when, place), (half_when, half_place) = boxes.centre, boxes.half
         time, half_time = begin + when * (end - begin), half_when * abs(end - begin)
-        groups = in_boxes(setting, own, unfolded, [time, place], [half_time, half_place])
-
         measuring = ask == int(Ask.LEAST_GAP)
+        centre, half = [time, place], [half_time, half_place]
+        groups = in_boxes(setting, own, unfolded, centre, half, kept=ask != int(Ask.LEAST_GAP))
+
         needed = jnp.where(measuring, boxes.least - tolerance, setting.floor + extra)
 
         def largest_undecided(size: Callable[[Gaps], Array]) -> Array:

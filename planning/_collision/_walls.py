@@ -8,7 +8,7 @@ from jaxtyping import Float
 
 from dispertio_jax._core import AnyArray, Scalar, States, norm, short_kernel, stored
 
-from ._gaps import to_world
+from ._gaps import as_length, to_world
 from ._setting import Setting
 
 WALLS = 3  # around each state
@@ -28,7 +28,8 @@ def walls_around(setting: Setting, states: States, step: Scalar) -> Walls:
     probes = [stored(axis) for axis in states.T[:, None] + shifts[:, :, None]]
     body, own = setting.robot.at_states(probes, setting.dim)
     gaps = to_world(setting, body, probes[0], probes[0])[0]
-    gaps = gaps if own is None else jnp.concatenate([gaps, own])
+    kept = [as_length(setting, one, one.at_states(probes)) for one in setting.constraints]
+    gaps = jnp.concatenate([gaps, *([] if own is None else [own]), *kept])
     slopes = [(gaps[:, 1 + axis] - gaps[:, 0]) / step for axis in range(dim)]
     steepness = stored(norm(slopes))
     # A gap that no step changes is no wall; its slopes are only rounding.

@@ -10,8 +10,8 @@ from ._guarantee import (
     guarantee,
     margin_as_distance,
 )
-from ._plan import MOST_STATES, Plan, Question, Trajectory, failure
-from ._route import Route, Status
+from ._plan import MOST_STATES, Plan, Question, Trajectory, failure, success
+from ._route import Route, Status, whole_turns, with_slopes
 
 __all__ = [
     "DEFAULT_RADIUS",
@@ -36,4 +36,7 @@ __all__ = [
     "failure",
     "guarantee",
     "margin_as_distance",
+    "success",
+    "whole_turns",
+    "with_slopes",
 ]

@@ -60,6 +60,7 @@ class Region:
                 f"a goal's position must have {least} to {self.system.dim} numbers, "
                 f"got {len(self.position)}"
             )
+        self.position = np.asarray(check.robot._leeway(self.system).as_goal(self.position))
         # These axes must lie within the tolerance. Any others but the heading are free.
         self._held = np.arange(len(self.position))
         if self._has_heading and len(self.position) > 2:

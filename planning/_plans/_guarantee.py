@@ -7,7 +7,7 @@ import jax
 import numpy as np
 
 from dispertio_jax._core import HostState, Numbers, overrides, spread_points
-from dispertio_jax.planning._collision import MotionCheck
+from dispertio_jax.planning._collision import MotionCheck, constraints_of
 from dispertio_jax.planning._robots import Robot
 from dispertio_jax.systems import System
 from dispertio_jax.systems._interface import has_plain_norm, require_symmetry, wrapped
@@ -110,6 +110,11 @@ def guarantee(
 
 
 def _meaning(system: System, robot: Robot, margin: float, world_dim: int) -> str:
+    if constraints_of(system, robot, world_dim, ()):
+        return (
+            f"clearance is the least {system.distance_name} from the path to the bounds, or to a "
+            f"state that collides or is within the tolerance of a constraint"
+        )
     if not _can_be_shifted(system, robot, world_dim):
         measure = "2-norm of joint angles" if has_plain_norm(system) else system.distance_name
         return (

@@ -23,12 +23,12 @@ from dispertio_jax._core import (
 from dispertio_jax.planning._collision import MotionCheck, Motions, why_invalid
 from dispertio_jax.planning._planar import lower_bound
 from dispertio_jax.systems import Parts
-from dispertio_jax.systems._interface import wrapped
+from dispertio_jax.systems._interface import host_box, wrapped
 
 from ._costs import Costs, all_cusps, crowding
 from ._goal import Goals, Region, regions_of
 from ._guarantee import Guarantee, clearance_at_most
-from ._route import Route, Status
+from ._route import Route, Status, whole_turns
 
 MOST_STATES = 10**7
 _LEAST_WAYPOINTS = 64  # of a route, so that most plans share compiled code
@@ -50,11 +50,14 @@ class Question(NamedTuple):
     regions: list[Region]
     costs: Costs = Costs()
     budget: int | None = None  # of a search that may add samples
+    given_start: HostState | None = None  # before it was wrapped
 
     @staticmethod
     def of(check: MotionCheck, start: Numbers, goal: Goals) -> "Question":
         state = checks.host_state("start", start, check.system.dim)
-        return Question(check, wrapped(check.system, state), regions_of(check, goal))
+        return Question(
+            check, wrapped(check.system, state), regions_of(check, goal), given_start=state
+        )
 
     def with_search(self, costs: Costs | None, budget: int) -> "Question":
         return self._replace(
@@ -81,6 +84,7 @@ class Plan:
     guarantee: Guarantee | None
     added_samples: int
     _question: Question
+    _wrapped: HostStates  # the waypoints as they were checked
 
     @property
     def solved(self) -> bool:
@@ -109,7 +113,7 @@ class Plan:
 
     @functools.cached_property
     def _outcome(self) -> str:
-        check, start, regions, _, budget = self._question
+        check, start, regions, _, budget = self._question[:5]
         match self.status:
             case Status.SOLVED:
                 return f"found a path of length {self.cost:.6g}"
@@ -129,7 +133,7 @@ class Plan:
 
     @functools.cached_property
     def _motions(self) -> Motions:
-        return self._question.check.steer(self.waypoints[:-1], self.waypoints[1:])
+        return self._question.check.steer(self._wrapped[:-1], self._wrapped[1:])
 
     @property
     def cusps(self) -> int:
@@ -169,19 +173,22 @@ class Plan:
     def route(self) -> Route:
         """The path as a pytree, for your own jitted code."""
         check, size = self._question.check, room_for(len(self.waypoints), _LEAST_WAYPOINTS)
-        waypoints = padded(self.waypoints if self.solved else self._question.start[None], size)
-        motions = check.steer(waypoints[:-1], waypoints[1:])
+        is_unwrapped, start = check.robot._unwraps, self._question.start
+        states = padded(self._wrapped if self.solved else start[None], size)
+        motions = check.steer(states[:-1], states[1:])
+        waypoints = padded(self.waypoints if self.solved else start[None], size)
         lengths = np.where(np.arange(1, size) < len(self.waypoints), motions.length, 0)
         status, count = np.array([Route.STATUSES.index(self.status), len(self.waypoints)], np.int32)
         cost, waypoints = np.asarray(self.cost, check.dtype), waypoints.astype(check.dtype)
-        return Route(status, cost, waypoints, count, check.system, motions.steered, lengths)
+        driven = (motions.steered, lengths, motions.flipped)
+        return Route(status, cost, waypoints, count, check.system, *driven, is_unwrapped)
 
     @functools.cached_property
     def lower_bound(self) -> float:
         """A length that no collision-free path between the same two ends can undercut."""
         check, start, regions = self._question[:3]
         if self.solved:
-            return lower_bound(check, start, self.waypoints[-1], self.cost)
+            return lower_bound(check, start, self._wrapped[-1], self.cost)
         if self.status is Status.DISCONNECTED:
             return math.inf
         if not self._question.has_one_goal:
@@ -209,7 +216,11 @@ class Plan:
         steps = [_steps(Parts(*row), step) for row in zip(*parts, strict=True)]
         which = np.repeat(np.arange(len(steps)), [len(fractions) for fractions, _, _ in steps])
         fractions, gears, curvatures = map(np.concatenate, zip(*steps, strict=True))
-        states = check.states_along(motions, which, fractions)
+        if check.robot._unwraps:
+            steps_of = np.diff(self.waypoints, axis=0)[which]
+            states = self.waypoints[which] + fractions[:, None] * steps_of
+        else:
+            states = check.states_along(motions, which, fractions)
         states[fractions == 0] = self.waypoints[:-1]
         lengths = np.asarray(motions.length, float)
         marks = np.cumsum(lengths)[which] - (1 - fractions) * lengths[which]
@@ -244,7 +255,23 @@ def failure(
     question: Question, status: Status, claim: Guarantee | None = None, added: int = 0
 ) -> Plan:
     nowhere = np.zeros((0, question.check.system.dim))
-    return Plan(status, math.inf, nowhere, claim, added, question)
+    return Plan(status, math.inf, nowhere, claim, added, question, nowhere)
+
+
+def success(
+    question: Question, states: HostStates, claim: Guarantee | None = None, added: int = 0
+) -> Plan:
+    """From wrapped waypoints that clear motions join."""
+    check, waypoints = question.check, states
+    motions = check.steer(states[:-1], states[1:])
+    if check.robot._unwraps and question.given_start is not None:
+        rounded = states.astype(check.dtype)
+        turns = whole_turns(check.system, question.given_start, rounded, motions.flipped)
+        lower, upper = host_box(check.system)
+        waypoints = states + np.round(turns / (upper - lower)) * (upper - lower)
+        waypoints[0] = question.given_start
+    cost = float(motions.length.sum(dtype=float))
+    return Plan(Status.SOLVED, cost, waypoints, claim, added, question, states)
 
 
 def _steps(parts: Parts, step: float) -> tuple[Values, Values, Values]:

@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from jaxtyping import Float, Int
+from jaxtyping import Bool, Float, Int
 
 from dispertio_jax._core import (
     AnyArray,
@@ -19,9 +19,14 @@ from dispertio_jax._core import (
     Scalar,
     State,
     States,
+    Tree,
+    array_module,
     checks,
+    sloped_as,
+    static,
+    with_slope_of,
 )
-from dispertio_jax.planning._collision import follow_one, is_flipped
+from dispertio_jax.planning._collision import follow_one
 from dispertio_jax.systems._interface import Steered, System
 
 
@@ -51,6 +56,8 @@ class Route(Frozen):
     _system: System
     _motions: Steered  # the very ones that were checked
     _lengths: AnyVector  # zero for those that fill the shape
+    _flipped: Bool[AnyArray, " motions"]
+    _unwrapped: bool = static()  # whether joints go on past a whole turn
 
     @property
     def solved(self) -> Array:
@@ -75,7 +82,45 @@ def _states_at(route: Route, times: Array) -> States:
         length, a, b = route._lengths[index], route.waypoints[index], route.waypoints[index + 1]
         fraction = 1 - (ends[index] - along) / jnp.where(length > 0, length, 1)
         fraction = jnp.where(fraction < 0, 0, jnp.where(fraction > 1, 1, fraction))
+        if route._unwrapped:
+            return a + fraction * (b - a)
         motion = jax.tree.map(lambda rows: rows[index], route._motions)
-        return follow_one(route._system, motion, is_flipped(route._system, a, b), fraction)
+        return follow_one(route._system, motion, route._flipped[index], fraction)
 
     return jax.vmap(state_at)(times)
+
+
+def whole_turns(system: System, start: AnyVector, waypoints: AnyRows, flipped: AnyArray) -> AnyRows:
+    """What to add to wrapped waypoints, so that they begin at this start and no joint jumps."""
+    xp, (lower, upper) = array_module((system, start, waypoints, flipped)), system.box
+    period = xp.asarray(upper - lower, waypoints.dtype)[None]
+    # Half a turn goes the way that it was steered, so round as the system does.
+    sign = xp.where(flipped, -1.0, 1.0).astype(waypoints.dtype)[:, None]
+    jumps = sign * xp.round(sign * xp.diff(waypoints, axis=0) * (1 / period))
+    first = xp.round((start[None] - waypoints[:1]) / period).astype(waypoints.dtype)
+    turns = xp.cumsum(xp.vstack([first, -jumps]), axis=0)
+    return xp.where(np.array([system.wraps]), turns, 0) * period
+
+
+def with_slopes(route: Route, system: System, start: State, goal: State) -> Route:
+    """Give a route that was found with no gradients those by its ends and its system.
+
+    Its inner waypoints count as fixed.
+    """
+
+    def driven(given: tuple[System, State, State], route: Route) -> Tree:
+        system, start, goal = given
+        rank = jnp.arange(len(route.waypoints), dtype=np.int32)[:, None]
+        ends = jnp.where(rank == 0, start[None], goal[None])
+        is_end = route.solved & ((rank == 0) | (rank >= route.count - 1))
+        waypoints = with_slope_of(jnp.asarray(route.waypoints), jnp.where(is_end, ends, 0))
+        a, b, flipped = waypoints[:-1], waypoints[1:], route._flipped[:, None]
+        motions = jax.vmap(system.steer)(jnp.where(flipped, b, a), jnp.where(flipped, a, b))
+        lengths = jnp.where(route._lengths > 0, jax.vmap(system.distance)(a, b), 0)
+        return lengths.sum(), waypoints, motions, lengths
+
+    fields = (route.cost, route.waypoints, route._motions, route._lengths)
+    cost, waypoints, motions, lengths = sloped_as(driven, fields, (system, start, goal), route)
+    return route._with(
+        cost=cost, waypoints=waypoints, _system=system, _motions=motions, _lengths=lengths
+    )

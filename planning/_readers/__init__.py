@@ -1,26 +1,47 @@
 """Maps, scenes and robots from files."""
 
-from ._maps import companions, load_map
-from ._moveit import load_request, load_scene, read_request
-from ._movingai import Scenario, load_scenarios, scenario_poses
-from ._shapes_json import load_shapes
-from ._tpcap import ParkingCase, load_tpcap
-from ._urdf import free_joints, load_urdf
+from ._arms import (
+    ArmProblem,
+    PlanningScene,
+    chosen_joints,
+    load_moveit,
+    load_request,
+    load_scene,
+    load_urdf,
+    posed_arm,
+    read_model,
+    read_scene,
+)
+from ._maps import (
+    ParkingCase,
+    Scenario,
+    companions,
+    load_map,
+    load_scenarios,
+    load_shapes,
+    load_tpcap,
+    scenario_poses,
+)
 from ._yaml import finite_number
 
 __all__ = [
+    "ArmProblem",
     "ParkingCase",
+    "PlanningScene",
     "Scenario",
+    "chosen_joints",
     "companions",
     "finite_number",
-    "free_joints",
     "load_map",
+    "load_moveit",
     "load_request",
     "load_scenarios",
     "load_scene",
     "load_shapes",
     "load_tpcap",
     "load_urdf",
-    "read_request",
+    "posed_arm",
+    "read_model",
+    "read_scene",
     "scenario_poses",
 ]

@@ -1,13 +1,25 @@
 """What the planners need to know of a body."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 from jaxtyping import Float
 
-from dispertio_jax._core import AnyArray, Axes, Frozen, HostState, Number, State, each
+from dispertio_jax._core import (
+    AnyArray,
+    AnyVector,
+    Axes,
+    Frozen,
+    HostState,
+    Number,
+    State,
+    array_module,
+    each,
+)
+from dispertio_jax.planning._worlds import World
 from dispertio_jax.systems import System
 from dispertio_jax.systems._interface import Steered
 
@@ -26,12 +38,39 @@ class Core(NamedTuple):
     radius: float
 
 
+class Leeway(NamedTuple):
+    """The bounds on the ends of a path. Within a hair beyond them, a start is taken as it is,
+    and a goal is moved onto them."""
+
+    lower: AnyVector
+    upper: AnyVector
+    hair: AnyVector
+    wraps: AnyVector
+
+    def admits(self, states: AnyArray) -> AnyArray:
+        """Along the last axis. False for a NaN too."""
+        xp = array_module((self, states))
+        lower, upper, hair, wraps = (xp.broadcast_to(x, states.shape) for x in self)
+        within = (states >= lower - hair) & (states <= upper + hair)
+        return (xp.isfinite(states) & (within | wraps)).all(axis=-1)
+
+    def as_goal(self, state: AnyVector) -> AnyVector:
+        """For a whole state, or its first axes."""
+        xp = array_module((self, state))
+        lower, upper, hair, wraps = (x[: len(state)] for x in self)
+        inside = xp.clip(state, lower, upper)
+        return xp.where((abs(inside - state) <= hair) & ~wraps, inside, state)
+
+
 class Robot(Frozen):
     """A body that a state places in the world; by default, a point at its first coordinates.
 
     A subclass is a frozen dataclass and a pytree. It defines `segments` and `speeds`, for one
     state or motion; the rest is optional. See docs/extending.md.
     """
+
+    # Whether its motors would take a wrapped angle for a whole turn, so rows must not jump.
+    _unwraps: ClassVar[bool] = False
 
     def segments(self, state: State, dim: int) -> Segments:
         """Where the body is, in a world of `dim` axes."""
@@ -90,3 +129,14 @@ class Robot(Frozen):
     def pair_names(self, gap: int) -> tuple[str, str]:
         """The two parts that one of `self_gaps` lies between."""
         return "the robot", "itself"
+
+    def _leeway(self, system: System) -> Leeway:
+        return Leeway(*system.box, np.zeros(system.dim), np.array(system.wraps))
+
+    def _compact(self) -> "Robot":
+        """Without what no kernel reads."""
+        return self
+
+    def _meeting(self, world: World) -> tuple["Robot", World]:
+        """The two, once each has taken in what the world's file says about the robot."""
+        return self, world._with_no_arm()

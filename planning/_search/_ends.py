@@ -17,7 +17,7 @@ class Ends:
         self.question = question
         check, start, regions = question[:3]
         goals = [region.some_states(start) for region in regions]
-        valid = check.valid(np.vstack([start, *goals]))
+        valid = check.valid(np.vstack([start, *goals]), as_ends=True)
         shares = np.split(valid[1:], np.cumsum([len(states) for states in goals[:-1]], dtype=int))
         self.goals_by_region = [
             states[fits] if fits.any() or region.is_one_state else _search(check, region)

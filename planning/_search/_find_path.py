@@ -3,7 +3,7 @@
 import contextlib
 
 from dispertio_jax._core import Numbers, best_precision, checks
-from dispertio_jax.planning._collision import MotionCheck, checked_parts, is_precise_enough
+from dispertio_jax.planning._collision import Keep, MotionCheck, checked_parts, is_precise_enough
 from dispertio_jax.planning._plans import Costs, Goals, Plan, Question, failure
 from dispertio_jax.planning._robots import Robot
 from dispertio_jax.planning._worlds import World
@@ -25,6 +25,7 @@ def find_path(
     *,
     margin: float | None = None,
     budget: int = 20_000,
+    keep: Keep = (),
 ) -> Plan:
     """Plan one query, with no roadmap to build first. The same call gives the same plan.
 
@@ -35,12 +36,13 @@ def find_path(
         shorten: False returns the first path found.
         margin: every motion that clears obstacles by this much is accepted.
         budget: the most samples to try. A way through the map's free space counts as one.
+        keep: a `Constraint` or a list of them, which hold all along the path.
 
     It works in JAX's precision, or in float64 where coordinates are too large for that.
     """
-    _, wanted = checked_parts(system, world, robot, margin)
+    world, robot, wanted = checked_parts(system, world, robot, margin)
     with contextlib.nullcontext() if is_precise_enough(system, world, wanted) else best_precision():
-        check = MotionCheck(system, world, robot, margin)
+        check = MotionCheck(system, world, robot, margin, keep)
         question = Question.of(check, start, goal).with_search(costs, budget)
         ends = Ends(question)
         if ends.fault:

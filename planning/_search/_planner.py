@@ -11,7 +11,7 @@ import numpy as np
 
 from dispertio_jax._core import HostStates
 from dispertio_jax.planning._collision import MotionCheck
-from dispertio_jax.planning._plans import Costs, Plan, Status, failure
+from dispertio_jax.planning._plans import Costs, Plan, Status, failure, success
 from dispertio_jax.systems._interface import confine
 
 from ._band import can_be_pulled, offer_bands, pulled_taut
@@ -219,8 +219,7 @@ class Planner:
                 self._spent += spent
         if final is None:
             return failure(self._question, Status.NO_ROUTE, added=self._spent)
-        cost = float(final.lengths.sum())
-        return Plan(Status.SOLVED, cost, final.states, None, self._spent, self._question)
+        return success(self._question, final.states, added=self._spent)
 
 
 def rounding_of_lengths(check: MotionCheck) -> float:

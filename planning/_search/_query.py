@@ -4,7 +4,7 @@ import networkx as nx
 import numpy as np
 
 from dispertio_jax._core import Indices, Numbers, Values, checks
-from dispertio_jax.planning._plans import Goals, Plan, Question, Status, failure
+from dispertio_jax.planning._plans import Goals, Plan, Question, Status, failure, success
 from dispertio_jax.systems._neighbours import pair_distances
 
 from ._ends import Ends
@@ -76,9 +76,7 @@ class Overlay:
         if route is None:
             return failure(question, Status.NO_ROUTE, claim)
         # The graph's weights are the user's to change, so they steer the search but give no cost.
-        waypoints = self.states[route]
-        lengths = question.check.steer(waypoints[:-1], waypoints[1:]).length
-        return Plan(Status.SOLVED, float(lengths.sum(dtype=float)), waypoints, claim, 0, question)
+        return success(question, self.states[route], claim)
 
     def _shortest_route(self) -> list[int] | None:
         tails, heads = self.links.T

@@ -39,11 +39,11 @@ class Roadmap:
 
     @property
     def world(self) -> World:
-        return self._check.world
+        return self._check.given[0]
 
     @property
     def robot(self) -> Robot:
-        return self._check.robot
+        return self._check.given[1]
 
     @property
     def margin(self) -> float:

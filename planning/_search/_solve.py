@@ -38,7 +38,7 @@ def solve(
     if plain.solved and by_length and not shorten:
         return plain
     planner = Planner(ends, roadmap)
-    plan = planner.plan(planner.known(plain.waypoints) if plain.solved else None, shorten)
+    plan = planner.plan(planner.known(plain._wrapped) if plain.solved else None, shorten)
     if plain.solved and by_length:
         if plan.cost > plain.cost * (1 + rounding_of_lengths(question.check)):
             return plain

@@ -33,8 +33,9 @@ from dispertio_jax._core import (
     varying,
     working_dtype,
 )
-from dispertio_jax.planning._collision import Setting, check_wanted, within_bounds
+from dispertio_jax.planning._collision import Setting, check_wanted
 from dispertio_jax.planning._plans import Goals, Status, failure
+from dispertio_jax.planning._robots import Leeway
 from dispertio_jax.planning._search import Ends, Overlay, Roadmap, neighbour_count, question_for
 from dispertio_jax.systems._interface import System, host_box
 
@@ -47,6 +48,7 @@ class CostToGo(Frozen):
     """Call it with states of shape (..., dim). It works under `jit`, `vmap` and `grad`."""
 
     _setting: Setting
+    _leeway: Leeway
     _nodes: AnyRows  # the roadmap's vertices, padding, and the goal's states
     _remaining: Float[AnyArray, " nodes"]
     _onward: Int[AnyArray, " nodes"]
@@ -103,6 +105,7 @@ def cost_to_go(roadmap: Roadmap, goal: Goals) -> CostToGo:
     )
     field = CostToGo(
         Setting.of(system, roadmap.world, roadmap.robot, roadmap.margin),
+        roadmap.robot._leeway(system),
         np.vstack([padded(roadmap.states, size), padded(goals, total - size)]).astype(dtype),
         remaining.astype(dtype),
         np.where(onward < 0, np.arange(total), onward).astype(np.int32),
@@ -145,7 +148,7 @@ def _link_length(state: State, rest: tuple[System, _Link]) -> Scalar:
 @pooling_rows
 def _best_links(field: CostToGo, given: States) -> _Link:
     system, size = field._setting.system, max(min(len(given), _STATES_AT_ONCE), 1)
-    in_bounds = jax.vmap(functools.partial(within_bounds, system))(given)
+    in_bounds = jnp.asarray(field._leeway.admits(given))
     states = jax.vmap(system.normalize)(jnp.where(in_bounds[:, None], given, field._nodes[:1]))
     groups = jnp.pad(states, ((0, -len(states) % size), (0, 0))).reshape(-1, size, system.dim)
     nodes = lax.map(functools.partial(_first_clear, field), groups).ravel()[: len(states)]
@@ -153,6 +156,8 @@ def _best_links(field: CostToGo, given: States) -> _Link:
     lengths = system._distance_by_axis(list(states.T), list(targets.T))
     has_arrived = lengths <= _ARRIVED * field._setting.finest
     ahead = gather(field._nodes, jnp.where(has_arrived, gather(field._onward, nodes), nodes))
+    if field._setting.robot._unwraps:
+        ahead = given + jax.vmap(system.difference)(states, ahead)
     totals = jnp.where(is_linked, lengths + gather(field._remaining, nodes), jnp.inf)
     return _Link(totals, targets, jnp.where(is_linked[:, None], ahead, given))
 

@@ -24,19 +24,20 @@ from dispertio_jax._core import (
     gather,
     in_any_case,
     in_turn_on_a_cpu,
-    sloped_as,
     stored,
     varying,
 )
 from dispertio_jax.planning._collision import (
+    Keep,
     Setting,
     check_wanted,
+    checked_parts,
     engulfs,
+    is_flipped,
     lanes_for,
-    within_bounds,
 )
-from dispertio_jax.planning._plans import Route, Status
-from dispertio_jax.planning._robots import Robot
+from dispertio_jax.planning._plans import Route, Status, whole_turns, with_slopes
+from dispertio_jax.planning._robots import Leeway, Robot
 from dispertio_jax.planning._search import neighbour_count
 from dispertio_jax.planning._worlds import World
 from dispertio_jax.systems._interface import Steered
@@ -55,29 +56,26 @@ def route(
     robot: Robot | None = None,
     *,
     margin: Number | None = None,
+    keep: Keep = (),
 ) -> Route:
     """The shortest collision-free route through a skeleton. Any argument may be traced.
 
-    The cost has a gradient by start and goal. A bad query gives a status, and never a NaN.
+    The cost, the waypoints and `at` have gradients by the start, the goal and the system. A bad
+    query gives a status, and never a NaN.
     """
     system = checks.instance("skeleton", skeleton, Skeleton).system
     ends = (checks.one_state(*named, system.dim) for named in (("start", start), ("goal", goal)))
-    setting = Setting.of(system, world, robot, margin)
-    return _route(skeleton, setting, *(jnp.asarray(end, float) for end in ends))
+    world, robot, margin = checked_parts(system, world, robot, margin)
+    setting, leeway = Setting.of(system, world, robot, margin, keep), robot._leeway(system)
+    return _route(skeleton, setting, leeway, *(jnp.asarray(end, float) for end in ends))
 
 
 @jax.jit
-def _route(skeleton: Skeleton, setting: Setting, start: State, goal: State) -> Route:
-    found = _search(*lax.stop_gradient((skeleton, setting, start, goal)))
-    return found._with(cost=sloped_as(_outer_lengths, found.cost, (start, goal), found))
-
-
-def _outer_lengths(ends: tuple[State, State], found: Route) -> Scalar:
-    """Only the first and the last motion depend on the ends."""
-    start, goal = (jnp.where(found.solved, end, found.waypoints[0]) for end in ends)
-    is_direct, before_goal = found.count <= 2, found.waypoints[jnp.maximum(found.count - 2, 0)]
-    first = found._system.distance(start, jnp.where(is_direct, goal, found.waypoints[1]))
-    return first + jnp.where(is_direct, 0, found._system.distance(before_goal, goal))
+def _route(
+    skeleton: Skeleton, setting: Setting, leeway: Leeway, start: State, goal: State
+) -> Route:
+    found = _search(*lax.stop_gradient((skeleton, setting, leeway, start, goal)))
+    return with_slopes(found, skeleton.system, start, goal)
 
 
 class _Pairs(NamedTuple):
@@ -107,11 +105,14 @@ class _Round(NamedTuple):
 
 
 @in_turn_on_a_cpu
-def _search(skeleton: Skeleton, setting: Setting, start: State, goal: State) -> Route:
-    system, count, ends = setting.system, len(skeleton.states), jnp.stack([start, goal])
-    in_bounds = jax.vmap(functools.partial(within_bounds, system))(ends)
-    is_number = jnp.isfinite(ends).all(axis=1, keepdims=True)
-    ends = jax.vmap(system.normalize)(jnp.where(is_number, ends, skeleton.states[:1]))
+def _search(
+    skeleton: Skeleton, setting: Setting, leeway: Leeway, start: State, goal: State
+) -> Route:
+    system, count = setting.system, len(skeleton.states)
+    given = jnp.stack([start, leeway.as_goal(goal)])
+    in_bounds = jnp.asarray(leeway.admits(given))
+    given = jnp.where(jnp.isfinite(given).all(axis=1, keepdims=True), given, skeleton.states[:1])
+    ends = jax.vmap(system.normalize)(given)
     nodes, (pairs, lengths) = jnp.vstack([skeleton.states, ends]), _candidates(skeleton, ends)
     tails, heads = pairs.joined().T
     through = _least_through(skeleton, lengths).joined()
@@ -166,7 +167,13 @@ def _search(skeleton: Skeleton, setting: Setting, start: State, goal: State) -> 
     motions = jax.tree.map(lambda rows: gather(rows, used), last.motions)
     driven = jnp.where(jnp.arange(1, len(path), dtype=np.int32) < size, motions.length, 0)
     cost = jnp.where(size > 0, driven.sum(), jnp.inf)
-    return Route(status, cost, gather(nodes, path), size, system, motions, driven)
+    waypoints = gather(nodes, path)
+    flipped = jax.vmap(functools.partial(is_flipped, system))(waypoints[:-1], waypoints[1:])
+    if setting.robot._unwraps:
+        waypoints += whole_turns(system, given[0], waypoints, flipped)
+    return Route(
+        status, cost, waypoints, size, system, motions, driven, flipped, setting.robot._unwraps
+    )
 
 
 def _candidates(skeleton: Skeleton, ends: States) -> tuple[_Pairs, _Pairs]:

@@ -5,10 +5,12 @@ from ._grid import MAX_CELLS, GridWorld, require_size, with_unknown
 from ._laws import check_world
 from ._scene import Scene
 from ._shapes import ShapeWorld
+from ._staging import Attached, Staging
 from ._world import Corners, Field, Lattice, World, clearances, has_users_code
 
 __all__ = [
     "MAX_CELLS",
+    "Attached",
     "Corners",
     "Field",
     "FunctionWorld",
@@ -16,6 +18,7 @@ __all__ = [
     "Lattice",
     "Scene",
     "ShapeWorld",
+    "Staging",
     "World",
     "check_world",
     "clearances",

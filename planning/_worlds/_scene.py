@@ -29,8 +29,11 @@ from dispertio_jax._core import (
     is_traced,
     leaf,
     lesser,
+    moved,
     padded,
     plain_number,
+    quaternion_of,
+    quaternion_product,
     room_for,
     root,
     rotations,
@@ -38,11 +41,13 @@ from dispertio_jax._core import (
 )
 
 from ._cloud import CloudField, clustered
+from ._staging import Staging
 from ._world import Field, World, fold_rows, inset
 
 _SIZES = {"boxes": 3, "spheres": 1, "cylinders": 2, "capsules": 2}  # numbers after the centre
 _SURROUND = 10.0  # metres of free space around a scene with no bounds
 _OPEN_MARGIN, _OPEN_MARGIN_SHARE = 5e-4, 2e-5  # for such a scene: metres, or a part of its size
+_WIDTH = 17  # of a solid's row in a field's table, before its allowances
 _LEAST_ROOM = 64  # rows of a field's table; smaller scenes share compiled code
 
 
@@ -80,6 +85,9 @@ class Scene(World):
     lower: Converted[Numbers | None, AnyVector | None] = leaf(default=None)
     upper: Converted[Numbers | None, AnyVector | None] = leaf(default=None)
     names: Converted[Sequence[str], tuple[str, ...]] = static(default=())
+    _staging: Staging | None = leaf(default=None, kw_only=True)
+    # Added to the gap from each solid to each of a robot's segments.
+    _allowances: Float[AnyArray, "solids segments"] | None = leaf(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
         points = self.points if len(self.points) else np.zeros((0, 3))
@@ -91,6 +99,8 @@ class Scene(World):
         )
         if len(self.names) not in (0, count := sum(len(getattr(self, kind)) for kind in _SIZES)):
             raise ValueError(f"there are {len(self.names)} names for {count} solids")
+        if self._staging is not None and len(self._staging.in_frames) != count:
+            raise ValueError("the rules of this scene's file are for other solids; edit the file")
         if (self.lower is None) != (self.upper is None):
             raise ValueError("give both lower and upper, or neither")
         if self.lower is not None and self.upper is not None:
@@ -144,6 +154,8 @@ class Scene(World):
         table = xp.hstack(
             [rows.reshape(len(rows), math.prod(rows.shape[1:])) for rows in self.solids]
         )
+        if self._allowances is not None:
+            table = xp.hstack([table, self._allowances])
         if not (differentiable or is_traced(self)):
             table, count = padded(table, room_for(len(table), _LEAST_ROOM)), np.int32(len(table))
         cloud = None
@@ -155,13 +167,44 @@ class Scene(World):
     def _clusters(self) -> Float[AnyArray, "clusters 3 points"]:
         return clustered(self.points)
 
+    def _moved(self, poses: Sequence[AnyArray], shares: AnyRows) -> "Scene":
+        """With each solid moved by that pose for which its row of `shares` has a one."""
+        xp, fields, first = array_module((self, poses, shares)), {}, 0
+        for kind in _SIZES:
+            rows = getattr(self, kind)
+            own = shares[first : (first := first + len(rows))]
+            for pose, is_there in zip(poses, own.T, strict=True):
+                turn = xp.tile(quaternion_of(pose[:3, :3]), (len(rows), 1))
+                parts = (
+                    moved(rows[:, :3], pose),
+                    rows[:, 3:-4],
+                    quaternion_product(turn, rows[:, -4:]),
+                )
+                rows = xp.where(is_there[:, None] > 0, xp.hstack(parts), rows)
+            fields[kind] = rows
+        return self._with(**fields)
+
+    def _with_no_arm(self) -> "Scene":
+        """The only frame is then the world's, and the rules for links do not apply."""
+        if self._staging is not None and len(frames := self._staging.frames) > 1:
+            raise ValueError(
+                f"objects are given in the frames {' and '.join(frames)}; plan for the arm that "
+                "has them, or add fixed_frame_transforms"
+            )
+        return self._with(_staging=None) if self._staging is not None else self
+
     def describe_place(self, point: HostState) -> str:
+        return self._with(_allowances=None)._describe_contact(point, 0)
+
+    def _describe_contact(self, point: HostState, segment: int) -> str:
         field = self.field(np.inf, differentiable=True)
         assert isinstance(field, _SceneField)
         axes = list(jnp.asarray(point, float))
         gaps = np.array(
             [_to_solid(row, axes) for row in jnp.asarray(field.table, float)] + [np.inf]
         )
+        if self._allowances is not None:
+            gaps[:-1] += self._allowances[:, segment]
         if field.cloud is not None and field.cloud.at(axes) < gaps.min():
             return "the point cloud"
         numbered = [f"{kind}[{i}]" for kind in _SIZES for i in range(len(getattr(self, kind)))]
@@ -196,7 +239,7 @@ def _checked_rows(kind: str, given: Numbers) -> AnyRows:
 def _to_solid(row: Array, point: Axes) -> Array:
     """The signed distance, from a row of `Solids` side by side."""
     offset = [x - centre for x, centre in zip(point, row[:3], strict=True)]
-    turn, halves, (around_axis, all_round) = row[3:12].reshape(3, 3), row[12:15], row[15:]
+    turn, halves, (around_axis, all_round) = row[3:12].reshape(3, 3), row[12:15], row[15:_WIDTH]
     u, v, w = (
         abs(offset[0] * turn[0, i] + offset[1] * turn[1, i] + offset[2] * turn[2, i]) - halves[i]
         for i in range(3)
@@ -218,8 +261,14 @@ class _SceneField(Field):
     cloud: CloudField | None
 
     def at(self, point: Axes) -> Array:
+        return self._with(table=self.table[:, :_WIDTH])._at_segments(point)
+
+    def _at_segments(self, point: Axes) -> Array:
         def add_solid(row: Array, nearest: Array) -> Array:
-            return lesser(nearest, _to_solid(row, point))
+            gaps = _to_solid(row, point)
+            if len(row) > _WIDTH:
+                gaps += row[_WIDTH:].reshape(-1, *[1] * (gaps.ndim - 1))
+            return lesser(nearest, gaps)
 
         nearest = fold_rows(self.table, self.count, add_solid, inset(point, self.lower, self.upper))
         return nearest if self.cloud is None else jnp.minimum(nearest, self.cloud.at(point))

@@ -50,6 +50,10 @@ class Field(Frozen):
         nearer to zero."""
         raise NotImplementedError
 
+    def _at_segments(self, point: Axes) -> Array:
+        """`at` for a body: along the first axis, the points belong to its segments."""
+        return self.at(point)
+
     def along(self, start: Axes, end: Axes) -> Array:
         """Optional: the distance from whole segments to the nearest edge of an obstacle."""
         raise NotImplementedError
@@ -131,6 +135,12 @@ class World(Frozen):
     def describe_place(self, point: HostState) -> str:
         """What blocks the nearest blocked place, in words."""
         return "an obstacle"
+
+    def _with_no_arm(self) -> "World":
+        return self
+
+    def _describe_contact(self, point: HostState, segment: int) -> str:
+        return self.describe_place(point)
 
     def _by_axis(self, xy: Numbers) -> list[Array]:
         points = jnp.asarray(checks.finite("xy", xy), float)

@@ -1,6 +1,7 @@
 """What a system is, and the laws that it must keep."""
 
 from ._box import confine, contains, host_box, spread_states, wrapped
+from ._constraint import Constraint, WithinBounds
 from ._laws import Violation, check_system, worst_cases
 from ._system import (
     Motion,
@@ -13,18 +14,21 @@ from ._system import (
     has_heading,
     has_plain_norm,
     is_built_in,
+    one_way_views,
     require_symmetry,
     require_system,
 )
 from ._vehicle import Vehicle, pose
 
 __all__ = [
+    "Constraint",
     "Motion",
     "Parts",
     "Steered",
     "System",
     "Vehicle",
     "Violation",
+    "WithinBounds",
     "border_is_unknown",
     "check_system",
     "confine",
@@ -35,6 +39,7 @@ __all__ = [
     "has_plain_norm",
     "host_box",
     "is_built_in",
+    "one_way_views",
     "pose",
     "require_symmetry",
     "require_system",

@@ -107,6 +107,10 @@ def _excesses(
         yield "follow: it agrees with interpolate", abs(mismatch).max()
     moved = abs(system.difference(at, soon)) - system.speed_limits(motion) * (1 - t) / 16
     yield "speed_limits: no coordinate moves faster", moved.max()
+    for constraint in system.constraints:
+        change = abs(constraint.gaps(soon) - constraint.gaps(at))
+        too_much = change - constraint.speeds(system, motion) * (1 - t) / 16
+        yield f"{type(constraint).__name__}.speeds: no gap changes faster", jnp.max(too_much)
     yield "distance_at_least: it is no more than the distance", system.distance_at_least(gap) - ab
     if defines(system, "distance_at_most"):
         yield "distance_at_most: it is no less than the distance", ab - system.distance_at_most(gap)

@@ -25,6 +25,8 @@ from dispertio_jax._core import (
     wrap,
 )
 
+from ._constraint import Constraint
+
 _BUILT_IN = "dispertio_jax.systems."
 _DERIVED = (
     *("steer", "steer_forwards", "follow", "gears", "parts", "controls"),
@@ -127,6 +129,11 @@ class System(Frozen):
     def symmetrized(self) -> "System":
         """A symmetric system by whose distance samples are spread; by default the longer way."""
         return self if self.symmetric else _EitherWay(self.lower, self.upper, self)
+
+    @property
+    def constraints(self) -> tuple[Constraint, ...]:
+        """What every motion must keep, beside its bounds."""
+        return ()
 
     @property
     def distance_name(self) -> str:
@@ -320,6 +327,11 @@ def directions(system: System) -> tuple[System, ...]:
     return (
         (system,) if system.symmetric else (system, _Backwards(system.lower, system.upper, system))
     )
+
+
+def one_way_views(system: System) -> tuple[System, ...]:
+    """Systems whose longest distance is this one's."""
+    return directions(system.inner) if isinstance(system, _EitherWay) else (system,)
 
 
 def require_symmetry(system: System, purpose: str) -> None:

@@ -1,5 +1,6 @@
 """`route` and `cost_to_go`, held to `query`."""
 
+import dataclasses
 import functools
 
 import chex
@@ -234,3 +235,19 @@ def test_a_host_plan_goes_into_jitted_code(city, city_roadmap):
     assert not at(
         planning.solve(city_roadmap, (-1, 0, 0), (1, 1, 0)).route, np.linspace(0, 1, 2000)
     )[0]
+
+
+@pytest.mark.parametrize("kind", [systems.ReedsShepp, systems.Dubins, systems.DifferentialDrive])
+def test_a_route_has_true_gradients_by_its_ends_and_its_system(x64, kind):
+    world = planning.ShapeWorld((0, 0), (10, 10), [(5, 5, 1.5)])
+    skeleton = planning.skeleton(car := kind((0, 0), (10, 10), 0.8), dj.halton(car, 60))
+
+    def figures(x):
+        changed = dataclasses.replace(skeleton, system=kind((0, 0), (10, 10), x[6]))
+        route = planning.route(changed, world, x[:3], x[3:6])
+        return jnp.append(route.at(jnp.array([0.05, 0.5, 0.97])).ravel(), route.cost)
+
+    x, value = np.array([1.5, 2, 0.3, 8.5, 8, 1, 0.8]), jax.jit(figures)
+    expected = [(value(x + step) - value(x - step)) / 2e-6 for step in 1e-6 * np.eye(7)]
+    assert abs(np.array(expected)[:, -1]).min() > 0
+    np.testing.assert_allclose(jax.jit(jax.jacrev(figures))(x).T, expected, atol=1e-5)

@@ -124,6 +124,13 @@ def test_spheres_contain_the_surface_within_the_overshoot(tmp_path, kind):
         ('lower="-3"', 'lower="4"', "lower limit is above"),
         ('xyz="0.3 0 0"', 'xyz="0.3 0"', "a.urdf"),
         ("</robot>", "", "bad XML"),
+        ("</robot>", '<loop_joint name="a"/></robot>', "closes a chain"),
+        ("<mimic ", "<mimick ", "did you mean <mimic>"),
+        ("multiplier=", "multipler=", "did you mean multiplier="),
+        ('rpy="1 2 3"', 'wxyz="1 0 0 0"', "wxyz=, which cannot be read"),
+        ('<axis xyz="0 1 0"/>', '<axis xyz="0 1 0"/><axis xyz="1 0 0"/>', "2 different <axis>s"),
+        ("visual>", "colision>", "did you mean <collision>"),
+        ("visual>", "bumper>", "<bumper> has a shape"),
     ],
 )
 def test_a_bad_urdf_says_what_to_do(tmp_path, old, new, cause):
@@ -139,3 +146,52 @@ def test_an_srdf_decides_what_may_touch(tmp_path):
     assert planning.load_urdf(TREE, tmp_path / "a.srdf").may_touch == (("tip", "tail"),)
     with pytest.raises(ValueError, match="not an SRDF"):
         planning.load_urdf(TREE, TREE)
+
+
+def test_what_is_never_read_may_hold_anything(file):
+    plugin = "<gazebo><sensor:camera a:b='1'>$(find a)/${b}</sensor:camera></gazebo></robot>"
+    text = TREE.read_text().replace("</robot>", plugin).replace("gone", "${gone}")
+    assert planning.load_urdf(file("a.urdf", text)).joint_names == ("spin", "lift", "reach", "wag")
+
+
+@pytest.mark.parametrize("tag", ["capsule", "drake:capsule"])
+def test_a_capsule(tmp_path, tag):
+    arm = planning.load_urdf(one_link(tmp_path, f'<{tag} radius="0.03" length="0.3"/>'))
+    spheres = np.asarray(arm.spheres([0.0]))
+    assert 0.18 <= (spheres[:, 2] + spheres[:, 3]).max() <= 0.19
+
+
+XACRO = """<robot name="a" xmlns:xacro="http://www.ros.org/wiki/xacro">
+    <xacro:arg name="reach" default="0.2"/><xacro:include filename="$(find parts)/ball.xacro"/>
+    <link name="a"/><xacro:ball name="b" x="${2 * $(arg reach)}"/>
+    <gazebo>$(find not_installed)/control.yaml</gazebo>
+    <joint name="j" type="continuous"><parent link="a"/><child link="b"/></joint></robot>"""
+
+
+def test_xacro_is_expanded(file):
+    macro = """<robot xmlns:xacro="http://www.ros.org/wiki/xacro">
+        <xacro:macro name="ball" params="name x">
+        <link name="${name}"><collision><origin xyz="${x} 0 0"/>
+        <geometry><sphere radius="${pi / 100}"/></geometry></collision></link>
+        </xacro:macro></robot>"""
+    path = file("a.urdf.xacro", XACRO)
+    with pytest.raises(ValueError, match="--package parts=FOLDER"):
+        planning.load_urdf(path)
+    file("parts/ball.xacro", macro)
+    for arguments, x in (({}, 0.4), ({"reach": 0.5}, 1.0)):
+        spheres = planning.load_urdf(path, xacro=arguments).spheres([0.0])
+        np.testing.assert_allclose(spheres, [(x, 0, 0, np.pi / 100)], atol=1e-6)
+    with pytest.raises(ValueError, match="no xacro argument named raech"):
+        planning.load_urdf(path, xacro={"raech": 1})
+    with pytest.raises(ValueError, match="reaches into Python"):
+        planning.load_urdf(file("b.xacro", XACRO.replace("2 *", "(lambda: ().__class__)() or")))
+
+
+def test_poses_agree_with_yourdfpy_on_a_real_robot(data):
+    path = data / "arms/fetch_spherized.urdf"
+    arm, theirs = planning.load_urdf(path), oracle("yourdfpy").URDF.load(path, load_meshes=False)
+    theirs.update_cfg(
+        dict(zip(arm.joint_names, state := random_states(arm.system, 1)[0], strict=True))
+    )
+    for link in ("gripper_link", "head_tilt_link"):
+        np.testing.assert_allclose(arm.pose(state, link), theirs.get_transform(link), atol=1e-5)

@@ -7,9 +7,9 @@ from typing import NamedTuple, TypeAlias
 import yaml
 
 from dispertio_jax._core import PathLike, match_loosely, read_text
+from dispertio_jax.planning._readers._yaml import compose, finite_number
 
 from ._occupancy import Thresholds
-from ._yaml import compose, finite_number
 
 _Value: TypeAlias = str | list[str | None] | None
 _TRUTH = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}

@@ -1,0 +1,285 @@
+"""Every joint of a robot, and the `Linkage` that is left when some move and the rest are held."""
+
+import collections
+import contextlib
+import math
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import networkx as nx
+import numpy as np
+from jaxtyping import Float
+
+from dispertio_jax._core import (
+    AnyArray,
+    AnyVector,
+    Frozen,
+    HostState,
+    Number,
+    Pose,
+    array_module,
+    checks,
+    composed,
+    is_traced,
+    static,
+)
+from dispertio_jax.systems import Euclidean
+
+from ._linkage import Linkage
+
+KINDS = ("revolute", "continuous", "prismatic", "fixed")
+# How far beyond its limit a measured or rounded position may lie: radians, or metres.
+_HAIR = {"revolute": 0.01, "continuous": 0.0, "prismatic": 0.002}
+_TURN = (-math.pi, math.pi)
+
+
+class Joint(NamedTuple):
+    name: str
+    kind: str
+    parent: str
+    child: str
+    origin: Pose
+    axis: HostState = np.array([0.0, 0.0, 1.0])
+    limits: tuple[float, float] = _TURN
+    soft_limits: tuple[float, float] = (-math.inf, math.inf)
+    mimic: tuple[str, float, float] | None = None  # the joint that it follows, a factor, an offset
+    rates: tuple[float, float, float] = (0.0, 0.0, 0.0)  # top speed, acceleration, jerk; or zero
+
+    @property
+    def is_free(self) -> bool:
+        return self.kind != "fixed" and self.mimic is None
+
+
+class JointTree(Frozen):
+    """Link 0 is the root, and joint i carries link i + 1. Parents come before their children.
+
+    A free joint is one that is neither fixed nor follows another. All values may be traced.
+    """
+
+    base: Float[AnyArray, "4 4"]
+    origins: Float[AnyArray, "joints 4 4"]
+    alignments: Float[AnyArray, "joints 4 4"]  # each turns z onto its joint's axis
+    couplings: Float[AnyArray, "joints 2"]  # a factor and an offset, from the leader's value
+    rates: Float[AnyArray, "joints 3"]
+    limits: Float[AnyArray, "free 2"]
+    soft_limits: Float[AnyArray, "free 2"]
+    values: Float[AnyArray, " free"]  # where each stands, unless it moves
+    is_given: Float[AnyArray, " free+1"]  # one if the user chose that value; the last is the base's
+    link_names: tuple[str, ...] = static()
+    joint_names: tuple[str, ...] = static()
+    parents: tuple[int, ...] = static()  # the link that each joint stands on
+    kinds: tuple[str, ...] = static()
+    leaders: tuple[int | None, ...] = static()  # among the free joints
+    free_names: tuple[str, ...] = static()
+    wraps: tuple[bool, ...] = static()  # of the free joints
+
+    @staticmethod
+    def of(links: Sequence[str], joints: Sequence[Joint]) -> "JointTree":
+        root, ordered = _from_the_root(links, joints)
+        by_name = {joint.name: joint for joint in ordered}
+        link_names = (root, *(joint.child for joint in ordered))
+        free = [joint for joint in ordered if joint.is_free]
+        if not free:
+            raise ValueError("no joint can move")
+        free_names = tuple(joint.name for joint in free)
+        wraps, leaders, couplings = [joint.kind == "continuous" for joint in free], [], []
+        for joint in ordered:
+            leader, ratio, offset = _leader(by_name, joint)
+            leaders.append(index := free_names.index(leader.name) if leader.is_free else None)
+            couplings.append((ratio, offset))
+            if index is not None and (joint.kind == "prismatic" or ratio != round(ratio)):
+                wraps[index] = False  # or this joint would jump
+        limits = np.array([joint.limits for joint in free])
+        soft = np.clip([joint.soft_limits for joint in free], limits[:, :1], limits[:, 1:])
+        return JointTree(
+            base=np.eye(4),
+            origins=np.array([joint.origin for joint in ordered]),
+            alignments=np.array([_z_along(joint.axis) for joint in ordered]),
+            couplings=np.array(couplings),
+            rates=np.array([joint.rates for joint in ordered]),
+            limits=limits,
+            soft_limits=soft,
+            values=np.clip(0, *limits.T),
+            is_given=np.zeros(len(free) + 1),
+            link_names=link_names,
+            joint_names=tuple(by_name),
+            parents=tuple(link_names.index(joint.parent) for joint in ordered),
+            kinds=tuple(joint.kind for joint in ordered),
+            leaders=tuple(leaders),
+            free_names=free_names,
+            wraps=tuple(wraps),
+        )
+
+    def free_index(self, name: str) -> int:
+        if name not in self.free_names:
+            raise ValueError(
+                f"{name} is none of the joints that can be set: {', '.join(self.free_names)}"
+            )
+        return self.free_names.index(name)
+
+    def kind_of(self, name: str) -> str:
+        return self.kinds[self.joint_names.index(name)]
+
+    def hair(self, name: str) -> float:
+        return _HAIR[self.kind_of(name)]
+
+    def within_limits(self, name: str, value: Number) -> Number:
+        index, xp = self.free_index(name), array_module((self.limits, value))
+        return value if self.kind_of(name) == "continuous" else xp.clip(value, *self.limits[index])
+
+    def leaders_above(self, link: int) -> set[int]:
+        """The free joints that move a link."""
+        if link == 0:
+            return set()
+        leader = self.leaders[link - 1]
+        return self.leaders_above(self.parents[link - 1]) | (
+            {leader} if leader is not None else set()
+        )
+
+    def with_values(self, values: Mapping[str, Number]) -> "JointTree":
+        """With these free joints standing there."""
+        standing, is_given = list(self.values), list(self.is_given)
+        for name, given in values.items():
+            index, value = self.free_index(name), checks.number(name, given)
+            beyond = array_module((self, value)).abs(self.within_limits(name, value) - value)
+            if not is_traced(beyond) and beyond > self.hair(name):
+                lower, upper = self.limits[index]
+                raise ValueError(
+                    f"{name} is held at {value:g}, but its limits are {lower:g} and {upper:g}"
+                )
+            standing[index], is_given[index] = value, 1.0
+        xp = array_module((standing, is_given))
+        return self._with(values=xp.array(standing), is_given=xp.array(is_given))
+
+    def with_base(self, base: AnyArray) -> "JointTree":
+        xp = array_module(self.is_given)
+        return self._with(base=base, is_given=xp.append(self.is_given[:-1], 1.0))
+
+    def with_link(self, name: str, parent: int) -> "JointTree":
+        """With a further link, fixed at the origin of another."""
+        if name in self.link_names:
+            raise ValueError(f"the arm has a part named {name!r} already; choose another name")
+        xp = array_module(self)
+        rows = {"origins": np.eye(4), "alignments": np.eye(4), "couplings": np.zeros(2)}
+        arrays = {
+            field: xp.concatenate([getattr(self, field), row[None]])
+            for field, row in (rows | {"rates": np.zeros(3)}).items()
+        }
+        return self._with(
+            **arrays,
+            link_names=(*self.link_names, name),
+            joint_names=(*self.joint_names, f"the grip on {name}"),
+            parents=(*self.parents, parent),
+            kinds=(*self.kinds, "fixed"),
+            leaders=(*self.leaders, None),
+        )
+
+    def poses(self, values: AnyVector) -> list[AnyArray]:
+        """Of every link, with the free joints at these values."""
+        return [mount for _, mount in self._with(values=values)._folded(())[0]]
+
+    def linkage(self, moving: Sequence[str]) -> Linkage:
+        axes = [self.free_index(name) for name in moving]
+        (mounts, joints), xp = self._folded(axes), array_module(self)
+        parents, drivers, slides, ratios, origins = zip(*joints, strict=True)
+        lower, upper = self.soft_limits[np.array(axes)].T
+        return Linkage(
+            system=Euclidean(lower, upper, [self.wraps[axis] for axis in axes]),
+            origins=xp.stack(origins),
+            ratios=xp.stack(ratios),
+            mounts=xp.stack([mount[:3] for _, mount in mounts]),
+            parents=parents,
+            drivers=drivers,
+            slides=slides,
+            link_frames=tuple(frame for frame, _ in mounts),
+            link_names=self.link_names,
+            joint_names=tuple(moving),
+        )
+
+    def _folded(self, axes: Sequence[int]) -> tuple[list["_Mount"], list["_Moving"]]:
+        """Joints that do not move become part of the mounts of those that do."""
+        mounts, moving = [_Mount(0, self.base)], []
+        for joint, (parent, kind, leader) in enumerate(
+            zip(self.parents, self.kinds, self.leaders, strict=True)
+        ):
+            frame, mount = mounts[parent]
+            mount = composed(mount, self.origins[joint])
+            if kind != "fixed":
+                (ratio, amount), aligned = self.couplings[joint], self.alignments[joint]
+                if leader is not None and leader not in axes:
+                    amount = amount + ratio * self.values[leader]
+                mount = composed(mount, aligned, _about_z(amount, kind == "prismatic"))
+                if leader in axes:
+                    driver = axes.index(leader)
+                    moving.append(_Moving(frame, driver, kind == "prismatic", ratio, mount[:3]))
+                    frame, mount = len(moving), np.eye(4)
+                mount = composed(mount, aligned.T)
+            mounts.append(_Mount(frame, mount))
+        return mounts, moving
+
+
+class _Mount(NamedTuple):
+    frame: int
+    pose: AnyArray
+
+
+class _Moving(NamedTuple):
+    parent: int
+    driver: int
+    slides: bool
+    ratio: Number
+    origin: AnyArray
+
+
+def _from_the_root(links: Sequence[str], joints: Sequence[Joint]) -> tuple[str, list[Joint]]:
+    """The root link, and the joints depth first."""
+    for kind, names in (("link", links), ("joint", [joint.name for joint in joints])):
+        if twice := [name for name, count in collections.Counter(names).items() if count > 1]:
+            raise ValueError(f"there are two {kind}s named {twice[0]}")
+    tree = nx.MultiDiGraph()
+    tree.add_nodes_from(links)
+    for joint in joints:
+        if missing := {joint.parent, joint.child} - set(links):
+            raise ValueError(f"joint {joint.name} names the link {min(missing)}, which is missing")
+        tree.add_edge(joint.parent, joint.child)
+    with contextlib.suppress(nx.NetworkXNoCycle):
+        cycle = ", ".join(edge[0] for edge in nx.find_cycle(tree, orientation="ignore"))
+        raise ValueError(f"the links {cycle} form a cycle; remove a joint, since URDF is a tree")
+    roots = [link for link in links if not tree.in_degree(link)]
+    if len(roots) != 1:
+        raise ValueError(
+            f"one link must be the root, but {len(roots)} have no parent ({', '.join(roots)}); "
+            "join them with fixed joints"
+        )
+    leading_to = {joint.child: joint for joint in joints}
+    return roots[0], [
+        leading_to[link] for link in nx.dfs_preorder_nodes(tree, roots[0]) if link in leading_to
+    ]
+
+
+def _leader(by_name: Mapping[str, Joint], joint: Joint) -> tuple[Joint, float, float]:
+    """The joint that this one follows in the end, with the factor and the offset."""
+    ratio, offset, seen = 1.0, 0.0, [joint.name]
+    while joint.mimic is not None and joint.kind != "fixed":
+        name, factor, shift = joint.mimic
+        if name in seen or name not in by_name:
+            cause = "and so forms a cycle; remove one mimic" if name in seen else "which is missing"
+            raise ValueError(f"joint {joint.name} mimics {name}, {cause}")
+        joint, ratio, offset = by_name[name], ratio * factor, offset + ratio * shift
+        seen.append(name)
+    return joint, ratio, offset
+
+
+def _z_along(axis: HostState) -> Pose:
+    z = axis / np.linalg.norm(axis)
+    y = np.cross(z, np.eye(3)[abs(z).argmin()])
+    y /= np.linalg.norm(y)
+    pose = np.eye(4)
+    pose[:3, :3] = np.column_stack([np.cross(y, z), y, z])
+    return pose
+
+
+def _about_z(amount: Number, slides: bool) -> AnyArray:
+    xp = array_module(amount)
+    cos, sin, up = (1.0, 0.0, amount) if slides else (xp.cos(amount), xp.sin(amount), 0.0)
+    return xp.array([[cos, -sin, 0, 0], [sin, cos, 0, 0], [0, 0, 1, up], [0, 0, 0, 1]], float)

@@ -1,0 +1,229 @@
+"""Putting an arm, a MoveIt scene and a request together."""
+
+import dataclasses
+from collections.abc import Iterable, Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from dispertio_jax._core import HostState, HostStates, Numbers, PathLike, as_pose, checks, naming
+from dispertio_jax.planning._arms import (
+    OVERSHOOT,
+    Arm,
+    Model,
+    arm_of,
+    holding_attached,
+    matters,
+    placed_scene,
+    refuse_misspelt,
+)
+from dispertio_jax.planning._worlds import Scene, Staging
+from dispertio_jax.systems import Euclidean
+
+from ._objects import NO_STATE, Place, RobotState
+from ._request import JointRange, Request, read_request
+from ._scene import PlanningScene, read_scene
+from ._urdf import chosen_joints, read_model
+
+_STANDS_THERE = 1e-4  # radians or metres: MoveIt's own tolerance for a goal
+
+
+class ArmProblem(NamedTuple):
+    """The arguments of `find_path`, in order."""
+
+    system: Euclidean
+    world: Scene
+    start: HostState
+    goal: HostState | HostStates
+    robot: Arm
+
+
+def load_scene(path: PathLike, arm: Arm | None = None) -> Scene:
+    """Read a MoveIt planning scene. What it says of the robot counts in any plan for an arm.
+
+    Objects that are given in a link's frame go there once the scene meets its arm. To draw or
+    probe the scene by itself, pass the `arm` now.
+    """
+    found = read_scene(path)
+    with naming(path):
+        scene = found.scene()
+        if arm is None:
+            return scene
+        return placed_scene(checks.instance("arm", arm, Arm)._model, scene, _staging(scene))
+
+
+def load_request(
+    path: PathLike, arm: Arm, scene: Scene | None = None
+) -> tuple[HostState, HostState | HostStates]:
+    """The start and the goal of a MoveIt request, for the joints that an arm moves.
+
+    Several goals come as rows. A joint that the start leaves out is where the `scene` has it, and
+    one that a goal leaves out stays at its start. The request must agree with how the arm is
+    held; `load_moveit` sees to that.
+    """
+    request, staging = read_request(path), scene and scene._staging
+    if staging:
+        earlier = dict(zip(staging.joint_names, staging.joint_values.tolist(), strict=True))
+        known = {name: x for name, x in earlier.items() if name in arm.joint_names}
+        request = request._replace(start=request.start.over(NO_STATE._replace(joints=known)))
+    with naming(path):
+        _require_agreement(checks.instance("arm", arm, Arm), request.start)
+        return ends_of(arm, request)
+
+
+def load_moveit(
+    urdf: PathLike,
+    srdf: PathLike | None,
+    scene: PathLike | None,
+    request: PathLike,
+    *,
+    joints: Sequence[str] | None = None,
+    hold: Mapping[str, float] | None = None,
+    base: Numbers | None = None,
+    mounted: bool = False,
+    overshoot: float = OVERSHOOT,
+    packages: Mapping[str, PathLike] | None = None,
+    group: str | None = None,
+    may_touch: Iterable[tuple[str, str]] = (),
+    xacro: Mapping[str, object] | None = None,
+) -> ArmProblem:
+    """Read a whole problem, as the arguments of `find_path`. The options are `load_urdf`'s.
+
+    The request's group and its goal's joints move. The other joints, the base and the objects
+    in the hand are as the request's start has them, or else the scene's robot state.
+    """
+    setting = PlanningScene() if scene is None else read_scene(scene)
+    asked = read_request(request, setting.frames)
+    model = read_model(urdf, srdf, mounted, overshoot, packages, may_touch, xacro)
+    hold = hold or {}
+    with naming(request):
+        moving = chosen_joints(model, joints, group, hold)
+        if moving is None:
+            moving = [name for name in _requested_joints(model, asked) if name not in hold]
+        arm, world = posed_arm(model, moving, hold, base, setting, asked.start)
+        start, goal = ends_of(arm, asked._replace(start=asked.start.over(setting.state)))
+    return ArmProblem(arm.system, world, start, goal, arm)
+
+
+def posed_arm(
+    model: Model,
+    moving: Sequence[str] | None,
+    hold: Mapping[str, float],
+    base: Numbers | None,
+    setting: PlanningScene,
+    start: RobotState = NO_STATE,
+) -> tuple[Arm, Scene]:
+    """Options go before the request's start, and that before the scene's state."""
+    state = start.over(setting.state)
+    refuse_misspelt(model.tree, state.joints, "the robot's state")
+    free = (name for name in state.joints if name in model.tree.free_names)
+    model = model.with_held({name: _held_at(model, name, state.joints[name]) for name in free})
+    model = model.with_held(hold)
+
+    def standing(stated: Place | None) -> Model:
+        if base is None and stated is None:
+            return model
+        pose = stated.pose if stated and base is None else as_pose("base", np.asarray(base))
+        return model._with(tree=model.tree.with_base(pose))
+
+    # Obstacles were placed with the robot in the scene's state, and grasped at the start.
+    scene = setting.scene(start)
+    scene = placed_scene(standing(setting.state.base or start.base), scene, _staging(scene))
+    model = standing(state.base)
+    at_start = _staging(
+        dataclasses.replace(setting, state=state._replace(grips=start.grips)).scene()
+    )
+    for thing in at_start.attached:
+        model = holding_attached(model, thing, at_start)
+    return arm_of(model, moving, hold), scene
+
+
+def _staging(scene: Scene) -> Staging:
+    assert scene._staging is not None
+    return scene._staging
+
+
+def _held_at(model: Model, joint: str, value: float) -> float:
+    """A measured position may lie just beyond a limit. One that lies far beyond was never set."""
+    inside = float(model.tree.within_limits(joint, value))
+    return value if abs(inside - value) <= model.tree.hair(joint) else inside
+
+
+def _requested_joints(model: Model, request: Request) -> list[str]:
+    named = {name for goal in request.goals for name in goal}
+    _refuse_unknown(model, named)
+    if request.group in dict(model.semantics.groups):
+        named |= set(model.group(request.group))
+    if not (joints := [name for name in model.tree.free_names if name in named]):
+        raise ValueError("its goal names no joint of this arm that can move")
+    return joints
+
+
+def _refuse_unknown(model: Model, goal: Iterable[str]) -> None:
+    if unknown := sorted(set(goal) - set(model.tree.joint_names)):
+        raise ValueError(
+            f"the goal names {unknown[0]}, which is none of the joints: "
+            f"{', '.join(model.tree.free_names)}"
+        )
+
+
+def _require_agreement(arm: Arm, start: RobotState) -> None:
+    model, advice = arm._model, "load it all with load_moveit, or"
+    refuse_misspelt(model.tree, start.joints, "the start")
+    if start.base is not None and not any(
+        np.allclose(start.base.pose, pose) for pose in (np.eye(4), model.tree.base)
+    ):
+        raise ValueError(
+            f"the request moves the arm's base; {advice} give load_urdf the same base="
+        )
+    for name in sorted(set(arm.held) & set(start.joints)):
+        value, held = start.joints[name], float(arm.held[name])
+        off = min(abs(value - held), abs(_held_at(model, name, value) - held))
+        if off > _STANDS_THERE and matters(model, name):
+            raise ValueError(
+                f"the start has {name} at {value:g}, but the arm holds it at {held:g}; {advice} "
+                "give load_urdf that value in hold="
+            )
+    if missing := [name for name in start.grips if name not in model.held_parts]:
+        raise ValueError(
+            f"the start has {missing[0]} in attached_collision_objects; {advice} use Arm.holding"
+        )
+
+
+def ends_of(arm: Arm, request: Request) -> tuple[HostState, HostState | HostStates]:
+    if missing := [name for name in arm.joint_names if name not in request.start.joints]:
+        raise ValueError(
+            f"the start has no {missing[0]}; give the scene that has it, or choose the joints that "
+            "move with load_urdf's joints="
+        )
+    start = {name: request.start.joints[name] for name in arm.joint_names}
+    goals = np.array(
+        [_goal_state(arm, request.start.joints | start, goal) for goal in request.goals]
+    )
+    return np.array(list(start.values())), goals if len(goals) > 1 else goals[0]
+
+
+def _goal_state(
+    arm: Arm, start: Mapping[str, float], goal: Mapping[str, JointRange]
+) -> list[float]:
+    tree = arm._model.tree
+    _refuse_unknown(arm._model, goal)
+    ends = {name: start[name] for name in arm.joint_names} | arm.held
+    for name in set(goal) & set(arm.joint_names):
+        wanted, below, above = goal[name]
+        inside = float(tree.within_limits(name, wanted))
+        ends[name] = inside if wanted - below <= inside <= wanted + above else wanted
+    for name in set(goal) - set(arm.joint_names):
+        joint, (wanted, below, above) = tree.joint_names.index(name), goal[name]
+        (ratio, offset), leader = tree.couplings[joint], tree.leaders[joint]
+        there = (
+            start.get(name, 0.0)
+            if leader is None
+            else ratio * ends[tree.free_names[leader]] + offset
+        )
+        if not wanted - below - _STANDS_THERE <= there <= wanted + above + _STANDS_THERE:
+            raise ValueError(
+                f"the goal has {name} at {wanted:g}, but the arm does not move it, and it ends at "
+                f"{there:g}"
+            )
+    return [float(ends[name]) for name in arm.joint_names]

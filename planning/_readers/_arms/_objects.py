@@ -1,0 +1,168 @@
+"""MoveIt's CollisionObject and RobotState, which scenes and requests share."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from dispertio_jax._core import NO_TURN, Pose, as_pose
+from dispertio_jax.planning._arms import OVERSHOOT, Shape, cover_shapes
+from dispertio_jax.planning._readers._yaml import Entry
+from dispertio_jax.planning._worlds import Attached, Scene
+
+_KINDS = {
+    "box": ("boxes", 3),
+    "sphere": ("spheres", 1),
+    "cylinder": ("cylinders", 2),
+    "capsule": ("capsules", 2),
+}
+_OBJECT = "id header type operation pose primitives primitive_poses subframe_names subframe_poses"
+
+
+class Place(NamedTuple):
+    frame: str  # empty for the world's
+    pose: Pose
+
+
+class Solid(NamedTuple):
+    kind: str
+    sizes: list[float]
+    pose: Pose  # in its object
+
+
+class Thing(NamedTuple):
+    name: str
+    place: Place
+    solids: list[Solid]
+    subframes: dict[str, Pose]
+
+
+def read_pose(entry: Entry) -> Pose:
+    entry.only("position translation orientation rotation")
+    place, turn = (
+        entry["position"] or entry["translation"],
+        entry["orientation"] or entry["rotation"],
+    )
+    position = place.numbers(3, "xyz") if place else (0, 0, 0)
+    quaternion = turn.numbers(4, "xyzw") if turn else NO_TURN
+    # ROS 1 leaves a quaternion that was never set all zero.
+    return as_pose("a pose", (*position, *(quaternion if any(quaternion) else NO_TURN)))
+
+
+def frame_of(stamped: Entry) -> str:
+    return stamped["header"].only("frame_id stamp seq")["frame_id"].text("").lstrip("/")
+
+
+def read_thing(entry: Entry, frames: Mapping[str, Place]) -> Thing:
+    """Its frame may be one of the known `frames`."""
+    for key in ("meshes", "mesh_poses", "planes", "plane_poses"):
+        if entry[key].items():
+            raise entry[key].error(
+                "cannot be read; only boxes, spheres, cylinders and capsules can"
+            )
+    shapes, poses = entry.only(_OBJECT)["primitives"].items(), entry["primitive_poses"].items()
+    if len(poses) != len(shapes) and (poses or len(shapes) > 1 or not entry["pose"]):
+        raise entry.error(f"has {len(shapes)} primitives but {len(poses)} primitive_poses")
+    names = [name.text() for name in entry["subframe_names"].items()]
+    if len(names) != len(subposes := entry["subframe_poses"].items()):
+        raise entry.error(f"has {len(names)} subframe_names but {len(subposes)} subframe_poses")
+    frame, outer = frames.get(frame_of(entry), Place(frame_of(entry), np.eye(4)))
+    return Thing(
+        entry["id"].text("an obstacle"),
+        Place(frame, outer @ read_pose(entry["pose"])),
+        list(map(_solid, shapes, poses or [Entry(None)])),
+        dict(zip(names, map(read_pose, subposes), strict=True)),
+    )
+
+
+def _solid(shape: Entry, pose: Entry) -> Solid:
+    name = shape.only("type dimensions polygon")["type"].text().lower()
+    name = {"1": "box", "2": "sphere", "3": "cylinder", "4": "cone", "5": "prism"}.get(name, name)
+    if name not in _KINDS:
+        raise shape["type"].error(f"{name!r:.40} cannot be read; use {', '.join(_KINDS)}")
+    kind, count = _KINDS[name]
+    sizes = shape["dimensions"].numbers(max(count, len(shape["dimensions"].items())))
+    if any(sizes[count:]):  # programs often leave room for three
+        raise shape["dimensions"].error(f"must have {count} numbers, not {len(sizes)}")
+    return Solid(kind, sizes[:count], read_pose(pose))
+
+
+def in_scene_order(things: Iterable[Thing]) -> list[tuple[Thing, Solid]]:
+    order = [kind for kind, _ in _KINDS.values()]
+    solids = [(thing, solid) for thing in things for solid in thing.solids]
+    return sorted(solids, key=lambda pair: order.index(pair[1].kind))
+
+
+def scene_of(things: Iterable[Thing]) -> Scene:
+    """With each solid in the frame of its object's place."""
+    from scipy.spatial.transform import Rotation  # slow to import
+
+    rows: dict[str, list[np.ndarray]] = {kind: [] for kind, _ in _KINDS.values()}
+    solids = in_scene_order(things)
+    for thing, (kind, sizes, own) in solids:
+        pose = thing.place.pose @ own
+        turn = Rotation.from_matrix(pose[:3, :3]).as_quat()
+        rows[kind].append(np.concatenate([pose[:3, 3], sizes, turn]))
+    boxes, spheres, cylinders, capsules = map(np.array, rows.values())
+    return Scene(boxes, spheres, cylinders, capsules, names=[thing.name for thing, _ in solids])
+
+
+class Grip(NamedTuple):
+    link: str
+    thing: Thing  # with no solids, if it is taken from the world
+    touches: tuple[str, ...]
+
+    def attached(self) -> Attached:
+        solids, frame = scene_of([self.thing]), self.thing.place.frame
+        spheres, reached = cover_shapes([Shape(solids, np.eye(4))], OVERSHOOT)
+        return Attached(spheres, self.thing.name, self.link, frame, self.touches, reached, solids)
+
+
+class RobotState(NamedTuple):
+    joints: dict[str, float]
+    speeds: dict[str, float]
+    base: Place | None
+    grips: dict[str, Grip]
+
+    def over(self, earlier: "RobotState") -> "RobotState":
+        return RobotState(
+            earlier.joints | self.joints,
+            self.speeds,
+            self.base or earlier.base,
+            earlier.grips | self.grips,
+        )
+
+
+NO_STATE = RobotState({}, {}, None, {})
+
+
+def read_state(state: Entry, frames: Mapping[str, Place]) -> RobotState:
+    state.only("joint_state multi_dof_joint_state attached_collision_objects is_diff")
+    joints = state["joint_state"].only("header name position velocity effort")
+    names = [name.text() for name in joints["name"].items()]
+    if len(set(names)) < len(names):
+        raise joints["name"].error(f"has {max(names, key=names.count)} twice")
+    # A driver that measures no speeds writes none, or NaN.
+    speeds = [0.0 if "nan" in x.text().lower() else x.number() for x in joints["velocity"].items()]
+    virtual = state["multi_dof_joint_state"].only("header joint_names transforms twist wrench")
+    if len(bases := virtual["transforms"].items()) > 1:
+        raise virtual.error("has more than one transform, but only the base's can be read")
+    return RobotState(
+        dict(zip(names, joints["position"].numbers(len(names)), strict=True)),
+        dict(zip(names, speeds, strict=False)),
+        Place(frame_of(virtual), read_pose(bases[0])) if bases else None,
+        dict(_grips(state["attached_collision_objects"], frames)),
+    )
+
+
+def _grips(entries: Entry, frames: Mapping[str, Place]) -> Iterator[tuple[str, Grip]]:
+    for entry in entries.items():
+        held = entry.only("link_name object touch_links detach_posture weight")["object"]
+        if (operation := held["operation"].choice("add", "remove", "append", "move")) != "add":
+            raise held["operation"].error(
+                f"{operation} cannot be read for an attached object; save the whole scene after it"
+            )
+        link, thing = entry["link_name"].text(), read_thing(held, frames)
+        if thing.solids and not frame_of(held):  # MoveIt would take the world, and people the link
+            raise held.error(f"needs a header.frame_id, such as {link}")
+        yield thing.name, Grip(link, thing, tuple(x.text() for x in entry["touch_links"].items()))

@@ -1,0 +1,5 @@
+"""Triangles from mesh files."""
+
+from ._load_mesh import load_mesh
+
+__all__ = ["load_mesh"]

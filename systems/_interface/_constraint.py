@@ -1,0 +1,65 @@
+"""Gaps that must stay positive along every motion, beside those to obstacles."""
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from dispertio_jax._core import AnyVector, Axes, Frozen, Number, State, Tree, each, static
+
+_BOUNDS_SLACK = 1e-4  # of an axis's range
+
+
+class Constraint(Frozen):
+    """Something to keep at all times, such as a speed or a hitch angle.
+
+    A subclass is a frozen dataclass and a pytree. It defines `gaps` and `speeds`, for one state
+    or motion. List it in a system's `constraints`, or give it to a planner as `keep=`.
+    """
+
+    def gaps(self, state: State) -> Array:
+        """One number or a vector. A state is allowed if all are positive."""
+        raise NotImplementedError(f"{type(self).__name__} does not define gaps(state)")
+
+    def speeds(self, system: Tree, motion: Tree) -> Array:
+        """For each gap or for all, the most that it changes per unit of t along a motion."""
+        raise NotImplementedError(f"{type(self).__name__} does not define speeds(system, motion)")
+
+    @property
+    def tolerance(self) -> Number:
+        """A motion whose gaps stay above this is never refused. Less is more work."""
+        return 1e-3
+
+    def for_robot(self, robot: Tree) -> "Constraint":
+        """Planners call this first, so that a constraint can keep the robot as a field."""
+        return self
+
+    def at_states(self, states: Axes) -> Array:
+        """`gaps` for many states, whose axes come last. Redefine it only for speed."""
+        gaps = each(
+            lambda axes: jnp.ravel(self.gaps(jnp.stack(axes))), list(states), states[0].ndim
+        )
+        return gaps.astype(states[0].dtype)
+
+
+class WithinBounds(Constraint):
+    """Some axes of a system stay in its box. A state may lie right on a bound."""
+
+    lower: AnyVector
+    upper: AnyVector
+    axes: tuple[int, ...] = static()
+
+    def gaps(self, state: State) -> Array:
+        lower, upper = (jnp.asarray(corner, state.dtype) for corner in (self.lower, self.upper))
+        inset = jnp.minimum(state - lower, upper - state) / (upper - lower)
+        return inset[np.array(self.axes, np.int32)] + _BOUNDS_SLACK
+
+    def speeds(self, system: Tree, motion: Tree) -> Array:
+        # A system may have left the limits at their default for axes that move no body.
+        change = abs(system.difference(system.follow(motion, 0.0), system.follow(motion, 1.0)))
+        limits = jnp.maximum(system.speed_limits(motion), change)
+        shares = limits / jnp.asarray(self.upper - self.lower, limits.dtype)
+        return shares[np.array(self.axes, np.int32)]
+
+    @property
+    def tolerance(self) -> Number:
+        return _BOUNDS_SLACK
