@@ -12,8 +12,10 @@ from dispertio_jax._core import Frozen, gather, on_wanted
 from dispertio_jax.systems import System
 from dispertio_jax.systems._interface import defines, one_way_views
 
-_CELLS_AT_ONCE = 256
-_ROUNDING = 1 - 1e-5
+# XLA runs a distance with short sums many times faster on a small batch, but rounds it otherwise
+# than on a whole grid. So small batches only sift, and ties fall as in the dense method.
+_SIFTED_AT_ONCE, _MEASURED_AT_ONCE = 64, 256
+_ROUNDING = 1 - 1e-3
 
 
 class Rim(Frozen):
@@ -26,23 +28,24 @@ class Rim(Frozen):
 
     def nearer(self, system: System, state: Array) -> Array:
         """The distance to each cell that the state is nearer to than all before; else infinity."""
-        ways = one_way_views(system)
-        if len(ways) == 1 and not defines(system, "distance_at_least"):  # too few could be skipped
-            distances = system._distance_by_axis(list(state), self.coordinates)
+        point, ways = list(state), one_way_views(system)
+        if len(ways) == 1 and not defines(
+            system, "distance_at_least"
+        ):  # sifting would save nothing
+            distances = system._distance_by_axis(point, self.coordinates)
             return jnp.where(distances < self.values, distances, np.inf)
+
+        def measured(way: System, wanted: Array, size: int) -> Array:
+            def measure(some: Array) -> Array:
+                return way._distance_by_axis(point, [gather(x, some) for x in self.coordinates])
+
+            return on_wanted(measure, wanted, jnp.full_like(self.values, np.inf), size)
+
         hopeful = self.values > 0
         if defines(system, "distance_at_least"):
-            least = system._distance_to_box(list(state), self.coordinates, self.coordinates)
+            least = system._distance_to_box(point, self.coordinates, self.coordinates)
             hopeful &= least * _ROUNDING < self.values
-        distances = jnp.zeros_like(self.values)
         for way in ways:
-
-            def measure(some: Array, way: System = way) -> Array:
-                return way._distance_by_axis(
-                    list(state), [gather(x, some) for x in self.coordinates]
-                )
-
-            found = on_wanted(measure, hopeful, jnp.full_like(distances, np.inf), _CELLS_AT_ONCE)
-            distances = jnp.maximum(distances, found)
-            hopeful &= distances < self.values
-        return jnp.where(hopeful, distances, np.inf)
+            hopeful &= measured(way, hopeful, _SIFTED_AT_ONCE) * _ROUNDING < self.values
+        distances = measured(system, hopeful, _MEASURED_AT_ONCE)
+        return jnp.where(distances < self.values, distances, np.inf)

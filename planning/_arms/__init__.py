@@ -4,13 +4,21 @@ from ._arm import Arm, arm_of
 from ._cover import OVERSHOOT, Shape, Triangles, cover_shapes
 from ._joint_tree import KINDS, Joint, JointTree
 from ._model import LinkPairs, Model, NamedState, Semantics
-from ._staged import SAME_PLACE, holding_attached, matters, placed_scene, refuse_misspelt
+from ._staged import (
+    SAME_PLACE,
+    WORLD_FRAMES,
+    holding_attached,
+    matters,
+    placed_scene,
+    refuse_misspelt,
+)
 from ._touching import pair_of
 
 __all__ = [
     "KINDS",
     "OVERSHOOT",
     "SAME_PLACE",
+    "WORLD_FRAMES",
     "Arm",
     "Joint",
     "JointTree",

@@ -45,7 +45,7 @@ class Cover(NamedTuple):
 
 def _joined(covers: Sequence[Cover]) -> Cover:
     spheres, overshoots = zip(Cover(np.zeros((0, 4)), 0.0), *covers, strict=True)
-    return Cover(np.vstack(spheres), max(overshoots))
+    return Cover(np.vstack(spheres), float(max(overshoots)))
 
 
 def cover_shapes(shapes: Sequence[Shape], overshoot: float) -> Cover:

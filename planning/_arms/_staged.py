@@ -23,7 +23,7 @@ from ._joint_tree import JointTree
 from ._model import LinkPairs, Model
 from ._touching import pair_of
 
-_WORLD_FRAMES = ("world", "map", "odom", "odom_combined")
+WORLD_FRAMES = ("world", "map", "odom", "odom_combined")
 _EVERYWHERE = 1e9  # metres of padding
 SAME_PLACE = 1e-6  # radians or metres
 
@@ -120,7 +120,7 @@ def refuse_misspelt(tree: JointTree, names: Collection[str], where: str) -> None
 
 
 def _frame_pose(model: Model, staging: Staging, frame: str) -> AnyArray:
-    tree, worlds = model.tree, (*_WORLD_FRAMES, *model.world_frames)
+    tree, worlds = model.tree, (*WORLD_FRAMES, *model.world_frames)
     if frame not in tree.link_names[1:] and frame in ("", *worlds):
         return np.eye(4)
     if frame not in tree.link_names:

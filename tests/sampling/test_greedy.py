@@ -249,3 +249,35 @@ def test_theorem_2(system, dimension):
         apart = np.asarray(all_distances(system, samples.states[:n], samples.states[:n]))
         assert apart[~np.eye(n, dtype=bool)].min() >= d[n - 1] * (1 - 1e-5)
         assert 0.1 < n * (from_middle < d[n - 1] / 2).mean() <= 1
+
+
+class Uphill(BareSquare):
+    symmetric = False
+
+    def distance(self, a, b):
+        return jnp.linalg.norm((b - a) * jnp.array([1, 1.37])) + 0.3 * (b[0] - a[0])
+
+
+def test_the_border_fallback_picks_as_a_plain_loop_does(x64):
+    system, shape = Uphill((0, 0), (1, 0.83)), (23, 17)
+    indices = np.indices(shape).reshape(2, -1).T
+    cells = (indices + 0.5) / shape * (1, 0.83)
+    one_way = np.asarray(all_distances(system, cells, cells))
+    apart, is_rim = np.maximum(one_way, one_way.T), ((indices == 0) | (indices + 1 == shape)).any(1)
+    found = dj.dispertio(system, 25, resolution=shape)
+    values, samples, marks = (
+        np.full(len(cells), np.inf),
+        iter(found.states),
+        iter(found.border_points),
+    )
+    # Cells tie, so follow its picks, and see that each was one of the best.
+    for _ in range(25 + len(found.border_points)):
+        options = []
+        for peak in np.flatnonzero(values >= values.max() * (1 - 1e-9)):
+            lowered = np.where(is_rim & (apart[peak] < values), apart[peak], np.inf)
+            nearest = np.flatnonzero((lowered <= lowered.min() * (1 + 1e-9)) & (lowered < np.inf))
+            options += list(nearest) if len(nearest) else [peak]
+        picked = next(marks if is_rim[options[0]] else samples)
+        cell = np.linalg.norm(cells - np.asarray(picked), axis=1).argmin()
+        assert cell in options
+        values = np.minimum(values, apart[cell])

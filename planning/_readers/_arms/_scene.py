@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from dispertio_jax._core import PathLike, inverse_pose, naming
+from dispertio_jax.planning._arms import WORLD_FRAMES
 from dispertio_jax.planning._readers._yaml import Entry, read_messages
 from dispertio_jax.planning._worlds import Scene, Staging
 
@@ -75,7 +76,7 @@ class PlanningScene:
             self.world_frames.add(target)
         elif name == target:
             self.fixed_frames[name] = Place("", pose)
-        elif name in self.world_frames | {"world", "map"}:
+        elif name in self.world_frames:
             raise entry.error(
                 f"moves the world's own frame {name}; MoveIt wants the fixed frame in the header, "
                 "and the world as the child"
@@ -83,7 +84,8 @@ class PlanningScene:
         else:
             frame, outer = self.fixed_frames.get(target, Place(target, np.eye(4)))
             self.fixed_frames[name] = Place(frame, outer @ pose)
-            self.world_frames.add(frame)
+            if name not in WORLD_FRAMES:  # or this may be TF's way round, with a child of the world
+                self.world_frames.add(frame)
 
     def _apply_world(self, world: Entry) -> None:
         if (octomap := world["octomap"].only("header origin octomap"))["octomap"]["data"]:

@@ -173,7 +173,7 @@ def test_an_attached_object_is_kept_clear(file, arm, where):
         ([], {"link_paddings": [1]}, "link_paddings cannot be read"),
         ([], {"link_scale": [{"link_name": "boom", "scale": 1.2}]}, "link_scale must be 1"),
         ([], {"robot_state": crane.state({"lifft": 0.4})}, "lifft, which is no joint"),
-        ([], {"fixed_frame_transforms": [fixed("world", "desk", 1)]}, "the world's own frame"),
+        ([crate(0, "desk")], {"fixed_frame_transforms": [fixed("world", "desk", 1)]}, "frame desk"),
         ([crate(operation=3)], {}, "which the file has not added"),
         ([crate(pose={"position": {"x": 1, "w": 2}})], {}, "w cannot be read"),
         (["..."], {}, "--full-length"),

@@ -158,7 +158,7 @@ def test_what_is_never_read_may_hold_anything(file):
 def test_a_capsule(tmp_path, tag):
     arm = planning.load_urdf(one_link(tmp_path, f'<{tag} radius="0.03" length="0.3"/>'))
     spheres = np.asarray(arm.spheres([0.0]))
-    assert 0.18 <= (spheres[:, 2] + spheres[:, 3]).max() <= 0.19
+    assert 0.18 <= (spheres[:, 2] + spheres[:, 3]).max() <= 0.19 and "overshoot" in repr(arm)
 
 
 XACRO = """<robot name="a" xmlns:xacro="http://www.ros.org/wiki/xacro">
