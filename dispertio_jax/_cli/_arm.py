@@ -7,7 +7,7 @@ import numpy as np
 
 from dispertio_jax import planning
 from dispertio_jax._core import HostState
-from dispertio_jax.planning._arms import OVERSHOOT, Model
+from dispertio_jax.planning._arms import Model
 from dispertio_jax.planning._readers import (
     ArmProblem,
     PlanningScene,
@@ -17,6 +17,7 @@ from dispertio_jax.planning._readers import (
     read_model,
     read_scene,
 )
+from dispertio_jax.planning._spheres import OVERSHOOT
 
 
 def arm_problem(options: Namespace) -> ArmProblem:

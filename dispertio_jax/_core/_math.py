@@ -4,6 +4,7 @@ On a CPU, XLA's own sin, arctan2 and mod cost as much as dozens of multiplicatio
 """
 
 import functools
+import itertools
 import math
 from collections.abc import Callable, Sequence
 
@@ -15,6 +16,7 @@ from jax import Array, lax
 from ._types import AnyArray, Axes, SameTree, Tree
 
 NO_CELL = np.iinfo(np.int32).max
+_MOST_UNROLLED = 8
 
 # Chebyshev fits of (atan(z) / z - 1) / z^2 in z^2 for |z| <= tan(pi / 8), good to rounding.
 _ATAN_32 = (-0.33333286563942743, 0.19991237743030146, -0.14024142841863976, 0.08520492035881333)
@@ -45,12 +47,21 @@ def fused(x: Array) -> Array:
     return jnp.minimum(x, jnp.finfo(x.dtype).max)
 
 
+@jax.custom_jvp
 def stored(x: Array) -> Array:
     """x, computed once and kept in memory, where XLA would repeat it for every reader.
 
     Some versions drop the barrier before they fuse, but none repeats a division.
     """
     return jax.lax.optimization_barrier(x / jnp.where(x == x, 1, 2).astype(x.dtype))
+
+
+@stored.defjvp
+def _stored_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
+    value = stored(primals[0])
+    return value, lax.optimization_barrier(
+        tangents[0] / jnp.where(value == value, 1, 2).astype(value.dtype)
+    )
 
 
 def wrap(x: Array, period: float | Array = 2 * math.pi) -> Array:
@@ -68,6 +79,11 @@ def root(x: Array) -> Array:
 def _root_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
     value = root(primals[0])
     return value, tangents[0] * jnp.where(value > 0, 0.5 / jnp.where(value > 0, value, 1), 0)
+
+
+def hypotenuse(square: Array) -> Array:
+    """`root` of a sum of squares, quicker and never zero, where no gradient is wanted."""
+    return lesser(jnp.sqrt(square + 1e-30), jnp.full_like(square, 1e30))
 
 
 def squared_halves(parts: Axes) -> tuple[Array, Array]:
@@ -160,7 +176,7 @@ def sinc(angle: Array) -> Array:
     return _polynomial([(-1) ** k / math.factorial(2 * k + 1) for k in terms], angle * angle)
 
 
-def gather(rows: AnyArray, index: Array) -> Array:
+def gather(rows: AnyArray, index: AnyArray) -> Array:
     """rows[index] for indices in range, without the code that others would need."""
     return jnp.asarray(rows).at[index].get(mode="clip", wrap_negative_indices=False)
 
@@ -168,6 +184,29 @@ def gather(rows: AnyArray, index: Array) -> Array:
 def lesser(old: Array, new: Array) -> Array:
     """One instruction, where `minimum` takes three to pass on a NaN from either side."""
     return jnp.where(new < old, new, old)
+
+
+def least_of(values: Array) -> Array:
+    """Along the first axis, a few rows at a time. XLA's own reduction is several times slower."""
+    while len(values) > 1:
+        size = -(-len(values) // _MOST_UNROLLED)
+        firsts = [*range(0, len(values) - size, size), len(values) - size]
+        values = stored(functools.reduce(jnp.minimum, (values[i : i + size] for i in firsts)))
+    return values[0]
+
+
+def pushed(stack: Array, size: Array, rows: Array, keep: Array) -> tuple[Array, Array]:
+    """Put the kept of (parts, lanes) rows on a stack, lane by lane."""
+    # Stored, so that every reader sees the same verdicts however it would round them.
+    kept = stored(keep.astype(np.float32)).astype(np.int32)
+    if len(kept) <= _MOST_UNROLLED:
+        *firsts, count = itertools.accumulate(kept, initial=jnp.zeros_like(kept[0]))
+        before = jnp.stack(firsts)
+    else:
+        before, count = jnp.cumsum(kept, axis=0) - kept, kept.sum(axis=0, dtype=np.int32)
+    ends = size + jnp.cumsum(count, dtype=np.int32)
+    places = jnp.where(kept > 0, (ends - count)[None] + before, len(stack))
+    return stack.at[places].set(rows, mode="drop", wrap_negative_indices=False), ends[-1]
 
 
 def as_bits(values: Array) -> Array:

@@ -1,5 +1,6 @@
 """Knowing an arm again, though its spheres and limits may be chosen another way by now."""
 
+import itertools
 import re
 
 import jax
@@ -17,7 +18,9 @@ _ROUNDING = 1e-4  # metres
 
 def likeness(arm: Arm) -> np.ndarray:
     """At a few states, the box around the spheres of each link."""
-    owners, states = np.array(arm._links), spread_points(0, _STATES, len(arm.joint_names))
+    counts = [len(arm._model.spheres[link].spheres) for link in arm._body.layout.links]
+    owners = np.repeat(np.arange(len(counts)), counts)
+    states = spread_points(0, _STATES, len(arm.joint_names))
     boxes = []
     for spheres in np.asarray(jax.vmap(arm.spheres)(states), float):
         for centres, radii in (
@@ -40,11 +43,12 @@ def could_have_built(arm: Arm, text: str, system: System, world: World, states: 
     saved = re.fullmatch(r"Arm\((\d+) joints, (\d+) spheres(, overshoot .*)?\)", text)
     if not saved or int(saved[1]) != len(arm.joint_names) or bool(saved[3]) != (arm.overshoot > 0):
         return False
-    if not saved[3] and int(saved[2]) != len(arm._links):
+    if not saved[3] and text != repr(arm):
         return False
     # That release kept no padding, and let too many links touch.
-    bare, scene = arm._meeting(world)
-    bare = bare._with(_blocks=(), _rigid_pairs=(), _padding=0 * bare._padding)
+    met, scene = arm._meeting(world)
+    model = met._model.allowing(itertools.combinations(met.link_names, 2))
+    bare = arm_of(model._with(padding=0 * model.padding), arm.joint_names)
     gaps = np.asarray(clearance(system, scene, states, bare))
     return bool((gaps > -arm.overshoot - _ROUNDING).all())
 

@@ -1,7 +1,7 @@
 """Arms in space: their joints, and their links as spheres."""
 
 from ._arm import Arm, arm_of
-from ._cover import OVERSHOOT, Shape, Triangles, cover_shapes
+from ._contacts import Nearest, Walls, nearest, walls
 from ._joint_tree import KINDS, Joint, JointTree
 from ._model import LinkPairs, Model, NamedState, Semantics
 from ._staged import (
@@ -16,7 +16,6 @@ from ._touching import pair_of
 
 __all__ = [
     "KINDS",
-    "OVERSHOOT",
     "SAME_PLACE",
     "WORLD_FRAMES",
     "Arm",
@@ -25,14 +24,15 @@ __all__ = [
     "LinkPairs",
     "Model",
     "NamedState",
+    "Nearest",
     "Semantics",
-    "Shape",
-    "Triangles",
+    "Walls",
     "arm_of",
-    "cover_shapes",
     "holding_attached",
     "matters",
+    "nearest",
     "pair_of",
     "placed_scene",
     "refuse_misspelt",
+    "walls",
 ]

@@ -1,11 +1,10 @@
 """Forward kinematics of a tree of joints, and proved bounds on how fast its points move."""
 
 import functools
-from typing import TypeAlias
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 from jaxtyping import Float
 
 from dispertio_jax._core import (
@@ -13,7 +12,6 @@ from dispertio_jax._core import (
     AnyRows,
     Axes,
     Frozen,
-    State,
     array_module,
     moved,
     sincos,
@@ -21,8 +19,6 @@ from dispertio_jax._core import (
     stored,
 )
 from dispertio_jax.systems import Euclidean
-
-Frame: TypeAlias = list[Array]  # its three axes and its origin, each of shape (3, *states)
 
 
 class Linkage(Frozen):
@@ -44,25 +40,39 @@ class Linkage(Frozen):
             raise ValueError(f"{name!r} is none of the links: {', '.join(self.link_names)}")
         return self.link_names.index(name)
 
-    def _amounts(self, state: Axes) -> Array:
+    def amounts(self, state: Axes) -> Array:
+        """How far each joint has moved."""
         driven = jnp.stack([state[axis] for axis in self.drivers])
         return driven * jnp.asarray(self.ratios, driven.dtype).reshape(-1, *[1] * state[0].ndim)
 
-    def frames(self, state: Axes) -> list[Frame]:
-        amounts = stored(self._amounts(state))
-        sines, cosines = map(stored, sincos(amounts))
-        origins, many = jnp.asarray(self.origins, amounts.dtype), amounts.shape[1:]
-        world = jnp.eye(4, 3, dtype=amounts.dtype).reshape(4, 3, *[1] * len(many))
-        frames = [list(jnp.broadcast_to(world, (4, 3, *many)))]
-        for joint, parent in enumerate(self.parents):
-            x, y, z, place = attached(frames[parent], origins[joint])
-            if self.slides[joint]:
-                place = place + amounts[joint][None] * z
-            else:
-                sin, cos = sines[joint][None], cosines[joint][None]
-                x, y = cos * x + sin * y, cos * y - sin * x
-            frames.append([stored(column) for column in (x, y, z, place)])
-        return frames
+    def frames(self, state: Axes) -> Float[Array, "frames 3 4 *states"]:
+        """The columns of each are its three axes and its origin."""
+        amounts = stored(self.amounts(state))
+        many, each = amounts.shape[1:], [1] * (amounts.ndim - 1)
+        (sin, cos), amounts = (
+            (stored(x)[:, None, None] for x in sincos(amounts)),
+            amounts[:, None, None],
+        )
+        still, by_cos, by_sin, by_slide = self._steps(amounts.dtype).reshape(4, -1, 3, 4, *each)
+        steps = stored(still + cos * by_cos + sin * by_sin + amounts * by_slide)
+        world = jnp.eye(3, 4, dtype=amounts.dtype).reshape(3, 4, *each)
+        frames = [jnp.broadcast_to(world, (3, 4, *many))]
+        for step, parent in zip(steps, self.parents, strict=True):
+            frames.append(stored(attached(frames[parent], step)) if parent else step)
+        return lax.optimization_barrier(jnp.stack(frames))
+
+    def _steps(self, dtype: np.dtype) -> Float[Array, "4 joints 3 4"]:
+        """A frame in its parent is the sum of these, times 1, a cosine, a sine and a length."""
+        origins, slides = jnp.asarray(self.origins, dtype), np.array(self.slides)[:, None, None]
+        turns = ~slides & np.array([True, True, False, False])
+        swapped = origins[:, :, np.array([1, 0, 2, 2])] * np.array([[[1, -1, 0, 1]]], dtype)
+        parts = (
+            (~turns, origins),
+            (turns, origins),
+            (turns, swapped),
+            (slides & (np.arange(4) == 3), swapped),
+        )
+        return jnp.stack([jnp.where(is_used, part, 0) for is_used, part in parts])
 
     def joints_above(self, frame: int) -> list[int]:
         """Those that move a frame, nearest first."""
@@ -84,21 +94,33 @@ class Linkage(Frozen):
             points = moved(points, self.origins[joint])
         return xp.stack(levers, axis=1)
 
-    def speeds(self, levers: AnyRows, start: State, step: State) -> Array:
-        """For rows of `levers`, along a straight motion."""
-        first, rates = self._amounts(start), self._amounts(step)
-        farthest, loads = jnp.maximum(abs(first), abs(first + rates)), list(abs(rates))
-        # A slide that is out lengthens the levers of the joints above it.
+    def sweeps(self, levers: AnyRows, farthest: Axes, loads: Axes) -> Array:
+        """For rows of `levers`: the sum of each joint's load times its lever.
+
+        A slide that is out, by up to `farthest`, lengthens the levers of the joints above it.
+        """
+        totals = list(loads)
         for slide in np.flatnonzero(self.slides).tolist():
             for joint in self.joints_above(slide + 1):
                 if not self.slides[joint]:
-                    loads[slide] = loads[slide] + farthest[slide] * abs(rates[joint])
-        columns = jnp.asarray(levers, start.dtype).T
-        return functools.reduce(jnp.add, map(jnp.multiply, columns, loads))
+                    totals[slide] = totals[slide] + farthest[slide] * loads[joint]
+        columns = jnp.asarray(levers, loads[0].dtype).T.reshape(
+            len(totals), -1, *[1] * loads[0].ndim
+        )
+        return functools.reduce(
+            jnp.add, (x * y[None] for x, y in zip(columns, totals, strict=True))
+        )
+
+    def turning_rates(self, rates: Axes) -> list[Array]:
+        """For each frame, the most that it turns: the sum of the rates of the hinges above."""
+        turning = [jnp.zeros_like(rates[0])]
+        for rate, parent, slides in zip(rates, self.parents, self.slides, strict=True):
+            turning.append(turning[parent] if slides else turning[parent] + rate)
+        return turning
 
 
-def attached(frame: Frame, pose: Array) -> Frame:
+def attached(frame: Array, pose: Array) -> Array:
     """Another frame, given in this one. Plain sums keep the digits that a matmul may not."""
-    x, y, z, place = frame
-    columns = [x * pose[0, i] + y * pose[1, i] + z * pose[2, i] for i in range(4)]
-    return [*columns[:3], columns[3] + place]
+    is_origin = (np.arange(4) == 3).reshape(1, 4, *[1] * (frame.ndim - 2))
+    turned = functools.reduce(jnp.add, (frame[:, k, None] * pose[None, k] for k in range(3)))
+    return turned + jnp.where(is_origin, frame[:, 3, None], 0)

@@ -8,16 +8,16 @@ from jaxtyping import Float
 
 from dispertio_jax._core import (
     AnyArray,
-    AnyRows,
     Frozen,
     Number,
     array_module,
     naming,
     note,
+    progress_bar,
     static,
 )
+from dispertio_jax.planning._spheres import Shape, SphereTree, cover_shapes
 
-from ._cover import Shape, cover_shapes
 from ._joint_tree import JointTree
 from ._touching import LinkPair, always_overlapping, neighbours, pair_of
 
@@ -42,7 +42,7 @@ class Semantics(NamedTuple):
 
 class Model(Frozen):
     tree: JointTree
-    spheres: tuple[Float[AnyArray, "n 4"], ...]  # by link, in its own coordinates
+    spheres: tuple[SphereTree, ...]  # by link, in its own coordinates
     padding: Float[AnyArray, " links"]  # kept from the scene, but not from other links
     allowed: LinkPairs = static()
     exempt: LinkPairs = static()  # those of them that no scene's matrix can forbid
@@ -59,10 +59,12 @@ class Model(Frozen):
         shapes: Mapping[str, Sequence[Shape]],
         semantics: Semantics,
         overshoot: float,
+        progress: bool = False,
     ) -> tuple["Model", list[LinkPair]]:
         """With the pairs that the semantics forbid, though they overlap in every state."""
         by_link = tuple(tuple(shapes.get(name, ())) for name in tree.link_names)
-        spheres, reached = _covered(tree.link_names, by_link, overshoot)
+        trees, reached = _covered(tree.link_names, by_link, overshoot, progress)
+        spheres = [np.asarray(one.spheres) for one in trees]
         whole = tree.linkage([name for name in tree.free_names if can_move(tree, name)])
         if semantics.may_touch is None:
             exempt = always_overlapping(whole, spheres, nearly=True)
@@ -72,13 +74,13 @@ class Model(Frozen):
             allowed, lacking = semantics.may_touch | exempt, sorted(exempt - semantics.may_touch)
         padding, frames = np.zeros(len(spheres)), semantics.world_frames
         model = Model(
-            tree, spheres, padding, allowed, exempt, (), frames, reached, False, semantics, by_link
+            tree, trees, padding, allowed, exempt, (), frames, reached, False, semantics, by_link
         )
         return model, lacking
 
     @property
     def solid_links(self) -> list[int]:
-        return [link for link, rows in enumerate(self.spheres) if len(rows)]
+        return [link for link, tree in enumerate(self.spheres) if len(tree.spheres)]
 
     def link_index(self, name: str) -> int:
         if name not in (names := self.tree.link_names):
@@ -120,7 +122,7 @@ class Model(Frozen):
         self,
         link: str,
         name: str,
-        spheres: AnyRows,
+        spheres: SphereTree,
         touches: Iterable[str],
         shapes: Sequence[Shape],
         overshoot: float,
@@ -141,7 +143,7 @@ class Model(Frozen):
         return self._with(tree=self.tree.with_values(values))
 
     def covered_again(self, overshoot: float) -> "Model":
-        spheres, reached = _covered(self.tree.link_names, self.shapes, overshoot)
+        spheres, reached = _covered(self.tree.link_names, self.shapes, overshoot, False)
         return self._with(spheres=spheres, overshoot=reached)
 
 
@@ -158,10 +160,13 @@ def _carrier(tree: JointTree, link: int) -> int:
 
 
 def _covered(
-    names: Sequence[str], shapes: Sequence[Sequence[Shape]], overshoot: float
-) -> tuple[tuple[np.ndarray, ...], float]:
+    names: Sequence[str], shapes: Sequence[Sequence[Shape]], overshoot: float, progress: bool
+) -> tuple[tuple[SphereTree, ...], float]:
     covers = []
-    for name, own in zip(names, shapes, strict=True):
-        with naming(f"link {name}"):
-            covers.append(cover_shapes(own, overshoot))
-    return tuple(cover.spheres for cover in covers), max(cover.overshoot for cover in covers)
+    with progress_bar(progress, "covering", sum(map(len, shapes)), "shapes") as bar:
+        for name, own in zip(names, shapes, strict=True):
+            with naming(f"link {name}"):
+                covers.append(cover_shapes(own, overshoot))
+            bar.update(len(own))
+    trees, reached = zip(*covers, strict=True)
+    return trees, max(reached)

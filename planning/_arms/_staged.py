@@ -14,11 +14,10 @@ from dispertio_jax._core import (
     composed,
     inverse_pose,
     is_traced,
-    moved,
 )
+from dispertio_jax.planning._spheres import Shape
 from dispertio_jax.planning._worlds import Attached, Scene, Staging
 
-from ._cover import Shape
 from ._joint_tree import JointTree
 from ._model import LinkPairs, Model
 from ._touching import pair_of
@@ -54,8 +53,7 @@ def holding_attached(model: Model, thing: Attached, staging: Staging) -> Model:
     if thing.frame != thing.link:
         holder, frame = (_frame_pose(model, staging, name) for name in (thing.link, thing.frame))
         pose = composed(inverse_pose(holder), frame)
-    xp = array_module((pose, thing))
-    spheres = xp.hstack([moved(thing.spheres[:, :3], pose), thing.spheres[:, 3:]])
+    spheres = thing.spheres.moved(pose)
     touches = [link for link in thing.touches if link in model.tree.link_names]
     shapes = [Shape(thing.solids, pose)] if isinstance(thing.solids, Scene) else []
     return model.holding(thing.link, thing.name, spheres, touches, shapes, thing.overshoot)

@@ -8,7 +8,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from dispertio_jax._core import AnyRows, moved
+from dispertio_jax._core import AnyRows, AnyVector, Indices, moved
 from dispertio_jax.systems._interface import spread_states
 
 from ._linkage import Linkage
@@ -53,24 +53,43 @@ def always_overlapping(
     whole: Linkage, spheres: Sequence[AnyRows], *, nearly: bool
 ) -> frozenset[LinkPair]:
     """Links that move against each other, and yet overlap in all of many states."""
-    from scipy.spatial import distance  # slow to import
-
     frames, names = whole.link_frames, whole.link_names
     states = jnp.asarray(spread_states(whole.system, 0, _STATES).T, float)
-    poses = np.array(jax.jit(Linkage.frames)(whole, states), float).transpose(0, 3, 2, 1)
+    poses = np.array(jax.jit(Linkage.frames)(whole, states), float).transpose(0, 3, 1, 2)
     local = [moved(rows[:, :3], mount) for rows, mount in zip(spheres, whole.mounts, strict=True)]
 
     def overlap(link: int, other: int) -> bool:
-        needed, spare = spheres[link][:, 3:] + spheres[other][:, 3], nearly * (1 - _NEARLY_ALWAYS)
-        apart = 0
-        for first, second in zip(poses[frames[link]], poses[frames[other]], strict=True):
-            gaps = distance.cdist(moved(local[link], first), moved(local[other], second)) - needed
-            if (apart := apart + (gaps.min() > 0)) > spare * _STATES:
-                return False
-        return True
+        """Two spheres that overlap most in one state are likely to overlap in many others."""
+        first, second = poses[frames[link]], poses[frames[other]]
+        apart, spare = 0, nearly * (1 - _NEARLY_ALWAYS) * _STATES
+        while len(first) and apart <= spare:
+            centres = moved(local[link], first[0]), moved(local[other], second[0])
+            gap, i, j = _deepest(*centres, spheres[link][:, 3], spheres[other][:, 3])
+            offsets = first @ np.append(local[link][i], 1) - second @ np.append(local[other][j], 1)
+            is_left = np.linalg.norm(offsets, axis=1) > spheres[link][i, 3] + spheres[other][j, 3]
+            is_left[0], apart = False, apart + (gap > 0)
+            first, second = first[is_left], second[is_left]
+        return apart <= spare
 
     return frozenset(
         pair_of(names[a], names[b])
         for a, b in _solid_pairs(spheres)
         if frames[a] != frames[b] and overlap(a, b)
     )
+
+
+def _deepest(
+    some: AnyRows, others: AnyRows, radii: AnyVector, other_radii: AnyVector
+) -> tuple[float, int, int]:
+    """The least gap between two sets of spheres, if it is negative; and which two have it."""
+    from scipy.spatial import distance  # slow to import
+
+    def near(centres: AnyRows, own: AnyVector, to: AnyRows, theirs: AnyVector) -> Indices:
+        low, high = (to - theirs[:, None]).min(axis=0), (to + theirs[:, None]).max(axis=0)
+        beyond = np.maximum(low - centres, centres - high).max(axis=1) - own
+        return np.flatnonzero(beyond <= max(beyond.min(), 0))
+
+    rows, columns = near(some, radii, others, other_radii), near(others, other_radii, some, radii)
+    gaps = distance.cdist(some[rows], others[columns]) - radii[rows, None] - other_radii[columns]
+    row, column = np.unravel_index(gaps.argmin(), gaps.shape)
+    return gaps[row, column], rows[row], columns[column]

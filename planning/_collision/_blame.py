@@ -5,7 +5,7 @@ import numpy as np
 
 from dispertio_jax._core import HostState, Values, readable
 
-from ._clearance import contacts_at
+from ._clearance import contact_at
 from ._motion_check import MotionCheck
 
 
@@ -19,13 +19,9 @@ def why_invalid(check: MotionCheck, state: HostState) -> str:
         return f"is {beyond:.4g} off the map, which spans {spans}"
 
     with check.precision():
-        (gap, segment, nearest), own = contacts_at(system, world, robot, state)
-        point = np.array(nearest, float)
+        gap, part, place, point, link = contact_at(system, world, robot, state)
         at_edge = -_beyond(point, lower, upper).max() <= max(float(gap + np.max(robot.radii)), 0)
-        place = "the map's edge" if at_edge else world._describe_contact(point, int(segment))
-    part = robot.part_name(int(segment))
-    if own is not None and own.min() < gap:
-        gap, (part, place) = own.min(), robot.pair_names(int(own.argmin()))
+        place = place or ("the map's edge" if at_edge else world._describe_contact(point, link))
     if gap <= 0 and at_edge and place == "the map's edge":
         return f"puts {part} {abs(gap):.4g} off the map"
     if gap <= 0:

@@ -6,7 +6,6 @@ still hold a lower value than their owner has seen.
 """
 
 import functools
-import itertools
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
@@ -15,7 +14,7 @@ import numpy as np
 from jax import Array, lax
 from jaxtyping import Bool, Float, Int
 
-from dispertio_jax._core import gather, in_any_case, stored, varying
+from dispertio_jax._core import gather, in_any_case, pushed, stored, varying
 
 _SIDE = 2**28  # A box's centre is an odd multiple of its half-width, so one integer holds both.
 _MOST_CUTS = 13  # along each axis
@@ -77,11 +76,11 @@ def branch_and_bound(
 
         keep = is_real & ~boxes.last & (hope < now)
         parts = jnp.stack([2 * owner[None] + cut_second.astype(np.int32), *centres], axis=-1)
-        return _Search(*_pushed(search.stack, size, parts, keep), least, marks)
+        return _Search(*pushed(search.stack, size, parts, keep), least, marks)
 
     middle = jnp.full_like(owners, _SIDE // 2)
     roots = jnp.stack([2 * owners, middle, middle], axis=-1)[None]
-    stack, size = _pushed(jnp.zeros((room, 3), np.int32), jnp.int32(0), roots, wanted[None])
+    stack, size = pushed(jnp.zeros((room, 3), np.int32), jnp.int32(0), roots, wanted[None])
     first = _Search(stack, size, least, jnp.zeros_like(owners))
     last = lax.while_loop(lambda search: in_any_case(search.size > 0), turn, varying(first))
     marks = divmod(last.marks, _SIDE >> _MARK_SHIFT) if locate else ()
@@ -107,13 +106,3 @@ def _marked(marks: Array, owner: Array, centres: list[Array], is_best: Array) ->
     first, second = (centre >> _MARK_SHIFT for centre in centres)
     mark = jnp.where(is_best, first * (_SIDE >> _MARK_SHIFT) + second, 0).max(axis=0)
     return marks.at[owner].max(mark, mode="drop", wrap_negative_indices=False)
-
-
-def _pushed(stack: Array, size: Array, rows: Array, keep: Array) -> tuple[Array, Array]:
-    """Put the kept of (parts, lanes) rows on the stack, lane by lane."""
-    # Stored, so that every reader sees the same verdicts however it would round them.
-    kept = stored(keep.astype(np.float32)).astype(np.int32)
-    *before, count = itertools.accumulate(kept, initial=jnp.zeros_like(kept[0]))
-    ends = size + jnp.cumsum(count, dtype=np.int32)
-    places = jnp.where(kept > 0, (ends - count)[None] + jnp.stack(before), len(stack))
-    return stack.at[places].set(rows, mode="drop", wrap_negative_indices=False), ends[-1]

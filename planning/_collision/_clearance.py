@@ -15,7 +15,6 @@ from dispertio_jax._core import (
     HostState,
     Numbers,
     States,
-    Values,
     checks,
     device_by_device,
     gather,
@@ -24,6 +23,7 @@ from dispertio_jax._core import (
     polygon_distance,
     with_slope_of,
 )
+from dispertio_jax.planning._arms import Arm, nearest
 from dispertio_jax.planning._robots import Robot, Segments, placed
 from dispertio_jax.planning._worlds import Field, World
 from dispertio_jax.systems import System
@@ -56,6 +56,8 @@ def _all_gaps(setting: Setting, states: States) -> tuple[Contacts, Array | None]
 @jax.jit
 @device_by_device
 def _clearance(setting: Setting, states: States) -> Array:
+    if isinstance(setting.robot, Arm):
+        return nearest(setting.robot._body, setting.field, list(states.T)).gap
     contacts, own = _all_gaps(setting, states)
     return contacts.gap if own is None else jnp.minimum(contacts.gap, own.min(axis=0))
 
@@ -79,12 +81,32 @@ def clearance(
     return on_rows(_clearance, setting, rows) if len(rows) else rows[:, 0]
 
 
-def contacts_at(
-    system: System, world: World, robot: Robot, state: HostState
-) -> tuple[Contacts, Values | None]:
-    """For one state, and with the gaps within the body."""
-    found = _all_gaps(_exact_setting(system, world, robot), jnp.asarray(state[None], float))
-    return jax.tree.map(lambda leaf: np.asarray(leaf)[..., 0], found)
+class Contact(NamedTuple):
+    """Where a body comes nearest to the world or to itself."""
+
+    gap: float
+    part: str
+    other: str | None  # a second part, unless it is the world
+    point: HostState
+    link: int = 0
+
+
+def contact_at(system: System, world: World, robot: Robot, state: HostState) -> Contact:
+    setting, states = _exact_setting(system, world, robot), jnp.asarray(state[None], float)
+    if isinstance(robot, Arm):
+        found = jax.jit(nearest)(robot._body, setting.field, list(states.T))
+        gap, link, other, point = jax.tree.map(lambda leaf: np.asarray(leaf)[..., 0], found)
+        if other < 0:
+            return Contact(
+                gap, robot._solid_name(link), None, point, robot._body.layout.links[link]
+            )
+        first, second = map(robot._solid_name, sorted((link, other), reverse=True))
+        return Contact(gap, first, second, point)
+    found = _all_gaps(setting, states)
+    (gap, segment, point), own = jax.tree.map(lambda leaf: np.asarray(leaf)[..., 0], found)
+    if own is not None and own.min() < gap:
+        return Contact(own.min(), *robot.pair_names(int(own.argmin())), np.array(point))
+    return Contact(gap, robot.part_name(int(segment)), None, np.array(point))
 
 
 def _contacts(setting: Setting, states: Axes, body: Segments) -> Contacts:
@@ -115,9 +137,9 @@ def _contacts(setting: Setting, states: Axes, body: Segments) -> Contacts:
 
 def _nearest_of(setting: Setting, points: Axes) -> Contacts:
     """Of one point on each segment."""
-    gaps = setting.field._at_segments(points) - jnp.asarray(
-        setting.robot.radii, points[0].dtype
-    ).reshape(-1, 1)
+    gaps = setting.field.at(points) - jnp.asarray(setting.robot.radii, points[0].dtype).reshape(
+        -1, 1
+    )
     segment = gaps.argmin(axis=0)[None]
     gap, *point = (jnp.take_along_axis(values, segment, 0)[0] for values in (gaps, *points))
     return Contacts(gap, segment[0], point)

@@ -13,26 +13,12 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from dispertio_jax._core import Axes, Tree, each, norm, overrides, stored
-from dispertio_jax.planning._robots import Segments
+from dispertio_jax._core import Axes, Tree, each, least_of, norm, overrides, stored
+from dispertio_jax.planning._robots import Robot, Segments, Stretch
 from dispertio_jax.planning._worlds import Field
 from dispertio_jax.systems._interface import Constraint, Steered
 
 from ._setting import Setting
-
-_MOST_UNROLLED = 8  # XLA reduces short axes slowly
-
-
-class Gaps(NamedTuple):
-    """Each of shape (k, *boxes), for k segments or pairs of parts."""
-
-    gap: Array
-    by_time: Array  # the spread that comes from each axis of the box
-    by_body: Array
-
-    @property
-    def spread(self) -> Array:
-        return self.by_time + self.by_body
 
 
 def to_world(setting: Setting, body: Segments, place: Array, half: Array) -> tuple[Array, Array]:
@@ -44,12 +30,12 @@ def to_world(setting: Setting, body: Segments, place: Array, half: Array) -> tup
     radii = jnp.asarray(setting.robot.radii, starts[0].dtype).reshape(-1, *[1] * place.ndim)
     nothing = jnp.zeros_like(radii)
     if ends is None:
-        return stored(field._at_segments([stored(axis) for axis in starts]) - radii), nothing
+        return stored(field.at([stored(axis) for axis in starts]) - radii), nothing
     if overrides(field, Field, "along"):
         return field.along(list(starts), list(ends)) - radii, nothing
     steps = [end - start for start, end in zip(starts, ends, strict=True)]
     point = [stored(start + place[None] * step) for start, step in zip(starts, steps, strict=True)]
-    return stored(field._at_segments(point) - radii), norm(steps) * half[None]
+    return stored(field.at(point) - radii), norm(steps) * half[None]
 
 
 def as_length(setting: Setting, constraint: Constraint, values: Array) -> Array:
@@ -57,15 +43,26 @@ def as_length(setting: Setting, constraint: Constraint, values: Array) -> Array:
     return values * jnp.asarray(setting.margin / constraint.tolerance, values.dtype)
 
 
-def in_boxes(
+class Judged(NamedTuple):
+    """For each box."""
+
+    gap: Array  # one that occurs in it; for an arm, infinity if none is as low as was needed
+    is_clear: Array
+    by_time: Array  # the largest spread among the gaps that are undecided, from each axis
+    by_body: Array
+
+
+def judge_boxes(
     setting: Setting,
     motions: Steered,
     unfolded: object,
     centre: Axes,
     half: Axes,
-    kept: Array | bool,
-) -> list[Gaps]:
-    """To the world, within the body, and of the constraints if those are to be `kept`.
+    is_first: Array,
+    needed: Array,
+    measuring: Array | bool,
+) -> Judged:
+    """By the gaps to the world and within the body; and unless `measuring`, the constraints'.
 
     Boxes have shape (4, lanes), with a motion a lane.
     """
@@ -75,32 +72,48 @@ def in_boxes(
         by_motion = each(lambda motion: jnp.ravel(jnp.asarray(speeds(motion))), motions, 1)
         return stored(by_motion.astype(half[0].dtype) * half[0])[:, None]
 
-    def follow(motion: object, t: Array) -> list[Array]:
-        return [stored(axis) for axis in system._follow_unfolded(motion, t)]
+    def at_times(function: Callable[[Tree, Array], Axes]) -> list[Array]:
+        def one(motion: Tree, t: Array) -> list[Array]:
+            return [stored(axis) for axis in function(motion, t)]
 
-    states = jax.vmap(jax.vmap(follow, in_axes=(-1, 0)), in_axes=(None, 0))(unfolded, centre[0])
-    body, own = robot.at_states(states, setting.dim)
-    gap, by_body = to_world(setting, body, centre[1], half[1])
-    found = [Gaps(gap, for_motions(lambda m: robot.speeds(system, m, setting.dim)), by_body)]
-    if own is not None:
-        by_time = for_motions(lambda motion: robot.self_speeds(system, motion))
-        found.append(Gaps(own, by_time, jnp.zeros_like(by_time)))
+        return jax.vmap(jax.vmap(one, in_axes=(-1, 0)), in_axes=(None, 0))(unfolded, centre[0])
+
+    states, found = at_times(system._follow_unfolded), []
+    if overrides(robot, Robot, "_swept"):
+        steps = [rate * half[0] for rate in at_times(system._rates)]
+        bends = None if system.straight else [x * half[0] ** 2 for x in at_times(system._bends)]
+        stretch, needed = (
+            Stretch(states, steps, bends, is_first),
+            jnp.broadcast_to(needed, states[0].shape),
+        )
+        gap, is_clear, spread = robot._swept(setting.field, stretch, needed, measuring)
+        found.append(
+            Judged(
+                gap, is_clear, jnp.where(is_clear, -1, spread), jnp.where(is_clear, -1, 0 * spread)
+            )
+        )
+    else:
+        body, own = robot.at_states(states, setting.dim)
+        gap, by_body = to_world(setting, body, centre[1], half[1])
+        by_time = for_motions(lambda motion: robot.speeds(system, motion, setting.dim))
+        found.append(_judged(gap, by_time, by_body, needed))
+        if own is not None:
+            by_time = for_motions(lambda motion: robot.self_speeds(system, motion))
+            found.append(_judged(own, by_time, jnp.zeros_like(by_time), needed))
     for constraint in setting.constraints:
         gaps = jnp.where(
-            kept, as_length(setting, constraint, constraint.at_states(states)), jnp.inf
+            measuring, jnp.inf, as_length(setting, constraint, constraint.at_states(states))
         )
-        speeds = for_motions(functools.partial(constraint.speeds, system))
-        by_time = as_length(setting, constraint, speeds)
-        found.append(Gaps(stored(gaps), by_time, jnp.zeros_like(by_time)))
-    return found
+        by_time = as_length(
+            setting, constraint, for_motions(functools.partial(constraint.speeds, system))
+        )
+        found.append(_judged(stored(gaps), by_time, jnp.zeros_like(by_time), needed))
+    joins = (jnp.minimum, jnp.logical_and, jnp.maximum, jnp.maximum)
+    return Judged(*map(functools.reduce, joins, zip(*found, strict=True)))
 
 
-def over_all(groups: list[Gaps], combine: Tree, value: Callable[[Gaps], Array]) -> Array:
-    """The least or largest of a value over all segments and pairs."""
-    results = []
-    for values in map(value, groups):
-        if len(values) <= _MOST_UNROLLED:
-            results += list(values)
-        else:
-            results.append(combine.reduce(values, axis=0))
-    return stored(functools.reduce(combine, results))
+def _judged(gaps: Array, by_time: Array, by_body: Array, needed: Array) -> Judged:
+    """From arrays of shape (k, *boxes), for k segments or pairs of parts."""
+    is_clear = gaps - (by_time + by_body) > needed[None]
+    time, body = (-least_of(jnp.where(is_clear, 1, -spread)) for spread in (by_time, by_body))
+    return Judged(least_of(gaps), time < 0, time, body)

@@ -26,7 +26,7 @@ from dispertio_jax.planning._worlds import Field
 from dispertio_jax.systems._interface import Steered
 
 from ._boxes import Boxes, Verdict, branch_and_bound
-from ._gaps import Gaps, in_boxes, over_all
+from ._gaps import judge_boxes
 from ._setting import Setting
 
 FREE = 1.0  # the fraction of a motion that is clear, if all of it is
@@ -62,21 +62,12 @@ def sweep(
         (when, place), (half_when, half_place) = boxes.centre, boxes.half
         time, half_time = begin + when * (end - begin), half_when * abs(end - begin)
         measuring = ask == int(Ask.LEAST_GAP)
-        centre, half = [time, place], [half_time, half_place]
-        groups = in_boxes(setting, own, unfolded, centre, half, kept=ask != int(Ask.LEAST_GAP))
-
         needed = jnp.where(measuring, boxes.least - tolerance, setting.floor + extra)
-
-        def largest_undecided(size: Callable[[Gaps], Array]) -> Array:
-            def where_undecided(gaps: Gaps) -> Array:
-                return jnp.where(gaps.gap - gaps.spread > needed[None], -1, size(gaps))
-
-            return over_all(groups, jnp.maximum, where_undecided)
-
-        gap = over_all(groups, jnp.minimum, lambda gaps: gaps.gap)
-        by_time = largest_undecided(lambda gaps: gaps.by_time)
-        by_body = largest_undecided(lambda gaps: gaps.by_body)
-        spread, is_clear = by_time + by_body, by_time < 0
+        centre, half, is_first = [time, place], [half_time, half_place], when <= half_when
+        gap, is_clear, by_time, by_body = judge_boxes(
+            setting, own, unfolded, centre, half, is_first, needed, measuring
+        )
+        spread = by_time + by_body
         # NaN fails every comparison, and so blocks.
         can_be_cut = ~boxes.last & (spread < jnp.inf) & (gap > -jnp.inf)
         to_an_end = by_time * jnp.minimum(when, 1 - when) / half_when
@@ -89,9 +80,8 @@ def sweep(
             is_open, jnp.where(gap > needed, FREE, when * weight), earliest * weight
         )
         at_least = jnp.where(is_clear | can_be_cut & (gap > 0), gap, 0)
-        hope = jnp.where(
-            measuring, jnp.maximum(gap - spread, 0) + tolerance, (earliest + tolerance) * weight
-        )
+        lowest = jnp.maximum(jnp.minimum(gap, boxes.least) - spread, 0)
+        hope = jnp.where(measuring, lowest + tolerance, (earliest + tolerance) * weight)
         return Verdict(
             value=jnp.where(measuring, at_least, jnp.where(is_clear, FREE, blocked_at)),
             hope=jnp.where(is_open & ~is_clear, hope, jnp.inf),

@@ -19,7 +19,7 @@ from dispertio_jax._core import (
     array_module,
     each,
 )
-from dispertio_jax.planning._worlds import World
+from dispertio_jax.planning._worlds import Field, World
 from dispertio_jax.systems import System
 from dispertio_jax.systems._interface import Steered
 
@@ -60,6 +60,21 @@ class Leeway(NamedTuple):
         lower, upper, hair, wraps = (x[: len(state)] for x in self)
         inside = xp.clip(state, lower, upper)
         return xp.where((abs(inside - state) <= hair) & ~wraps, inside, state)
+
+
+class Stretch(NamedTuple):
+    """Stretches of time, axis by axis: the state in the middle of each, and how it changes."""
+
+    state: Axes
+    step: Axes  # its rate, times half the time
+    bend: Axes | None  # a bound on its acceleration, times the square of half the time
+    is_first: Array  # of its motion
+
+
+class Swept(NamedTuple):
+    gap: Array  # one that is no larger than was needed, if any was found; or else infinity
+    is_clear: Array
+    spread: Array  # the farthest that any point moves
 
 
 class Robot(Frozen):
@@ -132,6 +147,12 @@ class Robot(Frozen):
 
     def _leeway(self, system: System) -> Leeway:
         return Leeway(*system.box, np.zeros(system.dim), np.array(system.wraps))
+
+    def _swept(
+        self, field: Field, stretch: Stretch, needed: Array, measuring: Array | bool
+    ) -> Swept:
+        """For a body that can judge a stretch of motion better than by its `speeds`."""
+        raise NotImplementedError
 
     def _compact(self) -> "Robot":
         """Without what no kernel reads."""

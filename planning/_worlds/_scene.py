@@ -26,11 +26,12 @@ from dispertio_jax._core import (
     State,
     array_module,
     checks,
+    gather,
+    hypotenuse,
     is_traced,
     leaf,
     lesser,
     moved,
-    padded,
     plain_number,
     quaternion_of,
     quaternion_product,
@@ -38,11 +39,12 @@ from dispertio_jax._core import (
     root,
     rotations,
     static,
+    stored,
 )
 
 from ._cloud import CloudField, clustered
 from ._staging import Staging
-from ._world import Field, World, fold_rows, inset
+from ._world import Field, Judge, World, fold_rows
 
 _SIZES = {"boxes": 3, "spheres": 1, "cylinders": 2, "capsules": 2}  # numbers after the centre
 _SURROUND = 10.0  # metres of free space around a scene with no bounds
@@ -86,8 +88,8 @@ class Scene(World):
     upper: Converted[Numbers | None, AnyVector | None] = leaf(default=None)
     names: Converted[Sequence[str], tuple[str, ...]] = static(default=())
     _staging: Staging | None = leaf(default=None, kw_only=True)
-    # Added to the gap from each solid to each of a robot's segments.
-    _allowances: Float[AnyArray, "solids segments"] | None = leaf(default=None, kw_only=True)
+    # Added to the gap from each solid to each of an arm's links.
+    _allowances: Float[AnyArray, "solids links"] | None = leaf(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
         points = self.points if len(self.points) else np.zeros((0, 3))
@@ -150,18 +152,19 @@ class Scene(World):
         return self.field(np.inf, differentiable=True).at(self._by_axis(point))
 
     def field(self, exact_to: Number, *, differentiable: bool = False) -> Field:
-        xp, count = array_module(self), None
+        xp, counts = array_module(self), None
         table = xp.hstack(
             [rows.reshape(len(rows), math.prod(rows.shape[1:])) for rows in self.solids]
         )
         if self._allowances is not None:
             table = xp.hstack([table, self._allowances])
-        if not (differentiable or is_traced(self)):
-            table, count = padded(table, room_for(len(table), _LEAST_ROOM)), np.int32(len(table))
+        if not differentiable:
+            counts = np.array([len(self.boxes) + len(self.spheres), len(table)], np.int32)
+            table = xp.pad(table, ((0, room_for(len(table), _LEAST_ROOM) - len(table)), (0, 0)))
         cloud = None
         if len(self.points):
             cloud = CloudField(self._clusters, self.point_radius, exact_to + self.point_radius)
-        return _SceneField(*self.box, table, count, cloud)
+        return _SceneField(*self.box, table, counts, cloud)
 
     @functools.cached_property
     def _clusters(self) -> Float[AnyArray, "clusters 3 points"]:
@@ -196,7 +199,7 @@ class Scene(World):
     def describe_place(self, point: HostState) -> str:
         return self._with(_allowances=None)._describe_contact(point, 0)
 
-    def _describe_contact(self, point: HostState, segment: int) -> str:
+    def _describe_contact(self, point: HostState, part: int) -> str:
         field = self.field(np.inf, differentiable=True)
         assert isinstance(field, _SceneField)
         axes = list(jnp.asarray(point, float))
@@ -204,7 +207,7 @@ class Scene(World):
             [_to_solid(row, axes) for row in jnp.asarray(field.table, float)] + [np.inf]
         )
         if self._allowances is not None:
-            gaps[:-1] += self._allowances[:, segment]
+            gaps[:-1] += self._allowances[:, part]
         if field.cloud is not None and field.cloud.at(axes) < gaps.min():
             return "the point cloud"
         numbered = [f"{kind}[{i}]" for kind in _SIZES for i in range(len(getattr(self, kind)))]
@@ -247,6 +250,23 @@ def _to_solid(row: Array, point: Axes) -> Array:
     return _beyond_both(_beyond_both(u, v) - around_axis, w) - all_round
 
 
+def _nearing_solid(row: Array, point: Axes, step: Axes, is_round: bool) -> tuple[Array, Array]:
+    """The distance from outside, and how much its tangent falls within a step."""
+    turn, halves, (around_axis, all_round) = row[3:12].reshape(3, 3), row[12:15], row[15:_WIDTH]
+
+    def within(vector: Axes) -> list[Array]:
+        x, y, z = vector
+        return [x * turn[0, i] + y * turn[1, i] + z * turn[2, i] for i in range(3)]
+
+    local = within([x - centre for x, centre in zip(point, row[:3], strict=True)])
+    u, v, w = (x + lesser(-lesser(x, half), half) for x, half in zip(local, halves, strict=True))
+    if is_round:
+        beyond = 1 - lesser(around_axis / hypotenuse(u * u + v * v), jnp.ones_like(u))
+        u, v = u * beyond, v * beyond
+    distance, along = hypotenuse(u * u + v * v + w * w), within(step)
+    return distance - all_round, abs(u * along[0] + v * along[1] + w * along[2]) / distance
+
+
 def _beyond_both(first: Array, second: Array) -> Array:
     """The signed distance to the quadrant where both are negative."""
     larger, smaller = -lesser(-first, -second), lesser(first, second)
@@ -257,18 +277,48 @@ class _SceneField(Field):
     lower: AnyVector
     upper: AnyVector
     table: AnyRows
-    count: Int[AnyArray, ""] | np.int32 | None
+    counts: Int[AnyArray, "2"] | None  # of the first rows, and of all; None for `grad`
     cloud: CloudField | None
 
     def at(self, point: Axes) -> Array:
-        return self._with(table=self.table[:, :_WIDTH])._at_segments(point)
+        plain = self._with(table=self.table[:, :_WIDTH])
+        return plain._least_of_pieces(point, None, np.zeros(()), lambda distance, _: distance)
 
-    def _at_segments(self, point: Axes) -> Array:
-        def add_solid(row: Array, nearest: Array) -> Array:
-            gaps = _to_solid(row, point)
+    def _least_of_pieces(
+        self, point: Axes, step: Axes | None, parts: AnyArray, judge: Judge
+    ) -> Array:
+        def add_solid(is_round: bool, row: Array, least: Array) -> Array:
+            if step is None:
+                distance = _to_solid(row, point)
+                approach = jnp.zeros_like(distance)
+            else:
+                distance, approach = _nearing_solid(stored(row), point, step, is_round)
             if len(row) > _WIDTH:
-                gaps += row[_WIDTH:].reshape(-1, *[1] * (gaps.ndim - 1))
-            return lesser(nearest, gaps)
+                distance += stored(gather(row[_WIDTH:], parts))
+            return lesser(least, judge(distance, approach))
 
-        nearest = fold_rows(self.table, self.count, add_solid, inset(point, self.lower, self.upper))
-        return nearest if self.cloud is None else jnp.minimum(nearest, self.cloud.at(point))
+        lower, upper = (jnp.asarray(x, point[0].dtype) for x in (self.lower, self.upper))
+        walls = [lesser(x - lower[i], upper[i] - x) for i, x in enumerate(point)]
+        rest = functools.reduce(
+            lesser, walls if self.cloud is None else [*walls, self.cloud.at(list(point))]
+        )
+        least = judge(
+            rest,
+            0 * rest
+            if step is None
+            else hypotenuse(functools.reduce(jnp.add, (x * x for x in step))),
+        )
+        # The solids that are not round about an axis come first, and take half the work.
+        if step is not None and self.counts is not None:
+            least = fold_rows(
+                self.table, self.counts[0], functools.partial(add_solid, False), least
+            )
+            return fold_rows(
+                self.table,
+                self.counts[1],
+                functools.partial(add_solid, True),
+                least,
+                self.counts[0],
+            )
+        count = None if self.counts is None else self.counts[1]
+        return fold_rows(self.table, count, functools.partial(add_solid, True), least)

@@ -2,13 +2,13 @@
 
 from jaxtyping import Float
 
-from dispertio_jax._core import AnyArray, Frozen, note, static
+from dispertio_jax._core import AnyArray, Frozen, Tree, note, static
 
 
 class Attached(Frozen):
     """An object that a link holds."""
 
-    spheres: Float[AnyArray, "n 4"]
+    spheres: Tree  # a tree of them
     name: str = static()
     link: str = static()
     frame: str = static()  # that the spheres are given in

@@ -3,7 +3,7 @@
 import functools
 import itertools
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import jax
 import jax.numpy as jnp
@@ -37,6 +37,7 @@ from dispertio_jax._core import (
 )
 
 _MARGINS_ACROSS = 1024
+Judge: TypeAlias = Callable[[Array, Array], Array]
 
 
 class Field(Frozen):
@@ -50,9 +51,16 @@ class Field(Frozen):
         nearer to zero."""
         raise NotImplementedError
 
-    def _at_segments(self, point: Axes) -> Array:
-        """`at` for a body: along the first axis, the points belong to its segments."""
-        return self.at(point)
+    def _least_of_pieces(
+        self, point: Axes, step: Axes | None, parts: AnyArray, judge: Judge
+    ) -> Array:
+        """The least of `judge(distance, approach)` over the pieces that the world is made of.
+
+        Within `step` either way from the point, the distance to a piece falls by no more than its
+        approach. `parts` says which link of an arm each point belongs to.
+        """
+        distance = self.at(point)
+        return judge(distance, jnp.zeros_like(distance) if step is None else norm(step))
 
     def along(self, start: Axes, end: Axes) -> Array:
         """Optional: the distance from whole segments to the nearest edge of an obstacle."""
@@ -139,7 +147,7 @@ class World(Frozen):
     def _with_no_arm(self) -> "World":
         return self
 
-    def _describe_contact(self, point: HostState, segment: int) -> str:
+    def _describe_contact(self, point: HostState, part: int) -> str:
         return self.describe_place(point)
 
     def _by_axis(self, xy: Numbers) -> list[Array]:
@@ -230,8 +238,9 @@ def fold_rows(
     count: AnyArray | np.int32 | None,
     add: Callable[[Array, SameTree], SameTree],
     first: SameTree,
+    skip: AnyArray | int = 0,
 ) -> SameTree:
-    """Over the first `count` rows of a table; or over all with None, which `grad` needs."""
+    """Over the first `count` rows of a table, less `skip`; or with None all, as `grad` needs."""
     rows, first = jnp.asarray(table, float), varying(first)
     if count is None:
         return lax.scan(lambda carry, row: (add(row, carry), None), first, rows)[0]
@@ -240,4 +249,4 @@ def fold_rows(
         row = lax.dynamic_index_in_dim(rows, i, keepdims=False, allow_negative_indices=False)
         return add(row, carry)
 
-    return lax.fori_loop(np.int32(0), count, add_row, first)
+    return lax.fori_loop(jnp.int32(skip), count, add_row, first)

@@ -164,6 +164,14 @@ class System(Frozen):
     def _follow_unfolded(self, unfolded: Tree, t: Array) -> State:
         return self.follow(unfolded, t)
 
+    def _rates(self, unfolded: Tree, t: Array) -> State:
+        """d state / dt. It is asked only of straight motions, and of timed ones."""
+        return self.difference(unfolded.start, unfolded.goal)
+
+    def _bends(self, unfolded: Tree, t: Array) -> State:
+        """A bound on how fast each of those changes."""
+        return jnp.zeros_like(unfolded.start)
+
     def gears(self, motion: Tree) -> Array:
         """The signed lengths of a motion's parts, in order; negative ones are driven in reverse."""
         return motion.length[None]

@@ -8,7 +8,6 @@ import numpy as np
 
 from dispertio_jax._core import HostState, HostStates, Numbers, PathLike, as_pose, checks, naming
 from dispertio_jax.planning._arms import (
-    OVERSHOOT,
     Arm,
     Model,
     arm_of,
@@ -17,6 +16,7 @@ from dispertio_jax.planning._arms import (
     placed_scene,
     refuse_misspelt,
 )
+from dispertio_jax.planning._spheres import OVERSHOOT
 from dispertio_jax.planning._worlds import Scene, Staging
 from dispertio_jax.systems import Euclidean
 

@@ -8,19 +8,9 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 import numpy as np
 
 from dispertio_jax._core import Numbers, PathLike, Pose, as_pose, checks, naming
-from dispertio_jax.planning._arms import (
-    KINDS,
-    OVERSHOOT,
-    Arm,
-    Joint,
-    JointTree,
-    Model,
-    Semantics,
-    Shape,
-    Triangles,
-    arm_of,
-)
+from dispertio_jax.planning._arms import KINDS, Arm, Joint, JointTree, Model, Semantics, arm_of
 from dispertio_jax.planning._readers._meshes import load_mesh
+from dispertio_jax.planning._spheres import OVERSHOOT, Shape, Triangles
 from dispertio_jax.planning._worlds import Scene
 
 from ._packages import Packages
@@ -112,7 +102,7 @@ def read_model(
         Semantics() if srdf is None else read_srdf(srdf, tree, Packages(srdf, packages or {}))
     )
     with naming(path):
-        model, lacking = Model.of(tree, shapes, semantics, overshoot)
+        model, lacking = Model.of(tree, shapes, semantics, overshoot, progress=True)
         further = model._with(exempt=frozenset()).allowing(may_touch).exempt
     if lacking := [pair for pair in lacking if pair not in further]:
         pairs = "; ".join(" and ".join(pair) for pair in lacking)

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from dispertio_jax._core import PathLike, optional_module
-from dispertio_jax.planning._arms import Triangles
+from dispertio_jax.planning._spheres import Triangles
 
 from ._collada import read_collada
 from ._obj import read_obj

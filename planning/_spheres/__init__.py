@@ -1,0 +1,16 @@
+"""Shapes as spheres that contain them, and trees of those spheres."""
+
+from ._cover import OVERSHOOT, Shape, cover_shapes, kept_covers
+from ._mesh_cover import Triangles
+from ._sphere_tree import BRANCHES, FEW, SphereTree
+
+__all__ = [
+    "BRANCHES",
+    "FEW",
+    "OVERSHOOT",
+    "Shape",
+    "SphereTree",
+    "Triangles",
+    "cover_shapes",
+    "kept_covers",
+]

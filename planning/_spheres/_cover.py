@@ -1,0 +1,103 @@
+"""Spheres that contain a link's shapes, and stick out of them by no more than an overshoot."""
+
+import contextlib
+import functools
+import math
+from collections.abc import Callable, Iterator, Sequence
+from contextvars import ContextVar
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+
+from dispertio_jax._core import AnyArray, HostState, HostStates, moved, turned
+from dispertio_jax.planning._worlds import Scene
+
+from ._mesh_cover import Triangles, cover_mesh
+from ._sphere_tree import SphereTree
+
+OVERSHOOT = 0.01  # metres
+# A shape of this size gets the whole overshoot, and a smaller one less, down to a share of it.
+_LARGE, _LEAST_SHARE = 0.5, 0.15
+_PRISM_SHARE = 0.05  # of the overshoot: how far a prism sticks out of its cylinder
+
+# From a recipe and a way to make them: rows of a centre, a radius, and how far that sticks out.
+Keeper: TypeAlias = Callable[[object, Callable[[], HostStates]], HostStates]
+_keeper: ContextVar[Keeper] = ContextVar("keeper", default=lambda _, make: make())
+
+
+class Shape(NamedTuple):
+    """A mesh or the solids of a scene, at a pose in its link."""
+
+    solid: Triangles | Scene
+    pose: AnyArray
+
+
+@contextlib.contextmanager
+def kept_covers(keeper: Keeper) -> Iterator[None]:
+    """Let the covers of meshes come from a cache."""
+    token = _keeper.set(keeper)
+    try:
+        yield
+    finally:
+        _keeper.reset(token)
+
+
+def cover_shapes(shapes: Sequence[Shape], overshoot: float) -> tuple[SphereTree, float]:
+    """With the most that a sphere does stick out."""
+    covers = [_at(_cover(solid, overshoot), np.asarray(pose)) for solid, pose in shapes]
+    rows = np.vstack([np.zeros((0, 5)), *covers])
+    return SphereTree.of(rows[:, :4]), float(rows[:, 4].max(initial=0))
+
+
+def _at(rows: HostStates, pose: np.ndarray) -> HostStates:
+    return np.hstack([moved(rows[:, :3], pose), rows[:, 3:]])
+
+
+def _fitted(overshoot: float, sides: HostState) -> float:
+    """Gaps between small parts are small too. A thin shape is judged by its breadth."""
+    size = np.cbrt(np.maximum(sides, np.median(sides) / 2).prod())
+    return overshoot * float(np.clip(size / _LARGE, _LEAST_SHARE, 1))
+
+
+def _cover(solid: Triangles | Scene, overshoot: float) -> HostStates:
+    if not isinstance(solid, Scene):
+        fitted = _fitted(overshoot, np.ptp(solid, axis=(0, 1)))
+        return _keeper.get()((solid, fitted), lambda: cover_mesh(solid, fitted))
+    covers = [np.append(point, (float(solid.point_radius), 0))[None] for point in solid.points]
+    for centre, turn, halves, *radii in zip(*map(np.asarray, solid.solids), strict=True):
+        rows = _cover_solid(tuple(halves.tolist()), float(radii[0]), float(radii[1]), overshoot)
+        covers.append(_at(rows, np.column_stack([turn, centre])))
+    if not covers:
+        raise ValueError("the scene is empty")
+    return np.vstack(covers)
+
+
+@functools.lru_cache(maxsize=64)
+def _cover_solid(
+    halves: tuple[float, ...], around_axis: float, all_round: float, overshoot: float
+) -> HostStates:
+    overshoot = _fitted(overshoot, 2 * (np.add(halves, (around_axis, around_axis, 0)) + all_round))
+    if all_round or not (around_axis or any(halves[:2])):  # a sphere or a capsule
+        longest_step = 2 * math.sqrt(overshoot * (2 * all_round + overshoot))
+        gaps = math.ceil(2 * halves[2] / longest_step)
+        radius = math.hypot(all_round, halves[2] / max(gaps, 1))
+        heights = np.linspace(-halves[2], halves[2], gaps + 1)
+        return np.array([(0, 0, z, radius, radius - all_round) for z in heights])
+    outline, excess = np.multiply(halves[:2], [(1, 1), (-1, 1), (-1, -1), (1, -1)]), 0.0
+    if around_axis:
+        excess = _PRISM_SHARE * overshoot
+        sides = max(4, math.ceil(math.pi / math.acos(around_axis / (around_axis + excess))))
+        corner = np.array([around_axis + excess, 0])
+        outline = turned(corner, 2 * math.pi * np.arange(sides) / sides)
+    prism, rest = _prism(outline, halves[2]), overshoot - excess
+    return _keeper.get()((prism, rest), lambda: cover_mesh(prism, rest)) + np.append(
+        np.zeros(4), excess
+    )
+
+
+def _prism(outline: HostStates, half_height: float) -> Triangles:
+    low, high = (np.insert(outline, 2, z, axis=1) for z in (-half_height, half_height))
+    next_low, next_high = np.roll(low, -1, axis=0), np.roll(high, -1, axis=0)
+    walls = [(low, next_low, high), (next_low, next_high, high)]
+    lids = [(low, next_low, low * (0, 0, 1)), (high, next_high, high * (0, 0, 1))]
+    return np.vstack([np.stack(corners, axis=1) for corners in walls + lids])
