@@ -15,7 +15,7 @@ from dispertio_jax.planning._search import _planner, _targets
 
 from .exact_arm import ExactArm
 from .measure import Rows, duration, median_seconds, ompl_base, peer, timed, unit_box
-from .problems import panda_problems
+from .problems import arm_problems
 from .tight_places import Problem
 
 COLUMNS = ("work", "ours", "beside")
@@ -55,7 +55,7 @@ def _ompl_plan(problem: Problem, exact: ExactArm) -> tuple[float, float]:
 
 
 def panda(data: Path) -> Rows:
-    problems, (urdf, srdf) = panda_problems(data), _files(data)
+    problems, (urdf, srdf) = arm_problems(data), _files(data)
     with open(data / "arms/vamp_panda.csv") as file:
         vamp = {(row["scene"], int(row["index"])): row for row in csv.DictReader(file)}
     _, first = timed(planning.find_path, *next(iter(problems.values())))
@@ -88,7 +88,7 @@ def panda(data: Path) -> Rows:
 
 def grazes(data: Path) -> Rows:
     (urdf, srdf), verdicts = _files(data), []
-    for problem in panda_problems(data).values():
+    for problem in arm_problems(data).values():
         if (plan := planning.find_path(*problem)).solved:
             exact = ExactArm(urdf, problem.robot, problem.world, srdf)
             verdicts.append(any(map(exact.collides, plan.states(_GRAZE_STEP).states)))
@@ -98,7 +98,7 @@ def grazes(data: Path) -> Rows:
 
 def targets(data: Path) -> Rows:
     """Growth alone, since the band would solve most problems with no target at all."""
-    problems, ours = list(panda_problems(data).values())[::2], _targets._in_a_box
+    problems, ours = list(arm_problems(data).values())[::2], _targets._in_a_box
     sets = {
         "ours": ours,
         "Halton": lambda sides, wraps: np.asarray(dj.halton(unit_box(len(sides)), 2048), float),
@@ -117,7 +117,7 @@ def targets(data: Path) -> Rows:
 
 
 def sphere_kernel(data: Path) -> Rows:
-    system, scene, _, _, arm = next(iter(panda_problems(data, stride=100).values()))
+    system, scene, _, _, arm = next(iter(arm_problems(data, stride=100).values()))
     states = np.random.RandomState(0).uniform(*system.box, (400, 512, system.dim))
     gaps = jax.jit(
         lambda blocks: jax.lax.map(lambda x: planning.clearance(system, scene, x, arm), blocks)

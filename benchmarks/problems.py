@@ -61,15 +61,17 @@ def barn_problems(data: Path):
         yield Problem(drive, planning.ShapeWorld(*box, discs), np.array(barn["start"]), goal, body)
 
 
-def panda_problems(data: Path, stride=1):
-    """By kind of scene and number."""
-    arm = planning.load_urdf(data / "arms/panda_spherized.urdf", data / "arms/panda.srdf")
+def arm_problems(data: Path, name="panda", stride=1, urdf=None, first=0):
+    """MotionBenchMaker's, by kind of scene and number."""
+    arm = planning.load_urdf(
+        urdf or data / f"arms/{name}_spherized.urdf", data / f"arms/{name}.srdf"
+    )
     problems = {}
     with tempfile.TemporaryDirectory() as folder:
-        with tarfile.open(data / "arms/panda_problems.tar.bz2") as archive:
+        with tarfile.open(data / f"arms/{name}_problems.tar.bz2") as archive:
             archive.extractall(folder, filter="data")
-        for path in sorted(Path(folder).glob("*/*/scene*.yaml"))[::stride]:
+        for path in sorted(Path(folder).glob("*/*/scene*.yaml"))[first::stride]:
             ends = planning.load_request(path.with_name(path.name.replace("scene", "request")), arm)
-            key = path.parent.name.removesuffix("_panda"), int(path.stem[-4:])
+            key = path.parent.name.removesuffix(f"_{name}"), int(path.stem[-4:])
             problems[key] = Problem(arm.system, planning.load_scene(path), *ends, arm)
     return problems

@@ -21,7 +21,8 @@ from scipy import ndimage
 import dispertio_jax as dj
 from dispertio_jax import planning, systems
 from dispertio_jax.evaluation._experiments import city_cases
-from dispertio_jax.planning._search import Ends, Overlay, question_for
+from dispertio_jax.planning._plans import Ends
+from dispertio_jax.planning._roadmaps import Overlay, question_for
 
 from .measure import (
     BERLIN,

@@ -3,7 +3,7 @@
 from ._arms import Arm
 from ._collision import check_motions, clearance
 from ._generate import random_city, random_queries, random_world
-from ._plans import Costs, Goal, Guarantee, Plan, Route, Status, Trajectory
+from ._plans import Costs, Goal, Guarantee, Plan, Report, Route, StageReport, Status, Trajectory
 from ._readers import (
     ParkingCase,
     Scenario,
@@ -16,8 +16,9 @@ from ._readers import (
     load_tpcap,
     load_urdf,
 )
+from ._roadmaps import Roadmap, prm_star, query, state_lattice
 from ._robots import Chain, Core, Disc, Point, Polygon, Rectangle, Robot, Segments, check_robot
-from ._search import Roadmap, find_path, prm_star, query, solve, state_lattice
+from ._solve import find_path, shorten, solve
 from ._traced import CostToGo, Skeleton, cost_to_go, route, skeleton
 from ._worlds import Field, FunctionWorld, GridWorld, Scene, ShapeWorld, World, check_world
 
@@ -38,6 +39,7 @@ __all__ = [
     "Point",
     "Polygon",
     "Rectangle",
+    "Report",
     "Roadmap",
     "Robot",
     "Route",
@@ -46,6 +48,7 @@ __all__ = [
     "Segments",
     "ShapeWorld",
     "Skeleton",
+    "StageReport",
     "Status",
     "Trajectory",
     "World",
@@ -69,6 +72,7 @@ __all__ = [
     "random_queries",
     "random_world",
     "route",
+    "shorten",
     "skeleton",
     "solve",
     "state_lattice",

@@ -6,17 +6,18 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import Array
 from jaxtyping import Float
 
 from dispertio_jax._core import (
+    AnyArray,
     Axes,
     Number,
     Numbers,
     Scalar,
     ScalarField,
     State,
+    array_module,
     atan2,
     checks,
     epsilon,
@@ -76,9 +77,9 @@ class Car(Vehicle):
     def parts(self, motion: CarMotion) -> Parts:
         return Parts(motion.lengths, motion.directions, motion.curvatures)
 
-    def controls(self) -> np.ndarray:
-        tightest = 1 / float(self.turning_radius)
-        return np.array([(1, -tightest), (1, 0), (1, tightest)])
+    def controls(self) -> AnyArray:
+        xp, tightest = array_module(self), 1 / self.turning_radius
+        return xp.array([(1.0, -tightest), (1.0, 0.0), (1.0, tightest)])
 
     def distance_to_border(self, x: Numbers) -> Scalar:
         """To or from the border, whichever is shorter."""

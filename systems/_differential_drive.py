@@ -11,17 +11,18 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import Array
 from jaxtyping import Float
 
 from dispertio_jax._core import (
+    AnyArray,
     Axes,
     Number,
     Numbers,
     Scalar,
     ScalarField,
     State,
+    array_module,
     atan2,
     checks,
     is_traced,
@@ -66,6 +67,10 @@ class DifferentialDrive(Vehicle):
     def turning_length(self) -> Number:
         return self.track / 2
 
+    @property
+    def _spins(self) -> bool:
+        return True
+
     def steer(self, a: Numbers, b: Numbers) -> DriveMotion:
         a, b = self._states(a, b)
         return _steer(a, b, self._radius(a))
@@ -98,9 +103,9 @@ class DifferentialDrive(Vehicle):
         endless = jnp.where(motion.spins < 0, -jnp.inf, jnp.full_like(motion.spins, jnp.inf))
         return Parts(abs(self.gears(motion)), gears, _in_turn(endless, 0 * motion.drives))
 
-    def controls(self) -> np.ndarray:
-        spin = 1 / float(self.turning_length)
-        return np.array([(1, 0), (-1, 0), (0, spin), (0, -spin)])
+    def controls(self) -> AnyArray:
+        xp, spin = array_module(self), 1 / self.turning_length
+        return xp.array([(1.0, 0.0), (-1.0, 0.0), (0.0, spin), (0.0, -spin)])
 
     def distance_to_border(self, x: Numbers) -> Scalar:
         gaps, sin, cos = self._walls(*self._states(x))

@@ -4,14 +4,15 @@ import functools
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import Array
 
 from dispertio_jax._core import (
+    AnyArray,
     Axes,
     Numbers,
     Scalar,
     State,
+    array_module,
     epsilon,
     norm,
     stored,
@@ -34,9 +35,9 @@ class ReedsShepp(Car):
         a, b = self._states(a, b)
         return forward_motion(a, b, self._radius(a) * EASED)
 
-    def controls(self) -> np.ndarray:
+    def controls(self) -> AnyArray:
         forwards = super().controls()
-        return np.vstack([forwards, -forwards])
+        return array_module(self).vstack([forwards, -forwards])
 
     def distance_at_most(self, gap: State) -> Scalar:
         planar = norm(gap[:2])

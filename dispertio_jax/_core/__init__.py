@@ -34,7 +34,6 @@ from ._files import (
     write_rows,
     write_text,
 )
-from ._graphs import TwoWaySearch, follow_pointers, sparse_graph
 from ._grids import border_cells, divide, unit_centres
 from ._math import (
     NO_CELL,
@@ -123,6 +122,7 @@ from ._types import (
 )
 from ._vmap import (
     device_by_device,
+    first_wanted,
     in_any_case,
     in_turn_on_a_cpu,
     on_rows,
@@ -160,7 +160,6 @@ __all__ = [
     "State",
     "States",
     "Tree",
-    "TwoWaySearch",
     "Values",
     "VectorField",
     "array_module",
@@ -182,8 +181,8 @@ __all__ = [
     "epsilon",
     "fingerprint",
     "first_peak",
+    "first_wanted",
     "float_type",
-    "follow_pointers",
     "fused",
     "gather",
     "has_fingerprint",
@@ -232,7 +231,6 @@ __all__ = [
     "sincos_small",
     "sloped_as",
     "spans_overlap",
-    "sparse_graph",
     "spread_points",
     "squared_halves",
     "static",

@@ -195,8 +195,10 @@ def least_of(values: Array) -> Array:
     return values[0]
 
 
-def pushed(stack: Array, size: Array, rows: Array, keep: Array) -> tuple[Array, Array]:
-    """Put the kept of (parts, lanes) rows on a stack, lane by lane."""
+def pushed(
+    stacks: list[Array], size: Array, values: Axes, keep: Array
+) -> tuple[list[Array], Array]:
+    """Put the kept of (parts, lanes) values on their stacks, lane by lane."""
     # Stored, so that every reader sees the same verdicts however it would round them.
     kept = stored(keep.astype(np.float32)).astype(np.int32)
     if len(kept) <= _MOST_UNROLLED:
@@ -205,8 +207,13 @@ def pushed(stack: Array, size: Array, rows: Array, keep: Array) -> tuple[Array, 
     else:
         before, count = jnp.cumsum(kept, axis=0) - kept, kept.sum(axis=0, dtype=np.int32)
     ends = size + jnp.cumsum(count, dtype=np.int32)
-    places = jnp.where(kept > 0, (ends - count)[None] + before, len(stack))
-    return stack.at[places].set(rows, mode="drop", wrap_negative_indices=False), ends[-1]
+    places = jnp.where(kept > 0, (ends - count)[None] + before, len(stacks[0]))
+    return [
+        stack.at[places].set(
+            jnp.broadcast_to(new, keep.shape), mode="drop", wrap_negative_indices=False
+        )
+        for stack, new in zip(stacks, values, strict=True)
+    ], ends[-1]
 
 
 def as_bits(values: Array) -> Array:

@@ -126,6 +126,13 @@ def _in_any_case_of_a_batch(size: int, batched: list[bool], flags: Array) -> tup
     return in_any_case(flags.any()), False
 
 
+def first_wanted(wanted: Array, size: int) -> Array:
+    """The first indices that are wanted, filled up with `len(wanted)`."""
+    places = jnp.where(wanted, jnp.cumsum(wanted, dtype=jnp.int32) - 1, size)
+    indices = jnp.arange(len(wanted), dtype=jnp.int32)
+    return jnp.full(size, len(wanted), jnp.int32).at[places].set(indices, mode="drop")
+
+
 def on_wanted(
     function: Callable[[Array], SameTree], wanted: Array, results: SameTree, size: int
 ) -> SameTree:
@@ -133,12 +140,8 @@ def on_wanted(
 
     Its time follows the wanted rows. The last indices are filled up with `len(wanted)`.
     """
-    total = len(wanted)
-    places = jnp.cumsum(wanted, dtype=jnp.int32)
-    queue = jnp.full(total + size, total, jnp.int32)
-    queue = queue.at[jnp.where(wanted, places - 1, len(queue))].set(
-        jnp.arange(total, dtype=jnp.int32), mode="drop"
-    )
+    total, count = len(wanted), wanted.sum(dtype=jnp.int32)
+    queue = first_wanted(wanted, total + size)
 
     def take_some(carry: tuple[Array, SameTree]) -> tuple[Array, SameTree]:
         done, results = carry
@@ -149,7 +152,7 @@ def on_wanted(
         return done + size, written
 
     first = varying((jnp.int32(0), results))
-    return lax.while_loop(lambda carry: in_any_case(carry[0] < places[-1]), take_some, first)[1]
+    return lax.while_loop(lambda carry: in_any_case(carry[0] < count), take_some, first)[1]
 
 
 def varying(first: SameTree) -> SameTree:

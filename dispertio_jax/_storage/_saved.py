@@ -23,7 +23,7 @@ from dispertio_jax._core import (
 from dispertio_jax._sampling import SampleSet
 from dispertio_jax.planning import Arm, Guarantee, Point, Roadmap, Robot, Scene, World
 from dispertio_jax.planning._collision import MotionCheck
-from dispertio_jax.planning._search import assemble
+from dispertio_jax.planning._roadmaps import assemble
 from dispertio_jax.planning._worlds import has_users_code
 from dispertio_jax.systems import System
 from dispertio_jax.systems._interface import contains

@@ -13,7 +13,7 @@ from dispertio_jax._bounds import estimate_dispersion
 from dispertio_jax._core import PathLike, progress_bar, replacing
 from dispertio_jax._sampling import SampleSet, dispertio, halton, iid, optimize
 from dispertio_jax.planning._collision import MotionCheck
-from dispertio_jax.planning._search import primitive_motions
+from dispertio_jax.planning._roadmaps import primitive_motions
 
 from ._experiments import TURNING_RADIUS, car_in
 

@@ -1,16 +1,10 @@
-"""Balls in motion, and their gaps to a world and to each other, to second order in time.
-
-Within a stretch of time a ball's centre stays near a straight line, by a slack that falls with the
-square of the time. The distance from a convex thing is convex along that line, so it stays above
-its tangent. A gap is thus at least its value now, less its `approach`, less the slack.
-"""
+"""The nodes of an arm's trees, placed in the world."""
 
 from typing import NamedTuple
 
-import jax.numpy as jnp
 from jax import Array
 
-from dispertio_jax._core import Axes, hypotenuse, root, stored
+from dispertio_jax._core import Axes, root, stored
 
 
 class Balls(NamedTuple):
@@ -30,12 +24,7 @@ def balls_at(frames: Array, changes: Array | None, nodes: Array) -> Balls:
     return Balls(placed(frames), None if changes is None else placed(changes), nodes[3], nodes[4])
 
 
-def between(first: Balls, second: Balls) -> tuple[Array, Array]:
-    """The distance of the centres, and its approach."""
+def apart(first: Balls, second: Balls) -> Array:
+    """The distance of their centres."""
     x, y, z = (a - b for a, b in zip(first.centre, second.centre, strict=True))
-    square = x * x + y * y + z * z
-    if first.step is None or second.step is None:
-        return root(square), jnp.zeros_like(square)
-    distance = hypotenuse(square)
-    u, v, w = (a - b for a, b in zip(first.step, second.step, strict=True))
-    return distance, abs(x * u + y * v + z * w) / distance
+    return root(x * x + y * y + z * z)

@@ -5,7 +5,6 @@ spheres has them all there. For any other, `_descent` goes further down where th
 """
 
 import functools
-import hashlib
 import itertools
 from collections.abc import Sequence
 from dataclasses import astuple, dataclass
@@ -20,6 +19,7 @@ from dispertio_jax._core import (
     Indices,
     Number,
     array_module,
+    fingerprint,
     is_traced,
     padded,
     static,
@@ -42,11 +42,11 @@ class Layout:
     links: Indices  # among all the links
     frames: Indices
     roots: Indices  # of each link, among the nodes
+    family_links: Indices  # the link of each family of nodes
     first_checked: int  # the links before this one may touch the scene
     top: Indices  # among the nodes; sorted by link
     top_links: Indices
     pairs: Int[np.ndarray, "pairs 2"]
-    shared_frames: Indices  # the last frame that carries both links of each pair
     # A tile is some top nodes of one link, and some that they must not touch, with their pairs.
     tile_own: Int[np.ndarray, "tiles own"]
     tile_others: Int[np.ndarray, "tiles others"]
@@ -56,9 +56,7 @@ class Layout:
 
     @functools.cached_property
     def _digest(self) -> str:
-        return hashlib.sha256(
-            repr([np.asarray(x).tolist() for x in astuple(self)]).encode()
-        ).hexdigest()
+        return fingerprint(astuple(self))
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Layout) and self._digest == other._digest
@@ -106,13 +104,9 @@ class Body(Frozen):
         nodes = xp.vstack(tables)
         levers = [_levers(linkage, frame, tree) for frame, tree in zip(frames, trees, strict=True)]
         # The joints that move both links do not change the gap between them.
+        is_above = [np.isin(range(len(linkage.parents)), linkage.joints_above(x)) for x in frames]
         pair_levers = [
-            xp.where(
-                np.isin(range(len(linkage.parents)), linkage.joints_above(shared)),
-                0,
-                levers[a] + levers[b],
-            )
-            for (a, b), shared in zip(pairs, layout.shared_frames.tolist(), strict=True)
+            xp.where(is_above[a] & is_above[b], 0, levers[a] + levers[b]) for a, b in pairs
         ]
         # No motion changes a rigid pair's gap, so only a sure overlap counts.
         gaps = xp.array(
@@ -177,19 +171,17 @@ def _layout(
             tiles.append(np.append(some, rows.T))
     table = np.array(tiles, np.int32).reshape(-1, _OWN_A_TILE + 2 * _OTHERS_A_TILE)
 
-    def shared_frame(a: int, b: int) -> int:
-        above = (set(linkage.joints_above(frames[link])) for link in (a, b))
-        return 1 + max(set.intersection(*above), default=-1)
-
     return Layout(
         links=np.array(links, np.int32),
         frames=np.array(frames, np.int32),
         roots=roots.astype(np.int32),
+        family_links=np.repeat(
+            np.arange(len(links), dtype=np.int32), [len(tree.nodes) // BRANCHES for tree in trees]
+        ),
         first_checked=frames.count(0) if mounted else 0,
         top=(np.concatenate(tops) + roots[top_links]).astype(np.int32),
         top_links=top_links.astype(np.int32),
         pairs=np.array(pairs, np.int32).reshape(-1, 2),
-        shared_frames=np.array(list(itertools.starmap(shared_frame, pairs)), np.int32),
         tile_own=table[:, :_OWN_A_TILE],
         tile_others=table[:, _OWN_A_TILE:-_OTHERS_A_TILE],
         tile_pairs=table[:, -_OTHERS_A_TILE:],

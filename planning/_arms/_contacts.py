@@ -10,13 +10,13 @@ import numpy as np
 from jax import Array, lax
 from jaxtyping import Float, Int
 
-from dispertio_jax._core import Axes, gather, least_of, norm, stored
+from dispertio_jax._core import Axes, gather, least_of, stored
 from dispertio_jax.planning._spheres import BRANCHES
 from dispertio_jax.planning._worlds import Field
 
-from ._balls import Balls, balls_at, between
+from ._balls import Balls, apart, balls_at
 from ._body import FAR, Body
-from ._descent import Bounds, Posed, descend
+from ._descent import Bounds, Posed, descend, link_of
 from ._gaps import checked_balls, outer_gaps, top_balls
 
 _WALLS_OF_THE_WORLD = 2
@@ -55,7 +55,7 @@ def _pair_of_row(body: Body, frames: Array, row: Array) -> list[Array]:
     tops = gather(layout.tile_own, row // layout.tile_others.shape[1]).T
     links, nodes = gather(layout.top_links, tops), gather(layout.top, tops)
     own, other = _at(body, frames, links, nodes), _at(body, frames, other_link, other_node)
-    best = lax.argmin(between(own, other)[0] - own.outer, 0, np.int32)[None]
+    best = lax.argmin(apart(own, other) - own.outer, 0, np.int32)[None]
     return [jnp.take_along_axis(nodes, best, 0), links[:1], other_node, other_link]
 
 
@@ -82,11 +82,12 @@ def nearest(body: Body, field: Field, states: Axes) -> Nearest:
         posed = Posed(fixed_body, fixed_field, fixed_frames, None, *slacks)
         groups = (len(layout.links) - layout.first_checked, len(layout.pairs))
         wanted = [jnp.ones((size, count), bool) for size in groups if size]
-        first = Bounds(zeros(count) + jnp.inf, zeros(count), jnp.zeros((count, 4), np.int32))
+        first = Bounds(zeros(count) + jnp.inf, zeros(count), jnp.zeros((count, 2), np.int32))
         witness = jnp.asarray(descend(posed, wanted, zeros(count) + FAR, first, True).witness)
-    node, link, other_node, other = witness.T
+    node, other_node = witness.T
+    link, other = link_of(body, node), jnp.where(other_node < 0, -1, link_of(body, other_node))
     own, theirs = _at(body, frames, link, node), _at(body, frames, other, other_node)
-    to_world, within = _distances(body, field, own, link), between(own, theirs)[0] - theirs.inner
+    to_world, within = _distances(body, field, own, link), apart(own, theirs) - theirs.inner
     found = Nearest(jnp.where(other < 0, to_world, within) - own.inner, link, other, own.centre)
     if not len(layout.rigid_pairs):
         return found
@@ -109,11 +110,10 @@ def _first_least(values: Array) -> Array:
 def _nearest_of_the_top(body: Body, field: Field, frames: Array) -> Array:
     layout, (to_world, within) = body.layout, _top_gaps(body, field, frames)
     top = lax.argmin(to_world, 0, np.int32) + np.int32(layout.checked[0])
-    nowhere = jnp.full_like(top, -1)
-    witness = jnp.stack([gather(layout.top, top), gather(layout.top_links, top), nowhere, nowhere])
+    witness = jnp.stack([gather(layout.top, top), jnp.full_like(top, -1)])
     if within is None:
         return witness.T
-    pair = jnp.concatenate(_pair_of_row(body, frames, lax.argmin(within, 0, np.int32)))
+    pair = jnp.concatenate(_pair_of_row(body, frames, lax.argmin(within, 0, np.int32))[::2])
     return jnp.where((least_of(within) < least_of(to_world))[None], pair, witness).T
 
 
@@ -155,7 +155,7 @@ def _wall_within(body: Body, frames: Array, within: Array) -> Walls:
     other = _at(body, frames, other_link, other_node)
 
     def from_ball(ball: Balls) -> Callable[[Balls], Array]:
-        return lambda balls: between(balls, jax.tree.map(lambda x: x[..., None, :, :], ball))[0]
+        return lambda balls: apart(balls, jax.tree.map(lambda x: x[..., None, :, :], ball))
 
     node = _guessed_leaf(body, frames, link, node, from_ball(other))
     own = _at(body, frames, link, node)
@@ -166,10 +166,11 @@ def _wall_within(body: Body, frames: Array, within: Array) -> Walls:
         _guessed_leaf(body, frames, other_link, other_node, from_ball(own)),
     )
     offset = [a - b for a, b in zip(own.centre, other.centre, strict=True)]
-    apart = norm(offset)
-    away = [axis / jnp.where(apart > 0, apart, 1) for axis in offset]
+    distance = apart(own, other)
+    away = [axis / jnp.where(distance > 0, distance, 1) for axis in offset]
     return Walls(
-        apart - own.outer - other.outer, _slopes(body, frames, own.centre, away, link, other_link)
+        distance - own.outer - other.outer,
+        _slopes(body, frames, own.centre, away, link, other_link),
     )
 
 

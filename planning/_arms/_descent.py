@@ -2,13 +2,12 @@
 
 A task is a box and a node, against the world or against a node of another link. A turn takes some
 tasks from a stack, measures the children of a node of each, and puts back those that may still
-hold a gap below what its box needs.
+hold a gap below what its box needs. A box is given up once it is sure to stay undecided.
 """
 
 from collections.abc import Callable
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
@@ -18,10 +17,11 @@ from dispertio_jax._core import gather, in_any_case, least_of, pushed, stored, v
 from dispertio_jax.planning._spheres import BRANCHES
 from dispertio_jax.planning._worlds import Field
 
-from ._balls import Balls, balls_at, between
+from ._balls import Balls, apart, balls_at
 from ._body import Body
 
 _LANES = 64
+_LOOSENESS_A_SPREAD = 2.0  # With tighter nodes, it is better to cut the time than to open them.
 _MOST_LEVELS = 16  # of two trees together
 
 
@@ -30,8 +30,8 @@ class Posed(NamedTuple):
     field: Field
     frames: Float[Array, "frames 3 4 boxes"]
     changes: Float[Array, "frames 3 4 boxes"] | None
-    link_slack: Float[Array, "links boxes"]
-    pair_slack: Float[Array, "pairs boxes"]
+    link_slack: Float[Array, "links boxes"]  # how far a link strays from a straight line
+    pair_spread: Float[Array, "pairs boxes"]  # how much a pair's gaps can change
 
 
 class Bounds(NamedTuple):
@@ -39,15 +39,15 @@ class Bounds(NamedTuple):
 
     upper: Array  # there is a gap no larger than this
     lower: Array  # and of those that were not ruled out, none is smaller than this
-    # Where the upper bound was found: a node and its link; then the same for the other, or -1.
-    witness: Int[Array, "boxes 4"] | None
+    witness: Int[Array, "boxes 2"] | None  # the nodes of the upper bound; -1 for the world
 
 
 class _Children(NamedTuple):
     upper: Float[Array, "branches lanes"]
     lower: Float[Array, "branches lanes"]
     can_open: Array
-    tasks: Int[Array, "branches lanes 5"]  # a box, and the rest as in a witness
+    nodes: Int[Array, "branches lanes"]
+    other: Int[Array, " lanes"]
 
 
 def descend(
@@ -55,19 +55,15 @@ def descend(
 ) -> Bounds:
     """From the roots of the `wanted` links and pairs. Unless `measuring`, one touch is enough."""
     layout, tables = posed.body.layout, _Tables(posed)
-    links = np.arange(layout.first_checked, len(layout.links), dtype=np.int32)
-    nowhere, (a, b) = np.full_like(links, -1), layout.pairs.T
-    roots = [
-        np.column_stack([layout.roots[links], links, nowhere, nowhere]),
-        np.column_stack([layout.roots[a], a, layout.roots[b], b]),
-    ]
-    for opened, rows, flags in zip((tables.to_world, tables.within), roots, wanted, strict=False):
-        bounds = _search(opened, rows, flags, needed, bounds, measuring)
+    links = layout.roots[layout.first_checked :]
+    roots = [np.column_stack([links, np.full_like(links, -1)]), layout.roots[layout.pairs]]
+    for opened, nodes, flags in zip((tables.to_world, tables.within), roots, wanted, strict=False):
+        bounds = _search(opened, nodes, flags, needed, bounds, measuring)
     return bounds
 
 
 def _search(
-    opened: Callable[[Array], _Children],
+    opened: Callable[[Array, Array, Array], _Children],
     roots: np.ndarray,
     wanted: Array,
     needed: Array,
@@ -76,70 +72,76 @@ def _search(
 ) -> Bounds:
     lane, boxes = jnp.arange(_LANES, dtype=np.int32), len(needed)
 
-    def turn(carry: tuple[Array, Array, Bounds]) -> tuple[Array, Array, Bounds]:
-        stack, size, before = carry
+    def turn(carry: tuple[list[Array], Array, Bounds]) -> tuple[list[Array], Array, Bounds]:
+        stacks, size, before = carry
         rest = jnp.maximum(size - _LANES, 0)
-        tasks = lax.dynamic_slice_in_dim(stack, rest, _LANES, allow_negative_indices=False)
-        box = jnp.where(rest + lane < size, tasks[:, 0], boxes)
-        upper, lower, can_open, children = opened(tasks)
+        box, node, other = (
+            lax.dynamic_slice_in_dim(stack, rest, _LANES, allow_negative_indices=False)
+            for stack in stacks
+        )
+        upper, lower, can_open, nodes, other = opened(box, node, other)
+        box, lowest = jnp.where(rest + lane < size, box, boxes), least_of(upper)
 
         def lowered(bound: Array, values: Array) -> Array:
-            return bound.at[box].min(least_of(values), mode="drop", wrap_negative_indices=False)
+            return bound.at[box].min(values, mode="drop", wrap_negative_indices=False)
 
-        after = Bounds(
-            lowered(before.upper, upper),
-            lowered(before.lower, jnp.where(can_open, jnp.inf, lower)),
-            None,
-        )
-        least, wanted = gather(after.upper, box), gather(needed, box)
+        of_leaves = least_of(jnp.where(can_open, jnp.inf, lower))
+        after = Bounds(lowered(before.upper, lowest), lowered(before.lower, of_leaves), None)
+        least, own_need = gather(after.upper, box), gather(needed, box)
         if before.witness is not None:
-            best = jnp.take_along_axis(children[..., 1:], upper.argmin(axis=0)[None, :, None], 0)[0]
-            where = jnp.where(upper.min(axis=0) == least, box, boxes)
-            after = after._replace(witness=before.witness.at[where].set(best, mode="drop"))
-        ceiling = jnp.where(least > wanted, wanted, jnp.where(measuring, least, -jnp.inf))
-        keep = (box < boxes)[None] & can_open & (lower <= ceiling[None])
-        return *pushed(stack, rest, children, keep), after
+            best = jnp.where(upper == lowest[None], nodes, 0).max(axis=0)
+            where = before.witness.at[jnp.where(lowest == least, box, boxes)]
+            after = after._replace(witness=where.set(jnp.column_stack([best, other]), mode="drop"))
+        if_apart = jnp.where(gather(after.lower, box) > own_need, own_need, -jnp.inf)
+        ceiling = jnp.where(least > own_need, if_apart, jnp.where(measuring, least, -jnp.inf))
+        keep = can_open & (lower <= stored(jnp.where(box < boxes, ceiling, -jnp.inf))[None])
+        return *pushed(stacks, rest, [box[None], nodes, other[None]], keep), after
 
-    numbers = jnp.broadcast_to(jnp.arange(boxes, dtype=np.int32)[None, :, None], (*wanted.shape, 1))
-    tasks = jnp.concatenate([numbers, jnp.broadcast_to(roots[:, None], (*wanted.shape, 4))], axis=2)
-    room = wanted.size + _LANES * BRANCHES * _MOST_LEVELS
-    stack, size = pushed(jnp.zeros((room, 5), np.int32), jnp.int32(0), tasks, wanted)
+    empty = [jnp.zeros(wanted.size + _LANES * BRANCHES * _MOST_LEVELS, np.int32)] * 3
+    tasks = [jnp.arange(boxes, dtype=np.int32)[None], *jnp.asarray(roots.T[:, :, None])]
+    stacks, size = pushed(empty, jnp.int32(0), tasks, wanted)
     return lax.while_loop(
-        lambda carry: in_any_case(carry[1] > 0), turn, varying((stack, size, first))
+        lambda carry: in_any_case(carry[1] > 0), turn, varying((stacks, size, first))
     )[2]
 
 
+def link_of(body: Body, node: Array) -> Array:
+    return gather(body.layout.family_links, node // BRANCHES)
+
+
 class _Tables:
-    """What tasks look up."""
+    """What tasks look up, with a row for each thing that one task needs."""
 
     def __init__(self, posed: Posed) -> None:
         self._posed, layout, dtype = posed, posed.body.layout, posed.frames.dtype
         self._boxes, self._nodes = posed.frames.shape[-1], jnp.asarray(posed.body.nodes, dtype)
-        both = [table for table in (posed.frames, posed.changes) if table is not None]
-        self._poses = stored(jnp.stack(both).transpose(1, 4, 0, 2, 3).reshape(-1, 12 * len(both)))
         self._pair_numbers = np.zeros((len(layout.links),) * 2, np.int32)
         for ends in (layout.pairs.T, layout.pairs.T[::-1]):
             self._pair_numbers[*ends] = np.arange(len(layout.pairs))
 
-    def _balls(self, box: Array, link: Array, nodes: Float[Array, "6 k lanes"]) -> Balls:
-        rows = gather(self._poses, gather(self._posed.body.layout.frames, link) * self._boxes + box)
-        frames, *changes = stored(rows.T).reshape(-1, 3, 4, 1, len(box))
-        return balls_at(frames, changes[0] if changes else None, nodes)
+    def _balls(self, box: Array, link: Array, nodes: Array, changes: Array | None = None) -> Balls:
+        places = _kept(gather(self._posed.body.layout.frames, link) * (12 * self._boxes) + box)
+        entries = (np.arange(12, dtype=np.int32) * self._boxes).reshape(3, 4, 1, 1)
 
-    def _family(self, below: Array) -> tuple[Array, Array]:
-        """The children's slots, and their rows."""
-        family = below.astype(np.int32)
-        rows = gather(self._nodes.reshape(-1, BRANCHES, 6), family)
-        return family[None] * BRANCHES + np.arange(BRANCHES, dtype=np.int32)[:, None], stored(
-            rows.T
-        )
+        def own(table: Array) -> Array:
+            return stored(gather(table.ravel(), entries + places[None, None, None]))
 
-    def to_world(self, tasks: Array) -> _Children:
-        posed, (box, node, link, *_) = self._posed, tasks.T
-        slots, rows = self._family(gather(self._nodes[:, 5], node))
-        centre, step, outer, inner = self._balls(box, link, rows)
-        padding = gather(jnp.asarray(posed.body.padding, rows.dtype), link)[None]
-        slack = gather(posed.link_slack.ravel(), link * self._boxes + box)[None]
+        return balls_at(own(self._posed.frames), None if changes is None else own(changes), nodes)
+
+    def _rows(self, nodes: Array) -> Float[Array, "6 k lanes"]:
+        columns = np.arange(6, dtype=np.int32)[:, None, None]
+        return stored(gather(self._nodes.ravel(), 6 * _kept(nodes)[None] + columns))
+
+    def _children(self, below: Array) -> Int[Array, "branches lanes"]:
+        return below.astype(np.int32) * BRANCHES + np.arange(BRANCHES, dtype=np.int32)[:, None]
+
+    def to_world(self, box: Array, node: Array, nowhere: Array) -> _Children:
+        posed, link = self._posed, _kept(link_of(self._posed.body, node))
+        nodes = self._children(gather(self._nodes.ravel(), 6 * node + 5)[None])
+        rows = self._rows(nodes)
+        centre, step, outer, inner = self._balls(box, link, rows, posed.changes)
+        padding = stored(gather(jnp.asarray(posed.body.padding, rows.dtype), link))[None]
+        slack = stored(gather(posed.link_slack.ravel(), link * self._boxes + box))[None]
         is_upper = np.array([True, False])[:, None, None]
         nearest, lowest = posed.field._least_of_pieces(
             centre,
@@ -147,32 +149,36 @@ class _Tables:
             gather(posed.body.layout.links, link)[None],
             lambda distance, approach: distance[None] - jnp.where(is_upper, 0, approach[None]),
         )
-        children = _tasks(box, slots, link, *tasks.T[3:])
-        return _Children(
-            nearest - inner - padding, lowest - outer - padding - slack, rows[5] > 0, children
-        )
+        upper, lower = nearest - inner - padding, lowest - outer - padding - slack
+        is_worth_it = outer - inner >= _LOOSENESS_A_SPREAD * (nearest - lowest + slack)
+        return _Children(upper, lower, (rows[5] > 0) & is_worth_it, nodes, nowhere)
 
-    def within(self, tasks: Array) -> _Children:
-        box, *sides = tasks.T
-        first, second = (stored(gather(self._nodes, node).T) for node in sides[::2])
+    def within(self, box: Array, node: Array, other: Array) -> _Children:
+        both = self._rows(jnp.stack([node, other]))
+        looseness, below = both[3] - both[4], both[5]
         # The looser of the two is opened.
-        swap = (second[5] > 0) & ((second[3] - second[4] > first[3] - first[4]) | (first[5] == 0))
-        _, link, node, other_link = jnp.where(
-            swap[None], jnp.roll(tasks.T[1:], 2, axis=0), tasks.T[1:]
+        swap = (below[1] > 0) & ((looseness[1] > looseness[0]) | (below[0] == 0))
+        node, other = _kept(jnp.where(swap, other, node)), _kept(jnp.where(swap, node, other))
+        link, other_link = (_kept(link_of(self._posed.body, x)) for x in (node, other))
+        nodes = self._children(jnp.where(swap, below[1], below[0])[None])
+        rows, kept = (
+            self._rows(nodes),
+            stored(jnp.where(swap[None], both[:, 0], both[:, 1]))[:, None],
         )
-        kept = jnp.where(swap[None], first, second)
-        slots, rows = self._family(jnp.where(swap, second[5], first[5]))
-        own, other = self._balls(box, link, rows), self._balls(box, other_link, kept[:, None])
-        distance, approach = jax.tree.map(stored, between(own, other))
+        own, theirs = self._balls(box, link, rows), self._balls(box, other_link, kept)
+        distance = stored(apart(own, theirs))
         pair = gather(self._pair_numbers.ravel(), link * len(self._pair_numbers) + other_link)
-        slack = gather(self._posed.pair_slack.ravel(), pair * self._boxes + box)[None]
-        return _Children(
-            distance - own.inner - other.inner,
-            distance - approach - slack - own.outer - other.outer,
-            (rows[5] > 0) | (kept[5] > 0)[None],
-            _tasks(box, slots, link, node, other_link),
+        spread = stored(gather(self._posed.pair_spread.ravel(), pair * self._boxes + box))[None]
+        upper, lower = (
+            distance - own.inner - theirs.inner,
+            distance - spread - own.outer - theirs.outer,
         )
+        is_worth_it = (
+            own.outer - own.inner + theirs.outer - theirs.inner >= _LOOSENESS_A_SPREAD * spread
+        )
+        return _Children(upper, lower, ((rows[5] > 0) | (kept[5] > 0)) & is_worth_it, nodes, other)
 
 
-def _tasks(box: Array, slots: Array, *rest: Array) -> Array:
-    return jnp.stack(jnp.broadcast_arrays(box[None], slots, *(x[None] for x in rest)), axis=-1)
+def _kept(indices: Array) -> Array:
+    """`stored` for whole numbers."""
+    return stored(indices.astype(np.float32)).astype(np.int32)

@@ -1,13 +1,17 @@
-"""An arm's gaps over boxes of time: whether each surely touches, and whether it is surely clear."""
+"""An arm's gaps over boxes of time: whether each surely touches, and whether it is surely clear.
+
+Within a box a ball's centre stays near a straight line, by a slack that falls with the square of
+the time. The distance from a convex solid is convex along that line, so it stays above its tangent.
+A gap is thus at least its value in the middle, less that tangent's fall, less the slack.
+"""
 
 import functools
-from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
-from jaxtyping import Bool, Float
+from jaxtyping import Bool
 
 from dispertio_jax._core import Indices, Tree, gather, least_of, lesser, padded, root, stored
 from dispertio_jax.planning._robots import Stretch, Swept
@@ -19,14 +23,8 @@ from ._descent import Bounds, Posed, descend
 
 # A ball that surely touches reports its depth times this, so that one minimum tells both.
 _TOUCHING, _LEAST_DEPTH = 2.0**40, 2.0**-20
-_WORTH_A_DESCENT = 0.004  # metres of slack; with more, a shorter time is the better cut
-
-
-class _Allowed(NamedTuple):
-    """For each link or pair, and each box."""
-
-    speed: Float[Array, "groups boxes"]  # how far any of its points can move
-    slack: Float[Array, "groups boxes"]  # and how far from a straight line
+# Metres. With more, it is better to cut the time than to go down the trees.
+_MOST_SLACK, _MOST_SPREAD = 0.004, 0.015
 
 
 def top_balls(body: Body, frames: Array, changes: Array | None) -> Balls:
@@ -75,7 +73,7 @@ def swept(
     stretch, needed = jax.tree.map(lambda x: jnp.broadcast_to(x, shape).ravel(), (stretch, needed))
     needed = stored(needed)
     frames, changes = jax.jvp(body.linkage.frames, (list(stretch.state),), (list(stretch.step),))
-    links, pairs = _allowed(body, stretch)
+    spread, slack, pair_spread = _spreads(body, stretch)
     balls = top_balls(body, frames, changes)
 
     def judged(upper: Array, lower: Array) -> Array:
@@ -92,25 +90,23 @@ def swept(
         layout.links[own_links][:, None],
         lambda distance, approach: judged(distance - inner, distance - approach - outer),
     )
-    found = [
-        by_group(to_world, own_links - layout.first_checked) - links.slack[layout.first_checked :]
-    ]
+    found = [by_group(to_world, own_links - layout.first_checked) - slack[layout.first_checked :]]
     if len(layout.pairs):
         # Paths seldom run along the arm itself, so here the first order is the cheaper.
         within = by_group(outer_gaps(layout, balls), layout.tile_pairs.ravel())
         looseness = jnp.asarray(body.looseness, within.dtype)[:, None]
-        found.append(judged(within + looseness, within - pairs.speed))
+        found.append(judged(within + looseness, within - pair_spread))
     least = functools.reduce(jnp.minimum, map(least_of, found))
     touches = least < -_LEAST_DEPTH * _TOUCHING / 2
     upper = jnp.where(touches, least / _TOUCHING + _LEAST_DEPTH + needed, jnp.inf)
     is_clear = least > 0
     if not layout.is_flat:
-        posed = Posed(body, field, frames, changes, links.slack, pairs.slack)
+        posed = Posed(body, field, frames, changes, slack, pair_spread)
         upper, is_clear = _further_down(posed, found, stretch.is_first, needed, upper, measuring)
     if len(layout.rigid_pairs):
         rigid = jnp.asarray(body.rigid_gaps, upper.dtype).min()
         upper, is_clear = jnp.where(rigid < 0, rigid, upper), is_clear & (rigid > 0)
-    spread = -least_of(-jnp.concatenate([links.speed, pairs.speed]))
+    spread = -least_of(-jnp.concatenate([spread, pair_spread]))
     return Swept(*(x.reshape(shape) for x in (upper, is_clear, spread)))
 
 
@@ -126,10 +122,11 @@ def _further_down(
     # A link that never moves need be searched only once in a motion.
     is_still = (layout.frames[layout.first_checked :] == 0)[:, None]
     undecided = [~(found[0] > 0) & (is_first[None] | ~is_still), *(~(x > 0) for x in found[1:])]
-    slacks = [posed.link_slack[layout.first_checked :], posed.pair_slack][: len(found)]
-    too_long = jnp.concatenate(
-        [x & ~(s < _WORTH_A_DESCENT) for x, s in zip(undecided, slacks, strict=True)]
-    )
+    is_short = [
+        posed.link_slack[layout.first_checked :] < _MOST_SLACK,
+        posed.pair_spread < _MOST_SPREAD,
+    ]
+    too_long = jnp.concatenate([x & ~y for x, y in zip(undecided, is_short, strict=False)])
     is_due = ~too_long.any(axis=0) & (measuring | (upper == jnp.inf))
     first = Bounds(upper, jnp.where(is_due, FAR, -FAR).astype(upper.dtype), None)
     last = descend(posed, [x & is_due[None] for x in undecided], needed, first, measuring)
@@ -137,26 +134,22 @@ def _further_down(
     return upper, (last.lower > needed) & (upper == jnp.inf)
 
 
-def _allowed(body: Body, stretch: Stretch) -> tuple[_Allowed, _Allowed]:
-    """A point's acceleration sums, over the joints, a lever times its joint's acceleration, and
-    times its rate by the rates at which that lever turns."""
-    linkage, layout = body.linkage, body.layout
+def _spreads(body: Body, stretch: Stretch) -> tuple[Array, Array, Array]:
+    """How far each link moves, how far from a straight line, and how far each pair's links do.
+
+    A point's acceleration sums, over the joints, a lever times that joint's acceleration, and
+    times its rate by the rates at which the lever's two ends turn.
+    """
+    linkage = body.linkage
     bends = abs(linkage.amounts(stretch.bend or [jnp.zeros_like(x) for x in stretch.step]))
     rates = stored(abs(linkage.amounts(stretch.step)) + bends)
     farthest, turning = abs(linkage.amounts(stretch.state)) + rates, linkage.turning_rates(rates)
-
-    def allowed(levers: Array, shared: Array | float) -> _Allowed:
-        speed = stored(linkage.sweeps(levers, farthest, rates))
-        return _Allowed(speed, stored(linkage.sweeps(levers, farthest, loads) / 2 - shared * speed))
-
-    loads = stored(
-        jnp.stack(
-            [
-                bends[joint] + rates[joint] * (turning[parent] + turning[joint + 1])
-                for joint, parent in enumerate(linkage.parents)
-            ]
-        )
+    accelerations = [
+        bends[joint] + rates[joint] * (turning[parent] + turning[joint + 1])
+        for joint, parent in enumerate(linkage.parents)
+    ]
+    return (
+        stored(linkage.sweeps(body.levers, farthest, rates)),
+        stored(linkage.sweeps(body.levers, farthest, stored(jnp.stack(accelerations))) / 2),
+        stored(linkage.sweeps(body.pair_levers, farthest, rates)),
     )
-    # Seen from the frame that carries both links of a pair, nothing turns with that frame.
-    shared = gather(stored(jnp.stack(turning)), layout.shared_frames)
-    return allowed(jnp.asarray(body.levers), 0.0), allowed(jnp.asarray(body.pair_levers), shared)

@@ -1,20 +1,21 @@
 """Clearance and the sound motion check."""
 
 from ._blame import why_invalid
-from ._check_motions import check_motions, check_wanted, lanes_for
+from ._check_motions import check_motions, check_wanted, keeps_limits, lanes_for
 from ._clearance import clearance
 from ._motion_check import MotionCheck
 from ._setting import Keep, Setting, checked_parts, constraints_of, is_precise_enough, rounding
-from ._steering import Motions, follow_one, is_flipped
-from ._sweep import engulfs
-from ._walls import WALLS
+from ._steering import Motions, follow_one, forward_motions, is_flipped, optimal_motions, states_on
+from ._sweep import FREE, Ask, Stretches, engulfs, sweep
 
 __all__ = [
-    "WALLS",
+    "FREE",
+    "Ask",
     "Keep",
     "MotionCheck",
     "Motions",
     "Setting",
+    "Stretches",
     "check_motions",
     "check_wanted",
     "checked_parts",
@@ -22,9 +23,14 @@ __all__ = [
     "constraints_of",
     "engulfs",
     "follow_one",
+    "forward_motions",
     "is_flipped",
     "is_precise_enough",
+    "keeps_limits",
     "lanes_for",
+    "optimal_motions",
     "rounding",
+    "states_on",
+    "sweep",
     "why_invalid",
 ]

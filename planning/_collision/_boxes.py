@@ -44,7 +44,7 @@ class Found(NamedTuple):
 
 
 class _Search(NamedTuple):
-    stack: Int[Array, "room 3"]  # rows of 2 owner + axis to cut, and the centre
+    stacks: list[Int[Array, " room"]]  # 2 owner + axis to cut, and the centre
     size: Array
     least: Array
     marks: Array
@@ -60,9 +60,12 @@ def branch_and_bound(
 
     def turn(search: _Search) -> _Search:
         size = jnp.maximum(search.size - lanes, 0)
-        rows = lax.dynamic_slice_in_dim(search.stack, size, lanes, allow_negative_indices=False)
+        rows = [
+            lax.dynamic_slice_in_dim(stack, size, lanes, allow_negative_indices=False)
+            for stack in search.stacks
+        ]
         is_real = (size + lane < search.size)[None]
-        owner = rows[:, 0] >> 1
+        owner = rows[0] >> 1
         centres, boxes = _cut_in_four(rows, owner, gather(search.least, owner)[None])
         value, hope, cut_second = judge(boxes)
 
@@ -75,22 +78,22 @@ def branch_and_bound(
             marks = _marked(jnp.where(least < search.least, 0, marks), owner, centres, value == now)
 
         keep = is_real & ~boxes.last & (hope < now)
-        parts = jnp.stack([2 * owner[None] + cut_second.astype(np.int32), *centres], axis=-1)
-        return _Search(*pushed(search.stack, size, parts, keep), least, marks)
+        parts = [2 * owner[None] + cut_second.astype(np.int32), *centres]
+        return _Search(*pushed(search.stacks, size, parts, keep), least, marks)
 
     middle = jnp.full_like(owners, _SIDE // 2)
-    roots = jnp.stack([2 * owners, middle, middle], axis=-1)[None]
-    stack, size = pushed(jnp.zeros((room, 3), np.int32), jnp.int32(0), roots, wanted[None])
-    first = _Search(stack, size, least, jnp.zeros_like(owners))
+    roots = [2 * owners[None], middle[None], middle[None]]
+    stacks, size = pushed([jnp.zeros(room, np.int32)] * 3, jnp.int32(0), roots, wanted[None])
+    first = _Search(stacks, size, least, jnp.zeros_like(owners))
     last = lax.while_loop(lambda search: in_any_case(search.size > 0), turn, varying(first))
     marks = divmod(last.marks, _SIDE >> _MARK_SHIFT) if locate else ()
     return Found(last.least, [mark.astype(least.dtype) / (_SIDE >> _MARK_SHIFT) for mark in marks])
 
 
-def _cut_in_four(rows: Array, owner: Array, least: Array) -> tuple[list[Array], Boxes]:
+def _cut_in_four(rows: list[Array], owner: Array, least: Array) -> tuple[list[Array], Boxes]:
     centres, halves = [], []
     for axis in range(2):
-        centre, is_cut = rows[None, :, 1 + axis], rows[None, :, 0] & 1 == axis
+        centre, is_cut = rows[1 + axis][None], rows[0][None] & 1 == axis
         half = jnp.where(is_cut, (centre & -centre) >> 2, centre & -centre)
         centres.append(centre + jnp.where(is_cut, half, 0) * _OFFSETS)
         halves.append(half)

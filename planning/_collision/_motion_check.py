@@ -1,5 +1,6 @@
 """The sound motion check, for any number of motions from Python."""
 
+import collections
 import copy
 import functools
 import itertools
@@ -23,15 +24,14 @@ from dispertio_jax._core import (
     progress_bar,
     short_kernel,
 )
-from dispertio_jax.planning._robots import Point, Robot, Segments
+from dispertio_jax.planning._robots import Point, Robot
 from dispertio_jax.planning._worlds import Field, World
 from dispertio_jax.systems import System
 from dispertio_jax.systems._interface import Steered, contains, is_built_in
 
-from ._setting import FLOOR, Keep, Setting, checked_parts, seamless
+from ._setting import Keep, Setting, checked_parts, seamless
 from ._steering import BATCH, Motions, Steering
 from ._sweep import FREE, Ask, Stretches, engulfs, sweep
-from ._walls import Walls, walls_around
 
 _LANES = 128
 _MOTIONS_AT_ONCE = 2**15
@@ -40,7 +40,7 @@ _MOTIONS_AT_ONCE = 2**15
 @short_kernel
 def _sweep(shared: tuple[Setting, Array], rows: tuple[Steered, Array]) -> Array:
     motions, stretches = rows
-    return sweep(*shared, motions, Stretches(*stretches), _LANES)
+    return sweep(*shared, motions, Stretches(*stretches), shared[0].lanes)
 
 
 @short_kernel
@@ -51,11 +51,6 @@ def _engulfs(setting: Setting, poses: States, count: Array) -> Array:
 @short_kernel
 def _outruns(setting: Setting, rows: tuple[States, States, Steered]) -> Array:
     return jax.vmap(functools.partial(outruns_limits, setting))(*rows)
-
-
-@functools.partial(jax.jit, static_argnums=2)
-def _segments(robot: Robot, state: State, dim: int) -> Segments:
-    return robot.segments(state, dim)
 
 
 def has_users_speeds(setting: Setting) -> bool:
@@ -78,6 +73,8 @@ def outruns_limits(setting: Setting, a: State, b: State, motion: Steered) -> Arr
 
 class MotionCheck(Steering):
     """One system, world, robot and margin, with their tables on the device."""
+
+    tally: collections.Counter[str] | None = None
 
     def __init__(
         self,
@@ -104,12 +101,6 @@ class MotionCheck(Steering):
         return bool(self.positions) and self.axis_names[2:3] == ("heading",)
 
     @property
-    def is_of_spheres(self) -> bool:
-        with self.precision():
-            state = jax.ShapeDtypeStruct((self.system.dim,), self.dtype)
-            return _segments.eval_shape(self.robot, state, self.world.dim).ends is None
-
-    @property
     def effort(self) -> int:
         """About how much work it is to check one state, beside a point."""
         return int(np.size(self.robot.radii))
@@ -131,24 +122,13 @@ class MotionCheck(Steering):
         """A check that accepts whatever any check with this margin has accepted."""
         return self._with(floor=self.floor / 2, finest=self.floor / 4)
 
-    def no_finer_than(self, margin: float) -> "MotionCheck":
-        """Work at a contact grows as the margin shrinks, so what seeks contacts needs a limit."""
-        if margin <= self.margin:
-            return self
-        factor = margin / self.margin
-        other = self._with(
-            floor=max(self.floor, margin * FLOOR), finest=float(self.setting.finest) * factor
-        )
-        other.margin = margin
+    def counting(self) -> "MotionCheck":
+        """The same check, which adds the motions that it is asked about to its `tally`."""
+        other = copy.copy(self)
+        other.tally = collections.Counter()
         return other
 
-    def able_to_leave(self, states: HostStates) -> "MotionCheck":
-        """A state can be valid, and yet so near an obstacle that we refuse every motion from it.
-
-        If any of these is, the result cuts finer towards the ends of each motion.
-        """
-        if self.clear(self.steer(states, states), self.setting.finest).all():
-            return self
+    def finer_at_ends(self) -> "MotionCheck":
         return self._with(finer_at_ends=self.floor / 8 / float(self.setting.finest))
 
     def refusing_only(self, gap: float, tolerance: float) -> "MotionCheck":
@@ -181,6 +161,8 @@ class MotionCheck(Steering):
     def _ask(self, ask: Ask, motions: Motions, stretches: Sequence[Numbers]) -> Values:
         results: list[AnyArray] = [np.zeros(0)]
         total = len(motions.length)
+        if self.tally is not None:
+            self.tally["motions"] += total
         columns = np.zeros((len(stretches), total + -total % BATCH), self.dtype)
         for column, values in zip(columns, stretches, strict=True):
             column[:total] = values
@@ -196,12 +178,6 @@ class MotionCheck(Steering):
         """For motions with a `valid` end, whether they keep the robot, grown by `extra`, clear."""
         is_motion = np.isfinite(motions.length)
         return self._ask(Ask.WHETHER_CLEAR, motions, (0, 1, extra, 0, is_motion)) == FREE
-
-    def reach(self, motions: Motions, tolerance: Numbers) -> Values:
-        """How much of each motion is clear from its start, as a fraction."""
-        begin, is_motion = motions.flipped, np.isfinite(motions.length)
-        found = self._ask(Ask.HOW_FAR, motions, (begin, ~begin, 0, tolerance, is_motion))
-        return np.where(found == FREE, FREE, np.maximum(found - tolerance, 0))
 
     def least_gaps(
         self, motions: Motions, begin: Numbers, end: Numbers, most: float, tolerance: float
@@ -223,22 +199,24 @@ class MotionCheck(Steering):
                 found[first : first + BATCH] = np.asarray(result)[: len(part)]
         return found
 
-    def walls(self, states: HostStates, step: float) -> Walls:
-        with self.precision():
-            found = walls_around(self.setting, states.astype(self.dtype), self.dtype.type(step))
-        return Walls(*map(np.asarray, found))
-
     def sides_free(self, states: HostStates) -> Flags:
         """Enough for states that a search reaches by clear motions from a valid one."""
         return self.clear(self.steer(states, states))
 
-    def valid(self, states: HostStates, *, as_ends: bool = False) -> Flags:
-        in_bounds = contains(self.system, states)
-        if as_ends:
-            in_bounds |= self.robot._leeway(self.system).admits(states)
-        valid = in_bounds & self.sides_free(states)
+    def valid(self, states: HostStates) -> Flags:
+        valid = contains(self.system, states) & self.sides_free(states)
         valid[valid] = ~self.engulfs(states[valid])
         return valid
+
+    def valid_ends(self, states: HostStates) -> tuple[Flags, Flags]:
+        """Which may begin or end a path; and which of those have less than half the margin."""
+        twice, extra = np.vstack([states, states]), np.repeat([0, self.margin / 2], len(states))
+        is_free, has_room = self.clear(self.steer(twice, twice), extra).reshape(2, -1)
+        valid = (
+            contains(self.system, states) | self.robot._leeway(self.system).admits(states)
+        ) & is_free
+        valid[valid] = ~self.engulfs(states[valid])
+        return valid, valid & ~has_room
 
     def lengths(self, a: HostStates, b: HostStates, progress: bool = False) -> Values:
         """The length of each motion from a `valid` state, or infinity if it is not clear."""

@@ -15,6 +15,7 @@ from dispertio_jax._core import (
     current_device,
     has_float64,
     is_traced,
+    overrides,
     plain_number,
     static,
     trusted_epsilon,
@@ -43,6 +44,11 @@ class Setting(Frozen):
     finer_at_ends: Number = 1.0  # the finest box at the ends of a motion, as a part of `finest`
     constraints: tuple[Constraint, ...] = ()
     margin: Number = 1.0  # a constraint's tolerance counts as this long
+
+    @property
+    def lanes(self) -> int:
+        """How many boxes a search's check takes in a turn. An arm's are dearer, and fewer."""
+        return 32 if overrides(self.robot, Robot, "_swept") else 128
 
     @staticmethod
     def of(

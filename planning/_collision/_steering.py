@@ -21,6 +21,7 @@ from dispertio_jax._core import (
     States,
     Tree,
     Values,
+    array_module,
     epsilon,
     map_rows,
     short_kernel,
@@ -33,6 +34,7 @@ from dispertio_jax.systems._interface import Steered
 BATCH = 1024
 _NOISE_EPSILONS = 32
 _NOISE_SHARE = 1e-6
+_LEAST_SPIN = 5e-5  # radians
 
 
 class Motions(NamedTuple):
@@ -45,15 +47,27 @@ class Motions(NamedTuple):
     cusps: AnyArray
     first_gear: AnyArray  # zero if it has none
     last_gear: AnyArray
+    turns: AnyArray  # arcs, or spins on the spot
+    first_spins: AnyArray  # whether it begins with a spin
+    last_spins: AnyArray
 
     def backwards(self) -> "Motions":
         """The same curves, from their goals to their starts."""
-        has_gear = self.first_gear != 0
+        xp, has_gear = array_module(self), self.first_gear != 0
         return self._replace(
             flipped=~self.flipped,
-            reversed_length=np.where(has_gear, self.length - self.reversed_length, 0),
+            reversed_length=xp.where(has_gear, self.length - self.reversed_length, 0),
             first_gear=-self.last_gear,
             last_gear=-self.first_gear,
+            first_spins=self.last_spins,
+            last_spins=self.first_spins,
+        )
+
+    def turned(self, is_back: AnyArray) -> "Motions":
+        """With some of them `backwards`."""
+        pairs = zip(self.backwards()[1:], self[1:], strict=True)
+        return Motions(
+            self.steered, *(array_module((self, is_back)).where(is_back, *x) for x in pairs)
         )
 
 
@@ -72,7 +86,7 @@ def steer_one(system: System, a: State, b: State) -> tuple[Steered, Array]:
     return system.steer(jnp.where(flipped, b, a), jnp.where(flipped, a, b)), flipped
 
 
-def follow_one(system: System, motion: Steered, flipped: Array, t: Array) -> State:
+def follow_one(system: System, motion: Steered, flipped: AnyArray, t: Array) -> State:
     return system.follow(motion, jnp.where(flipped, 1 - t, t))
 
 
@@ -89,26 +103,44 @@ def driven_parts(system: System, motion: Steered, flipped: Array) -> Parts:
 
 
 def _described(system: System, motion: Steered, flipped: Array) -> Motions:
-    lengths, gears, _ = driven_parts(system, motion, flipped)
-    reversed_length = cusps = first = last = jnp.zeros_like(motion.length)
-    for length, gear in zip(lengths, gears, strict=True):
+    reversed_length = cusps = first = last = turns = jnp.zeros_like(motion.length)
+    has_begun = first_spins = spinning = jnp.array(False)
+    for length, gear, curvature in zip(*driven_parts(system, motion, flipped), strict=True):
         reversed_length += jnp.where(gear < 0, length, 0)
         cusps += (gear * last < 0).astype(cusps.dtype)
         first, last = jnp.where(first == 0, gear, first), jnp.where(gear == 0, last, gear)
-    return Motions(motion, flipped, motion.length, reversed_length, cusps, first, last)
+        is_spin = jnp.isinf(curvature) & (length > _LEAST_SPIN * system.turning_length)
+        turns += (is_spin & ~spinning | (gear != 0) & (curvature != 0)).astype(turns.dtype)
+        first_spins, spinning = first_spins | is_spin & ~has_begun, is_spin | spinning & (gear == 0)
+        has_begun |= is_spin | (gear != 0)
+    gears = (reversed_length, cusps, first, last)
+    return Motions(motion, flipped, motion.length, *gears, turns, first_spins, spinning)
+
+
+def optimal_motions(system: System, a: States, b: States) -> Motions:
+    return jax.vmap(lambda a, b: _described(system, *steer_one(system, a, b)))(a, b)
+
+
+def forward_motions(system: System, a: States, b: States) -> Motions:
+    return jax.vmap(lambda a, b: _described(system, system.steer_forwards(a, b), jnp.array(False)))(
+        a, b
+    )
+
+
+def states_on(system: System, motions: Motions, fractions: Array) -> States:
+    return jax.vmap(functools.partial(follow_one, system))(
+        motions.steered, motions.flipped, fractions
+    )
 
 
 @short_kernel
 def _steer(system: System, ends: tuple[States, States]) -> Motions:
-    return jax.vmap(lambda a, b: _described(system, *steer_one(system, a, b)))(*ends)
+    return optimal_motions(system, *ends)
 
 
 @short_kernel
 def _steer_forwards(system: System, ends: tuple[States, States]) -> Motions:
-    def one(a: State, b: State) -> Motions:
-        return _described(system, system.steer_forwards(a, b), jnp.array(False))
-
-    return jax.vmap(one)(*ends)
+    return forward_motions(system, *ends)
 
 
 @short_kernel
@@ -127,6 +159,11 @@ class Steering:
     def __init__(self, system: System) -> None:
         self.system, self.dtype = system, working_dtype()
         self._system = jax.device_put(system)
+
+    @property
+    def length_rounding(self) -> float:
+        """Relative."""
+        return 100 * float(np.finfo(self.dtype).eps)
 
     def precision(self) -> AbstractContextManager[None]:
         return jax.enable_x64(self.dtype == np.float64)

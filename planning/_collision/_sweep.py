@@ -35,7 +35,7 @@ _COARSENING = 1 / 64  # how the finest box grows with the body's travel from the
 
 class Ask(enum.IntEnum):
     WHETHER_CLEAR = 0  # the answer is FREE or 0
-    HOW_FAR = 1  # a fraction; the motion is clear up to it, less the tolerance
+    HOW_FAR = 1  # a fraction up to which it is clear, found to within that share of itself
     LEAST_GAP = 2  # a length; no gap is below it, less the tolerance
 
 
@@ -75,13 +75,14 @@ def sweep(
         finest = jnp.minimum(setting.finest, at_ends + _COARSENING * to_an_end)
         is_open = can_be_cut & (spread > jnp.where(measuring, 0, finest))
 
+        # The farther a motion has got, the more coarsely it is looked at. That bounds the work.
         earliest, weight = when - half_when, jnp.asarray(ask == int(Ask.HOW_FAR), gap.dtype)
-        blocked_at = jnp.where(
-            is_open, jnp.where(gap > needed, FREE, when * weight), earliest * weight
-        )
+        is_open &= (2 * half_when > weight * tolerance * earliest) | (by_body > by_time)
+        blocked_at = jnp.where(is_open, jnp.where(gap > needed, FREE, when), earliest)
         at_least = jnp.where(is_clear | can_be_cut & (gap > 0), gap, 0)
         lowest = jnp.maximum(jnp.minimum(gap, boxes.least) - spread, 0)
-        hope = jnp.where(measuring, lowest + tolerance, (earliest + tolerance) * weight)
+        hope = jnp.where(measuring, lowest + tolerance, earliest * weight)
+        blocked_at = jnp.where(blocked_at < FREE, blocked_at * weight, FREE)
         return Verdict(
             value=jnp.where(measuring, at_least, jnp.where(is_clear, FREE, blocked_at)),
             hope=jnp.where(is_open & ~is_clear, hope, jnp.inf),

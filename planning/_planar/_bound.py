@@ -15,7 +15,6 @@ from dispertio_jax._core import (
     HostStates,
     Values,
     join_rows,
-    polygon_distance,
     ragged,
     take_rows,
 )
@@ -25,7 +24,7 @@ from dispertio_jax.systems import Euclidean
 from dispertio_jax.systems._interface import is_built_in
 
 from ._network import detours
-from ._ways import planar_core
+from ._ways import radius_around_the_pose
 
 _TOLERANCE = 1 / 16  # of the margin: a tangent may cut this deep
 _SAG = 0.01  # of the disc's radius: how far the polygons fall short of the arcs
@@ -43,7 +42,7 @@ class _Nodes(NamedTuple):
 def lower_bound(check: MotionCheck, start: HostState, goal: HostState, known: float) -> float:
     """`known` is the length of some path between them."""
     system, bound = check.system, float(check.steer(start[None], goal[None]).length[0])
-    radius = _radius_around_the_pose(check)
+    radius = radius_around_the_pose(check)
     # Only of our own systems is it known that a detour in the plane costs its length.
     if (
         radius is not None
@@ -55,17 +54,7 @@ def lower_bound(check: MotionCheck, start: HostState, goal: HostState, known: fl
             gap = np.abs(np.asarray(system.difference(start, goal)))
             gap[:2] = _shortest_way(check, radius, np.array([start[:2], goal[:2]]), known), 0
             bound = max(bound, float(system.distance_at_least(jnp.asarray(gap))))
-    return bound * (1 - 100 * float(np.finfo(check.dtype).eps))
-
-
-def _radius_around_the_pose(check: MotionCheck) -> float | None:
-    if (core := planar_core(check)) is None:
-        return None
-    radius = core.radius - float(np.hypot(*core.centre))
-    if (outline := check.robot.outline) is not None:
-        depth = -polygon_distance(np.asarray(outline), np.zeros(2))
-        radius = float(depth + np.min(check.robot.radii))
-    return radius if radius >= 0 else None
+    return bound * (1 - check.length_rounding)
 
 
 def _shortest_way(check: MotionCheck, radius: float, ends: HostStates, longest: float) -> float:

@@ -13,11 +13,12 @@ from dispertio_jax._core import (
     HostStates,
     Indices,
     Values,
-    follow_pointers,
-    sparse_graph,
+    take_rows,
     turned,
 )
 from dispertio_jax.planning._worlds import Lattice
+
+from ._sparse import follow_pointers, sparse_graph
 
 _FIRST_NODES = 1000
 _SHIFT = 31  # a node's two whole coordinates share one integer
@@ -36,6 +37,11 @@ class Space(NamedTuple):
     toll: Callable[[Values], Values]  # for a metre, by the room around the disc
     lattice: Lattice
     box: tuple[HostState, HostState]
+
+
+class Circle(NamedTuple):
+    centre: HostState
+    radius: float
 
 
 class Line(NamedTuple):
@@ -179,18 +185,24 @@ class Network:
         edges = np.column_stack([np.full(len(near), node), near])
         return edges[sure], (apart[near] * space.toll(found[-1] - space.radius))[sure], rooms[sure]
 
-    def line(self) -> Line | None:
-        """The cheapest way between the ends."""
+    def line(self, goal: Circle) -> Line | None:
+        """The cheapest way from the first end to the second, or to any node within the goal."""
         if not (count := len(self._keys)):
             return None
         points = self._points(self._keys)
         links = [self._end_links(end, count + i, points) for i, end in enumerate(self._ends)]
+        inside = np.flatnonzero(np.hypot(*(points - goal.centre).T) < goal.radius)
+        links[1] = take_rows(links[1], np.flatnonzero(~np.isin(links[1][0][:, 1], inside)))
+        links.append(
+            (np.column_stack([0 * inside + count + 1, inside]), 0.0 * inside, 0.0 * inside)
+        )
         edges, weights, rooms = map(np.concatenate, zip(*self._edges, *links, strict=True))
         graph = sparse_graph(count + 2, edges, weights)
         costs, onward = csgraph.dijkstra(graph, False, count + 1, return_predecessors=True)
         if np.isinf(costs[count]):
             return None
         route = follow_pointers(onward, count)
+        route = route[:-1] if route[-2] in inside else route
         room_onward = np.zeros(count + 2)
         for tail, head in (edges.T, edges.T[::-1]):
             used = onward[tail] == head

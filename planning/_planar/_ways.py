@@ -5,13 +5,20 @@ from collections.abc import Callable
 
 import numpy as np
 
-from dispertio_jax._core import HostState, HostStates, Values, segment_distance_squared, turned
+from dispertio_jax._core import (
+    HostState,
+    HostStates,
+    Values,
+    polygon_distance,
+    segment_distance_squared,
+    turned,
+)
 from dispertio_jax.planning._collision import MotionCheck
 from dispertio_jax.planning._robots import Core
 from dispertio_jax.planning._worlds import clearances
 from dispertio_jax.systems._interface import host_box
 
-from ._network import Line, Network, Space
+from ._network import Circle, Line, Network, Space
 
 _FIRST_DETOUR = 1.4  # times the straight line
 _USUAL_NODES, _MOST_NODES = 25_000, 6_000_000  # added by one refinement
@@ -49,28 +56,40 @@ class Ways:
         heading = state[2] if self.core.centre.any() else 0.0
         return state[:2] + turned(self.core.centre, heading)
 
-    def rule_out(self, start: HostState, goal: HostState) -> bool:
-        """True only if no continuous motion joins the two states."""
+    def rule_out(self, start: HostState, goal: Circle, goal_of_pose: Circle) -> bool:
+        """True only if no motion brings both the core and the pose into their circles."""
+        world, own_radius = self._check.world, radius_around_the_pose(self._check)
         with self._check.precision():
-            return self._check.world.separates(
-                self.centre(start), self.centre(goal), self.core.radius
-            )
+            if world._cuts_off(self.centre(start), *goal, self.core.radius):
+                return True
+            if own_radius is None or not self.core.centre.any():
+                return False
+            return world._cuts_off(start[:2], *goal_of_pose, own_radius)
 
     def between(
-        self, start: HostState, goal: HostState, to_beat: float = math.inf
+        self,
+        start: HostState,
+        end: HostState,
+        goal: Circle,
+        to_beat: float,
+        is_hopeless: Callable[[], bool],
     ) -> HostStates | None:
-        """The corners of a line for the disc's centre. With nothing `to_beat`, it tries hard."""
-        ends = np.array([self.centre(start), self.centre(goal)])
-        reach = _FIRST_DETOUR * math.dist(*ends) + 8 * self._enough
+        """The corners of a line for the disc's centre, to the end or to anywhere in the goal.
+
+        With nothing `to_beat`, it tries hard unless that is hopeless.
+        """
+        ends = np.array([self.centre(start), self.centre(end)])
+        slack = 8 * self._enough + 2 * goal.radius
         if math.isfinite(to_beat):
-            slack = 2 * float(np.hypot(*self.core.centre)) + 8 * self._enough
-            return self._simplified(self._network(ends, to_beat + slack).line())
-        while (line := (network := self._network(ends, reach)).line()) is None:
+            reach = to_beat + slack + 2 * float(np.hypot(*self.core.centre))
+            return self._simplified(self._network(ends, reach).line(goal))
+        reach = _FIRST_DETOUR * math.dist(*ends) + slack
+        while (line := (network := self._network(ends, reach)).line(goal)) is None:
             if network.covers_all:
-                return None if self.rule_out(start, goal) else self._simplified(_insist(network))
+                return None if is_hopeless() else self._simplified(_insist(network, goal))
             reach *= 2
-        if line.length > 1.1 * reach and not network.covers_all:
-            wider = self._network(ends, line.length).line()
+        if line.length + 2 * goal.radius > 1.1 * reach and not network.covers_all:
+            wider = self._network(ends, line.length + 2 * goal.radius).line(goal)
             line = wider if wider is not None and wider.cost < line.cost else line
         return self._simplified(line)
 
@@ -87,11 +106,11 @@ class Ways:
         return line.points[_corners(line.points, np.minimum(spare[:-1], spare[1:]) / 2)]
 
 
-def _insist(network: Network) -> Line | None:
+def _insist(network: Network, goal: Circle) -> Line | None:
     line = None
     while line is None and network.next_size < _MOST_NODES:
         network.refine()
-        line = network.line()
+        line = network.line(goal)
     return line
 
 
@@ -115,3 +134,13 @@ def planar_core(check: MotionCheck) -> Core | None:
     """The robot's core, if it moves about a plane that does not wrap."""
     is_planar = check.world.dim == 2 and list(check.positions) == [0, 1] and not check.is_seamless
     return check.robot.core if is_planar else None
+
+
+def radius_around_the_pose(check: MotionCheck) -> float | None:
+    if (core := planar_core(check)) is None:
+        return None
+    radius = core.radius - float(np.hypot(*core.centre))
+    if (outline := check.robot.outline) is not None:
+        depth = -polygon_distance(np.asarray(outline), np.zeros(2))
+        radius = float(depth + np.min(check.robot.radii))
+    return radius if radius >= 0 else None

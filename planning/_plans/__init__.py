@@ -1,7 +1,17 @@
 """What a query asks for, and its answer."""
 
-from ._costs import Costs, all_cusps, crowding, crowding_rate, cusps_between, driving_costs
-from ._goal import Goal, Goals, Region
+from ._costs import (
+    Costs,
+    all_cusps,
+    crowding,
+    crowding_of,
+    crowding_rate,
+    cusps_between,
+    driving_cost,
+    spins_between,
+)
+from ._ends import Ends
+from ._goal import Goal, Goals, GoalSets, Region, faces_somewhere, goals_in, regions_of
 from ._guarantee import (
     DEFAULT_RADIUS,
     ROUNDING,
@@ -11,6 +21,7 @@ from ._guarantee import (
     margin_as_distance,
 )
 from ._plan import MOST_STATES, Plan, Question, Trajectory, failure, success
+from ._report import Report, StageReport
 from ._route import Route, Status, whole_turns, with_slopes
 
 __all__ = [
@@ -19,23 +30,32 @@ __all__ = [
     "ROUNDING",
     "CertifiedBound",
     "Costs",
+    "Ends",
     "Goal",
+    "GoalSets",
     "Goals",
     "Guarantee",
     "Plan",
     "Question",
     "Region",
+    "Report",
     "Route",
+    "StageReport",
     "Status",
     "Trajectory",
     "all_cusps",
     "crowding",
+    "crowding_of",
     "crowding_rate",
     "cusps_between",
-    "driving_costs",
+    "driving_cost",
+    "faces_somewhere",
     "failure",
+    "goals_in",
     "guarantee",
     "margin_as_distance",
+    "regions_of",
+    "spins_between",
     "success",
     "whole_turns",
     "with_slopes",

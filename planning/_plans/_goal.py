@@ -5,17 +5,35 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TypeAlias
 
+import jax
 import numpy as np
+from jaxtyping import Int
 
-from dispertio_jax._core import HostState, HostStates, Numbers, Tree, checks, spread_points
+from dispertio_jax._core import (
+    AnyArray,
+    AnyRows,
+    AnyVector,
+    Frozen,
+    HostState,
+    HostStates,
+    Numbers,
+    Tree,
+    array_module,
+    checks,
+    spread_points,
+    static,
+)
 from dispertio_jax.planning._collision import MotionCheck
-from dispertio_jax.systems._interface import host_box, spread_states, wrapped
+from dispertio_jax.planning._robots import Robot
+from dispertio_jax.systems._interface import System, wrapped
 
 _INSIDE = 1 - 1e-4  # of a tolerance, so that rounding cannot leave the goal
+_PAST_THE_RIM = 1.2
 _HEADINGS = 16  # tried where any will do
 _AROUND = 8  # positions tried around the middle
 
 
+@jax.tree_util.register_static
 @dataclass(frozen=True, eq=False)
 class Goal:
     """The states within `tolerance` of `position`, which gives their first axes.
@@ -48,76 +66,123 @@ class Goal:
 Goals: TypeAlias = Numbers | Goal | Sequence[Numbers | Goal]
 
 
+class GoalSets(Frozen):
+    """Goals as a table, a row each. Any of it may be traced."""
+
+    middles: AnyRows
+    is_held: AnyRows  # ones for the axes that must lie within the tolerance
+    tolerances: AnyVector
+    heading_slacks: AnyVector  # for a robot with a heading; or infinity
+    heading_periods: AnyVector
+    legs: Int[AnyArray, " goals"]  # how many goals must have been passed before
+    has_heading: bool = static()
+
+    @staticmethod
+    def at_states(states: AnyRows, has_heading: bool) -> "GoalSets":
+        ones = np.ones(len(states))
+        is_held = np.ones(states.shape) * ((np.arange(states.shape[1]) != 2) | (not has_heading))
+        legs = np.zeros(len(states), np.int32)
+        return GoalSets(states, is_held, 0 * ones, 0 * ones, 2 * math.pi * ones, legs, has_heading)
+
+    def nearest(self, system: System, states: AnyRows) -> AnyRows:
+        """For each state, one of its row's goal that is close to it; or of the only row's."""
+        xp = array_module((self, system, states))
+        lower, upper = (xp.asarray(corner, states.dtype)[None] for corner in system.box)
+        wraps, middles = np.array([system.wraps]), xp.asarray(self.middles, states.dtype)
+        states = xp.where(wraps, states, xp.clip(states, lower, upper))
+        offsets = (states - middles) * self.is_held
+        offsets -= xp.where(wraps, (upper - lower) * xp.round(offsets / (upper - lower)), 0)
+        allowed = self.tolerances[:, None] * _INSIDE
+        apart = xp.maximum(xp.sqrt((offsets * offsets).sum(axis=1, keepdims=True)), allowed)
+        states = xp.where(
+            self.is_held > 0, middles + offsets * allowed / xp.where(apart > 0, apart, 1), states
+        )
+        if not self.has_heading:
+            return states
+        turns = xp.round((states[:, 2] - middles[:, 2]) / self.heading_periods)
+        slack = self.heading_slacks * _INSIDE
+        off = xp.clip(states[:, 2] - middles[:, 2] - self.heading_periods * turns, -slack, slack)
+        headings = middles[:, 2] + off + self.heading_periods * turns % (2 * math.pi)
+        return xp.where(np.arange(states.shape[1])[None] == 2, headings[:, None], states)
+
+    def spread(self, system: System, unit: AnyRows) -> AnyRows:
+        """From points of the unit cube to states all over the goals, many of them on a rim."""
+        xp = array_module((self, system, unit))
+        lower, upper = (xp.asarray(corner, unit.dtype)[None] for corner in system.box)
+        around = self.middles + (2 * unit - 1) * self.tolerances[:, None] * _PAST_THE_RIM
+        states = xp.where(self.is_held > 0, around, lower + unit * (upper - lower))
+        if self.has_heading:
+            slack = xp.minimum(self.heading_slacks * _PAST_THE_RIM, self.heading_periods / 2)
+            turns, share = xp.divmod(unit[:, 2] * 2 * math.pi / self.heading_periods, 1.0)
+            headings = self.middles[:, 2] + (2 * share - 1) * slack + turns * self.heading_periods
+            states = xp.where(np.arange(states.shape[1])[None] == 2, headings[:, None], states)
+        return self.nearest(system, states)
+
+
 class Region:
     """One goal, in the states of one system."""
 
-    def __init__(self, check: MotionCheck, goal: Goal) -> None:
-        self.system, self.goal, self._has_heading = check.system, goal, check.has_heading
-        self.position, self.heading = np.asarray(goal.position), goal.heading
-        least = max(len(check.positions), 1)
-        if not least <= len(self.position) <= self.system.dim:
+    def __init__(self, system: System, robot: Robot, dim: int, goal: Goal) -> None:
+        self.system, self.goal, self.heading = system, goal, goal.heading
+        has_heading, position = faces_somewhere(system, robot, dim), np.asarray(goal.position)
+        least = max(len(robot.axes(system, dim)[0]), 1)
+        if not least <= len(position) <= system.dim:
             raise ValueError(
-                f"a goal's position must have {least} to {self.system.dim} numbers, "
-                f"got {len(self.position)}"
+                f"a goal's position must have {least} to {system.dim} numbers, got {len(position)}"
             )
-        self.position = np.asarray(check.robot._leeway(self.system).as_goal(self.position))
         # These axes must lie within the tolerance. Any others but the heading are free.
-        self._held = np.arange(len(self.position))
-        if self._has_heading and len(self.position) > 2:
+        middle, is_held = np.zeros(system.dim), np.arange(system.dim) < len(position)
+        middle[is_held] = position
+        if has_heading and len(position) > 2:
             if self.heading is not None:
                 raise ValueError("the goal has a heading in its position, and another beside it")
-            self.heading, self._held = float(self.position[2]), np.delete(self._held, 2)
-        has_slack = goal.tolerance or (
-            self._has_heading and (goal.heading_tolerance or goal.either_way)
+            self.heading, is_held[2] = float(position[2]), False
+        is_faced = has_heading and self.heading is not None
+        if is_faced:
+            middle[2] = self.heading
+        has_slack = goal.tolerance or (has_heading and (goal.heading_tolerance or goal.either_way))
+        self.is_one_state = is_held.sum() + is_faced == system.dim and not has_slack
+        self.table = GoalSets(
+            robot._leeway(system).as_goal(middle)[None],
+            is_held[None] * 1.0,
+            np.array([goal.tolerance]),
+            np.array([goal.heading_tolerance if is_faced else math.inf]),
+            np.array([math.pi if goal.either_way else 2 * math.pi]),
+            np.zeros(1, np.int32),
+            has_heading,
         )
-        fixed = len(self._held) + (self._has_heading and self.heading is not None)
-        self.is_one_state = fixed == self.system.dim and not has_slack
 
     def nearest(self, states: HostStates) -> HostStates:
-        """For each state, one of the goal's that is close to it."""
-        states, middle = states.copy(), self.position[self._held]
-        lower, upper = (corner[self._held] for corner in host_box(self.system))
-        offsets = states[:, self._held] - middle
-        wraps = np.array(self.system.wraps)[self._held]
-        offsets -= wraps * (upper - lower) * np.round(offsets / (upper - lower))
-        allowed, apart = self.goal.tolerance * _INSIDE, np.linalg.norm(offsets, axis=1)[:, None]
-        states[:, self._held] = middle + offsets * (allowed / np.maximum(apart, allowed or 1))
-        if self._has_heading and self.heading is not None:
-            period = math.pi if self.goal.either_way else 2 * math.pi
-            turns = np.round((states[:, 2] - self.heading) / period)
-            slack = self.goal.heading_tolerance * _INSIDE
-            off = np.clip(states[:, 2] - self.heading - period * turns, -slack, slack)
-            states[:, 2] = self.heading + off + math.pi * (turns % 2) * self.goal.either_way
-        return wrapped(self.system, states)
+        return wrapped(self.system, np.asarray(self.table.nearest(self.system, states)))
+
+    def spread(self, count: int) -> HostStates:
+        unit = spread_points(0, count, self.system.dim)
+        return wrapped(self.system, np.asarray(self.table.spread(self.system, unit)))
 
     def apart(self, state: HostState) -> float:
         return float(np.linalg.norm(self.nearest(state[None]) - state))
 
     def some_states(self, start: HostState) -> HostStates:
         """The middle first, then others all around."""
-        middle = start.copy()
-        middle[: len(self.position)] = self.position
-        if self._has_heading and self.heading is not None:
-            middle[2] = self.heading
+        table = self.table
         if self.is_one_state:
-            return wrapped(self.system, middle[None])
-        around = self.spread(_AROUND * bool(self.goal.tolerance or not self._has_heading))
+            return wrapped(self.system, np.asarray(table.middles))
+        middle = np.where(table.is_held[0], table.middles[0], start)
+        around = self.spread(_AROUND * bool(self.goal.tolerance or not table.has_heading))
         states = np.vstack([middle, start, around])
-        if self._has_heading:
+        if table.has_heading:
             states = np.repeat(states, _HEADINGS, axis=0)
             turns = np.arange(len(states)) % _HEADINGS * 2 * math.pi / _HEADINGS
-            states[:, 2] = middle[2] + turns
+            states[:, 2] = (start[2] if self.heading is None else self.heading) + turns
         states = self.nearest(states)
         return states[np.sort(np.unique(states, axis=0, return_index=True)[1])]
 
-    def spread(self, count: int) -> HostStates:
-        states = spread_states(self.system, 0, count)
-        offsets = 2 * spread_points(0, count, self.system.dim)[:, self._held] - 1
-        states[:, self._held] = self.position[self._held] + offsets * self.goal.tolerance
-        return self.nearest(states)
+
+def faces_somewhere(system: System, robot: Robot, dim: int) -> bool:
+    return bool(robot.axes(system, dim)[0]) and robot.axis_names(system)[2:3] == ("heading",)
 
 
-def regions_of(check: MotionCheck, goal: Goals) -> list[Region]:
+def goals_in(goal: Goals) -> list[Tree]:
     """From a state, a `Goal`, or a list of either."""
     items: list[Tree] = [goal]
     if isinstance(goal, list | tuple) or np.ndim(items[0]) == 2:
@@ -125,6 +190,13 @@ def regions_of(check: MotionCheck, goal: Goals) -> list[Region]:
             raise ValueError("the goal is empty: give a state, a Goal, or a list of one or more")
         if isinstance(given[0], Goal) or np.ndim(given[0]) > 0:
             items = list(given)
+    return items
+
+
+def regions_of(check: MotionCheck, goal: Goals) -> list[Region]:
     dim = check.system.dim
-    goals = (g if isinstance(g, Goal) else Goal(checks.host_state("goal", g, dim)) for g in items)
-    return [Region(check, one) for one in goals]
+    goals = (
+        g if isinstance(g, Goal) else Goal(checks.host_state("goal", g, dim))
+        for g in goals_in(goal)
+    )
+    return [Region(check.system, check.robot, check.world.dim, one) for one in goals]

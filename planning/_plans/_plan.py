@@ -2,7 +2,7 @@
 
 import functools
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import jax
@@ -25,9 +25,10 @@ from dispertio_jax.planning._planar import lower_bound
 from dispertio_jax.systems import Parts
 from dispertio_jax.systems._interface import host_box, wrapped
 
-from ._costs import Costs, all_cusps, crowding
+from ._costs import Costs, all_cusps, all_spins, crowding, driving_cost
 from ._goal import Goals, Region, regions_of
 from ._guarantee import Guarantee, clearance_at_most
+from ._report import Report
 from ._route import Route, Status, whole_turns
 
 MOST_STATES = 10**7
@@ -51,6 +52,7 @@ class Question(NamedTuple):
     costs: Costs = Costs()
     budget: int | None = None  # of a search that may add samples
     given_start: HostState | None = None  # before it was wrapped
+    goal_name: str = "the goal"
 
     @staticmethod
     def of(check: MotionCheck, start: Numbers, goal: Goals) -> "Question":
@@ -75,7 +77,8 @@ class Plan:
     """`waypoints` run from start to goal, joined by optimal motions of total length `cost`.
 
     Unless `solved`, there are none and the cost is infinite. `added_samples` counts what the
-    search spent of its budget to join start and goal. The properties are worked out when asked.
+    search spent of its budget to join start and goal, and `report` has a row for each of its
+    stages. The properties are worked out when asked.
     """
 
     status: Status
@@ -85,6 +88,8 @@ class Plan:
     added_samples: int
     _question: Question
     _wrapped: HostStates  # the waypoints as they were checked
+    report: Report = field(default=Report(), kw_only=True)
+    _vias: tuple[int, ...] = field(default=(), kw_only=True)  # the waypoints that pass `through`
 
     @property
     def solved(self) -> bool:
@@ -120,7 +125,9 @@ class Plan:
             case Status.START_INVALID:
                 return f"the start {why_invalid(check, start)}"
             case Status.GOAL_INVALID:
-                whose = "the goal" if len(regions) == 1 else "no goal is valid; the first"
+                whose = (
+                    self._question.goal_name if len(regions) == 1 else "no goal is valid; the first"
+                )
                 return f"{whose} {why_invalid(check, regions[0].some_states(start)[0])}"
             case Status.DISCONNECTED:
                 return "the map's free space does not join start and goal for this robot"
@@ -141,6 +148,11 @@ class Plan:
         return all_cusps(self._motions)
 
     @property
+    def spins(self) -> int:
+        """How often the robot stands and turns on the spot, at its two ends too."""
+        return all_spins(self._question.check.system, self._motions)
+
+    @property
     def reversed_length(self) -> float:
         return float(self._motions.reversed_length.sum(dtype=float))
 
@@ -148,8 +160,8 @@ class Plan:
     def objective(self) -> float:
         """What the path costs under the `Costs` that it was asked for with."""
         check, costs = self._question.check, self._question.costs
-        driving = (costs.reverse - 1) * self.reversed_length + costs.cusp * self.cusps
-        return self.cost + driving + float(crowding(check, costs, self._motions).sum())
+        driving = driving_cost(check.system, costs, self._motions) if self.solved else math.inf
+        return driving + float(crowding(check, costs, self._motions).sum())
 
     @functools.cached_property
     def clearance(self) -> float:

@@ -1,26 +1,32 @@
-"""Finding and shortening paths, from Python."""
+"""What the stages share: the search itself, the lazy graph, guides and prices."""
 
-from ._ends import Ends
-from ._find_path import find_path
-from ._near import fitted_samples, near_pairs, neighbour_count
-from ._query import Overlay, query, question_for
-from ._roadmap import Roadmap, assemble, prm_star
-from ._solve import solve
-from ._state_lattice import primitive_motions, state_lattice
+from ._aims import along, closely_along
+from ._finish import finished
+from ._graph import CLEAR, START, Graph, skipping
+from ._growth import bridge, join_sides
+from ._neighbours import distinct, to_nearest
+from ._pricing import Pricing, goals_passed, length_of
+from ._search import Means, Search, Stage, leaders
+from ._windows import in_the_loop
 
 __all__ = [
-    "Ends",
-    "Overlay",
-    "Roadmap",
-    "assemble",
-    "find_path",
-    "fitted_samples",
-    "near_pairs",
-    "neighbour_count",
-    "primitive_motions",
-    "prm_star",
-    "query",
-    "question_for",
-    "solve",
-    "state_lattice",
-]
+    "CLEAR",
+    "START",
+    "Graph",
+    "Means",
+    "Pricing",
+    "Search",
+    "Stage",
+    "along",
+    "bridge",
+    "closely_along",
+    "distinct",
+    "finished",
+    "goals_passed",
+    "in_the_loop",
+    "join_sides",
+    "leaders",
+    "length_of",
+    "skipping",
+    "to_nearest",
+]  # fmt: skip

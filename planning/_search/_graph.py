@@ -1,6 +1,7 @@
-"""Candidate motions among states, and the cheapest path that they hold.
+"""Lazy search: a graph of candidate motions, and the cheapest clear path that it holds.
 
-Motions are steered at once but checked only when they might lie on the cheapest path.
+As in Lazy PRM (Bohlin and Kavraki, 2000), a motion is checked only when it might lie on the
+cheapest path. Here many are checked at once: that path's, and those on the next cheapest.
 """
 
 from collections.abc import Iterable, Sequence
@@ -14,31 +15,37 @@ from dispertio_jax._core import (
     HostState,
     HostStates,
     Indices,
-    TwoWaySearch,
     Values,
     join_rows,
     take_rows,
 )
 from dispertio_jax.planning._collision import Motions
+from dispertio_jax.planning._loops import Path
+from dispertio_jax.planning._planar import TwoWaySearch
 from dispertio_jax.planning._plans import crowding
 from dispertio_jax.systems._interface import confine
 
-from ._track import BLOCKED, CLEAR, UNCHECKED, Links, Pricing, Track
+from ._pricing import Pricing
 
 START = 0  # the node
+UNCHECKED, CLEAR, BLOCKED = range(3)
 
 _FEWEST_CHECKS = 32
 _FIRST_CHECKS = 256  # motions; each later turn of a search checks twice as many
-# A forward-only motion gets waypoints later. This much room lets those pass the check for sure.
-_EXTRA_MARGINS = 0.7
 
 
-class Stations(NamedTuple):
-    """Nodes along a track, in order."""
+class Links(NamedTuple):
+    """One row a motion."""
 
-    nodes: Indices
-    marks: Values  # the length up to each
-    waypoints: Indices  # which of them the track has
+    motions: Motions
+    is_optimal: Flags
+    verdict: Indices
+    crowding: Values  # zero until checked
+
+    @staticmethod
+    def of(motions: Motions, *, is_optimal: bool = True, verdict: int = UNCHECKED) -> "Links":
+        count = len(motions.length)
+        return Links(motions, np.full(count, is_optimal), np.full(count, verdict), np.zeros(count))
 
 
 def skipping(tails: Indices, heads: Indices, skips: Iterable[int]) -> Edges:
@@ -55,28 +62,29 @@ class Graph:
         self._links: Links | None = None
 
     @staticmethod
-    def along(pricing: Pricing, path: Track) -> tuple["Graph", Indices]:
-        """A graph that holds the path, and the path's nodes."""
-        graph = Graph(pricing, path.states[0], path.states[-1:])
-        nodes = np.concatenate([[START], graph.add(path.states[1:-1]), graph.goals])
-        graph._keep(np.column_stack([nodes[:-1], nodes[1:]]), path.links, False)
-        return graph, nodes
+    def along(pricing: Pricing, path: Path, cuts: Values) -> tuple["Graph", Indices]:
+        """A graph that holds a path of one leg, and further nodes at these lengths along it.
 
-    @staticmethod
-    def with_stations(pricing: Pricing, track: Track, cuts: Values) -> tuple["Graph", "Stations"]:
-        """A graph that holds the track, and further nodes at these lengths along it."""
-        graph, waypoints = Graph.along(pricing, track)
-        marks = np.append(0, np.cumsum(track.lengths))
+        With all its nodes, in order.
+        """
+        known, lengths = np.asarray(path.states), np.asarray(path.motions.length, float)
+        graph = Graph(pricing, known[0], known[-1:])
+        waypoints = np.concatenate([[START], graph.add(known[1:-1]), graph.goals])
+        links = Links(
+            path.motions,
+            np.array(path.is_optimal),
+            np.full(len(lengths), CLEAR),
+            np.array(path.surcharges),
+        )
+        graph._keep(skipping(waypoints, waypoints, (1,)), links, False)
+
+        marks = np.append(0, np.cumsum(lengths))
         which = np.minimum(np.searchsorted(marks, cuts, side="right"), len(marks) - 1) - 1
-        fractions = np.minimum((cuts - marks[which]) / np.maximum(track.lengths[which], 1e-300), 1)
-        states = pricing.check.states_along(track.links.motions, which, fractions)
+        fractions = np.minimum((cuts - marks[which]) / np.maximum(lengths[which], 1e-300), 1)
+        states = pricing.check.states_along(path.motions, which, fractions)
         nodes = np.append(waypoints, graph.add(confine(pricing.check.system, states)))
-        order = np.argsort(
-            np.append(np.arange(len(marks)), which + fractions * (1 - 1e-9)), kind="stable"
-        )
-        return graph, Stations(
-            nodes[order], np.append(marks, cuts)[order], np.flatnonzero(order < len(marks))
-        )
+        places = np.append(np.arange(len(marks)), which + fractions * (1 - 1e-9))
+        return graph, nodes[np.argsort(places, kind="stable")]
 
     @property
     def links(self) -> Links:
@@ -96,7 +104,7 @@ class Graph:
             edges, both_ways = np.vstack([edges, edges[:, ::-1]]), False
         motions = self.check.steer(*self.states[edges.T])
         self._keep(edges, Links.of(motions), both_ways)
-        if self.pricing.tries_one_gear and not only_optimal:
+        if self.pricing.prices.tries_one_gear and not only_optimal:
             self._offer_one_gear(edges, motions, both_ways)
 
     def take(self, edges: Edges, two_way: bool) -> None:
@@ -115,11 +123,11 @@ class Graph:
         is_back = np.arange(len(wanted)) >= reverses.sum()
         if not both_ways:
             motions, wanted = (
-                _turned(motions, is_back),
+                motions.turned(is_back),
                 np.where(is_back[:, None], wanted[:, ::-1], wanted),
             )
         rivals = np.append(np.flatnonzero(reverses), np.flatnonzero(has_cusp))
-        worst = self.pricing.of(optimal) + 2 * self.pricing.cusp
+        worst = self.pricing.of(optimal) + 2 * self.pricing.prices.cusp
         useful = np.flatnonzero(motions.length < (worst + both_ways * optimal.length)[rivals])
         self._keep(
             wanted[useful], Links.of(take_rows(motions, useful), is_optimal=False), both_ways
@@ -134,7 +142,7 @@ class Graph:
         """Check these links."""
         links, pricing = self.links, self.pricing
         motions = take_rows(links.motions, rows)
-        extra = np.where(links.is_optimal[rows], 0, _EXTRA_MARGINS * self.check.margin)
+        extra = np.where(links.is_optimal[rows], 0, pricing.prices.extra_room)
         clear = self.check.clear(motions, extra)
         links.verdict[rows] = np.where(clear, CLEAR, BLOCKED)
         if pricing.costs.keep_away:
@@ -151,7 +159,7 @@ class Graph:
         found = TwoWaySearch(size, edges).run(np.ones(len(edges)), [START], self.goals)
         return np.isfinite(found.before), np.isfinite(found.after)
 
-    def best(self) -> Track | None:
+    def best(self) -> Path | None:
         """The cheapest clear path from the start to a goal."""
         links, arcs = self.links, _Arcs(self)
         batch = max(_FIRST_CHECKS // self.check.effort, _FEWEST_CHECKS)
@@ -162,10 +170,10 @@ class Graph:
             found = search.run(prices, arcs.nodes_of([START]), arcs.nodes_of(self.goals))
             if (route := search.cheapest(found, prices)) is None:
                 return None
-            price, route = float(prices[route].sum()), route[arcs.link[route] >= 0]
+            route = route[arcs.link[route] >= 0]
             is_open = np.append(links.verdict == UNCHECKED, False)[arcs.link]
             if not is_open[route].any():
-                return self._path(arcs.link[route], arcs.is_back[route], price)
+                return self._path(arcs.link[route], arcs.is_back[route])
 
             # Check the cheapest path, and the motions that lie on the next cheapest.
             through = found.before[arcs.edges[:, 0]] + prices + found.after[arcs.edges[:, 1]]
@@ -176,17 +184,12 @@ class Graph:
             self.examine(np.unique(arcs.link[hopeful]))
             batch *= 2
 
-    def _path(self, rows: Indices, is_back: Flags, price: float) -> Track:
-        links = take_rows(self.links, rows)
+    def _path(self, rows: Indices, is_back: Flags) -> Path:
+        motions, is_optimal, _, surcharges = take_rows(self.links, rows)
         nodes = np.append(START, np.where(is_back, *self.edges[rows].T))
-        return Track(
-            self.states[nodes], links._replace(motions=_turned(links.motions, is_back)), price
+        return self.pricing.path(
+            self.states[nodes], motions.turned(is_back), is_optimal, surcharges
         )
-
-
-def _turned(motions: Motions, is_back: Flags) -> Motions:
-    pairs = zip(motions.backwards()[1:], motions[1:], strict=True)
-    return Motions(motions.steered, *(np.where(is_back, back, same) for back, same in pairs))
 
 
 class _Arcs:
@@ -200,12 +203,12 @@ class _Arcs:
         is_back = np.arange(len(link)) >= len(graph.edges)
         if len(two_way):
             motions = join_rows(motions, take_rows(motions, two_way).backwards())
-        self.edges, origin, self.prices, self.gears = gear_arcs(
+        self.edges, origin, self.prices, self.gears = _gear_arcs(
             len(graph.states),
             np.vstack([graph.edges, graph.edges[two_way, ::-1]]),
             motions,
             pricing.of(motions),
-            pricing.cusp,
+            float(pricing.prices.cusp),
         )
         self.link, self.is_back = np.append(link, -1)[origin], np.append(is_back, False)[origin]
         self.size = self.gears * len(graph.states)
@@ -214,7 +217,7 @@ class _Arcs:
         return (self.gears * np.array(nodes)[:, None] + np.arange(self.gears)).ravel()
 
 
-def gear_arcs(
+def _gear_arcs(
     size: int, edges: Edges, motions: Motions, prices: Values, cusp: float
 ) -> tuple[Edges, Indices, Values, int]:
     """The arcs, the edge that each comes from or -1, their prices, and the gears of a node."""

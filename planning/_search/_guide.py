@@ -1,4 +1,4 @@
-"""Turning a way for the robot's core into states that the system can drive between."""
+"""A guide: a line through the map for a disc within the robot, and states that follow it."""
 
 import itertools
 import math
@@ -15,24 +15,24 @@ from dispertio_jax._core import (
     turned,
 )
 from dispertio_jax.planning._collision import MotionCheck
+from dispertio_jax.planning._loops import Metric
 from dispertio_jax.planning._robots import Core
-from dispertio_jax.systems._interface import confine
 
 from ._graph import START, Graph, skipping
-from ._nearness import Nearness
 
-_STATIONS = 24  # along the way, beside its corners
+_STATIONS = 24  # along the line, beside its corners
 _SKIPS = (1, 2, 3, 4, 6, 9, 14)  # how many stations ahead a motion may go
-_GOALS = 16  # the states of a goal that are nearest to the way's end
 _ADJUSTMENTS = 12  # tried for a station that collides
 _MOST_CUTS, _MOST_STATES = 12, 200_000
 
 
 class Guide:
     def __init__(
-        self, near: Nearness, core: Core, line: HostStates, start: HostState, goal: HostState
+        self, metric: Metric, core: Core, line: HostStates, start: HostState, goals: HostStates
     ) -> None:
-        self._near, self._core, self._start, self._goal = near, core, start, goal
+        """`goals` are valid states of the goal around the line's end, the best first."""
+        self._metric, self._core, self._start, self._goals = metric, core, start, goals
+        self._goal = goals[0]
         is_new = np.append(True, np.hypot(*np.diff(line, axis=0).T) > 0)
         self._line = line[is_new] if is_new.sum() > 1 else line[[0, -1]]
         self._marks = np.append(0, np.cumsum(np.hypot(*np.diff(self._line, axis=0).T)))
@@ -45,35 +45,34 @@ class Guide:
         """With the core at the points. Any other axes go `shares` of the way to the goal's."""
         states = self._start + shares[:, None] * (self._goal - self._start)
         states[:, :2] = points
-        if self._near.has_heading:
+        if self._metric.has_heading:
             states[:, :2] -= turned(np.broadcast_to(self._core.centre, points.shape), headings)
             states[:, 2] = headings
-        return confine(self._near.system, states)
+        return np.asarray(self._metric.confined(states))
 
     def at(self, marks: Values, window: Values | float, backwards: Flags | bool) -> HostStates:
-        """States at these lengths along the way, facing as it runs within a window either side."""
+        """States at these lengths along the line, facing as it runs within a window either side."""
         dx, dy = (self._points(marks + window) - self._points(marks - window)).T
         headings = np.arctan2(dy, dx) + math.pi * np.asarray(backwards)
         return self._states(self._points(marks), headings, marks / (self.length or 1))
 
     def offer_stations(self, graph: Graph) -> None:
-        """Add states along the way, facing either way, and motions that skip some of them."""
+        """Add states along the line, facing either way, and motions that skip some of them."""
         check = graph.check
         even = (np.arange(_STATIONS) + 0.5) / _STATIONS * self.length
         middles = (self._marks[1:] + self._marks[:-1]) / 2
         marks = np.unique(np.concatenate([even, self._marks[1:-1], middles]))
         window = self._core.radius + 4 * check.margin
         ways_round = (
-            (False, True) if self._near.has_heading and check.system.symmetric else (False,)
+            (False, True) if self._metric.has_heading and check.system.symmetric else (False,)
         )
         states = np.vstack([self.at(marks, window, backwards) for backwards in ways_round])
-        states, valid = _made_valid(check, self._near, states, self._core.radius)
+        states, valid = _made_valid(check, self._metric, states, self._core.radius)
         nodes = np.full(len(states), -1)
         nodes[valid] = graph.add(states[valid])
 
         rows, edges = nodes.reshape(len(ways_round), -1), []
-        apart = np.hypot(*(graph.states[graph.goals, :2] - self._goal[:2]).T)
-        goals = graph.goals[np.argsort(apart, kind="stable")[:_GOALS]]
+        goals = graph.add(self._goals, are_goals=True)
         for row in (row[row >= 0] for row in rows):
             first, last = row[:_STATIONS], row[-_STATIONS:]
             edges += [
@@ -87,17 +86,18 @@ class Guide:
         graph.offer(np.vstack(edges))
 
     def follow_closely(self, check: MotionCheck) -> HostStates | None:
-        """Waypoints that drive straight along the way and turn on the spot at its corners.
+        """Waypoints that drive straight along the line and turn on the spot at its corners.
 
         A car can do that as closely as it likes, given waypoints enough. So for a round body this
         always works, by cutting every motion that collides.
         """
         points = np.repeat(self._line, 2, axis=0)
         headings = np.zeros(len(points))
-        if self._near.has_heading:
+        if self._metric.has_heading:
             headings[1:-1] = np.repeat(np.arctan2(*np.diff(self._line, axis=0).T[::-1]), 2)
             headings[0], headings[-1] = self._start[2], self._goal[2]
-            headings[:-1] = np.unwrap(headings[:-1], period=math.pi)  # it may drive in reverse
+            may_reverse = check.system.symmetric
+            headings[:-1] = np.unwrap(headings[:-1], period=math.pi if may_reverse else 2 * math.pi)
             headings[-2:] = np.unwrap(headings[-2:])
         knots = np.column_stack([points, headings, np.repeat(self._marks / (self.length or 1), 2)])
         knots = knots[np.append(True, np.diff(knots, axis=0).any(axis=1))]
@@ -118,7 +118,7 @@ class Guide:
 
 
 def _made_valid(
-    check: MotionCheck, near: Nearness, states: HostStates, radius: float
+    check: MotionCheck, metric: Metric, states: HostStates, radius: float
 ) -> tuple[HostStates, Flags]:
     """A long body does not fit wherever its core does, but it may close by."""
     valid = check.sides_free(states)
@@ -130,7 +130,9 @@ def _made_valid(
         np.geomspace(check.margin, max(radius, check.margin), _ADJUSTMENTS), len(failed)
     )
     offsets = (2 * unit - 1) * sizes[:, None]
-    tries = confine(near.system, near.shifted(states, np.repeat(failed, _ADJUSTMENTS), offsets))
+    tries = np.asarray(
+        metric.confined(metric.shifted(states[np.repeat(failed, _ADJUSTMENTS)], offsets))
+    )
     fits = check.sides_free(tries).reshape(len(failed), _ADJUSTMENTS)
     states[failed] = tries[np.arange(len(failed)) * _ADJUSTMENTS + fits.argmax(axis=1)]
     valid[failed] = fits.any(axis=1)

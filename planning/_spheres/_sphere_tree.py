@@ -20,6 +20,7 @@ from dispertio_jax._core import (
 BRANCHES = 8
 FEW = 160  # spheres; it is quicker to measure them all than to search a tree
 _CENTRING_STEPS = 24
+_REGROUPINGS, _WORTH_REGROUPING = 4, 24  # rounds, and spheres
 _NO_NODE = (0, 0, 0, -1e3, -1e3, 0)  # a radius that puts it far from everything
 
 
@@ -96,7 +97,8 @@ def _balls(spheres: HostStates, firsts: Indices, counts: Indices) -> HostStates:
 
 
 def _in_branches(spheres: HostStates, groups: Indices) -> tuple[HostStates, Indices]:
-    """Halve each group across its longest side, until it has `BRANCHES` parts."""
+    """Halve each group across its longest side until it has `BRANCHES` parts. Then let each
+    sphere move to the part whose ball it sticks out of least."""
     for _ in range(BRANCHES.bit_length() - 1):
         _, firsts, counts = np.unique(groups, return_index=True, return_counts=True)
         places = spheres[:, :3]
@@ -104,4 +106,17 @@ def _in_branches(spheres: HostStates, groups: Indices) -> tuple[HostStates, Indi
         along = places[np.arange(len(places)), np.repeat(sides.argmax(axis=1), counts)]
         spheres = spheres[np.lexsort((along, groups))]
         groups = 2 * groups + (2 * ragged(counts)[1] >= np.repeat(counts, counts))
+    family = groups // BRANCHES
+    is_many = np.bincount(family)[family] > _WORTH_REGROUPING
+    for _ in range(_REGROUPINGS * is_many.any()):
+        filled, firsts, counts = np.unique(groups, return_index=True, return_counts=True)
+        balls = np.tile(np.array(_NO_NODE[:5], float), (BRANCHES * (family[-1] + 1), 1))
+        balls[filled] = _balls(spheres, firsts, counts)
+        rivals = balls.reshape(-1, BRANCHES, 5)[family]
+        beyond = np.linalg.norm(rivals[..., :3] - spheres[:, None, :3], axis=2) - rivals[..., 4] / 2
+        moved_to = np.where(is_many, family * BRANCHES + beyond.argmin(axis=1), groups)
+        if (np.bincount(moved_to)[moved_to] > 0.75 * np.bincount(family)[family])[is_many].any():
+            break  # the tree would grow deep
+        order = np.argsort(moved_to, kind="stable")
+        spheres, groups = spheres[order], moved_to[order]
     return spheres, groups

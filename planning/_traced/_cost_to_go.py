@@ -27,16 +27,16 @@ from dispertio_jax._core import (
     pooling_rows,
     room_for,
     sloped_as,
-    sparse_graph,
     static,
     stored,
     varying,
     working_dtype,
 )
 from dispertio_jax.planning._collision import Setting, check_wanted
-from dispertio_jax.planning._plans import Goals, Status, failure
+from dispertio_jax.planning._planar import sparse_graph
+from dispertio_jax.planning._plans import Ends, Goals, Status, failure
+from dispertio_jax.planning._roadmaps import Overlay, Roadmap, neighbour_count, question_for
 from dispertio_jax.planning._robots import Leeway
-from dispertio_jax.planning._search import Ends, Overlay, Roadmap, neighbour_count, question_for
 from dispertio_jax.systems._interface import System, host_box
 
 _LEAST_VERTICES = 256  # Tables are padded, so that similar roadmaps share compiled code.

@@ -37,8 +37,8 @@ from dispertio_jax.planning._collision import (
     lanes_for,
 )
 from dispertio_jax.planning._plans import Route, Status, whole_turns, with_slopes
+from dispertio_jax.planning._roadmaps import neighbour_count
 from dispertio_jax.planning._robots import Leeway, Robot
-from dispertio_jax.planning._search import neighbour_count
 from dispertio_jax.planning._worlds import World
 from dispertio_jax.systems._interface import Steered
 

@@ -16,7 +16,7 @@ from dispertio_jax._core import (
     room_for,
     working_dtype,
 )
-from dispertio_jax.planning._search import fitted_samples, near_pairs
+from dispertio_jax.planning._roadmaps import fitted_samples, near_pairs
 from dispertio_jax.systems._interface import System, require_system
 from dispertio_jax.systems._neighbours import pair_distances
 

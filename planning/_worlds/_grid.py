@@ -138,6 +138,9 @@ class GridWorld(World):
 
     def separates(self, a: HostState, b: HostState, radius: float) -> bool:
         """Judged by the regions of the cells that could hold the ball's centre anywhere."""
+        return self._cuts_off(a, b, 0.0, radius)
+
+    def _cuts_off(self, a: HostState, b: HostState, slack: float, radius: float) -> bool:
         rows, columns = self.blocked.shape
         could_hold = ~np.asarray(self.blocked)
         if (needed := radius / float(self.cell) - _HALF_DIAGONAL) > 0:
@@ -145,7 +148,17 @@ class GridWorld(World):
             roomy = corners.reshape(rows + 2, -1)[1:, 1:] > needed
             could_hold &= roomy[1:, 1:] | roomy[1:, :-1] | roomy[:-1, 1:] | roomy[:-1, :-1]
         regions = ndimage.label(could_hold)[0]
-        return bool(regions[self._cell_of(a)] != regions[self._cell_of(b)])
+        own, middle = regions[self._cell_of(a)], self._cell_of(b)
+        if not slack:
+            return bool(own != regions[middle])
+        reach = slack / float(self.cell) + _HALF_DIAGONAL
+        low, high = (
+            np.maximum(np.subtract(middle, int(reach) + 1), 0),
+            np.add(middle, int(reach) + 2),
+        )
+        cells = low + np.argwhere(regions[low[0] : high[0], low[1] : high[1]] == own)
+        apart = np.hypot(*(self.to_world(cells[:, ::-1] + 0.5) - b).T)
+        return bool(own) and not (apart <= reach * float(self.cell)).any()
 
     def corners(self, lower: HostState, upper: HostState) -> Corners:
         """The corners that one blocked cell has to itself."""

@@ -109,13 +109,16 @@ class ShapeWorld(BoxedWorld):
 
     def separates(self, a: HostState, b: HostState, radius: float) -> bool:
         """Judged on a grid whose blocked cells cannot hold the ball's centre anywhere."""
+        return self._cuts_off(a, b, 0.0, radius)
+
+    def _cuts_off(self, a: HostState, b: HostState, slack: float, radius: float) -> bool:
         span = np.asarray(self.upper - self.lower)
         cell = span.max() / _RASTER_CELLS
         columns, rows = np.ceil(span / cell - 1e-9).astype(int)
         cells = np.indices((rows, columns)).reshape(2, -1)[::-1].T
         room = clearances(self.field(radius), np.asarray(self.lower) + (cells + 0.5) * cell)
         blocked = (room + 0.75 * cell < radius).reshape(rows, columns)
-        return GridWorld(blocked, cell, self.lower).separates(a, b, 0.0)
+        return GridWorld(blocked, cell, self.lower)._cuts_off(a, b, slack, 0.0)
 
     def corners(self, lower: HostState, upper: HostState) -> Corners:
         discs = np.asarray(self.discs)

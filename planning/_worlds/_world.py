@@ -144,6 +144,10 @@ class World(Frozen):
         """What blocks the nearest blocked place, in words."""
         return "an obstacle"
 
+    def _cuts_off(self, a: HostState, b: HostState, slack: float, radius: float) -> bool:
+        """As `separates`, for every place within `slack` of b."""
+        return not slack and self.separates(a, b, radius)
+
     def _with_no_arm(self) -> "World":
         return self
 

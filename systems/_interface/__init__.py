@@ -2,6 +2,7 @@
 
 from ._box import confine, contains, host_box, spread_states, wrapped
 from ._constraint import Constraint, WithinBounds
+from ._forwards import forwards_only
 from ._laws import Violation, check_system, worst_cases
 from ._system import (
     Motion,
@@ -35,6 +36,7 @@ __all__ = [
     "contains",
     "defines",
     "directions",
+    "forwards_only",
     "has_heading",
     "has_plain_norm",
     "host_box",

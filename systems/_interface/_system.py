@@ -9,6 +9,7 @@ from jax import Array
 from jaxtyping import Float
 
 from dispertio_jax._core import (
+    AnyArray,
     AnyVector,
     Axes,
     Frozen,
@@ -121,6 +122,13 @@ class System(Frozen):
         return 0.0
 
     @property
+    def _spins(self) -> bool:
+        """Whether it turns by standing still, so that the turns among its parts are spins."""
+        if not overrides(self, System, "controls") or is_traced(self):
+            return False
+        return bool((self.controls()[:, 0] == 0).any())
+
+    @property
     def ball_exponent(self) -> float:
         """A small ball's volume grows as this power of its radius."""
         return float(self.dim)
@@ -186,7 +194,7 @@ class System(Frozen):
         """A short motion that never reverses, of the same type as those from `steer`."""
         raise NotImplementedError(f"{type(self).__name__} does not define steer_forwards(a, b)")
 
-    def controls(self) -> Float[np.ndarray, "controls 2"]:
+    def controls(self) -> Float[AnyArray, "controls 2"]:
         """A vehicle's basic moves, as rows of (metres forwards, radians) for a unit of distance."""
         return np.zeros((0, 2))
 

@@ -10,7 +10,7 @@ from support import ROOT, oracle, random_states
 
 import dispertio_jax as dj
 from benchmarks.exact_arm import ExactArm
-from benchmarks.problems import panda_problems
+from benchmarks.problems import arm_problems
 from dispertio_jax import planning
 
 SMALL = ROOT / "examples" / "small_arm.urdf"
@@ -49,7 +49,7 @@ def test_the_check_is_sound_and_complete_on_thin_plates(small_arm):
 def test_panda_problems_are_solved_with_no_graze(data, compilations):
     oracle("pinocchio")
     lengths = []
-    for problem in panda_problems(data, stride=50).values():
+    for problem in arm_problems(data, stride=50).values():
         plan = planning.find_path(*problem)
         exact = ExactArm(
             data / "arms/panda_spherized.urdf",

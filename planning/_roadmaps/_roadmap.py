@@ -13,8 +13,8 @@ from dispertio_jax.planning._robots import Robot
 from dispertio_jax.planning._worlds import World
 from dispertio_jax.systems import System
 
+from ._connection_rule import fitted_samples, near_pairs
 from ._landmarks import Landmarks
-from ._near import fitted_samples, near_pairs
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csgraph, csr_array
 
-from ._types import Edges, Indices, Values
+from dispertio_jax._core import Edges, Indices, Values
 
 
 def sparse_graph(size: int, edges: np.ndarray, weights: np.ndarray) -> csr_array:

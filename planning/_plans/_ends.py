@@ -1,10 +1,15 @@
 """The start and the goals of a question, checked."""
 
+import itertools
+
 import numpy as np
 
 from dispertio_jax._core import HostStates
 from dispertio_jax.planning._collision import MotionCheck
-from dispertio_jax.planning._plans import Question, Region, Status
+
+from ._goal import Region
+from ._plan import Question
+from ._route import Status
 
 _PROBES = 2048  # of a goal whose usual few states all collide
 _FEW = 16
@@ -17,22 +22,22 @@ class Ends:
         self.question = question
         check, start, regions = question[:3]
         goals = [region.some_states(start) for region in regions]
-        valid = check.valid(np.vstack([start, *goals]), as_ends=True)
-        shares = np.split(valid[1:], np.cumsum([len(states) for states in goals[:-1]], dtype=int))
+        valid, is_cramped = check.valid_ends(np.vstack([start, *goals]))
+        firsts = np.cumsum([1, *map(len, goals[:-1])])
         self.goals_by_region = [
             states[fits] if fits.any() or region.is_one_state else _search(check, region)
-            for region, states, fits in zip(regions, goals, shares, strict=True)
+            for region, states, fits in zip(
+                regions, goals, np.split(valid, firsts)[1:], strict=True
+            )
         ]
         self.goals = np.vstack(self.goals_by_region)
+        self.valid_regions = list(itertools.compress(regions, map(len, self.goals_by_region)))
+        # A state can be valid, and yet so near an obstacle that every motion from it is refused.
+        leaves_no_choice = firsts[[region.is_one_state for region in regions]]
+        self.is_cramped = bool(is_cramped[np.append(0, leaves_no_choice)].any())
         self.fault = None if len(self.goals) else Status.GOAL_INVALID
         if not valid[0]:
             self.fault = Status.START_INVALID
-
-    @property
-    def fixed(self) -> HostStates:
-        """The start, and the goals that leave no choice."""
-        only = (states for states in self.goals_by_region if len(states) == 1)
-        return np.vstack([self.question.start, *only])
 
     def some_goals(self, most: int) -> HostStates:
         """Up to this many states of each goal, evenly chosen."""

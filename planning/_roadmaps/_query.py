@@ -4,11 +4,10 @@ import networkx as nx
 import numpy as np
 
 from dispertio_jax._core import Indices, Numbers, Values, checks
-from dispertio_jax.planning._plans import Goals, Plan, Question, Status, failure, success
+from dispertio_jax.planning._plans import Ends, Goals, Plan, Question, Status, failure, success
 from dispertio_jax.systems._neighbours import pair_distances
 
-from ._ends import Ends
-from ._near import neighbour_count
+from ._connection_rule import neighbour_count
 from ._roadmap import Roadmap
 
 _ROUNDING = 1e-4  # keeps the heuristic below sums of rounded edge lengths

@@ -1,0 +1,60 @@
+"""What is driven in reverse need not be: the same places, facing the other way."""
+
+import math
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from dispertio_jax._core import gather
+from dispertio_jax.planning._loops import (
+    OFFERED,
+    Offer,
+    Path,
+    Problem,
+    Stations,
+    among_stations,
+    in_equal_shares,
+)
+from dispertio_jax.planning._search import Search, Stage, in_the_loop
+
+
+def _propose(
+    problem: Problem, path: Path, stations: Stations, turn: Array, may_move_end: Array
+) -> Offer | None:
+    if not (problem.metric.has_heading and problem.system.symmetric and problem.prices.has_gears):
+        return None
+    turned = problem.metric.confined(stations.states.at[:, 2].add(math.pi))
+    # Half of the motions join turned stations, and the rest lead to those or away from them.
+    tails, heads = (
+        jnp.concatenate(rows)
+        for rows in zip(
+            *(in_equal_shares(stations, OFFERED // share, turn + share) for share in (2, 4, 4)),
+            strict=True,
+        )
+    )
+    kind, count = np.repeat([0, 0, 1, 2], OFFERED // 4), len(turned)
+    is_fixed = stations.is_goal.at[0].set(True)
+    offer = among_stations(stations, tails, heads, jnp.inf)
+    tails = jnp.where((kind == 1) | gather(is_fixed, tails), tails, tails + count)
+    heads = jnp.where((kind == 2) | gather(is_fixed, heads), heads, heads + count)
+    return Offer(
+        jnp.asarray(turned),
+        stations.legs,
+        jnp.zeros(count, bool),
+        tails,
+        heads,
+        jnp.minimum(offer.most, path.price),
+    )
+
+
+def _applies(search: Search) -> bool:
+    reverses = any(path.motions.reversed_length.any() for path in search.paths)
+    return search.can_improve and search.check.has_heading and search.system.symmetric and reverses
+
+
+def _run(search: Search) -> list[Path]:
+    return [in_the_loop(search, path, [ABOUT_FACE.name], range(1)) for path in search.paths]
+
+
+ABOUT_FACE = Stage("about face", _applies, _run, _propose)

@@ -1,0 +1,131 @@
+"""Small detours. One leaves the path at a station, passes a point near a later one, and rejoins.
+
+Thousands are drawn and their cost is estimated; those that would be cheaper are checked. It is
+OMPL's `perturbPath`, many at a time.
+"""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from dispertio_jax._core import States, first_wanted, gather, stored
+from dispertio_jax.planning._arms import Arm
+from dispertio_jax.planning._loops import (
+    Offer,
+    Path,
+    Problem,
+    Stations,
+    among_stations,
+    bearings,
+    draws,
+    joined_offers,
+)
+from dispertio_jax.planning._search import Search, Stage, in_the_loop
+
+from ._goal_moves import GOAL_MOVES
+
+_TRIES, _KEPT = 2048, 192
+_AT_WAYPOINT, _FROM_WAYPOINT = 0.6, 0.4  # how often the point and the ends lie at waypoints
+_LONGEST_SPAN = 10  # stations either side
+_FIRST_SIZE, _SHRINK = 0.5, 0.85  # of the point's offset, as a part of the detour's length
+_SIZE_RANGE, _AXIS_RANGE = 10, 16  # offsets vary this much in all, and from axis to axis
+_MOST_TURN = 2.0  # radians, for a size of one
+_LEAST_GAIN = 0.02  # of the offset
+TURNS = 18
+
+
+def _propose(
+    problem: Problem, path: Path, stations: Stations, turn: Array, may_move_end: Array
+) -> Offer:
+    metric, dim = problem.metric, problem.system.dim
+    unit = draws(turn * _TRIES, 7 + 2 * dim, _TRIES)
+    first, middle, last = _stations_of_detours(path, stations, unit[:6])
+    span = gather(stations.marks, last) - gather(stations.marks, first) + 1e-30
+    sizes = span * _SIZE_RANGE ** -unit[6] * _FIRST_SIZE * _SHRINK ** turn.astype(span.dtype)
+    offsets = (2 * unit[7 : 7 + dim] - 1) * _AXIS_RANGE ** -unit[7 + dim :] * sizes[None]
+    if metric.has_heading:
+        offsets = offsets.at[2].multiply(jnp.minimum(1, _MOST_TURN * metric.scales[2] / span))
+    a, x, b = (gather(stations.states, nodes) for nodes in (first, middle, last))
+    x = jnp.asarray(metric.shifted(x, stored(offsets).T))
+    if problem.prices.has_spins:  # It would have to stop for any other heading.
+        x = x.at[:, 2].set(bearings(x, b))
+    x = stored(jnp.asarray(metric.confined(x)))
+
+    most = gather(stations.spent, last) - gather(stations.spent, first)
+    kept = first_wanted(most - _estimates(problem, a, x, b) > _LEAST_GAIN * sizes, _KEPT)
+    first, last, most = (
+        gather(first, kept),
+        gather(last, kept),
+        jnp.where(kept < _TRIES, gather(most, kept), -1),
+    )
+    new = len(stations.marks) + jnp.arange(_KEPT, dtype=np.int32)
+    edges = jnp.append(first, new), jnp.append(new, last), jnp.tile(most, 2)
+    detours = Offer(gather(x, kept), gather(stations.legs, first), jnp.zeros(_KEPT, bool), *edges)
+    # Short cuts take out the waypoints that earlier detours have left behind.
+    nodes, waypoints = jnp.arange(len(stations.marks), dtype=np.int32), stations.waypoints
+    return joined_offers(
+        [
+            detours,
+            among_stations(stations, waypoints[:-2], waypoints[2:]),
+            among_stations(stations, waypoints[:-3], waypoints[3:]),
+            among_stations(stations, nodes, nodes + 2 + 2 * ((nodes + turn) % 2)),
+        ]
+    )
+
+
+def _stations_of_detours(path: Path, stations: Stations, unit: Array) -> tuple[Array, Array, Array]:
+    (at_waypoint, place), spans, snaps = unit[:2], unit[2:4], unit[4:6]
+    inner = gather(
+        stations.waypoints, 1 + (place * (path.size - 2).astype(place.dtype)).astype(np.int32)
+    )
+    anywhere = (place * stations.size.astype(place.dtype)).astype(np.int32)
+    middle = jnp.where((at_waypoint < _AT_WAYPOINT) & (path.size > 2), inner, anywhere)
+    back, on = (_LONGEST_SPAN**spans).astype(np.int32)
+    first = jnp.where(
+        snaps[0] < _FROM_WAYPOINT, gather(stations.before, middle), jnp.maximum(middle - back, 0)
+    )
+    last = jnp.where(
+        snaps[1] < _FROM_WAYPOINT,
+        gather(stations.after, middle),
+        jnp.minimum(middle + on, stations.size - 1),
+    )
+    return first, middle, last
+
+
+def _estimates(problem: Problem, a: States, x: States, b: States) -> Array:
+    """About what it costs to go from a to b by way of x, with no obstacle about."""
+    prices, tails, heads = problem.prices, jnp.vstack([a, x]), jnp.vstack([x, b])
+    lengths = problem.distances(tails, heads).reshape(2, -1).sum(axis=0)
+    if not prices.tries_one_gear:
+        return lengths
+    forwards = jax.vmap(problem.system.steer_forwards)(
+        jnp.vstack([tails, heads]), jnp.vstack([heads, tails])
+    )
+    ahead, back = forwards.length.reshape(2, 2, -1)
+    back = back * (1 + prices.reverse)
+    one_cusp = jnp.minimum(ahead[0] + back[1], back[0] + ahead[1]) + prices.cusp
+    any_way = (1 + jnp.maximum(prices.reverse, 0)) * lengths + 2 * prices.cusp
+    return jnp.minimum(
+        jnp.minimum(ahead.sum(axis=0), back.sum(axis=0)), jnp.minimum(one_cusp, any_way)
+    )
+
+
+def _applies(search: Search) -> bool:
+    """Among an arm's many axes they gain little on its band, which knows only of length."""
+    return search.can_improve and not (isinstance(search.check.robot, Arm) and search.is_plain)
+
+
+def _run(search: Search) -> list[Path]:
+    cycle = [DETOURS.name, GOAL_MOVES.name] if search.has_choice else [DETOURS.name]
+    paths, first = search.paths, 0
+    if len(paths) > 1:
+        paths, first = [in_the_loop(search, path, cycle, range(1)) for path in paths], 1
+    return [
+        in_the_loop(
+            search, min(paths, key=lambda path: float(path.price)), cycle, range(first, TURNS)
+        )
+    ]
+
+
+DETOURS = Stage("detours", _applies, _run, _propose)

@@ -1,0 +1,43 @@
+"""Shortcuts between stations of the path: hundreds at once, of which the best set is taken."""
+
+from jax import Array
+
+from dispertio_jax.planning._loops import (
+    OFFERED,
+    Offer,
+    Path,
+    Problem,
+    Stations,
+    among_stations,
+    in_equal_shares,
+)
+from dispertio_jax.planning._search import Search, Stage, in_the_loop, leaders
+
+_SHRUNK = 0.8  # While a turn leaves no more than this part of the waypoints, another follows.
+_MANY = 32  # waypoints
+
+
+def _propose(
+    problem: Problem, path: Path, stations: Stations, turn: Array, may_move_end: Array
+) -> Offer:
+    return among_stations(stations, *in_equal_shares(stations, OFFERED, turn))
+
+
+def cut_short(search: Search, path: Path) -> Path:
+    before, turn = float("inf"), 0
+    while turn == 0 or _MANY < len(path.states) <= _SHRUNK * before:
+        before, turn = len(path.states), turn + 1
+        path = in_the_loop(search, path, [SHORTCUTS.name], range(turn, turn + 1))
+    return path
+
+
+def _applies(search: Search) -> bool:
+    """A band that began as the direct motion is taut already."""
+    return search.can_improve and not (search.is_plain and search.was_found_by("pushed line"))
+
+
+def _run(search: Search) -> list[Path]:
+    return leaders([cut_short(search, path) for path in search.paths])
+
+
+SHORTCUTS = Stage("shortcuts", _applies, _run, _propose)

@@ -1,0 +1,91 @@
+"""One call from a map, a robot and a query to a path."""
+
+import contextlib
+from collections.abc import Iterator, Sequence
+
+from dispertio_jax._core import Numbers, best_precision, checks
+from dispertio_jax.planning._collision import Keep, MotionCheck, checked_parts, is_precise_enough
+from dispertio_jax.planning._first import DIRECT, GUIDED, PUSHED_LINE, SHUFFLE, TREE
+from dispertio_jax.planning._improve import (
+    ABOUT_FACE,
+    DETOURS,
+    ELASTIC_BAND,
+    GOAL_MOVES,
+    MIRROR,
+    OTHER_WAY,
+    RESTARTS,
+    SHORTCUTS,
+    SPLICE,
+)
+from dispertio_jax.planning._plans import Costs, Goals, Plan, Question
+from dispertio_jax.planning._roadmaps import fitted_samples
+from dispertio_jax.planning._robots import Robot
+from dispertio_jax.planning._search import Means
+from dispertio_jax.planning._worlds import World
+from dispertio_jax.systems import System
+
+from ._answer import answer
+from ._vias import via_regions
+
+# In the order in which they run. Each says itself whether it applies.
+FIRST = (DIRECT, PUSHED_LINE, GUIDED, SHUFFLE, TREE)
+IMPROVE = (
+    SPLICE,
+    OTHER_WAY,
+    SHORTCUTS,
+    ABOUT_FACE,
+    RESTARTS,
+    GOAL_MOVES,
+    ELASTIC_BAND,
+    DETOURS,
+    MIRROR,
+)
+
+
+@checks.concrete("use planning.find_route")
+def find_path(
+    system: System,
+    world: World,
+    start: Numbers,
+    goal: Goals,
+    robot: Robot | None = None,
+    costs: Costs | None = None,
+    shorten: bool = True,
+    *,
+    margin: float | None = None,
+    budget: int = 20_000,
+    samples: Numbers | None = None,
+    through: Sequence[Goals] = (),
+    keep: Keep = (),
+    progress: bool = False,
+) -> Plan:
+    """Plan one query, with no roadmap to build first. The same call gives the same plan.
+
+    Args:
+        goal: a state, a `Goal`, or a list of either, of which the best is taken.
+        robot: the body to keep clear; a point by default.
+        costs: what to make least; by default the length.
+        shorten: False returns the first path found.
+        margin: every motion that clears obstacles by this much is accepted.
+        budget: the most samples to try. A guide through the map's free space counts as one.
+        samples: a sample set or any states, which the trees grow towards in order.
+        through: states, positions or goals to pass in order.
+        keep: a `Constraint` or a list of them, which hold all along the path.
+        progress: show a bar for a long search, if standard error is a terminal.
+
+    It works in JAX's precision, or in float64 where coordinates are too large for that.
+    """
+    with precise_check(system, world, robot, margin, keep) as check:
+        question = Question.of(check, start, goal).with_search(costs, budget)
+        targets = None if samples is None else fitted_samples(system, samples)[1]
+        means = Means(FIRST, IMPROVE, samples=targets, progress=progress)
+        return answer(question, means, shorten, via_regions(check, through))
+
+
+@contextlib.contextmanager
+def precise_check(
+    system: System, world: World, robot: Robot | None, margin: float | None, keep: Keep
+) -> Iterator[MotionCheck]:
+    world, robot, wanted = checked_parts(system, world, robot, margin)
+    with contextlib.nullcontext() if is_precise_enough(system, world, wanted) else best_precision():
+        yield MotionCheck(system, world, robot, margin, keep)

@@ -1,0 +1,61 @@
+"""A path from anywhere, checked, mended and shortened."""
+
+import numpy as np
+
+from dispertio_jax._core import HostStates, Numbers, checks
+from dispertio_jax.planning._collision import Keep, MotionCheck
+from dispertio_jax.planning._first import MEND
+from dispertio_jax.planning._plans import Costs, Plan, Question
+from dispertio_jax.planning._robots import Robot
+from dispertio_jax.planning._search import Means
+from dispertio_jax.planning._worlds import World
+from dispertio_jax.systems import System
+from dispertio_jax.systems._interface import wrapped
+
+from . import _find_path
+from ._answer import answer
+
+
+@checks.concrete("use planning.find_route")
+def shorten(
+    system: System,
+    world: World,
+    waypoints: Numbers | Plan,
+    robot: Robot | None = None,
+    costs: Costs | None = None,
+    *,
+    margin: float | None = None,
+    budget: int = 20_000,
+    keep: Keep = (),
+    progress: bool = False,
+) -> Plan:
+    """Check a path, mend it where it collides, and make it cheaper. Its two ends stay.
+
+    Args:
+        waypoints: an earlier plan, or states from start to goal. A vehicle's may be (x, y)
+            alone, and it then faces along them.
+
+    The other arguments are those of `find_path`, whose search takes over if mending fails.
+    """
+    with _find_path.precise_check(system, world, robot, margin, keep) as check:
+        states = _states(check, waypoints.waypoints if isinstance(waypoints, Plan) else waypoints)
+        question = Question.of(check, states[0], states[-1]).with_search(costs, budget)
+        known = np.vstack(
+            [wrapped(system, states[:-1]), question.regions[0].some_states(states[0])]
+        )
+        means = Means((MEND, *_find_path.FIRST), _find_path.IMPROVE, known=known, progress=progress)
+        return answer(question, means, shorten=True)
+
+
+def _states(check: MotionCheck, waypoints: Numbers) -> HostStates:
+    rows = checks.untraced(
+        "waypoints", checks.finite("waypoints", getattr(waypoints, "states", waypoints))
+    )
+    if rows.ndim != 2 or len(rows) < 2:
+        raise ValueError(f"waypoints must be two or more rows of states, got shape {rows.shape}")
+    if check.has_heading and check.system.dim == 3 and rows.shape[1] == 2:
+        rows = rows[np.append(True, np.diff(rows, axis=0).any(axis=1))]
+        rows = rows if len(rows) > 1 else rows[[0, 0]]
+        dx, dy = np.gradient(rows, axis=0).T
+        rows = np.column_stack([rows, np.arctan2(dy, dx)])
+    return checks.host_states("waypoints", rows, check.system.dim)
