@@ -4,6 +4,7 @@ from . import checks
 from ._batches import (
     each,
     host_jit,
+    inlined_kernels,
     join_rows,
     kernel_runner,
     map_rows,
@@ -191,6 +192,7 @@ __all__ = [
     "hypotenuse",
     "in_any_case",
     "in_turn_on_a_cpu",
+    "inlined_kernels",
     "inverse_pose",
     "is_traced",
     "join_rows",

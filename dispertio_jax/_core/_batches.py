@@ -1,7 +1,8 @@
 """Compiled kernels that Python drives, over any number of rows."""
 
+import contextlib
 import functools
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from contextvars import ContextVar
 from typing import ParamSpec, TypeVar
 
@@ -17,6 +18,7 @@ _Rows = TypeVar("_Rows")
 # Runs a kernel, given its jitted function, its static arguments and the rest.
 Runner = Callable[[jax.stages.Wrapped, tuple[Hashable, ...], tuple[Tree, ...]], Tree]
 kernel_runner: ContextVar[Runner | None] = ContextVar("kernel_runner", default=None)
+_are_inlined = ContextVar("are_inlined", default=False)
 
 
 @functools.cache
@@ -61,11 +63,23 @@ def host_jit(
 
     @functools.wraps(function)
     def run(*arguments: object) -> _Result:
+        if _are_inlined.get():
+            return function(*arguments)  # type: ignore[arg-type,call-arg]
         if runner := kernel_runner.get():
             return runner(jitted(), arguments[:fixed], arguments[fixed:])
         return jitted()(*arguments)
 
     return run
+
+
+@contextlib.contextmanager
+def inlined_kernels() -> Iterator[None]:
+    """For traced code: a kernel is then the plain function, and becomes part of that trace."""
+    token = _are_inlined.set(True)
+    try:
+        yield
+    finally:
+        _are_inlined.reset(token)
 
 
 def padded(rows: np.ndarray, size: int) -> np.ndarray:

@@ -3,12 +3,21 @@
 from ._blame import why_invalid
 from ._check_motions import check_motions, check_wanted, keeps_limits, lanes_for
 from ._clearance import clearance
-from ._motion_check import MotionCheck
+from ._motion_check import MotionCheck, sound_batch, sweep_batch
 from ._setting import Keep, Setting, checked_parts, constraints_of, is_precise_enough, rounding
-from ._steering import Motions, follow_one, forward_motions, is_flipped, optimal_motions, states_on
+from ._steering import (
+    BATCH,
+    Motions,
+    follow_one,
+    is_flipped,
+    optimal_motions,
+    states_on,
+    steer_batch_forwards,
+)
 from ._sweep import FREE, Ask, Stretches, engulfs, sweep
 
 __all__ = [
+    "BATCH",
     "FREE",
     "Ask",
     "Keep",
@@ -23,14 +32,16 @@ __all__ = [
     "constraints_of",
     "engulfs",
     "follow_one",
-    "forward_motions",
     "is_flipped",
     "is_precise_enough",
     "keeps_limits",
     "lanes_for",
     "optimal_motions",
     "rounding",
+    "sound_batch",
     "states_on",
+    "steer_batch_forwards",
     "sweep",
+    "sweep_batch",
     "why_invalid",
 ]

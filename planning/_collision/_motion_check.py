@@ -30,7 +30,7 @@ from dispertio_jax.systems import System
 from dispertio_jax.systems._interface import Steered, contains, is_built_in
 
 from ._setting import Keep, Setting, checked_parts, seamless
-from ._steering import BATCH, Motions, Steering
+from ._steering import BATCH, Motions, Steering, steer_batch
 from ._sweep import FREE, Ask, Stretches, engulfs, sweep
 
 _LANES = 128
@@ -38,9 +38,9 @@ _MOTIONS_AT_ONCE = 2**15
 
 
 @short_kernel
-def _sweep(shared: tuple[Setting, Array], rows: tuple[Steered, Array]) -> Array:
-    motions, stretches = rows
-    return sweep(*shared, motions, Stretches(*stretches), shared[0].lanes)
+def sweep_batch(setting: Setting, ask: Array, motions: Steered, stretches: Array) -> Array:
+    """`sweep`, compiled once for all who ask it about `BATCH` motions."""
+    return sweep(setting, ask, motions, Stretches(*stretches), setting.lanes)
 
 
 @short_kernel
@@ -51,6 +51,19 @@ def _engulfs(setting: Setting, poses: States, count: Array) -> Array:
 @short_kernel
 def _outruns(setting: Setting, rows: tuple[States, States, Steered]) -> Array:
     return jax.vmap(functools.partial(outruns_limits, setting))(*rows)
+
+
+@short_kernel
+def _unless(faults: Array, motions: Motions) -> Motions:
+    return motions._replace(length=jnp.where(faults.any(axis=1), jnp.inf, motions.length))
+
+
+def sound_batch(setting: Setting, a: States, b: States) -> Motions:
+    """Optimal motions. One that proves a user's speed bound wrong is infinitely long."""
+    motions = steer_batch(setting.system, (a, b))
+    if not has_users_speeds(setting):
+        return motions
+    return _unless(_outruns(setting, (a, b, motions.steered)), motions)
 
 
 def has_users_speeds(setting: Setting) -> bool:
@@ -171,7 +184,7 @@ class MotionCheck(Steering):
             for first in range(0, total, BATCH):
                 part = slice(first, first + BATCH)
                 steered = jax.tree.unflatten(structure, [padded(x[part], BATCH) for x in leaves])
-                results.append(_sweep((self.setting, np.int32(ask)), (steered, columns[:, part])))
+                results.append(sweep_batch(self.setting, np.int32(ask), steered, columns[:, part]))
         return np.concatenate(results)[:total]
 
     def clear(self, motions: Motions, extra: Numbers = 0.0) -> Flags:

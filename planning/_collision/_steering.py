@@ -121,12 +121,6 @@ def optimal_motions(system: System, a: States, b: States) -> Motions:
     return jax.vmap(lambda a, b: _described(system, *steer_one(system, a, b)))(a, b)
 
 
-def forward_motions(system: System, a: States, b: States) -> Motions:
-    return jax.vmap(lambda a, b: _described(system, system.steer_forwards(a, b), jnp.array(False)))(
-        a, b
-    )
-
-
 def states_on(system: System, motions: Motions, fractions: Array) -> States:
     return jax.vmap(functools.partial(follow_one, system))(
         motions.steered, motions.flipped, fractions
@@ -134,13 +128,15 @@ def states_on(system: System, motions: Motions, fractions: Array) -> States:
 
 
 @short_kernel
-def _steer(system: System, ends: tuple[States, States]) -> Motions:
+def steer_batch(system: System, ends: tuple[States, States]) -> Motions:
     return optimal_motions(system, *ends)
 
 
 @short_kernel
-def _steer_forwards(system: System, ends: tuple[States, States]) -> Motions:
-    return forward_motions(system, *ends)
+def steer_batch_forwards(system: System, ends: tuple[States, States]) -> Motions:
+    return jax.vmap(lambda a, b: _described(system, system.steer_forwards(a, b), jnp.array(False)))(
+        *ends
+    )
 
 
 @short_kernel
@@ -173,10 +169,12 @@ class Steering:
             return map_rows(kernel, self._system, rows, BATCH)
 
     def steer(self, a: HostStates, b: HostStates) -> Motions:
-        return self._run(_steer, (np.asarray(a, self.dtype), np.asarray(b, self.dtype)))
+        return self._run(steer_batch, (np.asarray(a, self.dtype), np.asarray(b, self.dtype)))
 
     def steer_forwards(self, a: HostStates, b: HostStates) -> Motions:
-        return self._run(_steer_forwards, (np.asarray(a, self.dtype), np.asarray(b, self.dtype)))
+        return self._run(
+            steer_batch_forwards, (np.asarray(a, self.dtype), np.asarray(b, self.dtype))
+        )
 
     def parts(self, motions: Motions) -> Parts:
         return self._run(_parts, (motions.steered, motions.flipped))

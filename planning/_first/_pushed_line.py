@@ -3,9 +3,9 @@
 import numpy as np
 
 from dispertio_jax.planning._arms import Arm
-from dispertio_jax.planning._improve import ELASTIC_BAND
+from dispertio_jax.planning._improve import bands
 from dispertio_jax.planning._loops import Path
-from dispertio_jax.planning._search import Search, Stage, in_the_loop
+from dispertio_jax.planning._search import Search, Stage, after_turns
 
 
 def _applies(search: Search) -> bool:
@@ -20,7 +20,7 @@ def _run(search: Search) -> list[Path]:
     nearest = graph.edges[np.argmin(graph.links.motions.length)]
     search.tally.update(samples=1)
     line = search.pricing.through(graph.states[nearest], is_clear=False)
-    return [in_the_loop(search, line, [ELASTIC_BAND.name], range(1))]
+    return [after_turns(search, line, [bands(search.check.setting)], range(1))]
 
 
 PUSHED_LINE = Stage("pushed line", _applies, _run)

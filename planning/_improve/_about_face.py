@@ -15,15 +15,15 @@ from dispertio_jax.planning._loops import (
     Stations,
     among_stations,
     in_equal_shares,
+    proposer,
 )
-from dispertio_jax.planning._search import Search, Stage, in_the_loop
+from dispertio_jax.planning._search import Search, Stage, after_turns
 
 
-def _propose(
+@proposer
+def about_face(
     problem: Problem, path: Path, stations: Stations, turn: Array, may_move_end: Array
-) -> Offer | None:
-    if not (problem.metric.has_heading and problem.system.symmetric and problem.prices.has_gears):
-        return None
+) -> Offer:
     turned = problem.metric.confined(stations.states.at[:, 2].add(math.pi))
     # Half of the motions join turned stations, and the rest lead to those or away from them.
     tails, heads = (
@@ -54,7 +54,7 @@ def _applies(search: Search) -> bool:
 
 
 def _run(search: Search) -> list[Path]:
-    return [in_the_loop(search, path, [ABOUT_FACE.name], range(1)) for path in search.paths]
+    return [after_turns(search, path, [about_face], range(1)) for path in search.paths]
 
 
-ABOUT_FACE = Stage("about face", _applies, _run, _propose)
+ABOUT_FACE = Stage("about face", _applies, _run)

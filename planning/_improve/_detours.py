@@ -4,6 +4,8 @@ Thousands are drawn and their cost is estimated; those that would be cheaper are
 OMPL's `perturbPath`, many at a time.
 """
 
+import functools
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -15,15 +17,17 @@ from dispertio_jax.planning._loops import (
     Offer,
     Path,
     Problem,
+    Proposer,
     Stations,
     among_stations,
     bearings,
     draws,
     joined_offers,
+    proposer,
 )
-from dispertio_jax.planning._search import Search, Stage, in_the_loop
+from dispertio_jax.planning._search import Search, Stage, after_turns
 
-from ._goal_moves import GOAL_MOVES
+from ._goal_moves import goal_moves
 
 _TRIES, _KEPT = 2048, 192
 _AT_WAYPOINT, _FROM_WAYPOINT = 0.6, 0.4  # how often the point and the ends lie at waypoints
@@ -35,8 +39,14 @@ _LEAST_GAIN = 0.02  # of the offset
 TURNS = 18
 
 
-def _propose(
-    problem: Problem, path: Path, stations: Stations, turn: Array, may_move_end: Array
+@functools.partial(proposer, fixed=1)
+def _detours(
+    tries_one_gear: bool,
+    problem: Problem,
+    path: Path,
+    stations: Stations,
+    turn: Array,
+    may_move_end: Array,
 ) -> Offer:
     metric, dim = problem.metric, problem.system.dim
     unit = draws(turn * _TRIES, 7 + 2 * dim, _TRIES)
@@ -53,7 +63,9 @@ def _propose(
     x = stored(jnp.asarray(metric.confined(x)))
 
     most = gather(stations.spent, last) - gather(stations.spent, first)
-    kept = first_wanted(most - _estimates(problem, a, x, b) > _LEAST_GAIN * sizes, _KEPT)
+    kept = first_wanted(
+        most - _estimates(problem, tries_one_gear, a, x, b) > _LEAST_GAIN * sizes, _KEPT
+    )
     first, last, most = (
         gather(first, kept),
         gather(last, kept),
@@ -61,12 +73,12 @@ def _propose(
     )
     new = len(stations.marks) + jnp.arange(_KEPT, dtype=np.int32)
     edges = jnp.append(first, new), jnp.append(new, last), jnp.tile(most, 2)
-    detours = Offer(gather(x, kept), gather(stations.legs, first), jnp.zeros(_KEPT, bool), *edges)
+    offer = Offer(gather(x, kept), gather(stations.legs, first), jnp.zeros(_KEPT, bool), *edges)
     # Short cuts take out the waypoints that earlier detours have left behind.
     nodes, waypoints = jnp.arange(len(stations.marks), dtype=np.int32), stations.waypoints
     return joined_offers(
         [
-            detours,
+            offer,
             among_stations(stations, waypoints[:-2], waypoints[2:]),
             among_stations(stations, waypoints[:-3], waypoints[3:]),
             among_stations(stations, nodes, nodes + 2 + 2 * ((nodes + turn) % 2)),
@@ -93,11 +105,11 @@ def _stations_of_detours(path: Path, stations: Stations, unit: Array) -> tuple[A
     return first, middle, last
 
 
-def _estimates(problem: Problem, a: States, x: States, b: States) -> Array:
+def _estimates(problem: Problem, tries_one_gear: bool, a: States, x: States, b: States) -> Array:
     """About what it costs to go from a to b by way of x, with no obstacle about."""
     prices, tails, heads = problem.prices, jnp.vstack([a, x]), jnp.vstack([x, b])
     lengths = problem.distances(tails, heads).reshape(2, -1).sum(axis=0)
-    if not prices.tries_one_gear:
+    if not tries_one_gear:
         return lengths
     forwards = jax.vmap(problem.system.steer_forwards)(
         jnp.vstack([tails, heads]), jnp.vstack([heads, tails])
@@ -111,21 +123,25 @@ def _estimates(problem: Problem, a: States, x: States, b: States) -> Array:
     )
 
 
+def detours(problem: Problem) -> Proposer:
+    return functools.partial(_detours, problem.prices.tries_one_gear)
+
+
 def _applies(search: Search) -> bool:
     """Among an arm's many axes they gain little on its band, which knows only of length."""
     return search.can_improve and not (isinstance(search.check.robot, Arm) and search.is_plain)
 
 
 def _run(search: Search) -> list[Path]:
-    cycle = [DETOURS.name, GOAL_MOVES.name] if search.has_choice else [DETOURS.name]
+    cycle = [detours(search.problem), *[goal_moves] * search.has_choice]
     paths, first = search.paths, 0
     if len(paths) > 1:
-        paths, first = [in_the_loop(search, path, cycle, range(1)) for path in paths], 1
+        paths, first = [after_turns(search, path, cycle, range(1)) for path in paths], 1
     return [
-        in_the_loop(
+        after_turns(
             search, min(paths, key=lambda path: float(path.price)), cycle, range(first, TURNS)
         )
     ]
 
 
-DETOURS = Stage("detours", _applies, _run, _propose)
+DETOURS = Stage("detours", _applies, _run)

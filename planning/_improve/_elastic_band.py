@@ -4,6 +4,7 @@ Theirs follows forces. Here each step solves for the shortest band that stays be
 the nearest contacts, as in TrajOpt. It only proposes states; the motion check has the last word.
 """
 
+import functools
 from typing import NamedTuple
 
 import jax
@@ -13,10 +14,11 @@ from jax import Array, lax
 
 from dispertio_jax._core import States, gather, norm, stored, varying
 from dispertio_jax.planning._arms import Arm, Walls, walls
-from dispertio_jax.planning._loops import Offer, Path, Problem, Stations
-from dispertio_jax.planning._search import Search, Stage, in_the_loop
+from dispertio_jax.planning._collision import Setting
+from dispertio_jax.planning._loops import Offer, Path, Problem, Proposer, Stations, proposer
+from dispertio_jax.planning._search import Search, Stage, after_turns
 
-from ._shortcuts import SHORTCUTS
+from ._shortcuts import shortcuts
 
 _MOTIONS, _PROBES = 24, 96
 _MOST_STEPS, _SETTLED = 32, 0.001  # stop once a clear band shortens by less than this part
@@ -62,9 +64,8 @@ def _evenly(line: States, marks: Array, begin: Array | float, end: Array) -> Sta
     )
 
 
-def _walls(problem: Problem, probes: States) -> tuple[Array, States]:
+def _walls(setting: Setting, probes: States) -> tuple[Array, States]:
     """Planes in the space of states: the room before each, and its normal."""
-    setting = problem.setting
     assert isinstance(setting.robot, Arm)
     gaps, slopes = walls(setting.robot._body, setting.field, list(probes.T))
     found = [Walls(gaps - setting.floor, slopes)]
@@ -108,7 +109,9 @@ def _least_forces(coupling: Array, lacks: Array) -> Array:
     return jnp.where(is_pushing, jnp.maximum(table[-1], 0), 0)
 
 
-def _tighter(problem: Problem, band: States, length: Array, step: Array) -> tuple[States, Array]:
+def _tighter(
+    setting: Setting, problem: Problem, band: States, length: Array, step: Array
+) -> tuple[States, Array]:
     """The next band, and whether this one was clear at its probes."""
     dtype, metric = band.dtype, problem.metric
     places = (jnp.arange(_PROBES, dtype=dtype) + (0.5 + 0.618 * step.astype(dtype)) % 1) * (
@@ -119,7 +122,7 @@ def _tighter(problem: Problem, band: States, length: Array, step: Array) -> tupl
         jnp.asarray(_compliance(), dtype),
         length * _FIRST_STRIDE * _SHRINK ** step.astype(dtype),
     )
-    rooms, normals = _walls(problem, stored(_times(shares, band)))
+    rooms, normals = _walls(setting, stored(_times(shares, band)))
     kinds = len(rooms) // _PROBES
 
     def within_a_stride(pull: States) -> States:
@@ -156,9 +159,9 @@ class _Pull(NamedTuple):
     is_done: Array
 
 
-def _pulled(problem: Problem, band: States) -> _Pull:
+def _pulled(setting: Setting, problem: Problem, band: States) -> _Pull:
     def take_step(now: _Pull) -> _Pull:
-        moved, is_clear = _tighter(problem, now.band, now.length, now.step)
+        moved, is_clear = _tighter(setting, problem, now.band, now.length, now.step)
         marks = _marks(moved)
         kept = jnp.where(is_clear, jnp.concatenate([now.band[None], now.kept[:-1]]), now.kept)
         clear = now.clear + is_clear.astype(np.int32)
@@ -179,17 +182,21 @@ def _pulled(problem: Problem, band: States) -> _Pull:
     return lax.while_loop(lambda now: ~now.is_done, take_step, varying(first))
 
 
-def _propose(
-    problem: Problem, path: Path, stations: Stations, turn: Array, may_move_end: Array
-) -> Offer | None:
-    if not isinstance(problem.setting.robot, Arm):
-        return None
+@proposer
+def _bands(
+    setting: Setting,
+    problem: Problem,
+    path: Path,
+    stations: Stations,
+    turn: Array,
+    may_move_end: Array,
+) -> Offer:
     leg = path.legs[0] + turn % (path.legs[-1] - path.legs[0])
     first, last = ((stations.legs < leg + k).sum(dtype=np.int32) for k in range(2))
     steps = jax.vmap(problem.system.difference)(stations.states[:-1], stations.states[1:])
     line = jnp.cumsum(jnp.vstack([stations.states[:1], steps]), axis=0)
     found = _pulled(
-        problem, _evenly(line, stations.marks, stations.marks[first], stations.marks[last])
+        setting, problem, _evenly(line, stations.marks, stations.marks[first], stations.marks[last])
     )
 
     # A path may change from one band to the other at any node.
@@ -210,6 +217,10 @@ def _propose(
     )
 
 
+def bands(setting: Setting) -> Proposer:
+    return functools.partial(_bands, setting)
+
+
 def _applies(search: Search) -> bool:
     is_taut = search.is_plain and search.was_found_by("pushed line")
     return isinstance(search.check.robot, Arm) and search.can_improve and not is_taut
@@ -217,12 +228,12 @@ def _applies(search: Search) -> bool:
 
 def _run(search: Search) -> list[Path]:
     """A band that has settled may have come past an obstacle that it can now skip."""
-    legs = range(len(search.vias) + 1)
-    taut = in_the_loop(search, search.paths[0], [ELASTIC_BAND.name], legs)
-    shorter = in_the_loop(search, taut, [SHORTCUTS.name], range(1))
+    pull, legs = bands(search.check.setting), range(len(search.vias) + 1)
+    taut = after_turns(search, search.paths[0], [pull], legs)
+    shorter = after_turns(search, taut, [shortcuts], range(1))
     if shorter.price < _WORTH_A_PULL * taut.price:
-        return [in_the_loop(search, shorter, [ELASTIC_BAND.name], legs)]
+        return [after_turns(search, shorter, [pull], legs)]
     return [shorter]
 
 
-ELASTIC_BAND = Stage("elastic band", _applies, _run, _propose)
+ELASTIC_BAND = Stage("elastic band", _applies, _run)

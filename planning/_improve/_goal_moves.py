@@ -8,15 +8,16 @@ import numpy as np
 from jax import Array
 
 from dispertio_jax._core import first_wanted, gather, stored
-from dispertio_jax.planning._loops import Offer, Path, Problem, Stations, draws, driven
-from dispertio_jax.planning._search import Search, Stage, in_the_loop, leaders
+from dispertio_jax.planning._loops import Offer, Path, Problem, Stations, draws, driven, proposer
+from dispertio_jax.planning._search import Search, Stage, after_turns, leaders
 
 _TRIES, _KEPT, _LINKS = 1024, 64, 4
 _SHRINK, _SIZE_RANGE = 0.8, 100
 _TURNS = 4
 
 
-def _propose(
+@proposer
+def goal_moves(
     problem: Problem, path: Path, stations: Stations, turn: Array, may_move_end: Array
 ) -> Offer:
     system, metric, dim = problem.system, problem.metric, problem.system.dim
@@ -88,8 +89,8 @@ def _propose(
 
 def _run(search: Search) -> list[Path]:
     return leaders(
-        [in_the_loop(search, path, [GOAL_MOVES.name], range(_TURNS)) for path in search.paths]
+        [after_turns(search, path, [goal_moves], range(_TURNS)) for path in search.paths]
     )
 
 
-GOAL_MOVES = Stage("goal moves", lambda search: search.has_choice, _run, _propose)
+GOAL_MOVES = Stage("goal moves", lambda search: search.has_choice, _run)

@@ -10,14 +10,16 @@ from dispertio_jax.planning._loops import (
     Stations,
     among_stations,
     in_equal_shares,
+    proposer,
 )
-from dispertio_jax.planning._search import Search, Stage, in_the_loop, leaders
+from dispertio_jax.planning._search import Search, Stage, after_turns, leaders
 
 _SHRUNK = 0.8  # While a turn leaves no more than this part of the waypoints, another follows.
 _MANY = 32  # waypoints
 
 
-def _propose(
+@proposer
+def shortcuts(
     problem: Problem, path: Path, stations: Stations, turn: Array, may_move_end: Array
 ) -> Offer:
     return among_stations(stations, *in_equal_shares(stations, OFFERED, turn))
@@ -27,7 +29,7 @@ def cut_short(search: Search, path: Path) -> Path:
     before, turn = float("inf"), 0
     while turn == 0 or _MANY < len(path.states) <= _SHRUNK * before:
         before, turn = len(path.states), turn + 1
-        path = in_the_loop(search, path, [SHORTCUTS.name], range(turn, turn + 1))
+        path = after_turns(search, path, [shortcuts], range(turn, turn + 1))
     return path
 
 
@@ -40,4 +42,4 @@ def _run(search: Search) -> list[Path]:
     return leaders([cut_short(search, path) for path in search.paths])
 
 
-SHORTCUTS = Stage("shortcuts", _applies, _run, _propose)
+SHORTCUTS = Stage("shortcuts", _applies, _run)

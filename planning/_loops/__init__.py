@@ -1,9 +1,15 @@
-"""The two compiled loops, which `find_path` and `find_route` share: growing and shortening."""
+"""The two loops that `find_path` and `find_route` share: growing trees, and shortening a path.
+
+Each turn is a few kernels of fixed shape. `find_route` traces them into `lax.while_loop`s.
+`find_path` calls them from Python, so that all but the motion check compile once for a system.
+"""
 
 from ._draws import draws
 from ._metric import Metric, bearings, driven
 from ._offers import (
+    CAPACITY,
     OFFERED,
+    Candidates,
     Offer,
     Path,
     Proposer,
@@ -11,16 +17,17 @@ from ._offers import (
     among_stations,
     in_equal_shares,
     joined_offers,
+    proposer,
 )
 from ._prices import Prices
 from ._problem import Problem
-from ._shortening import CAPACITY, Shortened, shortened
-from ._trees import ROOM, Grown, Seeds, Trees, grown, joined_path, planted
+from ._shortening import stalling, take_turn
+from ._trees import Grown, Seeds, Trees, grow_once, is_growing, joined_path, planted
 
 __all__ = [
     "CAPACITY",
     "OFFERED",
-    "ROOM",
+    "Candidates",
     "Grown",
     "Metric",
     "Offer",
@@ -29,17 +36,19 @@ __all__ = [
     "Problem",
     "Proposer",
     "Seeds",
-    "Shortened",
     "Stations",
     "Trees",
     "among_stations",
     "bearings",
     "draws",
     "driven",
-    "grown",
+    "grow_once",
     "in_equal_shares",
+    "is_growing",
     "joined_offers",
     "joined_path",
     "planted",
-    "shortened",
+    "proposer",
+    "stalling",
+    "take_turn",
 ]

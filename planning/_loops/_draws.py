@@ -5,10 +5,10 @@ import numpy as np
 from jax import Array
 from jaxtyping import Float
 
-from dispertio_jax._core import stored
+from dispertio_jax._core import AnyArray, stored
 
 
-def draws(first: Array | int, kinds: int, count: int) -> Float[Array, "kinds count"]:
+def draws(first: AnyArray | int, kinds: int, count: int) -> Float[Array, "kinds count"]:
     """In [0, 1), for the indices from `first` on."""
     indices = (first + jnp.arange(count, dtype=np.int32)).astype(np.uint32)
     bits = indices[None] * np.uint32(0x9E3779B1) + np.arange(1, kinds + 1, dtype=np.uint32)[

@@ -1,5 +1,6 @@
 """A path of fixed shape, stations along it, and the motions that a stage offers in its place."""
 
+import functools
 from collections.abc import Callable, Sequence
 from typing import NamedTuple, TypeAlias
 
@@ -9,14 +10,25 @@ import numpy as np
 from jax import Array
 from jaxtyping import Bool, Float, Int
 
-from dispertio_jax._core import AnyArray, AnyRows, AnyScalar, States, gather, stored
-from dispertio_jax.planning._collision import Motions, states_on
+from dispertio_jax._core import (
+    AnyArray,
+    AnyRows,
+    AnyScalar,
+    States,
+    Tree,
+    gather,
+    host_jit,
+    short_kernel,
+    stored,
+)
+from dispertio_jax.planning._collision import BATCH, Motions, states_on
 
 from ._draws import draws
 from ._problem import Problem
 
-CUTS = 96
-OFFERED = 640  # about how many motions a turn takes
+CAPACITY, CUTS = 64, 96  # waypoints, and stations between them
+NEW_NODES = 192  # the most that an offer may have
+OFFERED = BATCH - 2 * (CAPACITY + CUTS)  # motions; the rest of a batch joins the cuts to the path
 _FEWEST_CUTS, _CUTS_A_MOTION = 24, 3
 
 
@@ -61,11 +73,52 @@ class Offer(NamedTuple):
     most: Array  # a motion that costs more than this is not worth checking
 
 
+class Candidates(NamedTuple):
+    """An offer with the stations, and the joins from each cut to the waypoints beside it."""
+
+    states: States
+    legs: Array
+    is_goal: Array
+    tails: Array
+    heads: Array
+    most: Array
+    ends: tuple[States, States]
+
+
 # From a problem, a path, its stations, the number of the turn, and whether the end may move.
-# It gives None for a kind of problem that it cannot help.
-Proposer: TypeAlias = Callable[[Problem, Path, Stations, Array, Array], Offer | None]
+Proposer: TypeAlias = Callable[[Problem, Path, Stations, AnyArray, Array], Candidates]
 
 
+def proposer(propose: Callable[..., Offer], fixed: int = 0) -> Callable[..., Candidates]:
+    """Compiled by itself. Any further arguments come first, and `fixed` of them are static."""
+
+    @functools.wraps(propose)
+    def in_full(*arguments: Tree) -> Candidates:
+        stations, offer = arguments[-3], propose(*arguments)
+        nodes = (
+            jnp.concatenate([own, filled(new, NEW_NODES)])
+            for own, new in zip(stations[:3], offer[:3], strict=True)
+        )
+        states, legs, is_goal = nodes
+        cuts = jnp.arange(len(stations.marks), dtype=np.int32)
+        tails = jnp.concatenate([stations.before, cuts, filled(offer.tails, OFFERED)])
+        heads = jnp.concatenate([cuts, stations.after, filled(offer.heads, OFFERED)])
+        joins = jnp.where((cuts < stations.size) & ~stations.is_waypoint, jnp.inf, 0).astype(
+            states.dtype
+        )
+        most = jnp.concatenate([joins, joins, filled(offer.most, OFFERED)])
+        in_order = gather(legs - is_goal.astype(np.int32), heads) == gather(legs, tails)
+        ends = gather(states, tails), gather(states, heads)
+        return Candidates(states, legs, is_goal, tails, heads, jnp.where(in_order, most, 0), ends)
+
+    return host_jit(in_full, fixed=fixed, one_thread=True)
+
+
+def filled(rows: Array, size: int) -> Array:
+    return jnp.pad(rows, [(0, size - len(rows))] + [(0, 0)] * (rows.ndim - 1))
+
+
+@short_kernel
 def stations_on(problem: Problem, path: Path, turn: Array) -> Stations:
     """Half of the cuts are spread over the length, and half over the motions."""
     motions, rank = path.motions, jnp.arange(len(path.states), dtype=np.int32)

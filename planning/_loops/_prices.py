@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from dispertio_jax._core import AnyArray, Frozen, Number, array_module, overrides, static
+from dispertio_jax._core import AnyArray, Frozen, Number, array_module, note, overrides, static
 from dispertio_jax.planning._collision import Motions
 from dispertio_jax.planning._plans import Costs
 from dispertio_jax.systems import System
@@ -23,8 +23,8 @@ class Prices(Frozen):
     waypoint: Number
     keep_away: Number
     extra_room: Number
-    keeps_away: bool = static()
-    tries_one_gear: bool = static()
+    keeps_away: bool = note()
+    tries_one_gear: bool = note()
     has_gears: bool = static()
     has_spins: bool = static()
 

@@ -1,11 +1,11 @@
-"""All that the compiled loops know of a query, but for its start."""
+"""What the loops know of a query beside the world and the robot, for which they never compile."""
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from dispertio_jax._core import AnyRows, Frozen, array_module, room_for
+from dispertio_jax._core import AnyRows, Frozen, Number, array_module, room_for
 from dispertio_jax.planning._collision import Setting
 from dispertio_jax.planning._plans import GoalSets
 from dispertio_jax.systems import System
@@ -18,7 +18,8 @@ _EASED = 0.999  # Rounding can put the end of a tightest arc out of reach.
 
 
 class Problem(Frozen):
-    setting: Setting
+    system: System
+    margin: Number
     prices: Prices
     metric: Metric
     goals: GoalSets  # repeated to fill a table
@@ -29,16 +30,13 @@ class Problem(Frozen):
         system, count = setting.system, len(goals.middles)
         rows = np.arange(room_for(count, _LEAST_GOALS)) % count
         return Problem(
-            setting,
+            system,
+            setting.margin,
             prices,
             metric,
             jax.tree.map(lambda column: column[rows], goals),
             _controls(system) * np.array([[1, _EASED]]),
         )
-
-    @property
-    def system(self) -> System:
-        return self.setting.system
 
     def distances(self, a: AnyRows, b: AnyRows) -> Array:
         return self.system._distance_by_axis(list(jnp.asarray(a).T), list(jnp.asarray(b).T))

@@ -1,52 +1,42 @@
-"""Making a path cheaper, in one compiled loop.
+"""One turn of making a path cheaper.
 
-In each turn a stage offers motions. Those that could pay are checked, and the path becomes the
-cheapest way through the clear ones and its own. So it never collides, whatever is offered.
+A stage offers motions. Those that could pay are checked, and the path becomes the cheapest way
+through the clear ones and its own. So it never collides, whatever is offered.
 """
 
 import functools
-from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import Array
 
-from dispertio_jax._core import (
-    SameTree,
-    States,
-    Tree,
-    first_wanted,
-    gather,
-    on_wanted,
-    varying,
-)
+from dispertio_jax._core import AnyArray, SameTree, first_wanted, gather, short_kernel
 from dispertio_jax.planning._collision import (
+    BATCH,
     FREE,
     Ask,
     Motions,
-    Stretches,
-    forward_motions,
-    keeps_limits,
-    optimal_motions,
-    sweep,
+    Setting,
+    sound_batch,
+    steer_batch_forwards,
+    sweep_batch,
 )
-from dispertio_jax.planning._plans import crowding_of
+from dispertio_jax.planning._plans import crowding_batch
 
 from ._cheapest import cheapest
-from ._offers import Offer, Path, Proposer, Stations, stations_on
+from ._offers import OFFERED, Candidates, Path, Proposer, Stations, stations_on
+from ._prices import Prices
 from ._problem import Problem
 
-CAPACITY = 64  # waypoints
-_CHECKED_AT_ONCE, _MOST_CLEAR = 512, 640
+_MOST_CLEAR = 512
 # Stop once so many turns gain only this part of the price. Gaps are dearer to measure, and rougher.
 _STOP, _STOP_KEEPING_AWAY = (3, 4e-4), (2, 2e-3)
 
 
-class Shortened(NamedTuple):
-    path: Path
-    checked: Array
+def stalling(prices: Prices) -> tuple[int, float]:
+    return _STOP_KEEPING_AWAY if prices.keeps_away else _STOP
 
 
 class _Links(NamedTuple):
@@ -54,193 +44,171 @@ class _Links(NamedTuple):
     heads: Array
     motions: Motions
     is_optimal: Array
+    is_a_join: Array
+    is_open: AnyArray  # it may pay, and has not been checked
+    surcharges: Array  # infinite unless it is known to be clear
 
 
-def shortened(
-    proposers: Sequence[Proposer],
+def take_turn(
+    setting: Setting,
     problem: Problem,
+    propose: Proposer,
     path: Path,
-    schedule: Array,
+    turn: AnyArray,
     gears: Array,
     may_move_end: Array,
-) -> Shortened:
-    """`schedule` has a row a turn, up to a -1: its proposer, and its number for that one.
+) -> tuple[Path, Array]:
+    """With the number of motions checked.
 
-    It ends early once little is gained.
     `gears` are those in which the robot comes to the path and goes on from it, or zero.
     """
-    patience, stalled = _STOP_KEEPING_AWAY if problem.prices.keeps_away else _STOP
+    prices, stations = problem.prices, stations_on(problem, path, turn)
+    offer = propose(problem, path, stations, turn, may_move_end)
+    links = _worth_it(prices, offer, sound_batch(setting, *offer.ends))
+    if prices.tries_one_gear:
+        ways = (
+            steer_batch_forwards(setting.system, ends) for ends in (offer.ends, offer.ends[::-1])
+        )
+        links = _with_one_gear(prices, offer, links, *ways)
 
-    def goes_on(carry: tuple[Shortened, Array, Array]) -> Array:
-        (now, _), turn, earlier = carry
-        has_stalled = (turn >= patience) & ~(earlier[0] * (1 - stalled) > now.price)
-        return (turn < len(schedule)) & (gather(schedule, turn)[0] >= 0) & ~has_stalled
+    def checked(links: _Links, asked: Array) -> _Links:
+        answers = sweep_batch(setting, np.int32(Ask.WHETHER_CLEAR), links.motions.steered, asked)
+        crowding = (
+            crowding_batch((setting, prices.keep_away), (links.motions, answers))
+            if prices.keeps_away
+            else answers
+        )
+        is_open, surcharges = _answered(
+            links[-2:], asked, answers, crowding, np.array(prices.keeps_away)
+        )
+        return links._replace(is_open=is_open, surcharges=surcharges)
 
-    def take_turn(carry: tuple[Shortened, Array, Array]) -> tuple[Shortened, Array, Array]:
-        (now, checked), turn, earlier = carry
-        proposer, number = gather(schedule, turn)
-        stations = stations_on(problem, now, number + 1000 * proposer)
-        offers = _of_one_shape(proposers, problem, now, stations, number, may_move_end)
-        better, count = _best_path(problem, now, stations, lax.switch(proposer, offers), gears)
-        return Shortened(better, checked + count), turn + 1, jnp.append(earlier[1:], now.price)
-
-    first = Shortened(path, jnp.int32(0)), jnp.int32(0), jnp.zeros(patience, path.states.dtype)
-    return lax.while_loop(goes_on, take_turn, varying(first))[0]
-
-
-def _of_one_shape(proposers: Sequence[Proposer], *arguments: Tree) -> list[Callable[[], Offer]]:
-    traced = [jax.jit(propose) for propose in proposers]  # so that each is traced only once
-    shapes = [propose.eval_shape(*arguments) for propose in traced]
-    widest = jax.tree.map(
-        lambda *all_of_them: max(all_of_them, key=lambda x: x.shape[0]), *filter(None, shapes)
+    first = links.is_open
+    for from_new_nodes in (False, True):
+        links = checked(links, _offered(prices, links, stations.size, np.array(from_new_nodes)))
+    # Joins run along the path, so nearly all are clear. Only those that it wants are checked.
+    _, joins, _ = _best(prices, path, stations, offer, links, gears, first, np.array(True))
+    better, _, count = _best(
+        prices, path, stations, offer, checked(links, joins), gears, first, np.array(False)
     )
-
-    def offered(propose: Proposer, helps: bool) -> Offer:
-        blank = jax.tree.map(lambda like: jnp.zeros(like.shape, like.dtype), widest)
-        if helps:
-            blank = jax.tree.map(
-                lambda all, some: all.at[: len(some)].set(some), blank, propose(*arguments)
-            )
-        return varying(blank)
-
-    return [
-        functools.partial(offered, *pair) for pair in zip(traced, map(bool, shapes), strict=True)
-    ]
-
-
-def _best_path(
-    problem: Problem, path: Path, stations: Stations, offer: Offer, gears: Array
-) -> tuple[Path, Array]:
-    states, legs, is_goal = map(jnp.concatenate, zip(stations[:3], offer[:3], strict=True))
-    links, is_worth_it, is_a_join = _steered(problem, states, stations, offer)
-    in_order = gather(legs - is_goal.astype(np.int32), links.heads) == gather(legs, links.tails)
-    surcharges, checked = _checked(
-        problem, links, is_worth_it & in_order, is_a_join & in_order, len(states)
-    )
-
-    kept = first_wanted(surcharges < jnp.inf, _MOST_CLEAR)
-    own = _Links(
-        stations.waypoints[:-1], stations.waypoints[1:], path.motions, jnp.asarray(path.is_optimal)
-    )
-    is_own = jnp.arange(1, len(path.states), dtype=np.int32) < path.size
-    links = jax.tree.map(lambda ours, new: jnp.concatenate([ours, gather(new, kept)]), own, links)
-    surcharges = jnp.concatenate(
-        [
-            jnp.where(is_own, path.surcharges, jnp.inf),
-            jnp.where(kept < len(surcharges), gather(surcharges, kept), jnp.inf),
-        ]
-    )
-    costs = problem.prices.of_motions(links.motions) + surcharges
-    is_end = is_goal & (legs == path.legs[-1])
-    way = cheapest(
-        problem.prices,
-        links.tails,
-        links.heads,
-        links.motions,
-        costs,
-        is_end,
-        gears,
-        len(path.states) - 1,
-    )
-
-    (_, heads, motions, is_optimal), nodes = _rows(links, way.edges), jnp.zeros(1, np.int32)
-    nodes = jnp.append(nodes, heads)
-    better = Path(
-        gather(states, nodes),
-        gather(legs, nodes),
-        motions,
-        is_optimal,
-        gather(surcharges, way.edges),
-        way.price,
-        way.size + 1,
-    )
-    fits = (way.price < jnp.inf) & (way.size < len(path.states))
-    return jax.tree.map(functools.partial(jnp.where, fits), better, path), checked
+    return better, count
 
 
 def _rows(tree: SameTree, which: Array) -> SameTree:
     return jax.tree.map(lambda rows: gather(rows, which), tree)
 
 
-def _steered(
-    problem: Problem, states: States, stations: Stations, offer: Offer
-) -> tuple[_Links, Array, Array]:
-    """The offer's motions, and the joins from each cut to the waypoints beside it.
-
-    Where reversing costs, also the motions between the same nodes that keep to one gear.
-    """
-    prices, cuts = problem.prices, jnp.arange(len(stations.marks), dtype=np.int32)
-    is_cut = (cuts < stations.size) & ~stations.is_waypoint
-    tails = jnp.concatenate([stations.before, cuts, offer.tails])
-    heads = jnp.concatenate([cuts, stations.after, offer.heads])
-    most = jnp.concatenate(
-        [*[jnp.where(is_cut, jnp.inf, -1).astype(offer.most.dtype)] * 2, offer.most]
+@short_kernel
+def _worth_it(prices: Prices, offer: Candidates, motions: Motions) -> _Links:
+    is_open, is_a_join = (
+        prices.of_motions(motions) < offer.most,
+        jnp.arange(BATCH) < BATCH - OFFERED,
     )
-    is_a_join = jnp.arange(len(tails), dtype=np.int32) < 2 * len(cuts)
-    a, b = gather(states, tails), gather(states, heads)
-    motions = optimal_motions(problem.system, a, b)
-    is_sound = keeps_limits(problem.setting, a, b, motions.steered)
-    links = _Links(tails, heads, motions, jnp.ones(len(tails), bool))
-    if prices.tries_one_gear:
-        is_back = jnp.arange(2 * len(tails), dtype=np.int32) >= len(tails)
-        one_gear = forward_motions(problem.system, jnp.vstack([a, b]), jnp.vstack([b, a])).turned(
-            is_back
+    return _Links(
+        offer.tails,
+        offer.heads,
+        motions,
+        jnp.ones(BATCH, bool),
+        is_a_join,
+        is_open,
+        jnp.full_like(offer.most, jnp.inf),
+    )
+
+
+@short_kernel
+def _with_one_gear(
+    prices: Prices, offer: Candidates, links: _Links, ahead: Motions, back: Motions
+) -> _Links:
+    """Where reversing or stopping costs, a motion that keeps to one gear may be the cheaper."""
+    optimal = links.motions
+    zigzags = (optimal.turns > 1) & prices.has_spins
+    most = jnp.minimum(
+        offer.most, prices.of_motions(optimal) + 2 * (prices.cusp + prices.turn * prices.has_spins)
+    )
+    kinds = [links]
+    for motions, differs in (
+        (ahead, optimal.reversed_length > 0),
+        (back.backwards(), optimal.cusps > 0),
+    ):
+        is_open = (
+            (differs | zigzags) & (prices.of_motions(motions) < most) & (optimal.length < jnp.inf)
         )
-        zigzags = (motions.turns > 1) & prices.has_spins
-        differs = jnp.concatenate(
-            [(motions.reversed_length > 0) | zigzags, (motions.cusps > 0) | zigzags]
-        )
-        joins = 2 * (prices.cusp + prices.turn * prices.has_spins)
-        rival = jnp.tile(jnp.minimum(most, prices.of_motions(motions) + joins), 2)
-        others = _Links(jnp.tile(tails, 2), jnp.tile(heads, 2), one_gear, jnp.zeros_like(is_back))
-        links = jax.tree.map(lambda *parts: jnp.concatenate(parts), links, others)
-        most, is_a_join = (
-            jnp.concatenate([most, jnp.where(differs, rival, -1)]),
-            jnp.tile(is_a_join, 3),
-        )
-        is_sound = jnp.tile(is_sound, 3)
-    links = lax.optimization_barrier(links)
-    may_pay = is_sound & (prices.of_motions(links.motions) < most)
-    return links, may_pay & ~is_a_join, may_pay & is_a_join
+        kinds.append(links._replace(motions=motions, is_optimal=~links.is_optimal, is_open=is_open))
+    joined = jax.tree.map(
+        lambda *parts: jnp.stack(parts, axis=1).reshape(-1, *parts[0].shape[1:]), *kinds
+    )
+    kept = first_wanted(joined.is_open, BATCH)
+    return _rows(joined, kept)._replace(is_open=kept < len(joined.is_open))
 
 
-def _checked(
-    problem: Problem, links: _Links, offered: Array, joins: Array, nodes: int
-) -> tuple[Array, Array]:
-    """The surcharges. A join is checked only if a clear motion of the offer needs it."""
-    setting, prices, total = problem.setting, problem.prices, len(offered)
+def _whole(prices: Prices, links: _Links, wanted: Array) -> Array:
+    """The stretches that ask about these links."""
+    zero = jnp.zeros_like(links.surcharges)
+    extra = jnp.where(links.is_optimal, zero, prices.extra_room)
+    return jnp.stack([zero, zero + 1, extra, zero, jnp.where(wanted & links.is_open, FREE, zero)])
 
-    def check_some(some: Array) -> Array:
-        motions, is_optimal = _rows((links.motions, links.is_optimal), some)
-        zero, is_real = jnp.zeros_like(motions.length), some < total
-        extra = jnp.where(is_optimal, zero, prices.extra_room)
-        whole = Stretches(zero, zero + 1, extra, zero, jnp.where(is_real, FREE, zero))
-        is_clear = (
-            sweep(setting, int(Ask.WHETHER_CLEAR), motions.steered, whole, setting.lanes) == FREE
-        )
-        crowding = (
-            crowding_of(setting, prices.keep_away, motions, is_clear) if prices.keeps_away else zero
-        )
-        return jnp.where(is_clear, crowding, jnp.inf)
 
-    def check_round(
-        carry: tuple[Array, Array, Array], _: None
-    ) -> tuple[tuple[Array, Array, Array], None]:
-        wanted, surcharges, count = carry
-        surcharges = on_wanted(check_some, wanted, surcharges, _CHECKED_AT_ONCE)
+@short_kernel
+def _offered(prices: Prices, links: _Links, stations: Array, from_new_nodes: Array) -> Array:
+    """First those from the stations; then those from new nodes that may be in reach."""
+    scores = jnp.where(links.is_open | (links.surcharges < jnp.inf), 1, 0).astype(np.int32)
+    can_be_reached = jnp.zeros(BATCH, np.int32).at[links.heads].max(scores, mode="drop") > 0
+    wanted = jnp.where(from_new_nodes, gather(can_be_reached, links.tails), links.tails < stations)
+    return _whole(prices, links, wanted & ~links.is_a_join)
 
-        def touched(ends: Array) -> Array:
-            return (
-                jnp.zeros(nodes, bool)
-                .at[jnp.where(surcharges < jnp.inf, ends, nodes)]
-                .set(True, mode="drop")
-            )
 
-        # A join leads to where a clear motion begins, or from where one ends.
-        is_needed = gather(touched(links.tails), links.heads) | gather(
-            touched(links.heads), links.tails
-        )
-        return (joins & is_needed, surcharges, count + wanted.sum(dtype=np.int32)), None
+@short_kernel
+def _answered(
+    before: tuple[AnyArray, Array], asked: Array, answers: Array, crowding: Array, keeps_away: Array
+) -> tuple[AnyArray, Array]:
+    surcharges = jnp.where(answers == FREE, jnp.where(keeps_away, crowding, 0), before[1])
+    return before[0] & (asked[-1] == 0), surcharges
 
-    first = offered, jnp.full_like(links.motions.length, jnp.inf), jnp.int32(0)
-    return lax.scan(check_round, varying(first), length=2)[0][1:]
+
+@short_kernel
+def _best(
+    prices: Prices,
+    path: Path,
+    stations: Stations,
+    offer: Candidates,
+    links: _Links,
+    gears: Array,
+    was_open: Array,
+    trusts_joins: Array,
+) -> tuple[Path, Array, Array]:
+    """The cheapest path, the stretches that ask about its joins, and the links checked so far."""
+    along = gather(stations.spent, links.heads) - gather(stations.spent, links.tails)
+    guess = jnp.maximum(along - prices.of_motions(links.motions), 0)
+    surcharges = jnp.where(trusts_joins & links.is_a_join & links.is_open, guess, links.surcharges)
+    kept = first_wanted(surcharges < jnp.inf, _MOST_CLEAR)
+    is_own = jnp.arange(1, len(path.states), dtype=np.int32) < path.size
+
+    own = stations.waypoints[:-1], stations.waypoints[1:], path.motions, path.is_optimal
+    tails, heads, motions, is_optimal = jax.tree.map(
+        lambda ours, new: jnp.concatenate([ours, gather(new, kept)]), own, tuple(links[:4])
+    )
+    surcharges = jnp.append(
+        jnp.where(is_own, path.surcharges, jnp.inf),
+        jnp.where(kept < BATCH, gather(surcharges, kept), jnp.inf),
+    )
+    is_end = offer.is_goal & (offer.legs == path.legs[-1])
+    way = cheapest(
+        prices,
+        tails,
+        heads,
+        motions,
+        prices.of_motions(motions) + surcharges,
+        is_end,
+        gears,
+        len(is_own),
+    )
+
+    nodes = jnp.pad(gather(heads, way.edges), (1, 0))
+    motions, is_optimal, surcharges = _rows((motions, is_optimal, surcharges), way.edges)
+    states, legs = _rows((offer.states, offer.legs), nodes)
+    better = Path(states, legs, motions, is_optimal, surcharges, way.price, way.size + 1)
+    fits = (way.price < jnp.inf) & (way.size < len(path.states))
+    used = gather(jnp.pad(kept, (len(is_own), 0), constant_values=BATCH), way.edges)
+    joins = _whole(prices, links, jnp.zeros(BATCH, bool).at[used].set(True, mode="drop"))
+    checked = (was_open & ~links.is_open).sum(dtype=np.int32)
+    return jax.tree.map(functools.partial(jnp.where, fits), better, path), joins, checked

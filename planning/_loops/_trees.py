@@ -1,10 +1,11 @@
-"""A bidirectional tree, after RRT-Connect (Kuffner and LaValle, 2000), in one compiled loop.
+"""A bidirectional tree, after RRT-Connect (Kuffner and LaValle, 2000).
 
 A round takes many targets at once. It moves towards each from the nearest node, for as long as the
 motion check can prove that clear, and a vehicle also tries its basic moves. The states reached
 are joined to their trees in the next round, and each then tries for the other tree.
 """
 
+import functools
 from typing import NamedTuple
 
 import jax
@@ -20,22 +21,26 @@ from dispertio_jax._core import (
     as_bits,
     first_wanted,
     gather,
+    host_jit,
+    short_kernel,
     stored,
     varying,
 )
 from dispertio_jax.planning._collision import (
+    BATCH,
     FREE,
     Ask,
     Motions,
-    Stretches,
-    keeps_limits,
-    optimal_motions,
+    Setting,
+    is_flipped,
+    sound_batch,
     states_on,
-    sweep,
+    sweep_batch,
 )
 
 from ._draws import draws
 from ._metric import driven
+from ._offers import filled
 from ._problem import Problem
 
 _INDEX_BITS, _BLOCK = 14, 128
@@ -54,9 +59,10 @@ class Seeds(NamedTuple):
     """States to grow towards."""
 
     samples: AnyRows  # the user's own, in order
-    numbers: Int[AnyArray, "2"]  # in their whole set: of the first, and of the one after the last
+    sample_count: Int[AnyArray, ""]
     guide: AnyRows  # along a way that is likely to be good
     has_guide: Bool[AnyArray, ""]
+    skip: Int[AnyArray, ""]  # targets to leave out, so that a second growth differs from the first
 
 
 class _Buds(NamedTuple):
@@ -99,6 +105,7 @@ def _points(problem: Problem, states: AnyRows, is_goals: Array) -> Array:
     return jnp.vstack([points, jnp.where(is_goals, np.float32(_APART), 0)[None], 0 * points[:1]])
 
 
+@short_kernel
 def planted(problem: Problem, roots: States, is_goals: Array, count: Array) -> Trees:
     """From the first `count` roots."""
     is_real = jnp.arange(len(roots), dtype=np.int32) < count
@@ -126,87 +133,133 @@ def planted(problem: Problem, roots: States, is_goals: Array, count: Array) -> T
     )
 
 
-def grown(problem: Problem, seeds: Seeds, trees: Trees, budget: Array, skip: Array) -> Trees:
-    """Until they meet, or have tried `budget` targets in all. `skip` leaves out the first ones."""
-
-    def goes_on(trees: Trees) -> Array:
-        has_room = trees.total + _bud_count(problem) <= ROOM
-        return (trees.joint[0] < 0) & (trees.spent < budget) & has_room & (trees.sizes > 0).all()
-
-    return lax.while_loop(
-        goes_on, lambda now: _round(problem, seeds, now, budget, skip), varying(trees)
-    )
+def is_growing(problem: Problem, trees: Trees, budget: AnyArray) -> AnyArray:
+    """Until they meet, fill their room, or have tried `budget` targets."""
+    has_room = trees.total + _bud_count(problem) <= ROOM
+    return (trees.joint[0] < 0) & (trees.spent < budget) & has_room & (trees.sizes > 0).all()
 
 
-def _round(problem: Problem, seeds: Seeds, trees: Trees, budget: Array, skip: Array) -> Trees:
-    buds, controls, margin = trees.buds, problem.controls, problem.setting.margin
-    targets, is_goals = _targets(problem, seeds, trees, skip + trees.spent)
+def grow_once(
+    setting: Setting, problem: Problem, seeds: Seeds, trees: Trees, budget: AnyArray
+) -> Trees:
+    """The trees that are given cannot be used again."""
+    moves, ends, asked = _chosen_moves(problem, seeds, trees, budget)
+    motions = sound_batch(setting, *ends)
+    reached = sweep_batch(setting, np.int32(Ask.HOW_FAR), motions.steered, asked)
+    return _advanced(trees, problem, moves, motions, reached)
+
+
+class _Moves(NamedTuple):
+    """Those that grow; then, for each bud, its links to the other tree and from its parent."""
+
+    parents: Array
+    backwards: Array  # in the goals' tree a move is driven from its end
+    wanted: Array
+    others: Array  # the nodes that the buds are linked to
+    is_bud: Array  # whether it is far enough from its tree
+    explored: Array  # the nodes that try their basic moves
+    targets: Array  # how many
+
+
+@short_kernel
+def _chosen_moves(
+    problem: Problem, seeds: Seeds, trees: Trees, budget: Array
+) -> tuple[_Moves, tuple[States, States], Array]:
+    buds, has_controls = trees.buds, len(problem.controls) > 0
+    targets, is_goals = _targets(problem, seeds, trees, seeds.skip + trees.spent)
     to_targets = _points(problem, targets, is_goals)
     queries = [_points(problem, buds.states, side) for side in (~buds.is_goals, buds.is_goals)]
-    queries += [to_targets] + [to_targets.at[-1].set(1)] * bool(len(controls))
+    queries += [to_targets] + [to_targets.at[-1].set(1)] * has_controls
     nearest, apart = _nearest(trees, jnp.hstack(queries))
     firsts = np.cumsum([query.shape[1] for query in queries])[:-1].tolist()
     others, _, *near = jnp.split(nearest, firsts, axis=1)
     own_apart = jnp.split(apart, firsts)[1].astype(targets.dtype) * problem.metric.extent
-    is_bud = (buds.parents >= 0) & (own_apart > jnp.maximum(_NOVELTY * buds.lengths, margin / 2))
+    is_bud = (buds.parents >= 0) & (
+        own_apart > jnp.maximum(_NOVELTY * buds.lengths, problem.margin / 2)
+    )
 
-    # Each move runs from a node or a bud to some state; in the goals' tree it is driven back.
-    is_due = trees.spent + jnp.arange(_TARGETS, dtype=np.int32) < budget
+    is_due = jnp.arange(_TARGETS, dtype=np.int32) + trees.spent < budget
     moves = [(gather(trees.states, near[0][0]), targets, is_goals, is_due, near[0][0])]
-    points = jnp.asarray(trees.points)
-    if len(controls):
-        fresh, count = near[1][0], len(controls)
-        is_new = (fresh[:, None] == fresh[None]).argmax(axis=0) == jnp.arange(_TARGETS)
-        is_new &= is_due & (gather(points[-1], fresh) == 0)
-        points = points.at[-1, fresh].set(1)
-        parents, backwards = jnp.repeat(fresh, count), jnp.repeat(is_goals, count)
-        steered = jnp.tile(controls, (_TARGETS, 1))
-        origins = gather(trees.states, parents)
-        ends = driven(
-            origins, jnp.where(backwards[:, None], -steered, steered), problem.metric.extent / 4
-        )
-        moves.append((origins, jnp.asarray(ends), backwards, jnp.repeat(is_new, count), parents))
-    growing = sum(len(move[0]) for move in moves)
+    if has_controls:
+        moves.append(_basic_moves(problem, trees, near[1][0], is_goals, is_due))
     moves += [
         (buds.states, gather(trees.states, row), buds.is_goals, is_bud, buds.parents)
         for row in others[1:]
     ]
     # A part of a curve may be steered another way than the whole, so it is checked again.
-    if not problem.system.straight:
-        moves.append(
-            (gather(trees.states, buds.parents), buds.states, buds.is_goals, is_bud, buds.parents)
-        )
+    rechecked = is_bud & (not problem.system.straight)
+    moves.append(
+        (gather(trees.states, buds.parents), buds.states, buds.is_goals, rechecked, buds.parents)
+    )
     origins, ends, backwards, wanted, parents = map(jnp.concatenate, zip(*moves, strict=True))
-    is_exact = jnp.arange(len(wanted)) >= growing + _LINKS * len(is_bud)
-    motions, reached = _advance(problem, origins, ends, backwards, wanted, is_exact)
 
-    is_whole = (reached[growing:] == FREE).reshape(-1, len(is_bud))
-    is_bud &= True if problem.system.straight else is_whole[-1]
-    trees, numbers = _with_buds(trees._replace(points=points), queries[1], is_bud)
+    a, b = (
+        jnp.where(backwards[:, None], ends, origins),
+        jnp.where(backwards[:, None], origins, ends),
+    )
+    begin = (jax.vmap(functools.partial(is_flipped, problem.system))(a, b) ^ backwards).astype(
+        a.dtype
+    )
+    coarseness = jnp.where(jnp.arange(len(a)) < len(a) - len(is_bud), _COARSENESS, 0 * begin)
+    asked = jnp.stack(
+        [
+            filled(x, BATCH)
+            for x in (begin, 1 - begin, 0 * begin, coarseness, wanted.astype(a.dtype))
+        ]
+    )
+    chosen = _Moves(
+        parents, backwards, wanted, others[1:], is_bud, near[-1][0], is_due.sum(dtype=np.int32)
+    )
+    return chosen, (filled(a, BATCH), filled(b, BATCH)), asked
+
+
+def _basic_moves(
+    problem: Problem, trees: Trees, nodes: Array, is_goals: Array, is_due: Array
+) -> tuple[States, States, Array, Array, Array]:
+    """Each of a vehicle's controls, from those of the nodes that have not tried them yet."""
+    is_new = is_due & ((nodes[:, None] == nodes[None]).argmax(axis=0) == jnp.arange(_TARGETS))
+    is_new &= gather(trees.points[-1], nodes) == 0
+    parents, backwards, wanted = (
+        jnp.repeat(x, len(problem.controls)) for x in (nodes, is_goals, is_new)
+    )
+    origins, controls = gather(trees.states, parents), jnp.tile(problem.controls, (_TARGETS, 1))
+    ends = driven(
+        origins, jnp.where(backwards[:, None], -controls, controls), problem.metric.extent / 4
+    )
+    return origins, jnp.asarray(ends), backwards, wanted, parents
+
+
+@functools.partial(host_jit, one_thread=True, donate=[0])
+def _advanced(
+    trees: Trees, problem: Problem, moves: _Moves, motions: Motions, reached: Array
+) -> Trees:
+    buds, count = trees.buds, len(moves.is_bud)
+    growing = len(moves.wanted) - (_LINKS + 1) * count
+    reached = jnp.where(problem.prices.of_motions(motions) < jnp.inf, reached, 0)
+    is_whole = (reached[growing : len(moves.wanted)] == FREE).reshape(-1, count)
+    is_bud = moves.is_bud & (is_whole[-1] | problem.system.straight)
+    points = jnp.asarray(trees.points).at[-1, moves.explored].set(float(len(problem.controls) > 0))
+    trees, numbers = _with_buds(
+        trees._replace(points=points), _points(problem, buds.states, buds.is_goals), is_bud
+    )
+
     meets = is_whole[:_LINKS] & is_bud[None]
-    link, bud = jnp.divmod(meets.ravel().argmax().astype(np.int32), len(is_bud))
-    joint = jnp.stack([numbers[bud], others[1 + link, bud]])
+    link, bud = jnp.divmod(meets.ravel().argmax().astype(np.int32), count)
+    joint = jnp.stack([numbers[bud], moves.others[link, bud]])
     joint = jnp.where(meets.any(), jnp.where(buds.is_goals[bud], joint[::-1], joint), -1)
 
     # The first link of each new node grows its tree too, as far as it got.
-    rows = growing + len(is_bud)
-    parents = parents[:rows].at[growing:].set(jnp.where(is_bud, numbers, -1))
-    buds = _next_buds(
-        problem,
-        jax.tree.map(lambda x: x[:rows], motions),
-        reached[:rows],
-        parents,
-        backwards[:rows],
-        trees.spent,
+    motions, reached, parents, backwards = jax.tree.map(
+        lambda rows: rows[: growing + count], (motions, reached, moves.parents, moves.backwards)
     )
-    spent, checked = (
-        trees.spent + is_due.sum(dtype=np.int32),
-        trees.checked + wanted.sum(dtype=np.int32),
-    )
+    motions = motions._replace(flipped=motions.flipped ^ backwards)
+    parents = parents.at[growing:].set(jnp.where(is_bud, numbers, -1))
+    buds = _next_buds(problem, motions, reached, parents, backwards, trees.spent)
+    spent, checked = trees.spent + moves.targets, trees.checked + moves.wanted.sum(dtype=np.int32)
     return trees._replace(buds=buds, spent=spent, checked=checked, joint=joint)
 
 
-def _targets(problem: Problem, seeds: Seeds, trees: Trees, first: Array) -> tuple[States, Array]:
+def _targets(problem: Problem, seeds: Seeds, trees: Trees, first: AnyArray) -> tuple[States, Array]:
     """Half lie anywhere. The rest lie near the guide or near a node, mostly a newer one."""
     metric, dim, size = problem.metric, problem.system.dim, trees.total
     unit, lane = draws(first, dim + 3, _TARGETS), jnp.arange(_TARGETS, dtype=np.int32)
@@ -216,8 +269,8 @@ def _targets(problem: Problem, seeds: Seeds, trees: Trees, first: Array) -> tupl
     anywhere = metric.lower[None] + unit[:dim].T * (metric.upper - metric.lower)[None]
     number = (first + lane) // 2
     anywhere = jnp.where(
-        (number < seeds.numbers[1])[:, None],
-        gather(seeds.samples, number - seeds.numbers[0]),
+        (number < seeds.sample_count)[:, None],
+        gather(seeds.samples, number),
         anywhere,
     )
 
@@ -261,29 +314,6 @@ def _nearest(trees: Trees, queries: Array) -> tuple[Array, Array]:
     return keys & ROOM - 1, jnp.sqrt(lax.bitcast_convert_type(least & -ROOM, np.float32))
 
 
-def _advance(
-    problem: Problem,
-    origins: States,
-    ends: States,
-    backwards: Array,
-    wanted: Array,
-    is_exact: Array,
-) -> tuple[Motions, Array]:
-    """The motions from their origins on, and how much of each is clear."""
-    setting, is_back = problem.setting, backwards[:, None]
-    a, b = jnp.where(is_back, ends, origins), jnp.where(is_back, origins, ends)
-    motions = optimal_motions(setting.system, a, b)
-    wanted &= keeps_limits(setting, a, b, motions.steered) & (
-        problem.prices.of_motions(motions) < jnp.inf
-    )
-    motions = lax.optimization_barrier(motions._replace(flipped=motions.flipped ^ backwards))
-    begin, zero = motions.flipped.astype(a.dtype), jnp.zeros(len(a), a.dtype)
-    asked = Stretches(
-        begin, 1 - begin, zero, jnp.where(is_exact, zero, _COARSENESS), wanted.astype(a.dtype)
-    )
-    return motions, sweep(setting, int(Ask.HOW_FAR), motions.steered, asked, setting.lanes)
-
-
 def _with_buds(trees: Trees, points: Array, is_kept: Array) -> tuple[Trees, Array]:
     """With the node that each bud has become."""
     buds = trees.buds
@@ -311,9 +341,7 @@ def _next_buds(
     count, (share, choice) = len(reached), draws(spent * 64 + 2**25, 2, len(reached))
     fractions = reached * jnp.where(choice < _AT_THE_STOP, 1, share)
     lengths = fractions * motions.length
-    kept = first_wanted(
-        (parents >= 0) & (lengths > problem.setting.margin / 2), _bud_count(problem)
-    )
+    kept = first_wanted((parents >= 0) & (lengths > problem.margin / 2), _bud_count(problem))
     own = jax.tree.map(lambda rows: gather(rows, kept), motions)
     states = problem.metric.confined(states_on(problem.system, own, gather(fractions, kept)))
     return _Buds(

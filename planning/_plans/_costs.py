@@ -19,7 +19,15 @@ from dispertio_jax._core import (
     take_rows,
     varying,
 )
-from dispertio_jax.planning._collision import Ask, MotionCheck, Motions, Setting, Stretches, sweep
+from dispertio_jax.planning._collision import (
+    FREE,
+    Ask,
+    MotionCheck,
+    Motions,
+    Setting,
+    Stretches,
+    sweep,
+)
 from dispertio_jax.systems import System
 
 _CROWDING = 2.0  # what a metre with no gap at all costs on top of its length
@@ -88,7 +96,7 @@ def driving_cost(system: System, costs: Costs, motions: Motions) -> float:
     )
 
 
-def crowding_of(setting: Setting, keep_away: Number, motions: Motions, wanted: Array) -> Array:
+def _crowding(setting: Setting, keep_away: Number, motions: Motions, wanted: Array) -> Array:
     """What each of some clear motions costs for coming nearer to obstacles than `keep_away`."""
     # A long body stays beside an obstacle for its own length, so it needs fewer pieces.
     lengths, outline = jnp.asarray(motions.length), setting.robot.outline
@@ -118,8 +126,9 @@ def crowding_of(setting: Setting, keep_away: Number, motions: Motions, wanted: A
 
 
 @short_kernel
-def _crowding(shared: tuple[Setting, Array], motions: Motions) -> Array:
-    return crowding_of(*shared, motions, jnp.asarray(motions.length > 0))
+def crowding_batch(shared: tuple[Setting, Array], rows: tuple[Motions, Array]) -> Array:
+    """For the motions of which a sweep has answered that they are clear."""
+    return _crowding(*shared, rows[0], rows[1] == FREE)
 
 
 def crowding(check: MotionCheck, costs: Costs, motions: Motions) -> Values:
@@ -127,11 +136,13 @@ def crowding(check: MotionCheck, costs: Costs, motions: Motions) -> Values:
     if costs.keep_away == 0 or not count:
         return np.zeros(count)
     # Batches are filled up with copies of the last row, so let that be no work.
-    rows = take_rows(motions, np.append(np.arange(count), 0))
-    rows.length[-1] = 0
+    rows = (
+        take_rows(motions, np.append(np.arange(count), 0)),
+        (np.arange(count + 1) < count).astype(check.dtype),
+    )
     with check.precision():
         shared = check.setting, check.dtype.type(costs.keep_away)
-        return map_rows(_crowding, shared, rows, _AT_ONCE)[:count].astype(float)
+        return map_rows(crowding_batch, shared, rows, _AT_ONCE)[:count].astype(float)
 
 
 def crowding_rate(costs: Costs, gaps: Values) -> Values:

@@ -7,7 +7,7 @@ from ._growth import bridge, join_sides
 from ._neighbours import distinct, to_nearest
 from ._pricing import Pricing, goals_passed, length_of
 from ._search import Means, Search, Stage, leaders
-from ._windows import in_the_loop
+from ._windows import after_turns
 
 __all__ = [
     "CLEAR",
@@ -17,13 +17,13 @@ __all__ = [
     "Pricing",
     "Search",
     "Stage",
+    "after_turns",
     "along",
     "bridge",
     "closely_along",
     "distinct",
     "finished",
     "goals_passed",
-    "in_the_loop",
     "join_sides",
     "leaders",
     "length_of",

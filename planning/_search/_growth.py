@@ -1,35 +1,37 @@
-"""Joining two sets of a graph's nodes with the compiled bidirectional tree."""
+"""Joining two sets of a graph's nodes with the bidirectional tree."""
 
 import jax
 import numpy as np
-from jax import Array
 
 from dispertio_jax._core import (
-    HostStates,
     Indices,
     padded,
     progress_bar,
+    room_for,
     short_kernel,
     spread_points,
 )
-from dispertio_jax.planning._loops import Grown, Problem, Seeds, Trees, grown, joined_path, planted
+from dispertio_jax.planning._loops import (
+    Grown,
+    Seeds,
+    Trees,
+    grow_once,
+    is_growing,
+    joined_path,
+    planted,
+)
 
 from ._graph import Graph, skipping
 from ._guide import Guide
 from ._search import Search
 
 _ROOTS, _WAYPOINTS, _GUIDE_STATES = 4096, 2048, 256
-_TARGETS_A_CALL = 1024  # so that Ctrl-C is heard
-
-_planted = short_kernel(planted)
+_LEAST_SAMPLES = 2048  # Smaller sets share compiled code.
 
 
 @short_kernel
-def _grown(
-    problem: Problem, seeds: Seeds, trees: Trees, budget: Array, skip: Array
-) -> tuple[Trees, Grown]:
-    trees = grown(problem, seeds, trees, budget, skip)
-    return trees, joined_path(trees, _WAYPOINTS)
+def _joined_path(trees: Trees) -> Grown:
+    return joined_path(trees, _WAYPOINTS)
 
 
 def join_sides(
@@ -58,47 +60,52 @@ def bridge(
     roots = np.concatenate([tails[:1], heads, tails[1:]])
     is_goals = (np.arange(_ROOTS) > 0) & (np.arange(_ROOTS) <= len(heads))
     states, spent = padded(graph.states[roots].astype(search.check.dtype), _ROOTS), 0
+    problem, seeds = search.problem, _seeds(search, guide)
     with progress_bar(search.means.progress, "searching", budget, "samples") as bar:
         while spent < budget:  # Trees that have filled their room are planted anew.
-            trees, first = _planted(search.problem, states, is_goals, np.int32(len(roots))), spent
-            while spent < budget:
-                most = min(spent + _TARGETS_A_CALL, budget)
-                seeds = _seeds(search, guide, skip + spent)
-                trees, found = _grown(
-                    search.problem, seeds, trees, np.int32(most - first), np.int32(skip + first)
-                )
-                tried, checked, size = map(
-                    int, jax.device_get((trees.spent, trees.checked, found.size))
-                )
-                bar.update(first + tried - spent)
-                spent = first + tried
-                if size or spent < most:
-                    break
-            search.tally.update(samples=tried, motions=checked)
-            if 0 < size <= _WAYPOINTS:
-                tail, head = roots[np.asarray(found.roots)]
+            trees = planted(problem, states, is_goals, np.int32(len(roots)))
+            seeds, left = (
+                seeds._replace(skip=np.array(skip + spent, np.int32)),
+                np.array(budget - spent, np.int32),
+            )
+            while is_growing(problem, now := _counts(trees), left):
+                bar.update(spent + int(now.spent) - bar.n)
+                trees = grow_once(search.check.setting, problem, seeds, trees, left)
+            spent += int(now.spent)
+            search.tally.update(samples=int(now.spent), motions=int(now.checked))
+            if (
+                now.joint[0] >= 0
+                and (found := jax.device_get(_joined_path(trees))).size <= _WAYPOINTS
+            ):
+                tail, head = roots[found.roots]
                 nodes = np.concatenate(
-                    [[tail], graph.add(np.asarray(found.states, float)[1 : size - 1]), [head]]
+                    [[tail], graph.add(found.states[1 : found.size - 1]), [head]]
                 )
                 graph.take(skipping(nodes, nodes, (1,)), False)
                 return True
     return False
 
 
-def _seeds(search: Search, guide: Guide | None, first: int) -> Seeds:
+def _counts(trees: Trees) -> Trees:
+    """With its few numbers on the host."""
+    sizes, spent, checked, joint = map(
+        np.array, (trees.sizes, trees.spent, trees.checked, trees.joint)
+    )
+    return trees._replace(sizes=sizes, spent=spent, checked=checked, joint=joint)
+
+
+def _seeds(search: Search, guide: Guide | None) -> Seeds:
     dtype, dim, given = search.check.dtype, search.system.dim, search.means.samples
-    skipped = first // 2  # every other target is one of these
-    samples: HostStates = np.zeros((0, dim)) if given is None else given[skipped:][:_TARGETS_A_CALL]
-    along = np.zeros((_GUIDE_STATES, dim))
+    samples, along = np.zeros((0, dim)) if given is None else given, np.zeros((_GUIDE_STATES, dim))
     if guide is not None:
         marks, sides = spread_points(0, _GUIDE_STATES, 2).T
         along = guide.at(
             marks * guide.length, 4 * search.check.margin, (sides < 0.5) & search.system.symmetric
         )
-    counts = np.array([skipped, skipped + len(samples)], np.int32)
-    return Seeds(
-        padded(samples.astype(dtype), _TARGETS_A_CALL),
-        counts,
-        along.astype(dtype),
-        np.array(guide is not None),
+    rows, count = (
+        padded(samples.astype(dtype), room_for(len(samples), _LEAST_SAMPLES)),
+        np.array(len(samples), np.int32),
+    )
+    return jax.device_put(
+        Seeds(rows, count, along.astype(dtype), np.array(guide is not None), 0 * count)
     )

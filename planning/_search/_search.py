@@ -6,12 +6,13 @@ import math
 import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import jax
 import numpy as np
 
 from dispertio_jax._core import HostStates, join_rows
-from dispertio_jax.planning._loops import Metric, Path, Problem, Proposer
+from dispertio_jax.planning._loops import Metric, Path, Problem
 from dispertio_jax.planning._plans import Costs, Ends, StageReport
 from dispertio_jax.planning._roadmaps import Roadmap
 
@@ -24,21 +25,12 @@ _GOAL_STATES = 32  # of each goal
 _IN_THE_RACE = 1.06  # times the price of the best
 
 
-@dataclass(frozen=True, repr=False)
-class Stage:
-    """A way to a first path, or to a better one.
-
-    `run` returns the paths that are in the race after it. A stage that works in the compiled
-    loop also has a `proposer`.
-    """
+class Stage(NamedTuple):
+    """A way to a first path, or to a better one. `run` gives the paths in the race after it."""
 
     name: str
     applies: Callable[["Search"], bool]
     run: Callable[["Search"], Sequence[Path | None]]
-    proposer: Proposer | None = None
-
-    def __repr__(self) -> str:
-        return self.name
 
 
 @dataclass(frozen=True)

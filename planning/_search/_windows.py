@@ -1,72 +1,75 @@
-"""Shortening a path of any length with the compiled loop, a window of waypoints at a time."""
+"""Shortening a path of any length, a window of waypoints at a time."""
 
 import itertools
 from collections.abc import Sequence
 
 import jax
 import numpy as np
-from jax import Array
 
-from dispertio_jax._core import HostStates, host_jit, padded
-from dispertio_jax.planning._loops import CAPACITY, Path, Problem, Shortened, shortened
+from dispertio_jax._core import HostStates, padded
+from dispertio_jax.planning._loops import CAPACITY, Path, Proposer, stalling, take_turn
 
-from ._search import Search, Stage
+from ._search import Search
 
-_WINDOW = 40  # motions; the rest of the loop's room is for new waypoints
-_MOST_TURNS = 48
+_WINDOW = 40  # motions; the rest of a turn's room is for new waypoints
 
 
-def _loop(stages: tuple[Stage, ...], problem: Problem, path: Path, *rest: Array) -> Shortened:
-    return shortened([stage.proposer for stage in stages if stage.proposer], problem, path, *rest)
-
-
-_compiled_loop = host_jit(_loop, fixed=1, one_thread=True)
-
-
-def in_the_loop(search: Search, path: Path, cycle: Sequence[str], turns: range) -> Path:
-    """Give these turns to each of the named stages, in rotation, for as long as that pays."""
-    means = search.means
-    stages = tuple(stage for stage in (*means.first, *means.improve) if stage.proposer)
-    names = [stage.name for stage in stages]
-    rows = [(names.index(name), turn) for turn in turns for name in cycle if name in names]
+def after_turns(search: Search, path: Path, proposers: Sequence[Proposer], turns: range) -> Path:
+    """Give each of these turns to each proposer, for as long as that pays."""
     if len(path.states) <= _WINDOW + 1:
-        return _in_windows(search, stages, rows, path, [0])
-    # The second half of the turns move the waypoints at which the first had to stop.
-    half = (len(rows) + 1) // 2
-    for some, shift in ((rows[:half], 0), (rows[half - len(rows) % 2 :], _WINDOW // 2)):
+        return _in_windows(search, path, proposers, turns, [0])
+    # The second pass moves the waypoints at which the first had to stop.
+    for some, shift in ((turns[::2], 0), (turns[1::2] or turns, _WINDOW // 2)):
         count = len(path.states) - 1
         firsts = [0, *range(_WINDOW - shift, count, _WINDOW)] if count > _WINDOW else [0]
-        path = _in_windows(search, stages, some, path, firsts)
+        path = _in_windows(search, path, proposers, some, firsts)
     return path
 
 
 def _in_windows(
-    search: Search,
-    stages: tuple[Stage, ...],
-    rows: list[tuple[int, int]],
-    path: Path,
-    firsts: list[int],
+    search: Search, path: Path, proposers: Sequence[Proposer], turns: range, firsts: list[int]
 ) -> Path:
-    schedule, end = np.full((_MOST_TURNS, 2), -1, np.int32), len(path.states) - 1
-    schedule[: len(rows)] = np.reshape(rows, (-1, 2))
     parts: list[Path] = []
+    dtype, end = search.check.dtype, len(path.states) - 1
     for first, last in itertools.pairwise([*firsts, end]):
-        part, dtype = search.pricing.part(path, first, last), search.check.dtype
-        arriving = parts[-1].motions.last_gear[-1] if parts else 0
-        gears = np.array([arriving, path.motions.first_gear[last] if last < end else 0], dtype)
-        found, checked = jax.device_get(
-            _compiled_loop(
-                stages, search.problem, _filled(part, dtype), schedule, gears, np.array(last == end)
-            )
+        part, arriving = (
+            search.pricing.part(path, first, last),
+            parts[-1].motions.last_gear[-1] if parts else 0,
         )
-        search.tally.update(motions=int(checked))
-        states = _exact(found.states[: found.size], np.vstack([part.states, search.ends.goals]))
+        gears = np.array([arriving, path.motions.first_gear[last] if last < end else 0], dtype)
+        found = _until_it_stalls(search, _filled(part, dtype), proposers, turns, gears, last == end)
+        states = _exact(
+            np.asarray(found.states[: found.size]), np.vstack([part.states, search.ends.goals])
+        )
         states[0], legs = part.states[0], np.append(found.legs[: found.size - 1], part.legs[-1])
         motions, is_optimal, surcharges = jax.tree.map(
-            lambda column, size=found.size: column[: size - 1], found[2:5]
+            lambda rows, size=found.size: rows[: size - 1], found[2:5]
         )
-        parts.append(search.pricing.path(states, motions, is_optimal, surcharges, legs=legs))
+        parts.append(search.pricing.path(states, motions, is_optimal, surcharges, legs))
     return parts[0] if len(parts) == 1 else search.pricing.joined(parts)
+
+
+def _until_it_stalls(
+    search: Search,
+    path: Path,
+    proposers: Sequence[Proposer],
+    turns: range,
+    gears: np.ndarray,
+    may_move_end: bool,
+) -> Path:
+    setting, problem, prices = search.check.setting, search.problem, [float(path.price)]
+    patience, least_gain = stalling(problem.prices)
+    path, rest = jax.device_put((path, (gears, np.array(may_move_end))))
+    for turn in turns:
+        for propose in proposers:
+            path, checked = take_turn(
+                setting, problem, propose, path, np.array(turn, np.int32), *rest
+            )
+            search.tally.update(motions=int(checked))
+        prices.append(float(path.price))
+        if len(prices) > patience and not prices[-1] < prices[-1 - patience] * (1 - least_gain):
+            break
+    return jax.tree.map(np.asarray, path)
 
 
 def _filled(path: Path, dtype: np.dtype) -> Path:
