@@ -14,8 +14,9 @@ from matplotlib.ticker import LogLocator
 
 from dispertio_jax import planning
 from dispertio_jax._bounds import Coverage, checked_states, estimate_dispersion
-from dispertio_jax._core import HostStates, Numbers, checks, turned
+from dispertio_jax._core import HostStates, Numbers, checks
 from dispertio_jax._drawing import draw_spheres, draw_world, pixel_centres
+from dispertio_jax._geometry import turned
 from dispertio_jax._sampling import SampleSet
 from dispertio_jax.planning._collision import MotionCheck
 from dispertio_jax.systems import System

@@ -19,8 +19,8 @@ from ._readers import (
 from ._roadmaps import Roadmap, prm_star, query, state_lattice
 from ._robots import Chain, Core, Disc, Point, Polygon, Rectangle, Robot, Segments, check_robot
 from ._solve import find_path, shorten, solve
-from ._traced import CostToGo, Skeleton, cost_to_go, route, skeleton
-from ._worlds import Field, FunctionWorld, GridWorld, Scene, ShapeWorld, World, check_world
+from ._traced import CostToGo, Skeleton, cost_to_go, find_route, route, skeleton
+from ._worlds import Field, FunctionWorld, GridWorld, Scene, ShapeWorld, World, check_world, stack
 
 __all__ = [
     "Arm",
@@ -58,6 +58,7 @@ __all__ = [
     "clearance",
     "cost_to_go",
     "find_path",
+    "find_route",
     "load_map",
     "load_moveit",
     "load_request",
@@ -75,5 +76,6 @@ __all__ = [
     "shorten",
     "skeleton",
     "solve",
+    "stack",
     "state_lattice",
 ]

@@ -7,19 +7,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from dispertio_jax._core import (
-    Indices,
-    Numbers,
-    border_cells,
-    checks,
-    divide,
-    host_jit,
-    map_rows,
-    spread_points,
-    stored,
-    unit_centres,
-    working_dtype,
-)
+from dispertio_jax._core import Indices, Numbers, checks, host_jit, map_rows, stored, working_dtype
+from dispertio_jax._geometry import border_cells, divide, spread_points, unit_centres
 from dispertio_jax.systems import System
 from dispertio_jax.systems._interface import (
     border_is_unknown,

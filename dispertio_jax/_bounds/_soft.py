@@ -7,17 +7,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from dispertio_jax._core import (
-    Number,
-    Numbers,
-    Scalar,
-    State,
-    States,
-    checks,
-    epsilon,
-    gather,
-    spread_points,
-)
+from dispertio_jax._core import Number, Numbers, Scalar, State, States, checks, epsilon, gather
+from dispertio_jax._geometry import spread_points
 from dispertio_jax.systems._interface import System, defines, directions, require_system
 
 _PROBES_A_STATE, _FEWEST_PROBES, _MOST_PROBES = 64, 4096, 2**18

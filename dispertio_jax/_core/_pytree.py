@@ -73,7 +73,8 @@ class Frozen:
         traced = [field.name for field in fields if field.name not in fixed + noted]
 
         def flatten(node: Frozen) -> tuple[list[object], tuple[Hashable, ...]]:
-            leaves = [_anew(getattr(node, name)) for name in traced]
+            packed = node._packed
+            leaves = [_anew(getattr(packed, name)) for name in traced]
             constants = tuple(getattr(node, name) for name in fixed)
             if noted:
                 constants += (_Notes(getattr(node, name) for name in noted),)
@@ -89,9 +90,17 @@ class Frozen:
                 constants, notes = tuple(rest), [None] * len(noted) if is_traced(leaves) else notes
                 node.__dict__.update(zip(noted, notes, strict=True))
             node.__dict__.update(zip(fixed, constants, strict=True))
-            return node
+            return node._unpacked()
 
         jax.tree_util.register_pytree_node(cls, flatten, unflatten)
+
+    @property
+    def _packed(self) -> Self:
+        """As JAX sees it. A class may fill up its arrays, so that others compile no new code."""
+        return self
+
+    def _unpacked(self) -> Self:
+        return self
 
     def _set(self, **fields: object) -> None:
         """Store normalised values; for `__post_init__` only."""

@@ -10,7 +10,8 @@ from matplotlib.colors import ListedColormap
 from matplotlib.image import AxesImage
 
 from dispertio_jax import planning
-from dispertio_jax._core import Flags, unit_centres
+from dispertio_jax._core import Flags
+from dispertio_jax._geometry import unit_centres
 
 from ._space import draw_scene
 

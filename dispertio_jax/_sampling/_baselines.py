@@ -9,7 +9,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from dispertio_jax._core import AnyRows, checks, unit_centres
+from dispertio_jax._core import AnyRows, checks
+from dispertio_jax._geometry import unit_centres
 from dispertio_jax.systems import System
 from dispertio_jax.systems._interface import host_box, require_system
 from dispertio_jax.systems._neighbours import axis_scales, covering_order

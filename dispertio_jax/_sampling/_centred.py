@@ -4,7 +4,8 @@ import itertools
 
 import numpy as np
 
-from dispertio_jax._core import Flags, HostState, HostStates, Indices, divide
+from dispertio_jax._core import Flags, HostState, HostStates, Indices
+from dispertio_jax._geometry import divide
 from dispertio_jax.systems._interface import System, host_box
 
 _TRIED = np.geomspace(1 / 1.8, 1.8, 49)  # times the count of layers that would give cubes

@@ -14,9 +14,9 @@ from dispertio_jax._core import (
     checks,
     host_jit,
     map_rows,
-    spread_points,
     working_dtype,
 )
+from dispertio_jax._geometry import spread_points
 from dispertio_jax.systems._interface import System, confine, contains, has_heading, host_box
 from dispertio_jax.systems._neighbours import axis_scales, covering_order, pair_distances
 

@@ -18,7 +18,6 @@ from dispertio_jax._core import (
     Numbers,
     State,
     array_module,
-    border_cells,
     checks,
     current_device,
     is_traced,
@@ -27,6 +26,7 @@ from dispertio_jax._core import (
     under_jit,
     working_dtype,
 )
+from dispertio_jax._geometry import border_cells
 from dispertio_jax.systems import System
 from dispertio_jax.systems._interface import border_is_unknown, contains, defines, require_system
 

@@ -10,7 +10,8 @@ import numpy as np
 from jax import Array, lax
 from jaxtyping import Float, Int
 
-from dispertio_jax._core import AnyRows, Scalar, State, States, border_cells, first_peak, host_jit
+from dispertio_jax._core import AnyRows, Scalar, State, States, first_peak, host_jit
+from dispertio_jax._geometry import border_cells
 from dispertio_jax.systems import System
 from dispertio_jax.systems._interface import defines
 

@@ -17,10 +17,10 @@ from dispertio_jax._core import (
     array_module,
     checks,
     current_device,
-    divide,
     is_traced,
     working_dtype,
 )
+from dispertio_jax._geometry import divide
 from dispertio_jax.systems import System
 from dispertio_jax.systems._interface import has_heading, has_plain_norm
 

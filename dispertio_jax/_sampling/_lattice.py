@@ -7,7 +7,8 @@ from collections.abc import Callable
 import jax.numpy as jnp
 import numpy as np
 
-from dispertio_jax._core import HostStates, checks, spread_points
+from dispertio_jax._core import HostStates, checks
+from dispertio_jax._geometry import spread_points
 from dispertio_jax.systems import DifferentialDrive, Dubins, Euclidean, ReedsShepp, System
 from dispertio_jax.systems._interface import host_box, require_system
 from dispertio_jax.systems._neighbours import border_distances, covering_order

@@ -11,9 +11,9 @@ from dispertio_jax._core import (
     best_precision,
     checks,
     progress_bar,
-    spread_points,
     working_dtype,
 )
+from dispertio_jax._geometry import spread_points
 from dispertio_jax.systems import System
 from dispertio_jax.systems._interface import confine, host_box, require_symmetry, spread_states
 from dispertio_jax.systems._neighbours import axis_scales

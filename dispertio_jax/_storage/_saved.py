@@ -17,9 +17,9 @@ from dispertio_jax._core import (
     checks,
     fingerprint,
     has_fingerprint,
-    spread_points,
     working_dtype,
 )
+from dispertio_jax._geometry import spread_points
 from dispertio_jax._sampling import SampleSet
 from dispertio_jax.planning import Arm, Guarantee, Point, Roadmap, Robot, Scene, World
 from dispertio_jax.planning._collision import MotionCheck

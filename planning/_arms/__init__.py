@@ -2,7 +2,9 @@
 
 from ._arm import Arm, arm_of
 from ._contacts import Nearest, Walls, nearest, walls
+from ._jacobians import tip_shifts
 from ._joint_tree import KINDS, Joint, JointTree
+from ._linkage import Linkage
 from ._model import LinkPairs, Model, NamedState, Semantics
 from ._staged import (
     SAME_PLACE,
@@ -22,6 +24,7 @@ __all__ = [
     "Joint",
     "JointTree",
     "LinkPairs",
+    "Linkage",
     "Model",
     "NamedState",
     "Nearest",
@@ -34,5 +37,6 @@ __all__ = [
     "pair_of",
     "placed_scene",
     "refuse_misspelt",
+    "tip_shifts",
     "walls",
 ]

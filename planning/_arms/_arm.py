@@ -13,6 +13,7 @@ from jaxtyping import Float
 
 from dispertio_jax._core import (
     AnyRows,
+    AnyVector,
     Axes,
     HostState,
     Number,
@@ -22,10 +23,10 @@ from dispertio_jax._core import (
     array_module,
     checks,
     is_traced,
-    moved,
     plain_number,
     static,
 )
+from dispertio_jax._geometry import moved
 from dispertio_jax.planning._robots import Leeway, Robot, Segments, Stretch, Swept
 from dispertio_jax.planning._spheres import OVERSHOOT, Shape, SphereTree, cover_shapes
 from dispertio_jax.planning._worlds import Field, Scene, World
@@ -60,6 +61,14 @@ class Arm(Robot):
     @property
     def _linkage(self) -> Linkage:
         return self._body.linkage
+
+    @property
+    def _levers(self) -> AnyVector:
+        """About the most that a unit of each axis moves the body."""
+        linkage, xp = self._linkage, array_module(self)
+        drives = np.equal.outer(range(len(self.joint_names)), linkage.drivers)
+        by_joint = xp.asarray(self._body.levers).max(axis=0) * abs(xp.asarray(linkage.ratios))
+        return xp.where(drives, by_joint[None], 0).max(axis=1)
 
     @property
     def system(self) -> Euclidean:

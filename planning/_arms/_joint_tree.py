@@ -16,13 +16,12 @@ from dispertio_jax._core import (
     Frozen,
     HostState,
     Number,
-    Pose,
     array_module,
     checks,
-    composed,
     is_traced,
     static,
 )
+from dispertio_jax._geometry import Pose, composed
 from dispertio_jax.systems import Euclidean
 
 from ._linkage import Linkage

@@ -13,11 +13,11 @@ from dispertio_jax._core import (
     Axes,
     Frozen,
     array_module,
-    moved,
     sincos,
     static,
     stored,
 )
+from dispertio_jax._geometry import moved
 from dispertio_jax.systems import Euclidean
 
 
@@ -73,6 +73,11 @@ class Linkage(Frozen):
             (slides & (np.arange(4) == 3), swapped),
         )
         return jnp.stack([jnp.where(is_used, part, 0) for is_used, part in parts])
+
+    @property
+    def tips(self) -> list[int]:
+        """The frames that carry no further joint."""
+        return [frame for frame in range(1, len(self.parents) + 1) if frame not in self.parents]
 
     def joints_above(self, frame: int) -> list[int]:
         """Those that move a frame, nearest first."""

@@ -8,13 +8,8 @@ from collections.abc import Collection, Sequence
 
 import numpy as np
 
-from dispertio_jax._core import (
-    AnyArray,
-    array_module,
-    composed,
-    inverse_pose,
-    is_traced,
-)
+from dispertio_jax._core import AnyArray, array_module, is_traced
+from dispertio_jax._geometry import composed, inverse_pose
 from dispertio_jax.planning._spheres import Shape
 from dispertio_jax.planning._worlds import Attached, Scene, Staging
 

@@ -8,7 +8,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from dispertio_jax._core import AnyRows, AnyVector, Indices, moved
+from dispertio_jax._core import AnyRows, AnyVector, Indices
+from dispertio_jax._geometry import moved
 from dispertio_jax.systems._interface import spread_states
 
 from ._linkage import Linkage

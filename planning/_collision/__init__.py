@@ -1,7 +1,7 @@
 """Clearance and the sound motion check."""
 
 from ._blame import why_invalid
-from ._check_motions import check_motions, check_wanted, keeps_limits, lanes_for
+from ._check_motions import check_motions, check_wanted, keeps_limits, lanes_for, sides_clear
 from ._clearance import clearance
 from ._motion_check import MotionCheck, sound_batch, sweep_batch
 from ._setting import Keep, Setting, checked_parts, constraints_of, is_precise_enough, rounding
@@ -38,6 +38,7 @@ __all__ = [
     "lanes_for",
     "optimal_motions",
     "rounding",
+    "sides_clear",
     "sound_batch",
     "states_on",
     "steer_batch_forwards",

@@ -20,9 +20,9 @@ from dispertio_jax._core import (
     gather,
     on_rows,
     overrides,
-    polygon_distance,
     with_slope_of,
 )
+from dispertio_jax._geometry import polygon_distance
 from dispertio_jax.planning._arms import Arm, nearest
 from dispertio_jax.planning._robots import Robot, Segments, placed
 from dispertio_jax.planning._worlds import Field, World

@@ -10,17 +10,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from dispertio_jax._core import (
-    AnyArray,
-    Axes,
-    SameTree,
-    States,
-    float_type,
-    gather,
-    norm,
-    polygon_distance,
-    stored,
-)
+from dispertio_jax._core import AnyArray, Axes, SameTree, States, float_type, gather, norm, stored
+from dispertio_jax._geometry import polygon_distance
 from dispertio_jax.planning._robots import placed
 from dispertio_jax.planning._worlds import Field
 from dispertio_jax.systems._interface import Steered
@@ -35,7 +26,9 @@ _COARSENING = 1 / 64  # how the finest box grows with the body's travel from the
 
 class Ask(enum.IntEnum):
     WHETHER_CLEAR = 0  # the answer is FREE or 0
-    HOW_FAR = 1  # a fraction up to which it is clear, found to within that share of itself
+    HOW_FAR = (
+        1  # a fraction up to which it is clear, found to about the tolerance, as a share of itself
+    )
     LEAST_GAP = 2  # a length; no gap is below it, less the tolerance
 
 
@@ -77,7 +70,9 @@ def sweep(
 
         # The farther a motion has got, the more coarsely it is looked at. That bounds the work.
         earliest, weight = when - half_when, jnp.asarray(ask == int(Ask.HOW_FAR), gap.dtype)
-        is_open &= (2 * half_when > weight * tolerance * earliest) | (by_body > by_time)
+        is_open &= (2 * half_when > weight * tolerance * (earliest + tolerance / 3.9)) | (
+            by_body > by_time
+        )
         blocked_at = jnp.where(is_open, jnp.where(gap > needed, FREE, when), earliest)
         at_least = jnp.where(is_clear | can_be_cut & (gap > 0), gap, 0)
         lowest = jnp.maximum(jnp.minimum(gap, boxes.least) - spread, 0)

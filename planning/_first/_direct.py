@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from dispertio_jax._core import HostStates, spread_points
+from dispertio_jax._core import HostStates
+from dispertio_jax._geometry import spread_points
 from dispertio_jax.planning._loops import Path, driven
 from dispertio_jax.planning._plans import Region
 from dispertio_jax.planning._search import START, Search, Stage

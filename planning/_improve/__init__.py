@@ -1,7 +1,7 @@
 """Ways to a better path, one stage a file."""
 
 from ._about_face import ABOUT_FACE, about_face
-from ._detours import DETOURS, detours
+from ._detours import DETOURS, TURNS, detours
 from ._elastic_band import ELASTIC_BAND, bands
 from ._goal_moves import GOAL_MOVES, goal_moves
 from ._mirror import MIRROR
@@ -12,5 +12,5 @@ from ._splice import SPLICE
 
 __all__ = [
     "ABOUT_FACE", "DETOURS", "ELASTIC_BAND", "GOAL_MOVES", "MIRROR", "OTHER_WAY", "RESTARTS",
-    "SHORTCUTS", "SPLICE", "about_face", "bands", "detours", "goal_moves", "shortcuts",
+    "SHORTCUTS", "SPLICE", "TURNS", "about_face", "bands", "detours", "goal_moves", "shortcuts",
 ]  # fmt: skip

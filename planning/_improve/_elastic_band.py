@@ -29,7 +29,7 @@ _GIVE = 0.01  # of a wall, so that opposite walls can always be met
 _PATIENCE = 16  # steps in which a band must come clear
 _MOST_WALLS, _MOST_PIVOTS = 64, 96
 _KEPT = 2  # bands
-_WORTH_A_PULL = 0.995
+_WORTH_A_PULL, _MOST_PULLS = 0.995, 3
 
 
 def _compliance() -> np.ndarray:
@@ -229,11 +229,13 @@ def _applies(search: Search) -> bool:
 def _run(search: Search) -> list[Path]:
     """A band that has settled may have come past an obstacle that it can now skip."""
     pull, legs = bands(search.check.setting), range(len(search.vias) + 1)
-    taut = after_turns(search, search.paths[0], [pull], legs)
-    shorter = after_turns(search, taut, [shortcuts], range(1))
-    if shorter.price < _WORTH_A_PULL * taut.price:
-        return [after_turns(search, shorter, [pull], legs)]
-    return [shorter]
+    path = after_turns(search, search.paths[0], [pull], legs)
+    for turn in range(_MOST_PULLS):
+        shorter = after_turns(search, path, [shortcuts], range(turn + 8, turn + 9))
+        if not shorter.price < _WORTH_A_PULL * path.price:
+            return [shorter]
+        path = after_turns(search, shorter, [pull], legs)
+    return [path]
 
 
 ELASTIC_BAND = Stage("elastic band", _applies, _run)

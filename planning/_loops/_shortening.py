@@ -12,7 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from dispertio_jax._core import AnyArray, SameTree, first_wanted, gather, short_kernel
+from dispertio_jax._core import AnyArray, SameTree, after_each, first_wanted, gather, short_kernel
 from dispertio_jax.planning._collision import (
     BATCH,
     FREE,
@@ -83,14 +83,21 @@ def take_turn(
         )
         return links._replace(is_open=is_open, surcharges=surcharges)
 
-    first = links.is_open
-    for from_new_nodes in (False, True):
-        links = checked(links, _offered(prices, links, stations.size, np.array(from_new_nodes)))
+    def offered(from_new_nodes: bool, links: _Links) -> Array:
+        return _offered(prices, links, stations.size, np.array(from_new_nodes))
+
+    def best(known: _Links, trusts_joins: bool) -> tuple[Path, Array, Array]:
+        return _best(
+            prices, path, stations, offer, known, gears, links.is_open, np.array(trusts_joins)
+        )
+
     # Joins run along the path, so nearly all are clear. Only those that it wants are checked.
-    _, joins, _ = _best(prices, path, stations, offer, links, gears, first, np.array(True))
-    better, _, count = _best(
-        prices, path, stations, offer, checked(links, joins), gears, first, np.array(False)
+    questions = (
+        functools.partial(offered, False),
+        functools.partial(offered, True),
+        lambda known: best(known, True)[1],
     )
+    better, _, count = best(after_each(questions, checked, links), False)
     return better, count
 
 

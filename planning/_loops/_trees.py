@@ -12,7 +12,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
-from jaxtyping import Bool, Float, Int
+from jaxtyping import Float, Int
 
 from dispertio_jax._core import (
     AnyArray,
@@ -42,27 +42,17 @@ from ._draws import draws
 from ._metric import driven
 from ._offers import filled
 from ._problem import Problem
+from ._targets import TARGETS, Seeds, chosen_targets, ends_of_moves
 
 _INDEX_BITS, _BLOCK = 14, 128
 ROOM = 2**_INDEX_BITS  # nodes
-_TARGETS = 16  # in each round
-_LEAST_SHARE = 1 / 8  # of the targets; the smaller tree is the one that is stuck, and gets more
-_NEAREST, _FARTHEST = 0.005, 0.25  # how far "near" is, as a part of the space's extent
 _NOVELTY = 1 / 16  # of a move's length: how far its end must be from its tree's other nodes
-_COARSENESS = 1 / 32  # of how far a move has got: the shortest stretch that is checked there
-_AT_THE_STOP = 0.6  # of the new nodes; the others lie on the way there
+# Of how far a move has got: the shortest stretch that is checked there. A vehicle must
+# drive right up to a wall. An arm gains more from many moves, so only every eighth is fine.
+_COARSE, _FINE = 1 / 4, 1 / 32
+_AT_THE_STOP = 0.75  # of the new nodes; the others lie on the way there
 _LINKS = 2  # from each new node to the other tree
 _APART = 1e4  # extents, between the two trees' points
-
-
-class Seeds(NamedTuple):
-    """States to grow towards."""
-
-    samples: AnyRows  # the user's own, in order
-    sample_count: Int[AnyArray, ""]
-    guide: AnyRows  # along a way that is likely to be good
-    has_guide: Bool[AnyArray, ""]
-    skip: Int[AnyArray, ""]  # targets to leave out, so that a second growth differs from the first
 
 
 class _Buds(NamedTuple):
@@ -97,11 +87,11 @@ class Grown(NamedTuple):
 
 
 def _bud_count(problem: Problem) -> int:
-    return 4 * _TARGETS if len(problem.controls) else 2 * _TARGETS
+    return 4 * TARGETS if len(problem.controls) else 2 * TARGETS
 
 
 def _points(problem: Problem, states: AnyRows, is_goals: Array) -> Array:
-    points = jnp.asarray(problem.metric.points(states) / problem.metric.extent, np.float32).T
+    points = jnp.asarray(problem.reach.points(states) / problem.reach.extent, np.float32).T
     return jnp.vstack([points, jnp.where(is_goals, np.float32(_APART), 0)[None], 0 * points[:1]])
 
 
@@ -166,24 +156,41 @@ def _chosen_moves(
     problem: Problem, seeds: Seeds, trees: Trees, budget: Array
 ) -> tuple[_Moves, tuple[States, States], Array]:
     buds, has_controls = trees.buds, len(problem.controls) > 0
-    targets, is_goals = _targets(problem, seeds, trees, seeds.skip + trees.spent)
+    first = seeds.skip + trees.spent
+    targets, is_goals = chosen_targets(
+        problem, seeds, jnp.asarray(trees.states), jnp.asarray(trees.points[-2]), trees.sizes, first
+    )
     to_targets = _points(problem, targets, is_goals)
     queries = [_points(problem, buds.states, side) for side in (~buds.is_goals, buds.is_goals)]
     queries += [to_targets] + [to_targets.at[-1].set(1)] * has_controls
     nearest, apart = _nearest(trees, jnp.hstack(queries))
     firsts = np.cumsum([query.shape[1] for query in queries])[:-1].tolist()
     others, _, *near = jnp.split(nearest, firsts, axis=1)
-    own_apart = jnp.split(apart, firsts)[1].astype(targets.dtype) * problem.metric.extent
+    _, own_apart, to_target, *_ = jnp.split(apart.astype(targets.dtype), firsts)
+    own_apart, scale = own_apart * problem.reach.extent, jnp.minimum(problem.reach.scales.mean(), 1)
     is_bud = (buds.parents >= 0) & (
-        own_apart > jnp.maximum(_NOVELTY * buds.lengths, problem.margin / 2)
+        own_apart > jnp.maximum(_NOVELTY * buds.lengths * scale, problem.margin / 2)
     )
 
-    is_due = jnp.arange(_TARGETS, dtype=np.int32) + trees.spent < budget
-    moves = [(gather(trees.states, near[0][0]), targets, is_goals, is_due, near[0][0])]
+    is_due = jnp.arange(TARGETS, dtype=np.int32) + trees.spent < budget
+    origins = gather(trees.states, near[0][0])
+    moves = [
+        (
+            origins,
+            ends_of_moves(problem, origins, targets, to_target, first),
+            is_goals,
+            is_due,
+            near[0][0],
+        )
+    ]
     if has_controls:
         moves.append(_basic_moves(problem, trees, near[1][0], is_goals, is_due))
+    # An arm's long move from the larger tree is dear to check, and seldom gets through.
+    is_linked = is_bud & (
+        (buds.is_goals == (trees.sizes[1] < trees.sizes[0])) | (problem.linkage is None)
+    )
     moves += [
-        (buds.states, gather(trees.states, row), buds.is_goals, is_bud, buds.parents)
+        (buds.states, gather(trees.states, row), buds.is_goals, is_linked, buds.parents)
         for row in others[1:]
     ]
     # A part of a curve may be steered another way than the whole, so it is checked again.
@@ -200,7 +207,12 @@ def _chosen_moves(
     begin = (jax.vmap(functools.partial(is_flipped, problem.system))(a, b) ^ backwards).astype(
         a.dtype
     )
-    coarseness = jnp.where(jnp.arange(len(a)) < len(a) - len(is_bud), _COARSENESS, 0 * begin)
+    rank = np.arange(len(a))
+    coarseness = jnp.asarray(
+        np.where((rank % 8 == 7) | (problem.linkage is None), _FINE, _COARSE)
+        * (rank < len(a) - len(is_bud)),
+        a.dtype,
+    )
     asked = jnp.stack(
         [
             filled(x, BATCH)
@@ -217,14 +229,14 @@ def _basic_moves(
     problem: Problem, trees: Trees, nodes: Array, is_goals: Array, is_due: Array
 ) -> tuple[States, States, Array, Array, Array]:
     """Each of a vehicle's controls, from those of the nodes that have not tried them yet."""
-    is_new = is_due & ((nodes[:, None] == nodes[None]).argmax(axis=0) == jnp.arange(_TARGETS))
+    is_new = is_due & ((nodes[:, None] == nodes[None]).argmax(axis=0) == jnp.arange(TARGETS))
     is_new &= gather(trees.points[-1], nodes) == 0
     parents, backwards, wanted = (
         jnp.repeat(x, len(problem.controls)) for x in (nodes, is_goals, is_new)
     )
-    origins, controls = gather(trees.states, parents), jnp.tile(problem.controls, (_TARGETS, 1))
+    origins, controls = gather(trees.states, parents), jnp.tile(problem.controls, (TARGETS, 1))
     ends = driven(
-        origins, jnp.where(backwards[:, None], -controls, controls), problem.metric.extent / 4
+        origins, jnp.where(backwards[:, None], -controls, controls), problem.reach.extent / 4
     )
     return origins, jnp.asarray(ends), backwards, wanted, parents
 
@@ -257,35 +269,6 @@ def _advanced(
     buds = _next_buds(problem, motions, reached, parents, backwards, trees.spent)
     spent, checked = trees.spent + moves.targets, trees.checked + moves.wanted.sum(dtype=np.int32)
     return trees._replace(buds=buds, spent=spent, checked=checked, joint=joint)
-
-
-def _targets(problem: Problem, seeds: Seeds, trees: Trees, first: AnyArray) -> tuple[States, Array]:
-    """Half lie anywhere. The rest lie near the guide or near a node, mostly a newer one."""
-    metric, dim, size = problem.metric, problem.system.dim, trees.total
-    unit, lane = draws(first, dim + 3, _TARGETS), jnp.arange(_TARGETS, dtype=np.int32)
-    sizes = (trees.sizes + _TARGETS).astype(unit.dtype) ** 2
-    is_goals = unit[dim] > jnp.clip(sizes[1] / sizes.sum(), _LEAST_SHARE, 1 - _LEAST_SHARE)
-
-    anywhere = metric.lower[None] + unit[:dim].T * (metric.upper - metric.lower)[None]
-    number = (first + lane) // 2
-    anywhere = jnp.where(
-        (number < seeds.sample_count)[:, None],
-        gather(seeds.samples, number),
-        anywhere,
-    )
-
-    # Of a few nodes, the first that is in the right tree; or else the first root of that tree.
-    tries = (jnp.sqrt(draws(first + 2**24, 8, _TARGETS)) * size.astype(unit.dtype)).astype(np.int32)
-    fits = (gather(trees.points[-2], tries) > 0) == is_goals[None]
-    node = jnp.take_along_axis(tries, fits.argmax(axis=0)[None], 0)[0]
-    node = jnp.where(fits.any(axis=0), node, is_goals.astype(np.int32))
-    on_guide = gather(seeds.guide, (unit[dim + 1] * len(seeds.guide)).astype(np.int32))
-    around = jnp.where(
-        (seeds.has_guide & (lane % 4 == 3))[:, None], on_guide, gather(trees.states, node)
-    )
-    reach = metric.extent * _FARTHEST * (_NEAREST / _FARTHEST) ** unit[dim + 2]
-    nearby = metric.confined(metric.shifted(around, (2 * unit[:dim].T - 1) * reach[:, None]))
-    return stored(jnp.where((lane % 2 == 0)[:, None], anywhere, nearby)), is_goals
 
 
 def _nearest(trees: Trees, queries: Array) -> tuple[Array, Array]:
@@ -343,7 +326,7 @@ def _next_buds(
     lengths = fractions * motions.length
     kept = first_wanted((parents >= 0) & (lengths > problem.margin / 2), _bud_count(problem))
     own = jax.tree.map(lambda rows: gather(rows, kept), motions)
-    states = problem.metric.confined(states_on(problem.system, own, gather(fractions, kept)))
+    states = problem.reach.confined(states_on(problem.system, own, gather(fractions, kept)))
     return _Buds(
         jnp.asarray(states),
         jnp.where(kept < count, gather(parents, kept), -1),

@@ -7,15 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csgraph
 
-from dispertio_jax._core import (
-    Edges,
-    HostState,
-    HostStates,
-    Indices,
-    Values,
-    take_rows,
-    turned,
-)
+from dispertio_jax._core import Edges, HostState, HostStates, Indices, Values, take_rows
+from dispertio_jax._geometry import turned
 from dispertio_jax.planning._worlds import Lattice
 
 from ._sparse import follow_pointers, sparse_graph

@@ -5,14 +5,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from dispertio_jax._core import (
-    HostState,
-    HostStates,
-    Values,
-    polygon_distance,
-    segment_distance_squared,
-    turned,
-)
+from dispertio_jax._core import HostState, HostStates, Values
+from dispertio_jax._geometry import polygon_distance, segment_distance_squared, turned
 from dispertio_jax.planning._collision import MotionCheck
 from dispertio_jax.planning._robots import Core
 from dispertio_jax.planning._worlds import clearances

@@ -22,7 +22,7 @@ from ._guarantee import (
 )
 from ._plan import MOST_STATES, Plan, Question, Trajectory, failure, success
 from ._report import Report, StageReport
-from ._route import Route, Status, whole_turns, with_slopes
+from ._route import Route, Status, route_of, whole_turns, with_slopes
 
 __all__ = [
     "DEFAULT_RADIUS",
@@ -55,6 +55,7 @@ __all__ = [
     "guarantee",
     "margin_as_distance",
     "regions_of",
+    "route_of",
     "spins_between",
     "success",
     "whole_turns",

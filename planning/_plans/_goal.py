@@ -20,9 +20,9 @@ from dispertio_jax._core import (
     Tree,
     array_module,
     checks,
-    spread_points,
     static,
 )
+from dispertio_jax._geometry import spread_points
 from dispertio_jax.planning._collision import MotionCheck
 from dispertio_jax.planning._robots import Robot
 from dispertio_jax.systems._interface import System, wrapped

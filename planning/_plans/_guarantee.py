@@ -6,7 +6,8 @@ from typing import Protocol
 import jax
 import numpy as np
 
-from dispertio_jax._core import HostState, Numbers, overrides, spread_points
+from dispertio_jax._core import HostState, Numbers, overrides
+from dispertio_jax._geometry import spread_points
 from dispertio_jax.planning._collision import MotionCheck, constraints_of
 from dispertio_jax.planning._robots import Robot
 from dispertio_jax.systems import System

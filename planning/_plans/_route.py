@@ -1,6 +1,7 @@
 """How a query ended, and a path as a pytree for `jit` and `vmap`."""
 
 import enum
+from collections.abc import Sequence
 from typing import ClassVar
 
 import jax
@@ -26,7 +27,7 @@ from dispertio_jax._core import (
     static,
     with_slope_of,
 )
-from dispertio_jax.planning._collision import follow_one
+from dispertio_jax.planning._collision import Setting, follow_one
 from dispertio_jax.systems._interface import Steered, System
 
 
@@ -88,6 +89,38 @@ def _states_at(route: Route, times: Array) -> States:
         return follow_one(route._system, motion, route._flipped[index], fraction)
 
     return jax.vmap(state_at)(times)
+
+
+def route_of(
+    setting: Setting,
+    faults: Sequence[tuple[Array, Status]],
+    start: State,
+    waypoints: States,
+    count: Array,
+    motions: Steered,
+    flipped: Array,
+) -> Route:
+    """In traced code, from wrapped waypoints. Its status is the first of the faults that holds."""
+    system, unwraps = setting.system, setting.robot._unwraps
+    status = jnp.int32(Route.STATUSES.index(Status.SOLVED))
+    for is_fault, fault in faults[::-1]:
+        status = jnp.where(is_fault, Route.STATUSES.index(fault), status)
+    rank = jnp.arange(len(waypoints), dtype=np.int32)
+    lengths = jnp.where(rank[1:] < count, motions.length, 0)
+    if unwraps:
+        turns = whole_turns(system, start, waypoints, flipped)
+        waypoints += jnp.asarray(turns)
+    return Route(
+        status,
+        jnp.where(count > 0, lengths.sum(), jnp.inf),
+        waypoints,
+        count,
+        system,
+        motions,
+        lengths,
+        flipped,
+        unwraps,
+    )
 
 
 def whole_turns(system: System, start: AnyVector, waypoints: AnyRows, flipped: AnyArray) -> AnyRows:

@@ -16,7 +16,6 @@ from dispertio_jax._core import (
     State,
     Tree,
     VectorField,
-    between_segments_squared,
     checks,
     is_traced,
     leaf,
@@ -25,6 +24,7 @@ from dispertio_jax._core import (
     static,
     stored,
 )
+from dispertio_jax._geometry import between_segments_squared
 from dispertio_jax.systems import System
 
 from ._robot import Robot, Segments

@@ -9,14 +9,8 @@ import numpy as np
 from jax import Array
 from jaxtyping import Float
 
-from dispertio_jax._core import (
-    State,
-    checks,
-    double_precision,
-    polygon_distance,
-    root,
-    segment_distance_squared,
-)
+from dispertio_jax._core import State, checks, double_precision, root
+from dispertio_jax._geometry import polygon_distance, segment_distance_squared
 from dispertio_jax.systems._interface import (
     System,
     Violation,

@@ -13,22 +13,18 @@ from dispertio_jax._core import (
     Axes,
     Number,
     Numbers,
-    Planar,
     RowsField,
     ScalarField,
     State,
     array_module,
     checks,
-    crosses_itself,
     is_traced,
     leaf,
     norm,
-    polygon_distance,
     sincos,
     stored,
-    turned,
-    unit_centres,
 )
+from dispertio_jax._geometry import Planar, crosses_itself, polygon_distance, turned, unit_centres
 from dispertio_jax.systems import System
 from dispertio_jax.systems._interface import Steered
 

@@ -5,7 +5,8 @@ import math
 
 import numpy as np
 
-from dispertio_jax._core import HostState, HostStates, Values, turned
+from dispertio_jax._core import HostState, HostStates, Values
+from dispertio_jax._geometry import turned
 from dispertio_jax.planning._loops import Metric, Path
 from dispertio_jax.planning._planar import Circle, Ways, planar_core
 from dispertio_jax.planning._plans import Ends, Region, crowding_rate

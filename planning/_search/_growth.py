@@ -3,14 +3,8 @@
 import jax
 import numpy as np
 
-from dispertio_jax._core import (
-    Indices,
-    padded,
-    progress_bar,
-    room_for,
-    short_kernel,
-    spread_points,
-)
+from dispertio_jax._core import Indices, padded, progress_bar, room_for, short_kernel
+from dispertio_jax._geometry import spread_points
 from dispertio_jax.planning._loops import (
     Grown,
     Seeds,

@@ -5,15 +5,8 @@ import math
 
 import numpy as np
 
-from dispertio_jax._core import (
-    Flags,
-    HostState,
-    HostStates,
-    Values,
-    ragged,
-    spread_points,
-    turned,
-)
+from dispertio_jax._core import Flags, HostState, HostStates, Values, ragged
+from dispertio_jax._geometry import spread_points, turned
 from dispertio_jax.planning._collision import MotionCheck
 from dispertio_jax.planning._loops import Metric
 from dispertio_jax.planning._robots import Core

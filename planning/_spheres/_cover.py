@@ -9,7 +9,8 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from dispertio_jax._core import AnyArray, HostState, HostStates, moved, turned
+from dispertio_jax._core import AnyArray, HostState, HostStates
+from dispertio_jax._geometry import moved, turned
 from dispertio_jax.planning._worlds import Scene
 
 from ._mesh_cover import Triangles, cover_mesh

@@ -12,10 +12,10 @@ from dispertio_jax._core import (
     HostStates,
     Indices,
     array_module,
-    moved,
     ragged,
     static,
 )
+from dispertio_jax._geometry import moved
 
 BRANCHES = 8
 FEW = 160  # spheres; it is quicker to measure them all than to search a tree

@@ -36,7 +36,7 @@ from dispertio_jax.planning._collision import (
     is_flipped,
     lanes_for,
 )
-from dispertio_jax.planning._plans import Route, Status, whole_turns, with_slopes
+from dispertio_jax.planning._plans import Route, Status, route_of, with_slopes
 from dispertio_jax.planning._roadmaps import neighbour_count
 from dispertio_jax.planning._robots import Leeway, Robot
 from dispertio_jax.planning._worlds import World
@@ -161,19 +161,12 @@ def _search(
         (~fits[1], Status.GOAL_INVALID),
         (size == 0, Status.NO_ROUTE),
     )
-    status = jnp.int32(Route.STATUSES.index(Status.SOLVED))
-    for is_fault, fault in faults[::-1]:
-        status = jnp.where(is_fault, Route.STATUSES.index(fault), status)
-    motions = jax.tree.map(lambda rows: gather(rows, used), last.motions)
-    driven = jnp.where(jnp.arange(1, len(path), dtype=np.int32) < size, motions.length, 0)
-    cost = jnp.where(size > 0, driven.sum(), jnp.inf)
-    waypoints = gather(nodes, path)
-    flipped = jax.vmap(functools.partial(is_flipped, system))(waypoints[:-1], waypoints[1:])
-    if setting.robot._unwraps:
-        waypoints += whole_turns(system, given[0], waypoints, flipped)
-    return Route(
-        status, cost, waypoints, size, system, motions, driven, flipped, setting.robot._unwraps
+    motions, waypoints = (
+        jax.tree.map(lambda rows: gather(rows, used), last.motions),
+        gather(nodes, path),
     )
+    flipped = jax.vmap(functools.partial(is_flipped, system))(waypoints[:-1], waypoints[1:])
+    return route_of(setting, faults, given[0], waypoints, size, motions, flipped)
 
 
 def _candidates(skeleton: Skeleton, ends: States) -> tuple[_Pairs, _Pairs]:

@@ -5,6 +5,7 @@ from ._grid import MAX_CELLS, GridWorld, require_size, with_unknown
 from ._laws import check_world
 from ._scene import Scene
 from ._shapes import ShapeWorld
+from ._stack import stack
 from ._staging import Attached, Staging
 from ._world import Corners, Field, Lattice, World, clearances, has_users_code
 
@@ -24,5 +25,6 @@ __all__ = [
     "clearances",
     "has_users_code",
     "require_size",
+    "stack",
     "with_unknown",
 ]

@@ -20,7 +20,6 @@ from dispertio_jax._core import (
     AnyScalar,
     AnyVector,
     Axes,
-    Planar,
     Tree,
     array_module,
     is_traced,
@@ -30,6 +29,7 @@ from dispertio_jax._core import (
     root,
     stored,
 )
+from dispertio_jax._geometry import Planar
 
 from ._world import Field
 

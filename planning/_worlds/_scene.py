@@ -2,20 +2,18 @@
 
 import functools
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from jaxtyping import Float, Int
+from jaxtyping import Float
 
 from dispertio_jax._core import (
-    NO_TURN,
     AnyArray,
     AnyRows,
     AnyVector,
-    Axes,
     Converted,
     HostState,
     Number,
@@ -26,30 +24,24 @@ from dispertio_jax._core import (
     State,
     array_module,
     checks,
-    gather,
-    hypotenuse,
     is_traced,
     leaf,
-    lesser,
-    moved,
+    note,
     plain_number,
-    quaternion_of,
-    quaternion_product,
+    ragged,
     room_for,
-    root,
-    rotations,
-    static,
-    stored,
 )
+from dispertio_jax._geometry import NO_TURN, moved, quaternion_of, quaternion_product, rotations
 
 from ._cloud import CloudField, clustered
+from ._scene_field import SceneField, to_solid
 from ._staging import Staging
-from ._world import Field, Judge, World, fold_rows
+from ._world import Field, World
 
 _SIZES = {"boxes": 3, "spheres": 1, "cylinders": 2, "capsules": 2}  # numbers after the centre
 _SURROUND = 10.0  # metres of free space around a scene with no bounds
 _OPEN_MARGIN, _OPEN_MARGIN_SHARE = 5e-4, 2e-5  # for such a scene: metres, or a part of its size
-_WIDTH = 17  # of a solid's row in a field's table, before its allowances
+_LEAST_ROWS, _ABSENT = 32, -1e6  # of each kind, as JAX sees them; and the size of a filler
 _LEAST_ROOM = 64  # rows of a field's table; smaller scenes share compiled code
 
 
@@ -86,7 +78,7 @@ class Scene(World):
     point_radius: ScalarField = leaf(default=0.01)
     lower: Converted[Numbers | None, AnyVector | None] = leaf(default=None)
     upper: Converted[Numbers | None, AnyVector | None] = leaf(default=None)
-    names: Converted[Sequence[str], tuple[str, ...]] = static(default=())
+    names: Converted[Sequence[str], tuple[str, ...]] = note(default=())
     _staging: Staging | None = leaf(default=None, kw_only=True)
     # Added to the gap from each solid to each of an arm's links.
     _allowances: Float[AnyArray, "solids links"] | None = leaf(default=None, kw_only=True)
@@ -97,7 +89,7 @@ class Scene(World):
             **{kind: _checked_rows(kind, getattr(self, kind)) for kind in _SIZES},
             points=checks.many_states("points", points, 3),
             point_radius=checks.positive("point_radius", self.point_radius),
-            names=tuple(map(str, self.names)),
+            names=tuple(map(str, self.names or ())),
         )
         if len(self.names) not in (0, count := sum(len(getattr(self, kind)) for kind in _SIZES)):
             raise ValueError(f"there are {len(self.names)} names for {count} solids")
@@ -109,6 +101,72 @@ class Scene(World):
             lower, upper = checks.bounds(self.lower, self.upper)
             checks.shaped("lower", lower, 3)
             self._set(lower=lower, upper=upper)
+
+    @functools.cached_property
+    def _packed(self) -> "Scene":  # type: ignore[override]
+        kinds = [getattr(self, kind) for kind in _SIZES]
+        if not all(map(_is_a_known_table, [*kinds, *self._columns])):
+            return self
+        return self._filled([room_for(len(rows), _LEAST_ROWS) for rows in kinds])
+
+    def _filled(self, counts: Sequence[int]) -> "Scene":
+        """With so many rows of each kind. A solid of negative size is not there."""
+        kinds = {kind: np.asarray(getattr(self, kind)) for kind in _SIZES}
+        sizes = [len(rows) for rows in kinds.values()]
+        which, rank = ragged(np.array(sizes))
+        places = (np.cumsum(counts) - counts)[which] + rank
+
+        def spread(rows: AnyRows) -> AnyRows:
+            result = np.zeros((sum(counts), rows.shape[1]), rows.dtype)
+            result[places] = rows
+            return result
+
+        for (kind, rows), count in zip(kinds.items(), counts, strict=True):
+            filler = np.array([0, 0, 0, *[_ABSENT] * _SIZES[kind], *NO_TURN], rows.dtype)
+            kinds[kind] = np.vstack(
+                [rows, np.broadcast_to(filler, (count - len(rows), len(filler)))]
+            )
+        return self._with(**kinds)._with_columns(spread)
+
+    def _unpacked(self) -> "Scene":
+        kinds = {kind: getattr(self, kind) for kind in _SIZES}
+        if not all(map(_is_a_known_table, [*kinds.values(), *self._columns])):
+            return self
+        is_real = {kind: np.asarray(rows)[:, 3] > _ABSENT / 2 for kind, rows in kinds.items()}
+        everywhere = np.concatenate(list(is_real.values()))
+        scene = self if len(self.names or ()) == everywhere.sum() else self._with(names=())
+        if everywhere.all():
+            return scene
+        scene = scene._with(
+            **{kind: np.asarray(rows)[is_real[kind]] for kind, rows in kinds.items()}
+        )
+        return scene._with_columns(lambda rows: np.asarray(rows)[everywhere])
+
+    @property
+    def _columns(self) -> list[AnyRows]:
+        """The other tables that have a row for each solid."""
+        staged = (
+            [self._staging.in_frames, self._staging.may_touch]
+            if isinstance(self._staging, Staging)
+            else []
+        )
+        return staged + ([] if self._allowances is None else [self._allowances])
+
+    def _with_columns(self, change: Callable[[AnyRows], AnyRows]) -> "Scene":
+        staging, allowances = self._staging, self._allowances
+        if staging is not None:
+            staging = staging._with(
+                in_frames=change(staging.in_frames), may_touch=change(staging.may_touch)
+            )
+        return self._with(
+            _staging=staging, _allowances=None if allowances is None else change(allowances)
+        )
+
+    @functools.cached_property
+    def _is_absent(self) -> AnyArray:
+        return array_module(self).concatenate(
+            [getattr(self, kind)[:, 3] < _ABSENT / 2 for kind in _SIZES]
+        )
 
     @functools.cached_property
     def solids(self) -> Solids:
@@ -128,7 +186,10 @@ class Scene(World):
             [zeros(boxes), zeros(spheres), cylinders[:, 4], zeros(capsules)],
             [zeros(boxes), spheres[:, 3], zeros(cylinders), capsules[:, 4]],
         )
-        return Solids(*map(xp.concatenate, columns))
+        centres, turns, halves, around_axis, all_round = map(xp.concatenate, columns)
+        is_absent = self._is_absent
+        sizes = xp.where(is_absent[:, None], 0, halves), xp.where(is_absent, 0, around_axis)
+        return Solids(centres, turns, sizes[0], sizes[1], xp.where(is_absent, _ABSENT, all_round))
 
     @functools.cached_property
     def box(self) -> tuple[AnyVector, AnyVector]:
@@ -136,7 +197,10 @@ class Scene(World):
             return self.lower, self.upper
         xp, solids = array_module(self), self.solids
         reach = (solids.halves.sum(axis=1) + solids.around_axis + solids.all_round)[:, None]
-        places = [solids.centres - reach, solids.centres + reach, self.points, np.zeros((1, 3))]
+        corners = (
+            xp.where(self._is_absent[:, None], 0, solids.centres + x) for x in (-reach, reach)
+        )
+        places = [*corners, self.points, np.zeros((1, 3))]
         everything = xp.concatenate(places)
         return everything.min(axis=0) - _SURROUND, everything.max(axis=0) + _SURROUND
 
@@ -159,12 +223,14 @@ class Scene(World):
         if self._allowances is not None:
             table = xp.hstack([table, self._allowances])
         if not differentiable:
-            counts = np.array([len(self.boxes) + len(self.spheres), len(table)], np.int32)
+            is_there, plain = ~self._is_absent, len(self.boxes) + len(self.spheres)
+            counts = xp.stack([is_there[:plain].sum(), is_there.sum()]).astype(np.int32)
+            table = table[xp.argsort(~is_there, stable=True)]
             table = xp.pad(table, ((0, room_for(len(table), _LEAST_ROOM) - len(table)), (0, 0)))
         cloud = None
         if len(self.points):
             cloud = CloudField(self._clusters, self.point_radius, exact_to + self.point_radius)
-        return _SceneField(*self.box, table, counts, cloud)
+        return SceneField(*self.box, table, counts, cloud)
 
     @functools.cached_property
     def _clusters(self) -> Float[AnyArray, "clusters 3 points"]:
@@ -201,11 +267,9 @@ class Scene(World):
 
     def _describe_contact(self, point: HostState, part: int) -> str:
         field = self.field(np.inf, differentiable=True)
-        assert isinstance(field, _SceneField)
+        assert isinstance(field, SceneField)
         axes = list(jnp.asarray(point, float))
-        gaps = np.array(
-            [_to_solid(row, axes) for row in jnp.asarray(field.table, float)] + [np.inf]
-        )
+        gaps = np.array([to_solid(row, axes) for row in jnp.asarray(field.table, float)] + [np.inf])
         if self._allowances is not None:
             gaps[:-1] += self._allowances[:, part]
         if field.cloud is not None and field.cloud.at(axes) < gaps.min():
@@ -216,6 +280,10 @@ class Scene(World):
     def __repr__(self) -> str:
         counts = ((len(getattr(self, kind)), kind) for kind in (*_SIZES, "points"))
         return f"Scene({', '.join(f'{count} {kind}' for count, kind in counts if count)})"
+
+
+def _is_a_known_table(rows: object) -> bool:
+    return isinstance(rows, np.ndarray | Array) and rows.ndim == 2 and not is_traced(rows)
 
 
 def _checked_rows(kind: str, given: Numbers) -> AnyRows:
@@ -237,88 +305,3 @@ def _checked_rows(kind: str, given: Numbers) -> AnyRows:
     if not is_traced(rows) and not rows[:, width:].any(axis=1).all():
         raise ValueError(f"a quaternion of {kind} is zero; (0, 0, 0, 1) is no turn")
     return rows
-
-
-def _to_solid(row: Array, point: Axes) -> Array:
-    """The signed distance, from a row of `Solids` side by side."""
-    offset = [x - centre for x, centre in zip(point, row[:3], strict=True)]
-    turn, halves, (around_axis, all_round) = row[3:12].reshape(3, 3), row[12:15], row[15:_WIDTH]
-    u, v, w = (
-        abs(offset[0] * turn[0, i] + offset[1] * turn[1, i] + offset[2] * turn[2, i]) - halves[i]
-        for i in range(3)
-    )
-    return _beyond_both(_beyond_both(u, v) - around_axis, w) - all_round
-
-
-def _nearing_solid(row: Array, point: Axes, step: Axes, is_round: bool) -> tuple[Array, Array]:
-    """The distance from outside, and how much its tangent falls within a step."""
-    turn, halves, (around_axis, all_round) = row[3:12].reshape(3, 3), row[12:15], row[15:_WIDTH]
-
-    def within(vector: Axes) -> list[Array]:
-        x, y, z = vector
-        return [x * turn[0, i] + y * turn[1, i] + z * turn[2, i] for i in range(3)]
-
-    local = within([x - centre for x, centre in zip(point, row[:3], strict=True)])
-    u, v, w = (x + lesser(-lesser(x, half), half) for x, half in zip(local, halves, strict=True))
-    if is_round:
-        beyond = 1 - lesser(around_axis / hypotenuse(u * u + v * v), jnp.ones_like(u))
-        u, v = u * beyond, v * beyond
-    distance, along = hypotenuse(u * u + v * v + w * w), within(step)
-    return distance - all_round, abs(u * along[0] + v * along[1] + w * along[2]) / distance
-
-
-def _beyond_both(first: Array, second: Array) -> Array:
-    """The signed distance to the quadrant where both are negative."""
-    larger, smaller = -lesser(-first, -second), lesser(first, second)
-    return jnp.where(smaller > 0, root(first * first + second * second), larger)
-
-
-class _SceneField(Field):
-    lower: AnyVector
-    upper: AnyVector
-    table: AnyRows
-    counts: Int[AnyArray, "2"] | None  # of the first rows, and of all; None for `grad`
-    cloud: CloudField | None
-
-    def at(self, point: Axes) -> Array:
-        plain = self._with(table=self.table[:, :_WIDTH])
-        return plain._least_of_pieces(point, None, np.zeros(()), lambda distance, _: distance)
-
-    def _least_of_pieces(
-        self, point: Axes, step: Axes | None, parts: AnyArray, judge: Judge
-    ) -> Array:
-        def add_solid(is_round: bool, row: Array, least: Array) -> Array:
-            if step is None:
-                distance = _to_solid(row, point)
-                approach = jnp.zeros_like(distance)
-            else:
-                distance, approach = _nearing_solid(stored(row), point, step, is_round)
-            if len(row) > _WIDTH:
-                distance += stored(gather(row[_WIDTH:], parts))
-            return lesser(least, judge(distance, approach))
-
-        lower, upper = (jnp.asarray(x, point[0].dtype) for x in (self.lower, self.upper))
-        walls = [lesser(x - lower[i], upper[i] - x) for i, x in enumerate(point)]
-        rest = functools.reduce(
-            lesser, walls if self.cloud is None else [*walls, self.cloud.at(list(point))]
-        )
-        least = judge(
-            rest,
-            0 * rest
-            if step is None
-            else hypotenuse(functools.reduce(jnp.add, (x * x for x in step))),
-        )
-        # The solids that are not round about an axis come first, and take half the work.
-        if step is not None and self.counts is not None:
-            least = fold_rows(
-                self.table, self.counts[0], functools.partial(add_solid, False), least
-            )
-            return fold_rows(
-                self.table,
-                self.counts[1],
-                functools.partial(add_solid, True),
-                least,
-                self.counts[0],
-            )
-        count = None if self.counts is None else self.counts[1]
-        return fold_rows(self.table, count, functools.partial(add_solid, True), least)

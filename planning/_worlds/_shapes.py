@@ -1,5 +1,6 @@
 """Planar worlds of discs and polygons."""
 
+import functools
 from collections.abc import Callable, Iterable
 
 import jax
@@ -24,7 +25,6 @@ from dispertio_jax._core import (
     array_module,
     brief,
     checks,
-    crosses_itself,
     is_traced,
     join_rows,
     leaf,
@@ -32,21 +32,24 @@ from dispertio_jax._core import (
     norm,
     padded,
     ragged,
-    room_for,
     root,
+    stored,
+    take_rows,
+)
+from dispertio_jax._geometry import (
+    crosses_itself,
     segment_distance_squared,
     side_of,
     spans_overlap,
-    stored,
-    take_rows,
     winding_step,
 )
 
 from ._grid import GridWorld
+from ._shape_index import ShapeIndex
 from ._world import BoxedWorld, Corners, Field, clearances, copies, fold_rows, inset, widened
 
 _RASTER_CELLS = 256
-_LEAST_ROOM = 512  # rows of a field's tables; smaller worlds share compiled code
+_LEAST_ROOM = 512  # discs and sides. Smaller worlds share compiled code; larger get an index.
 
 
 class ShapeWorld(BoxedWorld):
@@ -77,14 +80,18 @@ class ShapeWorld(BoxedWorld):
         return self.field(0.0, differentiable=True).at(self._by_axis(point))
 
     def field(self, exact_to: Number, *, differentiable: bool = False) -> Field:
-        discs, sides = self.discs, self._sides()
         if differentiable or is_traced(self):
-            return _ShapeField(*self.box, discs, sides, None)
+            return _ShapeField(*self.box, self.discs, self._sides(), None)
+        if len(self.discs) + sum(map(len, self.polygons)) > _LEAST_ROOM:
+            return self._index._with(exact_to=exact_to)
+        discs, sides = self.discs, self._sides()
         counts = np.array([len(discs), len(sides)], np.int32)
-        discs, sides = (
-            padded(np.asarray(t), room_for(len(t), _LEAST_ROOM)) for t in (discs, sides)
-        )
+        discs, sides = (padded(np.asarray(t), _LEAST_ROOM) for t in (discs, sides))
         return _ShapeField(*self.box, discs, sides, counts)
+
+    @functools.cached_property
+    def _index(self) -> ShapeIndex:
+        return ShapeIndex.of(*map(np.asarray, (self.lower, self.upper, self.discs, self._sides())))
 
     def _sides(self) -> AnyRows:
         """Rows of (x0, y0, x1, y1), with the inside on the left."""

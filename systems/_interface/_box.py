@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dispertio_jax._core import spread_points
+from dispertio_jax._geometry import spread_points
 
 from ._system import System
 

@@ -12,7 +12,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from dispertio_jax._core import HostStates, Indices, divide, host_jit, map_rows, working_dtype
+from dispertio_jax._core import HostStates, Indices, host_jit, map_rows, working_dtype
+from dispertio_jax._geometry import divide
 from dispertio_jax.systems._interface import System, host_box, wrapped
 
 from ._distances import pair_distances

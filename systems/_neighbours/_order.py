@@ -17,9 +17,9 @@ from dispertio_jax._core import (
     padded,
     progress_bar,
     short_kernel,
-    spread_points,
     working_dtype,
 )
+from dispertio_jax._geometry import spread_points
 from dispertio_jax.systems._interface import System, defines, host_box
 
 from ._distances import border_distances

@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dispertio_jax._core import HostState, HostStates, Numbers, PathLike, as_pose, checks, naming
+from dispertio_jax._core import HostState, HostStates, Numbers, PathLike, checks, naming
+from dispertio_jax._geometry import as_pose
 from dispertio_jax.planning._arms import (
     Arm,
     Model,

@@ -6,7 +6,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from dispertio_jax._core import PathLike, inverse_pose, naming
+from dispertio_jax._core import PathLike, naming
+from dispertio_jax._geometry import inverse_pose
 from dispertio_jax.planning._arms import WORLD_FRAMES
 from dispertio_jax.planning._readers._yaml import Entry, read_messages
 from dispertio_jax.planning._worlds import Scene, Staging

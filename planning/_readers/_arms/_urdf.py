@@ -7,7 +7,8 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 
 import numpy as np
 
-from dispertio_jax._core import Numbers, PathLike, Pose, as_pose, checks, naming
+from dispertio_jax._core import Numbers, PathLike, checks, naming
+from dispertio_jax._geometry import Pose, as_pose
 from dispertio_jax.planning._arms import KINDS, Arm, Joint, JointTree, Model, Semantics, arm_of
 from dispertio_jax.planning._readers._meshes import load_mesh
 from dispertio_jax.planning._spheres import OVERSHOOT, Shape, Triangles

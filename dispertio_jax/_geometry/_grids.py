@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ._types import Indices
+from dispertio_jax._core import Indices
 
 
 def divide(sides: np.ndarray, cells: float) -> tuple[int, ...]:

@@ -7,9 +7,7 @@ from collections.abc import Sequence
 import jax.numpy as jnp
 import numpy as np
 
-from ._math import root
-from ._pytree import array_module, is_traced
-from ._types import AnyArray, AnyRows, Number
+from dispertio_jax._core import AnyArray, AnyRows, Number, array_module, is_traced, root
 
 Planar = Sequence[AnyArray] | AnyArray  # x and y
 

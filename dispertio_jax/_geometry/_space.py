@@ -6,9 +6,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Float
 
-from . import checks
-from ._pytree import array_module, is_traced
-from ._types import AnyArray, AnyRows, Numbers
+from dispertio_jax._core import AnyArray, AnyRows, Numbers, array_module, checks, is_traced
 
 Pose: TypeAlias = Float[np.ndarray, "4 4"]
 _Array = TypeVar("_Array", bound=AnyArray)
