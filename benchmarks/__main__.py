@@ -9,7 +9,7 @@ import subprocess
 import sys
 from pathlib import Path
 
-from . import arms, driving, growth, quality, queries, speed, traced
+from . import arms, driving, growth, meshes, quality, queries, speed, stages, traced
 from .measure import Skipped
 
 GROUPS = {
@@ -17,6 +17,8 @@ GROUPS = {
     "driving": driving,
     "traced": traced,
     "arms": arms,
+    "meshes": meshes,
+    "stages": stages,
     "speed": speed,
     "growth": growth,
     "quality": quality,

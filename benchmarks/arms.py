@@ -1,20 +1,17 @@
-"""The Panda's MotionBenchMaker problems."""
+"""The MotionBenchMaker problems of the Panda and the Fetch."""
 
 import csv
-import functools
 import math
 from pathlib import Path
-from unittest import mock
 
 import jax
 import numpy as np
 
 import dispertio_jax as dj
 from dispertio_jax import planning
-from dispertio_jax.planning._search import _planner, _targets
 
 from .exact_arm import ExactArm
-from .measure import Rows, duration, median_seconds, ompl_base, peer, timed, unit_box
+from .measure import Rows, duration, median_seconds, ompl_base, peak_memory, peer, timed
 from .problems import arm_problems
 from .tight_places import Problem
 
@@ -23,8 +20,8 @@ _PEER_STEP, _GRAZE_STEP = 1 / 32, 0.001  # radians; the first is VAMP's too
 _PEER_SECONDS, _PEER_STRIDE = 10.0, 5
 
 
-def _files(data: Path) -> tuple[Path, Path]:
-    return data / "arms/panda_spherized.urdf", data / "arms/panda.srdf"
+def _files(data: Path, name: str = "panda") -> tuple[Path, Path]:
+    return data / f"arms/{name}_spherized.urdf", data / f"arms/{name}.srdf"
 
 
 def _ompl_plan(problem: Problem, exact: ExactArm) -> tuple[float, float]:
@@ -86,34 +83,69 @@ def panda(data: Path) -> Rows:
     )
 
 
+def fetch(data: Path) -> Rows:
+    problems = list(arm_problems(data, "fetch").values())
+    _, first = timed(planning.find_path, *problems[0])
+    runs = [timed(planning.find_path, *problem) for problem in problems]
+    plans, times = zip(*(run for run in runs if not run[0].status.endswith("invalid")), strict=True)
+    costs = [plan.cost for plan in plans if plan.solved]
+    yield "Fetch", f"{len(costs)} of {len(plans)} solved, mean {np.mean(costs):.2f} rad", ""
+    median, most, worst = map(duration, np.quantile(times, (0.5, 0.95, 1)))
+    yield (
+        "its time",
+        f"median {median}, {most} for 95%, at most {worst}, first call {duration(first)}",
+        "",
+    )
+
+
 def grazes(data: Path) -> Rows:
-    (urdf, srdf), verdicts = _files(data), []
-    for problem in arm_problems(data).values():
-        if (plan := planning.find_path(*problem)).solved:
-            exact = ExactArm(urdf, problem.robot, problem.world, srdf)
-            verdicts.append(any(map(exact.collides, plan.states(_GRAZE_STEP).states)))
-    work = f"paths that collide at {_GRAZE_STEP} rad, by pinocchio"
-    yield work, f"{sum(verdicts)} of {len(verdicts)}", ""
+    for name, stride in (("panda", 1), ("fetch", 3)):
+        (urdf, srdf), verdicts = _files(data, name), []
+        for problem in arm_problems(data, name, stride).values():
+            if (plan := planning.find_path(*problem)).solved:
+                exact = ExactArm(urdf, problem.robot, problem.world, srdf)
+                verdicts.append(any(map(exact.collides, plan.states(_GRAZE_STEP).states)))
+        work = f"{name.title()}'s paths that collide at {_GRAZE_STEP} rad, by pinocchio"
+        yield work, f"{sum(verdicts)} of {len(verdicts)}", ""
 
 
 def targets(data: Path) -> Rows:
-    """Growth alone, since the band would solve most problems with no target at all."""
-    problems, ours = list(arm_problems(data).values())[::2], _targets._in_a_box
-    sets = {
-        "ours": ours,
-        "Halton": lambda sides, wraps: np.asarray(dj.halton(unit_box(len(sides)), 2048), float),
-        "i.i.d.": lambda sides, wraps: np.random.RandomState(0).uniform(size=(2048, len(sides))),
-    }
-    for name, make in sets.items():
-        with (
-            mock.patch.object(_targets, "_in_a_box", functools.cache(make)),
-            mock.patch.object(_planner, "can_be_pulled", return_value=False),
-        ):
-            plans = [planning.find_path(*problem, shorten=False) for problem in problems]
-        spent = np.array([plan.added_samples for plan in plans if plan.solved])
-        error = 1.96 * spent.std() / math.sqrt(len(spent))
-        result = f"{len(spent)} solved; median {np.median(spent):.0f}, mean {spent.mean():.0f}"
-        yield f"targets to a first path, {name}", f"{result} ± {error:.0f}", ""
+    """Given samples, `find_path` goes straight to its trees. Differences are paired by problem."""
+    for name, stride in (("panda", 2), ("fetch", 2)):
+        problems = list(arm_problems(data, name, stride).values())
+        system, spent = problems[0].system, {}
+        for title, make in (("i.i.d.", dj.iid), ("Halton", dj.halton), ("`optimize`", dj.optimize)):
+            samples = make(system, 4096, 0) if make is dj.iid else make(system, 4096)
+            plans = [planning.find_path(*p, shorten=False, samples=samples) for p in problems]
+            spent[title] = np.log([max(plan.added_samples, 1) for plan in plans])
+            ratios = (spent[title] - spent["i.i.d."])[spent["i.i.d."] > 0]
+            low, middle, high = np.exp(
+                ratios.mean() + np.array([-1.96, 0, 1.96]) * ratios.std() / math.sqrt(len(ratios))
+            )
+            result = f"{sum(plan.solved for plan in plans)} solved; median {np.exp(np.median(spent[title])):.0f}"
+            beside = f"{middle:.2f} of i.i.d.'s ({low:.2f} to {high:.2f})" * (make is not dj.iid)
+            yield f"{name.title()}'s targets to a first path, {title}", result, beside
+
+
+def batches(data: Path) -> Rows:
+    problems = list(arm_problems(data, stride=7).values())
+    system, _, _, _, arm = problems[0]
+    routes = jax.jit(jax.vmap(lambda *query: planning.find_route(system, *query, arm)))
+    _, worlds, starts, goals, _ = zip(*problems, strict=True)
+    batch = planning.stack(worlds), np.array(starts), np.array(goals)
+    (found, first), memory = timed(routes, *batch), peak_memory()
+
+    def loop() -> list[planning.Plan]:
+        return [planning.find_path(*problem) for problem in problems]
+
+    costs = np.array([plan.cost for plan in loop()])
+    ours, theirs = np.median([(timed(routes, *batch)[1], timed(loop)[1]) for _ in range(3)], axis=0)
+    both = found.solved & np.isfinite(costs)
+    yield (
+        f"`jit(vmap(find_route))`, {len(problems)} Panda scenes",
+        f"{found.solved.sum()} solved, {duration(ours / len(problems))} each; first call {duration(first)}, {memory}",
+        f"{found.cost[both].sum() / costs[both].sum():.3f} of `find_path`'s length, in {ours / theirs:.2f} of its time",
+    )
 
 
 def sphere_kernel(data: Path) -> Rows:
@@ -127,4 +159,4 @@ def sphere_kernel(data: Path) -> Rows:
     yield "`clearance` of one state, 512 at a time", f"{1e6 * each:.2g} µs", ""
 
 
-BENCHMARKS = (panda, grazes, targets, sphere_kernel)
+BENCHMARKS = (panda, fetch, grazes, targets, batches, sphere_kernel)

@@ -14,7 +14,10 @@ class ExactArm:
         pin = self._pin = peer("pinocchio")
         self.model = pin.buildModelFromUrdf(str(urdf))
         self.shapes = pin.buildGeomFromUrdf(
-            self.model, str(urdf), pin.GeometryType.COLLISION, package_dirs=[str(urdf.parent)]
+            self.model,
+            str(urdf),
+            pin.GeometryType.COLLISION,
+            package_dirs=list(map(str, urdf.resolve().parents)),
         )
         self._joints = [self.model.joints[self.model.getJointId(n)] for n in arm.joint_names]
         self._places = np.array([joint.idx_q for joint in self._joints])

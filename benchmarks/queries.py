@@ -9,15 +9,16 @@ import sys
 import tempfile
 from pathlib import Path
 
+import jax
 import numpy as np
 from scipy import ndimage
 
 import dispertio_jax as dj
-from dispertio_jax import planning
+from dispertio_jax import planning, systems
 
 from .measure import CAR, Rows, duration, peak_memory, peer, timed
 from .native import run_ompl
-from .problems import DRIVING, city_problems, nav2_problems, tpcap_problems
+from .problems import DRIVING, arm_problems, city_problems, nav2_problems, tpcap_problems
 
 COLUMNS = ("work", "peer", "ours", "peer's", "we take")
 SEEDS = (1, 2, 3)
@@ -52,6 +53,109 @@ def parking(data: Path) -> Rows:
         yield _row(
             f"TPCAP, shorten={shorten}: {result}", "RRTConnect and simplifier", spent, theirs
         )
+
+
+def traced_parking(data: Path) -> Rows:
+    """Three cases lie billions of metres from the origin, so all are planned in float64."""
+    with jax.enable_x64(True):
+        cases, find = tpcap_problems(data), jax.jit(planning.find_route)
+        worlds = planning.stack([case.world for case in cases])
+        runs = [
+            timed(find, case.system, jax.tree.map(lambda rows, i=index: rows[i], worlds), *case[2:])
+            for index, case in enumerate(cases)
+        ]
+        routes, (first, *times) = zip(*runs, strict=True)
+        costs = np.array([route.cost for route in routes])
+    result = f"{np.isfinite(costs).sum()} solved, {costs[np.isfinite(costs)].sum():.1f} m"
+    yield (
+        f"TPCAP, `jit(find_route)`: {result}",
+        "",
+        f"{duration(np.median(times))}; first call {duration(first)}",
+        "",
+        "",
+    )
+
+
+def _rounded(x, y, half_x, half_y, radius):
+    angles = np.repeat(np.arange(4), 5) * np.pi / 2 + np.tile(np.linspace(0, np.pi / 2, 5), 4)
+    signs = np.repeat([(1, 1), (-1, 1), (-1, -1), (1, -1)], 5, axis=0)
+    ring = radius * np.column_stack([np.cos(angles), np.sin(angles)])
+    return (x, y) + signs * (half_x - radius, half_y - radius) + ring
+
+
+def many_polygons(data: Path) -> Rows:
+    """Halls of racks with round corners, and the same queries on a grid of 10 cm."""
+    body = planning.Polygon(_rounded(0, 0, 1.9, 1.8, 0.7))
+    for columns, rows in ((12, 8), (40, 24)):
+        size, centres = (
+            (9 * columns + 12, 8 * rows + 8),
+            np.indices((columns, rows)).reshape(2, -1).T * (9, 8) + (10, 8),
+        )
+        blocked = np.zeros((10 * size[1], 10 * size[0]), bool)
+        for x, y in centres:
+            blocked[10 * y - 15 : 10 * y + 15, 10 * x - 20 : 10 * x + 20] = True
+        shapes = planning.ShapeWorld(
+            (0, 0), size, (), [_rounded(x, y, 2, 1.5, 0.2) for x, y in centres]
+        )
+        car, times = systems.ReedsShepp((0, 0), size, 2.0), []
+        indexing = timed(shapes.field, 0.0)[1]
+        for world in (shapes, planning.GridWorld(blocked, 0.1)):
+            goals = [
+                (14.5 + 9 * i, 8 * j, 1.57) for i, j in ((7, 5), (3, 7), (9, 2), (5, 4), (10, 6))
+            ]
+            plan = functools.partial(
+                planning.find_path, car, world, (4, 4, 0), robot=body, margin=0.1
+            )
+            times.append([min(timed(plan, goal)[1] for _ in range(2)) for goal in goals])
+        yield _row(
+            f"a hall of {20 * len(centres):,} corners, indexed in {duration(indexing)}",
+            "our own on a grid",
+            *times,
+        )
+
+
+def hopeless(data: Path) -> Rows:
+    """No proof applies to these, so each spends its whole budget."""
+    wall = planning.FunctionWorld((0, 0), (50, 50), lambda point: abs(point[0] - 25) - 0.5)
+    bend = np.ones((200, 200), bool)
+    bend[10:190, 10:80] = bend[10:190, 120:190] = bend[40:52, 80:106] = bend[40:160, 94:106] = bend[
+        148:160, 94:120
+    ] = False
+    corner, van = planning.GridWorld(bend, 0.25), planning.Rectangle(8, 2)
+    ends, drive = ((10, 25, 0), (40, 25, 0)), systems.DifferentialDrive((0, 0), (50, 50), 1.0)
+    queries = {
+        "a point behind a wall": (systems.Euclidean(*wall.box), wall, (10, 25), (40, 25)),
+        "a car that is too long for a bend": (CAR, corner, *ends, van),
+        "the same, forwards only": (systems.Dubins((0, 0), (50, 50), 5.0), corner, *ends, van),
+        "the same, a differential drive": (drive, corner, *ends, van),
+    }
+    for name, problem in (
+        ("Panda", arm_problems(data, stride=700)),
+        ("Fetch", arm_problems(data, "fetch", 210)),
+    ):
+        system, scene, start, goal, arm = next(iter(problem.values()))
+        queries[f"the {name}, with a band of its second joint forbidden"] = (
+            system,
+            scene,
+            start,
+            goal,
+            arm,
+        )
+    for name, query in queries.items():
+        keep = _Avoid((query[2][1] + query[3][1]) / 2) if "joint" in name else ()
+        planning.find_path(*query, budget=64, keep=keep)
+        plan, seconds = timed(planning.find_path, *query, keep=keep)
+        yield f"unsolvable: {name}: {plan.status}", "", duration(seconds), "", ""
+
+
+class _Avoid(systems.Constraint):
+    angle: float
+
+    def gaps(self, state):
+        return abs(state[1] - self.angle) - 0.005
+
+    def speeds(self, system, motion):
+        return system.speed_limits(motion)[1]
 
 
 def _collides(problem, states) -> bool:
@@ -174,4 +278,13 @@ def largest_map(data: Path) -> Rows:
     yield "a whole process on 100 million cells, around ten walls", "", result, "", ""
 
 
-BENCHMARKS = (parking, equal_time, nav2, first_plans, largest_map)
+BENCHMARKS = (
+    parking,
+    traced_parking,
+    equal_time,
+    nav2,
+    many_polygons,
+    hopeless,
+    first_plans,
+    largest_map,
+)

@@ -1,6 +1,7 @@
 """Planning under `jit` and `vmap`, beside loops of the calls that Python drives."""
 
 import functools
+import runpy
 from pathlib import Path
 
 import jax
@@ -66,6 +67,28 @@ def ten_times_the_worlds(data: Path) -> Rows:
         yield f"`route`, {count} grids", "", warm, "", "", first, peak_memory()
 
 
+def ten_times_the_scenes(data: Path) -> Rows:
+    example = runpy.run_path(str(Path(__file__).parent.parent / "examples/arm_dataset.py"))
+    arm = planning.load_urdf(data / "arms/panda_spherized.urdf", data / "arms/panda.srdf")
+    ends = (-1.2, 0.5, 0, -1.6, 0, 2.1, 0.8), (1.2, 0.5, 0, -1.6, 0, 2.1, 0.8)
+    example["one_scene"].__globals__.update(START=ends[0], GOAL=ends[1])
+    for count in (1000, 10_000):
+        keys = jax.random.split(jax.random.key(0), count)
+        compiled, first = timed(
+            jax.jit(jax.vmap(example["one_scene"], (None, 0))).lower(arm, keys).compile
+        )
+        plans, warm = timed(compiled, arm, keys)
+        yield (
+            f"`find_route`, Panda, {count:,} random scenes: {plans['solved'].sum():,} solved",
+            "",
+            duration(warm),
+            "",
+            "",
+            duration(first),
+            peak_memory(),
+        )
+
+
 def costs_to_go(data: Path) -> Rows:
     world = planning.load_map(data / BERLIN, 50)
     roadmap = planning.prm_star(CAR, dj.optimize(CAR, 5000), world)
@@ -80,4 +103,4 @@ def costs_to_go(data: Path) -> Rows:
     yield work, "`query`", duration(warm), duration(theirs), ratio, duration(first), memory
 
 
-BENCHMARKS = (routes, ten_times_the_worlds, costs_to_go)
+BENCHMARKS = (routes, ten_times_the_worlds, ten_times_the_scenes, costs_to_go)

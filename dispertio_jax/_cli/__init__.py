@@ -41,6 +41,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 def _dispatch(options: Namespace) -> int:
     # Late, so that --help and mistyped flags answer at once.
     from dispertio_jax._core import best_precision
+    from dispertio_jax.planning._spheres import kept_covers
 
     from . import _cache, _commands, _programs
 
@@ -49,6 +50,7 @@ def _dispatch(options: Namespace) -> int:
         if not options.no_cache:
             stack.callback(_cache.prune, _cache.size_limit())
             stack.enter_context(_programs.kept_programs())
+            stack.enter_context(kept_covers(_cache.cached_cover))
         return getattr(_commands, options.command)(options)
 
 

@@ -48,6 +48,10 @@ def _positive(text: str) -> float:
     return value
 
 
+def _positive_or_inf(text: str) -> float:
+    return math.inf if text.lower() in ("inf", "infinity") else _positive(text)
+
+
 def _not_negative(text: str) -> float:
     if (value := _number(text)) < 0:
         raise argparse.ArgumentTypeError(f"must be zero or positive, not {text}")
@@ -185,6 +189,7 @@ def _add_query(command: argparse.ArgumentParser) -> None:
     pose("--start", help="x and y in metres, heading in radians")
     pose("--goal", help="the same; without a heading, any will do")
     pose("--or-goal", action="append", help="a further goal; the best is taken")
+    pose("--via", action="append", help="a place or a pose to pass first; give several in order")
     slack = functools.partial(add, type=_not_negative, default=0.0)
     slack("--goal-tolerance", metavar="D", help="metres around the goal")
     slack("--heading-tolerance", metavar="A", help="radians either side of its heading")
@@ -223,8 +228,14 @@ def _add_body(command: argparse.ArgumentParser) -> None:
 
 def _add_costs(command: argparse.ArgumentParser) -> None:
     add = command.add_argument_group("costs (default: the length)").add_argument
-    add("--reverse-cost", type=_positive, metavar="F", help="multiplies the length in reverse")
+    add(
+        "--reverse-cost",
+        type=_positive_or_inf,
+        metavar="F",
+        help="multiplies the length in reverse; inf for forwards only",
+    )
     add("--cusp-cost", type=_not_negative, metavar="D", help="metres for each change of gear")
+    add("--spin-cost", type=_not_negative, metavar="D", help="metres for each stop to turn")
     add("--keep-away", type=_not_negative, metavar="D", help="metres to keep where there is room")
 
 
@@ -257,6 +268,7 @@ def _add_arm(command: argparse.ArgumentParser) -> None:
         help="a value for each joint that moves, or an SRDF's state (default: the scene's)",
     )
     state("--goal", help="the same")
+    state("--via", action="append", help="a state to pass first; give several in order")
     add("--keep-away", type=_not_negative, metavar="D", help="metres to keep where there is room")
 
 
@@ -269,6 +281,7 @@ def _add_search(command: argparse.ArgumentParser) -> argparse._ArgumentGroup:
         help="metres of clearance that suffice (default: 1/4 cell; arm: 0.0005)",
     )
     add("--budget", type=_count, help="samples to try (default: 20000, or on a roadmap 4000)")
+    add("--verbose", action="store_true", help="say what each stage checked and gained")
     return group
 
 

@@ -55,6 +55,10 @@ def arm_problem(options: Namespace) -> ArmProblem:
     return ArmProblem(arm.system, scene, start, _state("--goal", options.goal, arm, start), arm)
 
 
+def arm_vias(options: Namespace, arm: planning.Arm, start: HostState) -> list[HostState]:
+    return [_state("--via", values, arm, start) for values in options.via or ()]
+
+
 def _named_group(options: Namespace, model: Model) -> str | None:
     """With no other choice of joints, a named goal moves its own group."""
     if options.joints or not isinstance(name := options.goal[0], str):

@@ -1,8 +1,9 @@
-"""Sample sets and compiled code, kept between runs. A cache that fails is never an error."""
+"""Samples, covers and compiled code, kept between runs. A cache that fails is never an error."""
 
 import contextlib
 import functools
 import hashlib
+import io
 import os
 import re
 import sys
@@ -17,12 +18,12 @@ import platformdirs
 
 import dispertio_jax
 from dispertio_jax import planning, systems
-from dispertio_jax._core import current_device, fingerprint, replacing, working_dtype
+from dispertio_jax._core import HostStates, current_device, fingerprint, replacing, working_dtype
 from dispertio_jax._sampling import SampleSet
 from dispertio_jax._storage import load, save
 
 _DEFAULT_MEGABYTES = 500
-_KINDS = ("samples", "compiled", "traced")  # earlier versions wrote the last
+_KINDS = ("samples", "covers", "compiled", "traced")  # earlier versions wrote the last
 
 
 def _folder() -> Path:
@@ -67,6 +68,15 @@ def cached_samples(make: Callable[[], SampleSet], recipe: object, enabled: bool)
         path.parent.mkdir(parents=True, exist_ok=True)
         save(path, samples)
     return samples
+
+
+def cached_cover(recipe: object, make: Callable[[], HostStates]) -> HostStates:
+    path = entry("covers", recipe)
+    if (data := read_checked(path)) is not None:
+        return np.load(io.BytesIO(data))
+    np.save(buffer := io.BytesIO(), spheres := make())
+    write_checked(path, buffer.getvalue())
+    return spheres
 
 
 def read_checked(path: Path) -> bytes | None:

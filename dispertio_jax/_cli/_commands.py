@@ -5,7 +5,7 @@ import json
 import math
 import sys
 from argparse import Namespace
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import jax
 import numpy as np
@@ -14,10 +14,11 @@ from scipy import ndimage
 from dispertio_jax import export, planning
 from dispertio_jax._core import HostState, naming, progress_bar
 from dispertio_jax._storage import save
+from dispertio_jax.planning._plans import Goals
 from dispertio_jax.planning._readers import scenario_poses
 
 from . import _output, _problem
-from ._arm import arm_lines, arm_problem
+from ._arm import arm_lines, arm_problem, arm_vias
 from ._planners import ChosenPlanner, samples_from
 
 _DEMO_WIDTH, _DEMO_RADIUS, _DEMO_BODY = 200.0, 5.0, planning.Rectangle(4.7, 1.9, 1.4)
@@ -38,7 +39,9 @@ def plan(options: Namespace) -> int:
     if options.scenarios:
         return _plan_scenarios(options, planner)
     start = _problem.start_from(options, system)
-    return _plan_one(options, planner, start, _problem.goals_from(options))
+    return _plan_one(
+        options, planner, start, _problem.goals_from(options), _problem.vias_from(options)
+    )
 
 
 def demo(options: Namespace) -> int:
@@ -59,7 +62,13 @@ def arm(options: Namespace) -> int:
     _output.check_destinations(options, "plot", "path")
     system, scene, start, goal, robot = arm_problem(options)
     goals = [planning.Goal(state) for state in np.atleast_2d(goal)]
-    code = _plan_one(options, ChosenPlanner(options, system, scene, robot), start, goals)
+    code = _plan_one(
+        options,
+        ChosenPlanner(options, system, scene, robot),
+        start,
+        goals,
+        arm_vias(options, robot, start),
+    )
     print(*arm_lines(options, robot), sep="\n", file=sys.stderr if options.json else sys.stdout)
     return code
 
@@ -75,10 +84,16 @@ def _far_corners(city: planning.GridWorld) -> tuple[HostState, HostState]:
 
 
 def _plan_one(
-    options: Namespace, planner: ChosenPlanner, start: HostState, goals: list[planning.Goal]
+    options: Namespace,
+    planner: ChosenPlanner,
+    start: HostState,
+    goals: list[planning.Goal],
+    through: Sequence[Goals] = (),
 ) -> int:
     _output.check_step(options, start, goals)
-    found = planner.answer(start, goals)
+    found = planner.answer(start, goals, through)
+    if options.verbose and found.report:
+        print(found.report, file=sys.stderr)
     _report(options, planner, [found], _output.plan_lines(options, found))
     return _EXIT_CODES[found.status]
 
@@ -99,8 +114,8 @@ def _report(
 def _plan_scenarios(options: Namespace, planner: ChosenPlanner) -> int:
     if not isinstance(planner.world, planning.GridWorld):
         raise ValueError("--scenarios needs a map of cells")
-    if options.start or options.goal or options.or_goal or options.path:
-        raise ValueError("--scenarios cannot be combined with --start, --goal or --path")
+    if options.start or options.goal or options.or_goal or options.via or options.path:
+        raise ValueError("--scenarios cannot be combined with --start, --goal, --via or --path")
     scenarios = planning.load_scenarios(options.scenarios)
     with naming(options.scenarios):
         if not scenarios:

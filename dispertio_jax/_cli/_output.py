@@ -93,6 +93,7 @@ def _driving(plan: planning.Plan) -> Iterator[str]:
     """How the path drives, and which flag would help."""
     check, costs, gap = plan._question.check, plan._question.costs, plan.clearance
     gears = f"cusps {plan.cusps}, reversed length {plan.reversed_length:.4g}, "
+    gears += f"spins {plan.spins}, " * check.system._spins
     yield f"{gears * bool(check.system.turning_length)}least clearance {gap:.3g}"
     if costs.reverse == 1 and plan.reversed_length > _MUCH_REVERSING * plan.cost:
         yield "to reverse less, try --reverse-cost 2"

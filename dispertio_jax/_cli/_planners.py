@@ -2,6 +2,7 @@
 
 import functools
 from argparse import Namespace
+from collections.abc import Sequence
 
 from dispertio_jax import planning, systems
 from dispertio_jax._bounds import dispersion
@@ -39,6 +40,8 @@ class ChosenPlanner:
         given = (getattr(options, flag, None) for flag in _ROADMAP_FLAGS)
         if all(value is None or value is False for value in given):
             return None
+        if getattr(options, "via", None):
+            raise ValueError("--via plans with no roadmap, so it takes none of a roadmap's flags")
         samples, bound = samples_from(options, system), None
         if options.certify and system.symmetric:
             rtol = 0.15 if system.turning_length else 0.01
@@ -48,7 +51,7 @@ class ChosenPlanner:
             system, samples, self.world, robot=self.robot, progress=True, **rule
         )
 
-    def answer(self, start: HostState, goal: Goals) -> planning.Plan:
+    def answer(self, start: HostState, goal: Goals, through: Sequence[Goals] = ()) -> planning.Plan:
         options, costs = self._options, self._costs
         budget = {} if options.budget is None else {"budget": options.budget}
         if self.roadmap is None:
@@ -60,6 +63,8 @@ class ChosenPlanner:
                 self.robot,
                 costs,
                 margin=options.margin,
+                through=through,
+                progress=not getattr(options, "scenarios", None),
                 **budget,
             )
         if options.plain_query:

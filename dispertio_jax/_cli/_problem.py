@@ -92,6 +92,11 @@ def goals_from(options: Namespace) -> list[planning.Goal]:
     return [goal_at(options, pose) for pose in poses]
 
 
+def vias_from(options: Namespace) -> list[planning.Goal]:
+    poses = (_pose("--via", numbers, 2) for numbers in options.via or ())
+    return [planning.Goal(pose[:2], heading=pose[2] if len(pose) > 2 else None) for pose in poses]
+
+
 def goal_at(options: Namespace, pose: Sequence[float]) -> planning.Goal:
     heading = pose[2] if len(pose) > 2 else None
     return planning.Goal(
@@ -109,6 +114,6 @@ def _pose(name: str, numbers: list[float] | None, least: int) -> list[float]:
 
 
 def costs_from(options: Namespace) -> planning.Costs:
-    given = (getattr(options, flag, None) for flag in ("reverse_cost", "cusp_cost", "keep_away"))
-    reverse, cusp, keep_away = given
-    return planning.Costs(reverse or 1.0, cusp or 0.0, keep_away or 0.0)
+    flags = ("reverse_cost", "cusp_cost", "keep_away", "spin_cost")
+    reverse, cusp, keep_away, spin = (getattr(options, flag, None) for flag in flags)
+    return planning.Costs(reverse or 1.0, cusp or 0.0, keep_away or 0.0, spin or 0.0)

@@ -1,6 +1,5 @@
 """Placing samples: the greedy, the baselines, lattices, `refine` and `optimize`."""
 
-from . import _tiled_field
 from ._baselines import halton, iid, sukharev
 from ._certified import CertifiedSamples, samples_for_clearance
 from ._greedy import dispertio
@@ -12,7 +11,6 @@ from ._samples import SampleSet
 __all__ = [
     "CertifiedSamples",
     "SampleSet",
-    "_tiled_field",
     "dispertio",
     "halton",
     "iid",

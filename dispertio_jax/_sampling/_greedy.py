@@ -27,21 +27,27 @@ from dispertio_jax._core import (
     working_dtype,
 )
 from dispertio_jax._geometry import border_cells
+from dispertio_jax._greedy import (
+    Density,
+    Fields,
+    Given,
+    GridShape,
+    Job,
+    Picks,
+    Shares,
+    Tiling,
+    default_resolution,
+    host_advance,
+    host_start,
+    parse_resolution,
+    require_room,
+    traced_advance,
+    traced_start,
+    weights_for,
+)
 from dispertio_jax.systems import System
 from dispertio_jax.systems._interface import border_is_unknown, contains, defines, require_system
 
-from . import _grid
-from ._density import Density, weights_for
-from ._greedy_loop import (
-    Fields,
-    Given,
-    Picks,
-    host_advance,
-    host_start,
-    traced_advance,
-    traced_start,
-)
-from ._mesh import Job, Shares
 from ._samples import SampleSet
 
 _SECONDS_A_CALL = 0.25  # Python sees Ctrl-C only between calls of the compiled loop.
@@ -89,9 +95,9 @@ def dispertio(
     shape = _shape(system, n, resolution, cell_mask) if cloud is None else (len(cloud),)
     can_skip = cloud is None and defines(system, "distance_at_least")
     tiled = method == "auto" and can_skip and _platform(mesh) == "cpu"
-    tiling = _grid.Tiling.of(system, shape) if tiled else None
+    tiling = Tiling.of(system, shape) if tiled else None
     job = Job(shape, tiling, bool(border), allows, mesh, cloud is not None)
-    _grid.require_room(shape, 4 if tiled else system.dim + 5, job.shards)
+    require_room(shape, 4 if tiled else system.dim + 5, job.shards)
 
     states, given = _first_states(system, n, initial)
     cell_mask = _checked_mask(cell_mask, shape, n - given)
@@ -126,10 +132,10 @@ def dispertio(
 
 def _shape(
     system: System, n: int, resolution: int | tuple[int, ...] | None, mask: Numbers | None
-) -> _grid.Shape:
+) -> GridShape:
     if resolution is None:
-        resolution = _grid.default_resolution(system, n) if mask is None else np.shape(mask)
-    return _grid.parse_resolution(resolution, system.dim)
+        resolution = default_resolution(system, n) if mask is None else np.shape(mask)
+    return parse_resolution(resolution, system.dim)
 
 
 def _checked_candidates(
@@ -179,7 +185,7 @@ def _first_states(system: System, n: int, initial: Numbers | None) -> tuple[AnyR
     return array_module(states).pad(states, (unused, (0, 0))).astype(working_dtype()), len(states)
 
 
-def _checked_mask(given: Numbers | None, shape: _grid.Shape, wanted: int) -> AnyArray | None:
+def _checked_mask(given: Numbers | None, shape: GridShape, wanted: int) -> AnyArray | None:
     usable, mask = math.prod(shape), None
     if given is not None:
         mask = array_module(given).asarray(given)

@@ -7,7 +7,7 @@ from dispertio_jax.planning._search import Search, Stage, join_sides, leaders
 from ._shortcuts import cut_short
 
 _SKIPS = (1000, 2000)  # where in the sequence of targets each begins
-_LEAST_BUDGET, _MOST_BUDGET = 128, 256
+_LEAST_BUDGET, _MOST_BUDGET = 96, 192
 
 
 def _applies(search: Search) -> bool:

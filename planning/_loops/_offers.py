@@ -30,6 +30,7 @@ CAPACITY, CUTS = 64, 96  # waypoints, and stations between them
 NEW_NODES = 192  # the most that an offer may have
 OFFERED = BATCH - 2 * (CAPACITY + CUTS)  # motions; the rest of a batch joins the cuts to the path
 _FEWEST_CUTS, _CUTS_A_MOTION = 24, 3
+_EACH = 10  # the most motions from one station, in a whole offer
 
 
 class Path(NamedTuple):
@@ -174,14 +175,12 @@ def stations_on(problem: Problem, path: Path, turn: Array) -> Stations:
 def in_equal_shares(stations: Stations, count: int, turn: Array) -> tuple[Array, Array]:
     """Pairs of stations: from each, to some that lie ever farther on."""
     rank, tails = jnp.divmod(jnp.arange(count, dtype=np.int32), stations.size)
+    each = jnp.minimum(count / stations.size.astype(stations.marks.dtype), count * _EACH / OFFERED)
     dtype, left = stations.marks.dtype, stations.size - 1 - tails
-    share = (
-        (rank.astype(dtype) + draws(turn * count, 1, count)[0])
-        * stations.size.astype(dtype)
-        / count
-    )
+    share = (rank.astype(dtype) + draws(turn * count, 1, count)[0]) / each
     growing = (jnp.maximum(left, 1).astype(dtype) ** share + 0.5).astype(np.int32)
-    return tails, jnp.where(rank == 0, stations.size - 1, tails + jnp.maximum(growing, rank))
+    heads = jnp.where(rank == 0, stations.size - 1, tails + jnp.maximum(growing, rank))
+    return tails, jnp.where(share <= 1, heads, tails)
 
 
 def joined_offers(offers: Sequence[Offer]) -> Offer:

@@ -12,6 +12,7 @@ from dispertio_jax.systems._interface import defines
 
 # Of equal paths the forward one wins. The others are in margins.
 _REVERSE_TIE, _CUSP_TIE, _ARC_TIE, _SPIN_TIE, _WAYPOINT_TIE = 0.002, 0.5, 0.25, 2.0, 0.02
+_ROUGHNESS = 0.15  # of keep_away: crowding is measured roughly, and its noise must buy nothing
 # A forward-only motion gets waypoints later. This much room lets those pass the check for sure.
 _EXTRA_MARGINS = 0.7
 
@@ -32,11 +33,12 @@ class Prices(Frozen):
     def of(system: System, costs: Costs, margin: Number) -> "Prices":
         has_spins = system._spins
         minds_gears = (costs.reverse, costs.cusp) != (1, 0)
+        coarse = margin + _ROUGHNESS * costs.keep_away
         return Prices(
             reverse=costs.reverse - 1 + _REVERSE_TIE,
             cusp=costs.cusp + _CUSP_TIE * margin,
-            turn=costs.spin + _SPIN_TIE * margin if has_spins else _ARC_TIE * margin,
-            waypoint=_WAYPOINT_TIE * margin,
+            turn=costs.spin + _SPIN_TIE * coarse if has_spins else _ARC_TIE * margin,
+            waypoint=_WAYPOINT_TIE * (margin + costs.keep_away),
             keep_away=costs.keep_away,
             extra_room=_EXTRA_MARGINS * margin,
             keeps_away=costs.keep_away > 0,

@@ -32,7 +32,7 @@ from ._problem import Problem
 
 _MOST_CLEAR = 512
 # Stop once so many turns gain only this part of the price. Gaps are dearer to measure, and rougher.
-_STOP, _STOP_KEEPING_AWAY = (3, 4e-4), (2, 2e-3)
+_STOP, _STOP_KEEPING_AWAY = (2, 3e-4), (2, 2e-3)
 
 
 def stalling(prices: Prices) -> tuple[int, float]:

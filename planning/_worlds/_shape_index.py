@@ -2,6 +2,7 @@
 
 import math
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
@@ -16,9 +17,11 @@ from dispertio_jax._core import (
     Indices,
     Number,
     Values,
+    array_module,
     gather,
     lesser,
     norm,
+    on_wanted,
     padded,
     ragged,
     room_for,
@@ -32,7 +35,7 @@ from ._world import Field, inset
 _CELLS_A_SHAPE, _FEWEST_CUTS, _MOST_CUTS = 32, 6, 10  # Each cut halves the cells both ways.
 _SKEW = 1 + 1e-3 * math.sqrt(2)  # so that no wall is likely to run through the cells' centres
 _ANCHORS = np.array([(0, 0), (0.31, 0.13), (-0.17, 0.29), (-0.23, -0.37)])  # in cells
-_AT_ONCE = 4  # shapes of each cell
+_POINTS_AT_ONCE = 128
 
 
 class ShapeIndex(Field):
@@ -42,8 +45,8 @@ class ShapeIndex(Field):
     upper: AnyVector
     cell: Number
     columns: Int[AnyArray, ""]
-    # A place in each cell that is clear of every side, its winding number, and its clearance.
-    anchors: Float[AnyArray, "cells 4"]
+    gaps: Float[AnyArray, " cells"]  # at their centres
+    anchors: Float[AnyArray, "cells 3"]  # a place that no side is near, and its winding number
     lists: Int[AnyArray, "cells 2"]  # where each cell's begins, and its length
     listed: Int[AnyArray, " pairs"]
     shapes: Float[AnyArray, "shapes 5"]
@@ -75,53 +78,73 @@ class ShapeIndex(Field):
         winding = _winding(shapes[len(discs) :], cell, columns, rows) + np.add.reduceat(
             moved_over, firsts
         )
-        gaps = np.minimum.reduceat(_gaps(anchors[owners].T, near), firsts)
+        gaps = np.minimum.reduceat(_gaps(centres[owners].T, near), firsts)
+        gaps = np.where(winding == 0, gaps, -abs(gaps))
 
         tables = (
-            np.column_stack([anchors, winding, gaps]),
+            gaps,
+            np.column_stack([anchors, winding]),
             np.column_stack([firsts, counts]).astype(np.int32),
             listed.astype(np.int32),
             shapes,
         )
-        places, lists, listed, shapes = (padded(table, room_for(len(table), 1)) for table in tables)
+        gaps, places, lists, listed, shapes = (
+            padded(table, room_for(len(table), 1)) for table in tables
+        )
         return ShapeIndex(
-            lower, upper, cell, np.array(columns, np.int32), places, lists, listed, shapes
+            lower, upper, cell, np.array(columns, np.int32), gaps, places, lists, listed, shapes
         )
 
     def at(self, point: Axes) -> Array:
-        dtype = point[0].dtype
-        lower, upper, cell = (jnp.asarray(x, dtype) for x in (self.lower, self.upper, self.cell))
+        """Most points are far from every shape, and their cell's centre tells enough."""
+        lower, upper, cell = (
+            jnp.asarray(x, point[0].dtype) for x in (self.lower, self.upper, self.cell)
+        )
         place = [
-            stored(jnp.clip(x, lower[axis], upper[axis]) - lower[axis])
+            stored(jnp.clip(x.ravel(), lower[axis], upper[axis]) - lower[axis])
             for axis, x in enumerate(point)
         ]
         column, row = ((x / cell).astype(np.int32) for x in place)
-        own = row * self.columns + jnp.minimum(column, self.columns - 1)
-        *anchor, winding, gap = stored(
-            jnp.moveaxis(gather(jnp.asarray(self.anchors, dtype), own), -1, 0)
-        )
-        first, count = jnp.moveaxis(gather(self.lists, own), -1, 0)
-        at_least = gap - norm([x - y for x, y in zip(place, anchor, strict=True)])
-        count = jnp.where(at_least > self.exact_to, 0, count)
+        own = row * self.columns + column
+        gap = gather(jnp.asarray(self.gaps, cell.dtype), own)
+        aside = [
+            x - (index.astype(x.dtype) + 0.5) * cell
+            for x, index in zip(place, (column, row), strict=True)
+        ]
+        bounds = stored(jnp.sign(gap) * jnp.maximum(abs(gap) - norm(aside), 0))
 
-        def add_some(step: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
-            least, winding = carry
-            for rank in (step * _AT_ONCE + lane for lane in range(_AT_ONCE)):
-                shape = gather(jnp.asarray(self.shapes, dtype), gather(self.listed, first + rank))
-                shape = stored(jnp.moveaxis(shape, -1, 0))
-                least = lesser(least, jnp.where(rank < count, _gaps(place, shape), jnp.inf))
-                winding += jnp.where(rank < count, _crossings(anchor, place, shape), 0)
-            return least, winding
+        def exactly(some: Array) -> Array:
+            return self._from_the_lists(
+                *jax.tree.map(lambda rows: gather(rows, some), (place, own))
+            )
 
-        start = varying((jnp.where(count > 0, jnp.inf, at_least), winding))
-        least, winding = lax.fori_loop(
-            np.int32(0), (count.max() + _AT_ONCE - 1) // _AT_ONCE, add_some, start
+        gaps = on_wanted(exactly, ~(abs(bounds) > self.exact_to), bounds, _POINTS_AT_ONCE)
+        return jnp.minimum(gaps.reshape(point[0].shape), inset(point, lower, upper))
+
+    def _from_the_lists(self, place: Axes, cells: Array) -> Array:
+        anchors, shapes = (
+            jnp.asarray(table, place[0].dtype) for table in (self.anchors, self.shapes)
         )
-        return jnp.minimum(jnp.where(winding == 0, least, -abs(least)), inset(point, lower, upper))
+        (*anchor, winding), (first, count) = (
+            stored(gather(anchors, cells).T),
+            gather(self.lists, cells).T,
+        )
+
+        def add_shape(rank: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
+            shape = stored(
+                gather(shapes, gather(self.listed, first + jnp.minimum(rank, count - 1))).T
+            )
+            crossed = jnp.where(rank < count, _crossings(anchor, place, shape), 0)
+            return lesser(carry[0], jnp.asarray(_gaps(place, shape))), carry[1] + crossed
+
+        start = varying((jnp.full_like(winding, jnp.inf), winding))
+        least, winding = lax.fori_loop(np.int32(0), count.max(), add_shape, start)
+        return jnp.where(winding == 0, least, -abs(least))
 
 
 def _gaps(point: Planar, shape: AnyArray) -> AnyArray:
-    return segment_distance_squared(point, shape[:2], shape[2:4]) ** 0.5 - shape[4]
+    squares = segment_distance_squared(point, shape[:2], shape[2:4])
+    return array_module(squares).sqrt(squares) - shape[4]
 
 
 def _crossings(start: Planar, end: Planar, side: AnyArray) -> AnyArray:

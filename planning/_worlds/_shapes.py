@@ -48,7 +48,7 @@ from ._grid import GridWorld
 from ._shape_index import ShapeIndex
 from ._world import BoxedWorld, Corners, Field, clearances, copies, fold_rows, inset, widened
 
-_RASTER_CELLS = 256
+_RASTER_CELLS, _AT_ONCE = 256, 4
 _LEAST_ROOM = 512  # discs and sides. Smaller worlds share compiled code; larger get an index.
 
 
@@ -207,7 +207,16 @@ class _ShapeField(Field):
 
         walls = jnp.minimum(*(inset(tip, self.lower, self.upper) for tip in (start, end)))
         nearest = self._fold(0, add_disc, walls)
-        return jnp.minimum(nearest, root(self._fold(1, add_side, jnp.full_like(x, jnp.inf))))
+        least = jnp.full_like(x, jnp.inf)
+        if self.counts is None:
+            return jnp.minimum(nearest, root(self._fold(1, add_side, least)))
+
+        def add_sides(sides: Array, least: Array) -> Array:
+            return functools.reduce(lambda least, side: add_side(side, least), sides, least)
+
+        # A few at a time spare the loop's overhead. The rows that fill the table repeat the last.
+        groups, count = self.sides.reshape(-1, _AT_ONCE, 4), -(-self.counts[1] // _AT_ONCE)
+        return jnp.minimum(nearest, root(fold_rows(groups, count, add_sides, least)))
 
 
 def _within_unit(t: Array) -> Array:

@@ -1,6 +1,6 @@
 """Distances and neighbours among many states, from Python."""
 
-from ._distances import border_distances, distances, forward_lengths, pair_distances
+from ._distances import border_distances, distances, pair_distances
 from ._nearest import axis_scales, nearest, within
 from ._order import covering_order, thinned_cloud
 
@@ -9,7 +9,6 @@ __all__ = [
     "border_distances",
     "covering_order",
     "distances",
-    "forward_lengths",
     "nearest",
     "pair_distances",
     "thinned_cloud",

@@ -6,10 +6,7 @@ from jax import Array
 
 from dispertio_jax._core import (
     AnyRows,
-    HostStates,
     Numbers,
-    States,
-    Values,
     checks,
     float_type,
     host_jit,
@@ -64,14 +61,3 @@ def _border_distances(system: System, points: Array) -> Array:
 
 def border_distances(system: System, points: np.ndarray) -> np.ndarray:
     return map_rows(_border_distances, system, points.astype(working_dtype()), 8192)
-
-
-@short_kernel
-def _forward_lengths(system: System, pairs: tuple[States, States]) -> Array:
-    return jax.vmap(system.steer_forwards)(*pairs).length
-
-
-def forward_lengths(system: System, a: HostStates, b: HostStates) -> Values:
-    """Those of `steer_forwards`, row by row."""
-    dtype = working_dtype()
-    return map_rows(_forward_lengths, system, (np.asarray(a, dtype), np.asarray(b, dtype)), _BATCH)

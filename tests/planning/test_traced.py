@@ -237,6 +237,7 @@ def test_a_host_plan_goes_into_jitted_code(city, city_roadmap):
     )[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", [systems.ReedsShepp, systems.Dubins, systems.DifferentialDrive])
 def test_a_route_has_true_gradients_by_its_ends_and_its_system(x64, kind):
     world = planning.ShapeWorld((0, 0), (10, 10), [(5, 5, 1.5)])

@@ -16,7 +16,7 @@ from support import (
 
 import dispertio_jax as dj
 from dispertio_jax import systems
-from dispertio_jax._sampling import _tiled_field
+from dispertio_jax._greedy import _tiled_field
 
 CASES = {
     "square": (SQUARE, (70, 53)),
@@ -265,10 +265,12 @@ def test_the_border_fallback_picks_as_a_plain_loop_does(x64):
     one_way = np.asarray(all_distances(system, cells, cells))
     apart, is_rim = np.maximum(one_way, one_way.T), ((indices == 0) | (indices + 1 == shape)).any(1)
     found = dj.dispertio(system, 25, resolution=shape)
-    values, samples, marks = (
+    values, (samples, marks) = (
         np.full(len(cells), np.inf),
-        iter(found.states),
-        iter(found.border_points),
+        (
+            [np.linalg.norm(cells - state, axis=1).argmin() for state in np.asarray(states)]
+            for states in (found.states, found.border_points)
+        ),
     )
     # Cells tie, so follow its picks, and see that each was one of the best.
     for _ in range(25 + len(found.border_points)):
@@ -277,7 +279,6 @@ def test_the_border_fallback_picks_as_a_plain_loop_does(x64):
             lowered = np.where(is_rim & (apart[peak] < values), apart[peak], np.inf)
             nearest = np.flatnonzero((lowered <= lowered.min() * (1 + 1e-9)) & (lowered < np.inf))
             options += list(nearest) if len(nearest) else [peak]
-        picked = next(marks if is_rim[options[0]] else samples)
-        cell = np.linalg.norm(cells - np.asarray(picked), axis=1).argmin()
+        cell = (marks if marks and marks[0] in options else samples).pop(0)
         assert cell in options
         values = np.minimum(values, apart[cell])

@@ -11,7 +11,7 @@ from support import CAR, SQUARE, bodies, collides, forbidden
 import dispertio_jax as dj
 from benchmarks import tight_places
 from dispertio_jax import planning, systems
-from dispertio_jax.planning._search import _shorten
+from dispertio_jax.planning._improve import _detours
 
 
 def from_the_corner(case):
@@ -107,7 +107,7 @@ def test_running_out_of_memory_keeps_the_plan(monkeypatch):
     def fail(*_):
         raise MemoryError
 
-    monkeypatch.setattr(_shorten.Shortener, "take_detours", fail)
+    monkeypatch.setattr(_detours, "after_turns", fail)
     world = planning.ShapeWorld((0, 0), (1, 1), [(0.5, 0.5, 0.2)])
     with pytest.warns(UserWarning, match="memory ran out"):
         plan = planning.find_path(SQUARE, world, (0.1, 0.5), (0.9, 0.5))

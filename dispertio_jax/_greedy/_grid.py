@@ -24,13 +24,13 @@ from dispertio_jax._geometry import divide
 from dispertio_jax.systems import System
 from dispertio_jax.systems._interface import has_heading, has_plain_norm
 
-Shape = tuple[int, ...]
+GridShape = tuple[int, ...]
 
 _CELLS_PER_SAMPLE = 100
 _FEWEST_CELLS, _MOST_CELLS = 2**16, 2**25
 
 
-def default_resolution(system: System, n: int) -> Shape:
+def default_resolution(system: System, n: int) -> GridShape:
     """Cells as near to cubes as the bounds allow; traced bounds are taken to be a cube.
 
     The turning radius plays no part, so that a traced one gets the same grid.
@@ -47,14 +47,14 @@ def default_resolution(system: System, n: int) -> Shape:
     return divide(sides, max(min(_CELLS_PER_SAMPLE * n, _MOST_CELLS), _FEWEST_CELLS, 8 * n))
 
 
-def parse_resolution(resolution: int | Sequence[int], dim: int) -> Shape:
+def parse_resolution(resolution: int | Sequence[int], dim: int) -> GridShape:
     counts = list(np.repeat(resolution, dim) if np.ndim(resolution) == 0 else np.array(resolution))
     if len(counts) != dim:
         raise ValueError(f"resolution must be one count or {dim} of them, got {resolution!r}")
     return tuple(checks.count("resolution", cells) for cells in counts)
 
 
-def require_room(shape: Shape, copies: int, devices: int) -> None:
+def require_room(shape: GridShape, copies: int, devices: int) -> None:
     """Refuse a grid that cannot fit, given how many floats a cell needs."""
     cells = math.prod(shape)
     needed = cells * copies * working_dtype().itemsize
@@ -78,14 +78,14 @@ def _memory(devices: int) -> float:
     return min(limits) * jax.process_count()
 
 
-def centres(system: System, shape: Shape) -> list[Array]:
+def centres(system: System, shape: GridShape) -> list[Array]:
     """The coordinates of the cell centres along each axis."""
     lower, upper = (jnp.asarray(corner, float) for corner in system.box)
     fractions = [jnp.asarray((np.arange(cells) + 0.5) / cells, float) for cells in shape]
     return [lower[i] + part * (upper[i] - lower[i]) for i, part in enumerate(fractions)]
 
 
-def unravel(index: Array, shape: Shape) -> list[Array]:
+def unravel(index: Array, shape: GridShape) -> list[Array]:
     """Per-axis indices of a flat, non-negative index in C order; the first is not bounded."""
     parts = []
     for cells in shape[:0:-1]:
@@ -108,14 +108,14 @@ def cell_coordinates(axes: list[Array], cells: Array) -> list[Array]:
 class Tiling(NamedTuple):
     """A grid of `shape` cells cut into tiles of `tile` cells; the last ones may overhang."""
 
-    shape: Shape
-    tile: Shape
+    shape: GridShape
+    tile: GridShape
     lead: int  # the axes that are constant along a row of a tile
     batch: int  # the samples that a tile takes in at once
     room: int  # the samples that may wait for a tile; a multiple of `batch`
 
     @staticmethod
-    def of(system: System, shape: Shape) -> "Tiling":
+    def of(system: System, shape: GridShape) -> "Tiling":
         """Near-cubic tiles that weigh the cost of a visit against that of a search among them."""
         wanted = math.sqrt(math.prod(shape)) * (2 if has_plain_norm(system) else 0.5)
         tile = [1] * len(shape)
@@ -136,7 +136,7 @@ class Tiling(NamedTuple):
         return Tiling(shape, tuple(fitted), len(shape) // 2, batch, 4 * batch)
 
     @property
-    def counts(self) -> Shape:
+    def counts(self) -> GridShape:
         return tuple(-(-n // size) for n, size in zip(self.shape, self.tile, strict=True))
 
     @property

@@ -12,7 +12,7 @@ from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 from dispertio_jax._core import NO_CELL, AnyArray, Indices, State, Tree, array_module, gather
 
-from ._grid import Shape, Tiling, cell_coordinates
+from ._grid import GridShape, Tiling, cell_coordinates
 
 _LANES = 32  # a count that is a multiple of this reduces fast
 
@@ -20,7 +20,7 @@ _LANES = 32  # a count that is a multiple of this reduces fast
 class Job(NamedTuple):
     """Everything that shapes the compiled loop."""
 
-    shape: Shape
+    shape: GridShape
     tiling: Tiling | None  # None for the dense method
     border: bool
     allows: Callable[[State], Array] | None

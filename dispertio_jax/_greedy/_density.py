@@ -12,7 +12,7 @@ from jax import Array, lax
 from dispertio_jax._core import AnyArray, AnyRows, State, is_traced
 from dispertio_jax.systems._interface import System
 
-from ._grid import Shape, cell_coordinates, centres
+from ._grid import GridShape, cell_coordinates, centres
 
 _LEAST_SHARE = 1 / 20  # of the mean density: what every place gets, so that all are covered
 
@@ -20,7 +20,7 @@ Density: TypeAlias = Callable[[State], Array]
 
 
 def weights_for(
-    system: System, density: Density, shape: Shape, candidates: AnyRows | None
+    system: System, density: Density, shape: GridShape, candidates: AnyRows | None
 ) -> AnyArray:
     """At most one, for each cell. A traced density that is not valid gives zeros."""
     if not callable(density):

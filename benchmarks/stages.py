@@ -1,0 +1,106 @@
+"""What each stage of `find_path` is worth: the same problems, with one stage left out."""
+
+import contextlib
+import functools
+import warnings
+from pathlib import Path
+from unittest import mock
+
+import numpy as np
+
+from dispertio_jax import planning, systems
+from dispertio_jax.planning._solve import _find_path
+
+from . import tight_places
+from .measure import CAR, Rows, timed
+from .problems import CITY_BODY, CITY_CAR, DRIVING, arm_problems, city_problems, tpcap_problems
+
+_BUDGET = 4000  # A stage that is left out must not cost minutes.
+
+
+def _goal_sets(data: Path):
+    problems = city_problems(data, systems.Dubins((0, 0), (256, 256), 5.0), CITY_BODY, 1, 10.0)
+    return [p._replace(goal=planning.Goal(p.goal[:2], tolerance=8.0)) for p in problems]
+
+
+def _short_hops(data: Path):
+    """In the open, where one motion reaches the goal."""
+    random, world = np.random.RandomState(0), planning.ShapeWorld((0, 0), (50, 50))
+    ends = random.uniform((20, 20, -np.pi), (30, 30, np.pi), (40, 2, 3))
+    return [tight_places.Problem(CAR, world, *pair, planning.Point()) for pair in ends]
+
+
+SETS = {
+    "parking": (tpcap_problems, None),
+    "cities, a point": (lambda data: city_problems(data, CAR, None, 3), None),
+    "cities, a body, costs": (lambda data: city_problems(data, CITY_CAR, CITY_BODY, 2), DRIVING),
+    "cities, goal sets": (_goal_sets, None),
+    "short hops": (_short_hops, None),
+    "tight places": (
+        lambda data: [make(seed) for make in tight_places.KINDS for seed in range(6)],
+        None,
+    ),
+    "arms": (
+        lambda data: [
+            *arm_problems(data, stride=14).values(),
+            *arm_problems(data, "fetch", 14).values(),
+        ],
+        None,
+    ),
+}
+COLUMNS = ("left out", *SETS)
+
+
+@contextlib.contextmanager
+def _without(name: str):
+    def kept(stages):
+        return tuple(stage for stage in stages if stage.name != name)
+
+    with mock.patch.multiple(
+        _find_path, FIRST=kept(_find_path.FIRST), IMPROVE=kept(_find_path.IMPROVE)
+    ):
+        yield
+
+
+def _run(problem, costs):
+    return timed(planning.find_path, *problem, costs, budget=_BUDGET)
+
+
+def _compared(name: str, problems, costs, plans) -> str:
+    """Only a problem in which the stage ran can differ. Each is timed in turns."""
+    before, after, times = [], [], np.zeros(2)
+    for problem, plan in zip(problems, plans, strict=True):
+        other = plan
+        if any(row.stage == name for row in plan.report):
+            with _without(name):
+                other, without = min(
+                    (_run(problem, costs) for _ in range(2)), key=lambda run: run[1]
+                )
+            times += _run(problem, costs)[1], without
+        before.append(plan)
+        after.append(other)
+    if not times.any():
+        return ""
+    both = [(a, b) for a, b in zip(before, after, strict=True) if a.solved and b.solved]
+    (cost, backwards), (other_cost, other_backwards) = np.sum(
+        [[(plan.objective, plan.reversed_length) for plan in pair] for pair in both], axis=0
+    )
+    lost = sum(plan.solved for plan in before) - sum(plan.solved for plan in after)
+    effects = [f"{100 * (other_cost / cost - 1):+.1f}%", f"{times[1] / times[0]:.2g}x time"]
+    effects += [f"**{lost} lost**"] * (lost > 0) + [f"{-lost} gained"] * (lost < 0)
+    if other_backwards > 1.05 * backwards:
+        effects.append(f"{100 * (other_backwards / max(backwards, 1e-9) - 1):+.0f}% reversing")
+    return ", ".join(effects)
+
+
+def left_out(data: Path) -> Rows:
+    with warnings.catch_warnings(action="ignore"):
+        sets = [(make(data), costs) for make, costs in SETS.values()]
+    plans = [[_run(problem, costs)[0] for problem in problems] for problems, costs in sets]
+    yield "nothing", *(f"{sum(plan.solved for plan in own)} of {len(own)} solved" for own in plans)
+    for stage in (*_find_path.FIRST, *_find_path.IMPROVE):
+        compare = functools.partial(_compared, stage.name)
+        yield stage.name, *(compare(*one, own) for one, own in zip(sets, plans, strict=True))
+
+
+BENCHMARKS = (left_out,)
