@@ -9,7 +9,7 @@ import subprocess
 import sys
 from pathlib import Path
 
-from . import arms, driving, growth, meshes, quality, queries, speed, stages, traced
+from . import arms, driving, growth, meshes, quality, queries, speed, stages, timing, traced
 from .measure import Skipped
 
 GROUPS = {
@@ -18,6 +18,7 @@ GROUPS = {
     "traced": traced,
     "arms": arms,
     "meshes": meshes,
+    "timing": timing,
     "stages": stages,
     "speed": speed,
     "growth": growth,

@@ -115,14 +115,17 @@ def targets(data: Path) -> Rows:
         problems = list(arm_problems(data, name, stride).values())
         system, spent = problems[0].system, {}
         for title, make in (("i.i.d.", dj.iid), ("Halton", dj.halton), ("`optimize`", dj.optimize)):
-            samples = make(system, 4096, 0) if make is dj.iid else make(system, 4096)
+            samples = (
+                make(system, 4096, jax.random.key(0)) if make is dj.iid else make(system, 4096)
+            )
             plans = [planning.find_path(*p, shorten=False, samples=samples) for p in problems]
             spent[title] = np.log([max(plan.added_samples, 1) for plan in plans])
             ratios = (spent[title] - spent["i.i.d."])[spent["i.i.d."] > 0]
             low, middle, high = np.exp(
                 ratios.mean() + np.array([-1.96, 0, 1.96]) * ratios.std() / math.sqrt(len(ratios))
             )
-            result = f"{sum(plan.solved for plan in plans)} solved; median {np.exp(np.median(spent[title])):.0f}"
+            solved, median = sum(plan.solved for plan in plans), np.exp(np.median(spent[title]))
+            result = f"{solved} solved; median {median:.0f}"
             beside = f"{middle:.2f} of i.i.d.'s ({low:.2f} to {high:.2f})" * (make is not dj.iid)
             yield f"{name.title()}'s targets to a first path, {title}", result, beside
 
@@ -143,8 +146,10 @@ def batches(data: Path) -> Rows:
     both = found.solved & np.isfinite(costs)
     yield (
         f"`jit(vmap(find_route))`, {len(problems)} Panda scenes",
-        f"{found.solved.sum()} solved, {duration(ours / len(problems))} each; first call {duration(first)}, {memory}",
-        f"{found.cost[both].sum() / costs[both].sum():.3f} of `find_path`'s length, in {ours / theirs:.2f} of its time",
+        f"{found.solved.sum()} solved, {duration(ours / len(problems))} each; "
+        f"first call {duration(first)}, {memory}",
+        f"{found.cost[both].sum() / costs[both].sum():.3f} of `find_path`'s length, "
+        f"in {ours / theirs:.2f} of its time",
     )
 
 

@@ -57,7 +57,7 @@ def mesh_plans(data: Path) -> Rows:
     times = np.array([[seconds for _, seconds in pair] for pair in valid])
     (spheres, meshes), (all_spheres, all_meshes) = np.median(times, axis=0), times.sum(axis=0)
     yield (
-        f"Panda as meshes: {sum(pair[1][0].solved for pair in valid)} of {len(valid)} valid problems solved",
+        f"Panda as meshes: {sum(pair[1][0].solved for pair in valid)} of {len(valid)} solved",
         f"first plan {duration(first)}",
         f"median {duration(meshes)}: **{meshes / spheres:.2g}x** the 59 spheres'",
         f"{all_meshes / all_spheres:.2g}x in all",

@@ -158,18 +158,18 @@ class _Avoid(systems.Constraint):
         return system.speed_limits(motion)[1]
 
 
-def _collides(problem, states) -> bool:
+def collides(problem, states) -> bool:
     """By shapely, in coordinates from the world's corner."""
     shapely, (_, world, _, _, body) = peer("shapely"), problem
     states = states - np.append(world.box[0], 0)
-    if body is None:
+    if isinstance(world, planning.GridWorld):
         corners = np.argwhere(world.blocked)[:, ::-1] * world.cell
-        walls, way = (
-            shapely.box(*corners.T, *(corners + world.cell).T),
-            shapely.LineString(states[:, :2]),
-        )
+        walls = shapely.box(*corners.T, *(corners + world.cell).T)
     else:
         walls = [shapely.Polygon(corners - world.lower) for corners in world.polygons]
+    if body is None:
+        way = shapely.LineString(states[:, :2])
+    else:
         way = shapely.polygons([body.corners(state) for state in states])
     return shapely.STRtree(walls).query(way, "intersects").size > 0
 
@@ -181,7 +181,7 @@ def _at_equal_time(work: str, problems) -> Rows:
     plans, times = zip(*(timed(planning.find_path, *problem) for problem in fresh), strict=True)
     costs = np.array([plan.cost for plan in plans])
     hits = sum(
-        _collides(p, plan.states(0.005).states)
+        collides(p, plan.states(0.005).states)
         for p, plan in zip(problems, plans, strict=True)
         if plan.solved
     )
@@ -197,7 +197,7 @@ def _at_equal_time(work: str, problems) -> Rows:
     for name, found in zip(names, runs.values(), strict=True):
         lengths = np.array([run.length for run in found])
         hits = sum(
-            _collides(p, run.states)
+            collides(p, run.states)
             for p, run in zip(problems, found, strict=True)
             if run.length < np.inf
         )

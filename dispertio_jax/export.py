@@ -1,4 +1,4 @@
-"""Writing samples, paths and roadmaps for other tools. Every file is replaced atomically."""
+"""Samples, paths, timed motions and roadmaps for other tools. Every file is replaced atomically."""
 
 import json
 import math
@@ -7,12 +7,22 @@ import networkx as nx
 import numpy as np
 
 from dispertio_jax._bounds import checked_states
-from dispertio_jax._core import PathLike, replacing, write_rows, write_text
+from dispertio_jax._core import Json, PathLike, checks, replacing, write_rows, write_text
 from dispertio_jax._sampling import SampleSet
-from dispertio_jax.planning import Plan, Roadmap
+from dispertio_jax.planning import Plan, Roadmap, Timed
 from dispertio_jax.systems._interface import host_box, wrapped
 
-__all__ = ["path_csv", "path_json", "roadmap_graphml", "samples_csv", "samples_ompl"]
+__all__ = [
+    "joint_trajectory",
+    "nav_path",
+    "path_csv",
+    "path_json",
+    "roadmap_graphml",
+    "samples_csv",
+    "samples_ompl",
+    "timed_csv",
+    "timed_json",
+]
 
 
 def _states(samples: SampleSet) -> np.ndarray:
@@ -68,6 +78,97 @@ def path_json(path: PathLike, plan: Plan, step: float = 0.1, *, details: bool = 
         for row in zip(*columns.values(), strict=True)
     ]
     write_text(path, json.dumps(plan._summary() | {"path": points}, indent=1) + "\n")
+
+
+def _timed_columns(timed: Timed, dt: float) -> dict[str, list[float]]:
+    samples, names = checks.instance("timed", timed, Timed).sample(dt), timed.axis_names
+    columns = {"time": samples.times, **dict(zip(names, samples.states.T, strict=True))}
+    columns |= timed._profiles(samples)
+    return {name: column.tolist() for name, column in columns.items()}
+
+
+def timed_csv(path: PathLike, timed: Timed, dt: float = 0.05) -> None:
+    """The time and the state; then a vehicle's speed and steering, or each axis's rates."""
+    columns = _timed_columns(timed, dt)
+    write_rows(path, [columns, *zip(*columns.values(), strict=True)])
+
+
+def timed_json(path: PathLike, timed: Timed, dt: float = 0.05, plan: Plan | None = None) -> None:
+    """What the plan reports, the "duration", and under "path" the rows of `timed_csv`."""
+    columns = _timed_columns(timed, dt)
+    points = [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+    summary = {} if plan is None else plan._summary()
+    write_text(
+        path,
+        json.dumps(summary | {"duration": float(timed.duration), "path": points}, indent=1) + "\n",
+    )
+
+
+def _stamp(seconds: float) -> Json:
+    whole, nanoseconds = divmod(round(seconds * 1e9), 10**9)
+    return {"sec": whole, "nanosec": nanoseconds}
+
+
+def _header(frame: str, seconds: float = 0.0) -> Json:
+    return {"stamp": _stamp(seconds), "frame_id": frame}
+
+
+def joint_trajectory(timed: Timed, dt: float = 0.05) -> Json:
+    """ROS 2's `trajectory_msgs/JointTrajectory`, as plain data. Its stamp of zero means now."""
+    if checks.instance("timed", timed, Timed)._is_a_vehicle:
+        raise ValueError("a vehicle has no joints to drive; use nav_path")
+    times, _, rates, accelerations, _ = timed.sample(dt)
+    # A controller would take a wrapped angle for a whole turn.
+    states = np.asarray(timed._derivative(times, 0))
+    points = [
+        {
+            "positions": x,
+            "velocities": v,
+            "accelerations": a,
+            "effort": [],
+            "time_from_start": _stamp(t),
+        }
+        for t, x, v, a in zip(
+            *(column.tolist() for column in (times, states, rates, accelerations)), strict=True
+        )
+    ]
+    return {"header": _header(""), "joint_names": list(timed.axis_names), "points": points}
+
+
+def nav_path(motion: Plan | Timed, step: float = 0.1, frame: str = "map") -> Json:
+    """ROS 2's `nav_msgs/Path`, as plain data.
+
+    A plan's poses are `step` metres apart. A timed motion's are `step` seconds apart, and each is
+    stamped with its time from the start.
+    """
+    columns = (
+        _timed_columns(motion, step)
+        if isinstance(motion, Timed)
+        else _path_columns(checks.instance("motion", motion, Plan), step, False)
+    )
+    if not {"x", "y"} <= set(columns):
+        raise ValueError(
+            f"a path needs a robot that moves in x and y, not in {', '.join(list(columns)[:3])}"
+        )
+    zeros = [0.0] * len(columns["x"])
+    poses = [
+        {
+            "header": _header(frame, time),
+            "pose": {
+                "position": {"x": x, "y": y, "z": 0.0},
+                "orientation": {
+                    "x": 0.0,
+                    "y": 0.0,
+                    "z": math.sin(heading / 2),
+                    "w": math.cos(heading / 2),
+                },
+            },
+        }
+        for time, x, y, heading in zip(
+            *(columns.get(name, zeros) for name in ("time", "x", "y", "heading")), strict=True
+        )
+    ]
+    return {"header": _header(frame), "poses": poses}
 
 
 def roadmap_graphml(path: PathLike, roadmap: Roadmap) -> None:

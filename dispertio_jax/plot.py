@@ -1,6 +1,7 @@
 """Pictures. Each function draws on a matplotlib `ax` and returns it; none needs a display."""
 
 import functools
+from collections.abc import Sequence
 from typing import Any
 
 import jax
@@ -22,7 +23,17 @@ from dispertio_jax.planning._collision import MotionCheck
 from dispertio_jax.systems import System
 from dispertio_jax.systems._interface import host_box
 
-__all__ = ["body", "chain", "coverage", "dispersion_curve", "ends", "path", "roadmap", "world"]
+__all__ = [
+    "body",
+    "chain",
+    "coverage",
+    "dispersion_curve",
+    "ends",
+    "path",
+    "profiles",
+    "roadmap",
+    "world",
+]
 
 _FORWARDS, _REVERSE, _START, _GOAL = "#0072b2", "#d55e00", "#009e73", "#cc79a7"
 _MOST_GHOSTS = 6  # of a body in space
@@ -107,10 +118,22 @@ def roadmap(ax: Axes, roadmap: planning.Roadmap, *, edges: int = 20_000) -> Axes
 
 
 def path(
-    ax: Axes, plan: planning.Plan, *, robot: planning.Robot | None = None, footprints: int = 16
+    ax: Axes,
+    plan: planning.Plan,
+    *,
+    robot: planning.Robot | None = None,
+    footprints: int = 16,
+    timed: planning.Timed | None = None,
 ) -> Axes:
-    """A solved plan, with reversing in a second colour and the robot's body at intervals."""
+    """A solved plan, with reversing in a second colour and the robot's body at intervals.
+
+    With the plan's `timed` motion it draws that curve, and the body at even times.
+    """
     states, directions = plan.states(plan.cost / 1000 if 0 < plan.cost < np.inf else 1)
+    if timed is not None:
+        samples = _finely(timed)
+        speeds = timed._profiles(samples).get("speed", samples.times)
+        states, directions = samples.states, np.where(speeds < -1e-9, -1, 1)
     check = plan._question.check
     if check.world.dim == 3:
         return _path_in_space(ax, plan, states, min(footprints, _MOST_GHOSTS))
@@ -131,6 +154,38 @@ def path(
         for pose in poses:
             body(ax, robot, pose, color=_FORWARDS, alpha=0.5)
     return ends(ax, plan)
+
+
+def _finely(timed: planning.Timed) -> planning.Samples:
+    return timed.sample(float(timed.duration) / 1000 or 1)
+
+
+def profiles(axes: Sequence[Axes], timed: planning.Timed) -> Sequence[Axes]:
+    """On three axes: a vehicle's speed, turning and accelerations; or each axis's motion."""
+    samples = _finely(timed)
+    curves = timed._profiles(samples)
+    if timed._is_a_vehicle:
+        turning = timed._steering_name or "turn_rate"
+        unit = {"steering": "rad", "curvature": "1/m", "turn_rate": "rad/s"}[turning]
+        panels = {
+            "speed, m/s": {"speed": curves["speed"]},
+            f"{turning.replace('_', ' ')}, {unit}": {turning: curves[turning]},
+            "acceleration, m/s²": {
+                "along": curves["acceleration"],
+                "across": curves["sideways_acceleration"],
+            },
+        }
+    else:
+        kinds = zip(("position", "speed", "acceleration"), samples[1:4], strict=True)
+        panels = {kind: dict(zip(timed.axis_names, rows.T, strict=True)) for kind, rows in kinds}
+    for ax, (title, lines) in zip(axes, panels.items(), strict=True):
+        for label, values in lines.items():
+            ax.plot(samples.times, values, label=label)
+        ax.set_ylabel(title)
+        ax.grid(alpha=0.3)
+    axes[-1].set_xlabel("seconds")
+    axes[-1].legend(loc="upper center", bbox_to_anchor=(0.5, -0.25), ncols=3, frameon=False)
+    return axes
 
 
 def _path_in_space(ax: Axes, plan: planning.Plan, states: HostStates, ghosts: int) -> Axes:

@@ -7,6 +7,7 @@ from ._plans import Costs, Goal, Guarantee, Plan, Report, Route, StageReport, St
 from ._readers import (
     ParkingCase,
     Scenario,
+    load_limits,
     load_map,
     load_moveit,
     load_request,
@@ -19,11 +20,13 @@ from ._readers import (
 from ._roadmaps import Roadmap, prm_star, query, state_lattice
 from ._robots import Chain, Core, Disc, Point, Polygon, Rectangle, Robot, Segments, check_robot
 from ._solve import find_path, shorten, solve
+from ._timing import AxisLimits, Samples, Timed, VehicleLimits
 from ._traced import CostToGo, Skeleton, cost_to_go, find_route, route, skeleton
 from ._worlds import Field, FunctionWorld, GridWorld, Scene, ShapeWorld, World, check_world, stack
 
 __all__ = [
     "Arm",
+    "AxisLimits",
     "Chain",
     "Core",
     "CostToGo",
@@ -43,6 +46,7 @@ __all__ = [
     "Roadmap",
     "Robot",
     "Route",
+    "Samples",
     "Scenario",
     "Scene",
     "Segments",
@@ -50,7 +54,9 @@ __all__ = [
     "Skeleton",
     "StageReport",
     "Status",
+    "Timed",
     "Trajectory",
+    "VehicleLimits",
     "World",
     "check_motions",
     "check_robot",
@@ -59,6 +65,7 @@ __all__ = [
     "cost_to_go",
     "find_path",
     "find_route",
+    "load_limits",
     "load_map",
     "load_moveit",
     "load_request",

@@ -102,6 +102,7 @@ def parser() -> argparse.ArgumentParser:
     _add_body(demo)
     _add_costs(demo)
     _add_planner(demo)
+    _add_limits(demo, "by default those of a city car")
     _add_outputs(demo, picture="demo.png")
 
     plan = command(
@@ -121,6 +122,7 @@ def parser() -> argparse.ArgumentParser:
     _add_body(plan)
     _add_costs(plan)
     _add_planner(plan)
+    _add_limits(plan, "with these the path is timed")
     _add_outputs(plan, picture=None)
 
     arm = command(
@@ -132,6 +134,7 @@ def parser() -> argparse.ArgumentParser:
     )
     _add_arm(arm)
     _add_search(arm)
+    _add_limits(arm, "any of these times the path, and replaces the files' own", of_an_arm=True)
     _add_outputs(arm, None, "the joints", "radians")
 
     sample = command(
@@ -293,6 +296,31 @@ def _add_planner(command: argparse.ArgumentParser) -> None:
     add("--graphml", metavar="FILE", help="write the roadmap as GraphML")
 
 
+def _add_limits(command: argparse.ArgumentParser, title: str, of_an_arm: bool = False) -> None:
+    add = command.add_argument_group(
+        f"limits, in metres, radians and seconds ({title})"
+    ).add_argument
+    for name, symbol in (("speed", "V"), ("acceleration", "A"), ("jerk", "J")):
+        add(
+            f"--{name}",
+            type=_positive,
+            nargs="+",
+            metavar=symbol,
+            help="one for all axes, or one for each",
+        )
+    add("--dt", type=_positive, help="seconds between the rows of a timed path (default: 0.05)")
+    if of_an_arm:
+        add("--limits", metavar="FILE", help="MoveIt's joint_limits.yaml")
+        return
+    limit = functools.partial(add, type=_positive)
+    limit("--reverse-speed", metavar="V", help="default: the speed")
+    limit("--sideways-acceleration", metavar="A", help="in bends")
+    limit("--turn-rate", metavar="W", help="of the heading; a differential drive needs it")
+    limit("--turn-acceleration", metavar="A", help="the same")
+    limit("--wheelbase", metavar="L", help="of a car, for its steering angle")
+    limit("--steering-rate", metavar="W", help="of that angle")
+
+
 def _add_outputs(
     command: argparse.ArgumentParser,
     picture: str | None,
@@ -309,4 +337,5 @@ def _add_outputs(
     )
     add("--path", metavar="FILE", help=f"write {columns} to a .csv or .json file")
     add("--step", type=_positive, default=0.1, help=f"{unit} between those rows (default: 0.1)")
+    add("--message", metavar="FILE", help="write it as a ROS 2 message, to a .yaml or .json file")
     add("--details", action="store_true", help="add arc length and curvature to those rows")

@@ -22,6 +22,8 @@ from ._arm import arm_lines, arm_problem, arm_vias
 from ._planners import ChosenPlanner, samples_from
 
 _DEMO_WIDTH, _DEMO_RADIUS, _DEMO_BODY = 200.0, 5.0, planning.Rectangle(4.7, 1.9, 1.4)
+_DEMO_STEERING = {"wheelbase": 2.8, "steering_rate": 0.5}
+_DEMO_TURNING = {"turn_rate": 1.0, "turn_acceleration": 1.0}
 _EXIT_CODES = {
     planning.Status.SOLVED: 0,
     planning.Status.NO_ROUTE: 1,
@@ -33,7 +35,7 @@ _EXIT_CODES = {
 
 def plan(options: Namespace) -> int:
     world = _problem.world_from(options)
-    _output.check_destinations(options, "plot", "path", "graphml")
+    _output.check_destinations(options, "plot", "path", "message", "graphml")
     system = _problem.system_from(options, _problem.sampled_box(world))
     planner = ChosenPlanner(options, system, world, _problem.robot_from(options))
     if options.scenarios:
@@ -45,11 +47,13 @@ def plan(options: Namespace) -> int:
 
 
 def demo(options: Namespace) -> int:
-    _output.check_destinations(options, "plot", "path", "graphml")
+    _output.check_destinations(options, "plot", "path", "message", "graphml")
     world = planning.random_city(options.seed, _DEMO_WIDTH)
     _problem.fill_in_car(options, _DEMO_RADIUS, _DEMO_BODY)
     if not (options.plain_query or options.certify):
         _problem.fill_in(options, reverse_cost=2.0, cusp_cost=5.0, keep_away=0.5)
+    _problem.fill_in(options, speed=[8.0], acceleration=[2.0], sideways_acceleration=2.0)
+    _problem.fill_in(options, **(_DEMO_TURNING if options.track else _DEMO_STEERING))
     system = _problem.system_from(options, world.box)
     planner = ChosenPlanner(options, system, world, _problem.robot_from(options))
     start, goal = _far_corners(world)
@@ -59,7 +63,7 @@ def demo(options: Namespace) -> int:
 
 
 def arm(options: Namespace) -> int:
-    _output.check_destinations(options, "plot", "path")
+    _output.check_destinations(options, "plot", "path", "message")
     system, scene, start, goal, robot = arm_problem(options)
     goals = [planning.Goal(state) for state in np.atleast_2d(goal)]
     code = _plan_one(
@@ -94,16 +98,21 @@ def _plan_one(
     found = planner.answer(start, goals, through)
     if options.verbose and found.report:
         print(found.report, file=sys.stderr)
-    _report(options, planner, [found], _output.plan_lines(options, found))
+    timed = found.timed(planner.limits) if found.solved and planner.limits else None
+    _report(options, planner, [found], _output.plan_lines(options, found, timed), timed)
     return _EXIT_CODES[found.status]
 
 
 def _report(
-    options: Namespace, planner: ChosenPlanner, plans: list[planning.Plan], lines: Iterable[str]
+    options: Namespace,
+    planner: ChosenPlanner,
+    plans: list[planning.Plan],
+    lines: Iterable[str],
+    timed: planning.Timed | None = None,
 ) -> None:
     """Files come first, so that a closed pipe loses none; and a failed file loses no plan."""
     try:
-        _output.write_files(options, plans, planner.roadmap)
+        _output.write_files(options, plans, planner.roadmap, timed)
     except (OSError, ValueError):
         with contextlib.suppress(OSError):
             print(*lines, sep="\n")
@@ -116,6 +125,8 @@ def _plan_scenarios(options: Namespace, planner: ChosenPlanner) -> int:
         raise ValueError("--scenarios needs a map of cells")
     if options.start or options.goal or options.or_goal or options.via or options.path:
         raise ValueError("--scenarios cannot be combined with --start, --goal, --via or --path")
+    if planner.limits or options.message:
+        raise ValueError("--scenarios gives lengths only, so it takes no limits and no --message")
     scenarios = planning.load_scenarios(options.scenarios)
     with naming(options.scenarios):
         if not scenarios:

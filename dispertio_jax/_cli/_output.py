@@ -8,16 +8,22 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
+import yaml
 
 from dispertio_jax import export, planning
-from dispertio_jax._core import HostState, Json, try_writing
+from dispertio_jax._core import HostState, Json, try_writing, write_text
 from dispertio_jax.planning._plans import MOST_STATES
 from dispertio_jax.planning._readers import companions
 
-_SUFFIXES = {"plot": (".png", ".pdf", ".svg", ".jpg", ".jpeg"), "path": (".csv", ".json")}
-_INPUTS = ("map", "samples", "scenarios", "urdf", "srdf", "scene", "request")
+_SUFFIXES = {
+    "plot": (".png", ".pdf", ".svg", ".jpg", ".jpeg"),
+    "path": (".csv", ".json"),
+    "message": (".yaml", ".yml", ".json"),
+}
+_INPUTS = ("map", "samples", "scenarios", "urdf", "srdf", "scene", "request", "limits")
 _MUCH_REVERSING, _MANY_CUSPS = 0.1, 2  # a part of the length, and a count
 _CLOSE_MARGINS = 2
+_DT = 0.05
 
 
 def check_destinations(options: Namespace, *flags: str) -> None:
@@ -50,18 +56,45 @@ def check_step(options: Namespace, start: HostState, goals: Sequence[planning.Go
 
 
 def write_files(
-    options: Namespace, plans: list[planning.Plan], roadmap: planning.Roadmap | None
+    options: Namespace,
+    plans: list[planning.Plan],
+    roadmap: planning.Roadmap | None,
+    timed: planning.Timed | None,
 ) -> None:
     if roadmap is not None and options.graphml:
         export.roadmap_graphml(options.graphml, roadmap)
     if options.plot:
         from ._pictures import draw  # slow to import
 
-        draw(options.plot, plans, roadmap)
-    if options.path and Path(options.path).suffix.lower() == ".json":
+        draw(options.plot, plans, roadmap, timed)
+    dt = options.dt or _DT
+    if options.message and plans[0].solved:
+        _write_message(options.message, plans[0], timed, dt if timed else options.step)
+    if options.path and timed and _is_json(options.path):
+        export.timed_json(options.path, timed, dt, plans[0])
+    elif options.path and timed:
+        export.timed_csv(options.path, timed, dt)
+    elif options.path and _is_json(options.path):
         export.path_json(options.path, plans[0], options.step, details=options.details)
     elif options.path and plans[0].solved:
         export.path_csv(options.path, plans[0], options.step, details=options.details)
+
+
+def _is_json(name: str) -> bool:
+    return Path(name).suffix.lower() == ".json"
+
+
+def _write_message(
+    name: str, plan: planning.Plan, timed: planning.Timed | None, step: float
+) -> None:
+    if timed and not plan._question.check.positions:
+        message = export.joint_trajectory(timed, step)
+    else:
+        message = export.nav_path(timed or plan, step)
+    write_text(
+        name,
+        json.dumps(message) + "\n" if _is_json(name) else yaml.safe_dump(message, sort_keys=False),
+    )
 
 
 def summary(plan: planning.Plan) -> Json:
@@ -69,9 +102,11 @@ def summary(plan: planning.Plan) -> Json:
     return plan._summary() | ({"guarantee": claim} if claim else {})
 
 
-def plan_lines(options: Namespace, plan: planning.Plan) -> Iterator[str]:
+def plan_lines(
+    options: Namespace, plan: planning.Plan, timed: planning.Timed | None
+) -> Iterator[str]:
     if options.json:
-        yield json.dumps(summary(plan))
+        yield json.dumps(summary(plan) | ({"duration": float(timed.duration)} if timed else {}))
         return
     yield f"{plan.status}: {plan.message}"
     if not plan.solved:
@@ -79,6 +114,8 @@ def plan_lines(options: Namespace, plan: planning.Plan) -> Iterator[str]:
     if getattr(options, "certify", False):
         yield plan._proved_gap
     yield from _driving(plan)
+    if timed:
+        yield f"timed: {timed.duration:.4g} s from rest to rest"
     names = plan._question.check.axis_names
     widest = max(len(f"{number:.4f}") for number in plan.waypoints.ravel())
     width = max(10, widest, *map(len, names))

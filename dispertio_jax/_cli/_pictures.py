@@ -11,11 +11,20 @@ from dispertio_jax._core import replacing
 _MOST_PATHS = 20
 
 
-def draw(name: str, plans: list[planning.Plan], roadmap: planning.Roadmap | None) -> None:
-    figure, world = Figure(figsize=(7, 7), layout="constrained"), plans[0]._question.check.world
-    ax = plot.world(figure.add_subplot(projection="3d" if world.dim == 3 else None), world)
+def draw(
+    name: str,
+    plans: list[planning.Plan],
+    roadmap: planning.Roadmap | None,
+    timed: planning.Timed | None,
+) -> None:
+    figure = Figure(figsize=(12 if timed else 7, 7), layout="constrained")
+    left, world = figure.add_gridspec()[0], plans[0]._question.check.world
+    if timed:
+        left, right = figure.add_gridspec(1, 2, width_ratios=(7, 5))
+        plot.profiles(right.subgridspec(3, 1).subplots(sharex=True), timed)
+    ax = plot.world(figure.add_subplot(left, projection="3d" if world.dim == 3 else None), world)
     if len(plans) == 1:
-        _draw_one(ax, plans[0], roadmap)
+        _draw_one(ax, plans[0], roadmap, timed)
     else:
         solved = [plan for plan in plans if plan.solved]
         for plan in solved[:: 1 + len(solved) // _MOST_PATHS]:
@@ -25,13 +34,16 @@ def draw(name: str, plans: list[planning.Plan], roadmap: planning.Roadmap | None
         figure.savefig(file, format=Path(name).suffix[1:].lower(), dpi=130, bbox_inches="tight")
 
 
-def _draw_one(ax: Axes, plan: planning.Plan, roadmap: planning.Roadmap | None) -> None:
+def _draw_one(
+    ax: Axes, plan: planning.Plan, roadmap: planning.Roadmap | None, timed: planning.Timed | None
+) -> None:
     check = plan._question.check
     if roadmap is not None:
         plot.roadmap(ax, roadmap, edges=0 if plan.solved else 20_000)
     if plan.solved:
-        plot.path(ax, plan, robot=check.robot)
-        ax.set_title(f"solved: {plan.cost:.2f} {'m' if check.positions else 'rad'}")
+        plot.path(ax, plan, robot=check.robot, timed=timed)
+        seconds = f" in {timed.duration:.3g} s" if timed else ""
+        ax.set_title(f"solved: {plan.cost:.2f} {'m' if check.positions else 'rad'}{seconds}")
     else:
         plot.ends(ax, plan, robot=check.robot)
         ax.set_title(plan.status.replace("_", " "))

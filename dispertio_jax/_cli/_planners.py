@@ -12,6 +12,7 @@ from dispertio_jax._storage import load
 from dispertio_jax.planning._plans import Goals
 
 from ._cache import cached_samples
+from ._limits import limits_from
 from ._problem import costs_from
 
 _MOST_SAMPLES = 10**7
@@ -30,7 +31,7 @@ class ChosenPlanner:
         robot: planning.Robot,
     ) -> None:
         self._options, self.system, self.world, self.robot = options, system, world, robot
-        self._costs = costs_from(options)
+        self._costs, self.limits = costs_from(options), limits_from(options, system, robot)
         if getattr(options, "plain_query", False) and self._costs != planning.Costs():
             raise ValueError("--plain-query goes by length alone, so it takes no costs")
 

@@ -99,7 +99,9 @@ class Body(Frozen):
         for tree, root in zip(trees, layout.roots, strict=True):
             below = tree.nodes[:, 5:]
             tables.append(
-                xp.hstack([tree.nodes[:, :5], xp.where(below > 0, below + root // BRANCHES, 0)])
+                xp.hstack(
+                    [tree.nodes[:, :5], xp.where(below > 0, below + int(root) // BRANCHES, 0)]
+                )
             )
         nodes = xp.vstack(tables)
         levers = [_levers(linkage, frame, tree) for frame, tree in zip(frames, trees, strict=True)]

@@ -3,6 +3,7 @@
 from ._blame import why_invalid
 from ._check_motions import check_motions, check_wanted, keeps_limits, lanes_for, sides_clear
 from ._clearance import clearance
+from ._gaps import as_length
 from ._motion_check import MotionCheck, sound_batch, sweep_batch
 from ._setting import Keep, Setting, checked_parts, constraints_of, is_precise_enough, rounding
 from ._steering import (
@@ -25,6 +26,7 @@ __all__ = [
     "Motions",
     "Setting",
     "Stretches",
+    "as_length",
     "check_motions",
     "check_wanted",
     "checked_parts",

@@ -135,6 +135,12 @@ class MotionCheck(Steering):
         """A check that accepts whatever any check with this margin has accepted."""
         return self._with(floor=self.floor / 2, finest=self.floor / 4)
 
+    def steered_by(self, system: System) -> "MotionCheck":
+        """The same check of another system's motions among the same states."""
+        other = self._with(system=system)
+        other.system, other._system = system, other.setting.system
+        return other
+
     def counting(self) -> "MotionCheck":
         """The same check, which adds the motions that it is asked about to its `tally`."""
         other = copy.copy(self)

@@ -149,6 +149,15 @@ def _parts(system: System, rows: tuple[Steered, Array]) -> Parts:
     return jax.vmap(functools.partial(driven_parts, system))(*rows)
 
 
+@short_kernel
+def _signed_parts(system: System, rows: tuple[Steered, Array]) -> tuple[Array, Array]:
+    (lengths, gears, curvatures), flipped = jax.vmap(system.parts)(rows[0]), rows[1][:, None]
+    signed = lengths * jnp.where(jnp.isinf(curvatures), jnp.sign(curvatures), gears)
+    return jnp.where(flipped, -signed[:, ::-1], signed), jnp.where(
+        flipped, curvatures[:, ::-1], curvatures
+    )
+
+
 class Steering:
     """One system, in the precision that was set when this was made."""
 
@@ -178,6 +187,10 @@ class Steering:
 
     def parts(self, motions: Motions) -> Parts:
         return self._run(_parts, (motions.steered, motions.flipped))
+
+    def signed_parts(self, motions: Motions) -> tuple[np.ndarray, np.ndarray]:
+        """Lengths, however short, and curvatures. A spin to the right counts as in reverse."""
+        return self._run(_signed_parts, (motions.steered, motions.flipped))
 
     def states_along(self, motions: Motions, which: Indices, fractions: Values) -> HostStates:
         """The state at fractions[i] of motion which[i]."""

@@ -130,7 +130,8 @@ def _with_one_gear(
     optimal = links.motions
     zigzags = (optimal.turns > 1) & prices.has_spins
     most = jnp.minimum(
-        offer.most, prices.of_motions(optimal) + 2 * (prices.cusp + prices.turn * prices.has_spins)
+        offer.most,
+        prices.of_motions(optimal) + 2 * (prices.cusp + prices.turn * float(prices.has_spins)),
     )
     kinds = [links]
     for motions, differs in (

@@ -22,6 +22,15 @@ from dispertio_jax._core import (
 )
 from dispertio_jax.planning._collision import MotionCheck, Motions, why_invalid
 from dispertio_jax.planning._planar import lower_bound
+from dispertio_jax.planning._timing import (
+    AxisLimits,
+    Course,
+    Timed,
+    VehicleLimits,
+    require_fit,
+    timed_axes,
+    timed_vehicle,
+)
 from dispertio_jax.systems import Parts
 from dispertio_jax.systems._interface import host_box, wrapped
 
@@ -212,6 +221,26 @@ class Plan:
         excess = self.cost / self.lower_bound - 1 if self.lower_bound > 0 else 0.0
         return f"at most {math.ceil(1000 * excess) / 10:g}% longer than the shortest possible"
 
+    def timed(self, limits: AxisLimits | VehicleLimits) -> Timed:
+        """A smooth motion along the path, from rest to rest, that is itself proved clear.
+
+        It keeps the limits at all times, and the plan's constraints, via points and goal. Cars and
+        differential drives take `VehicleLimits`, and all others `AxisLimits`.
+        """
+        if not self.solved:
+            raise ValueError(f"the plan has no path: {self._outcome}")
+        check = self._question.check
+        require_fit(limits, check.system, check.axis_names)
+        waypoints = self.waypoints
+        if not check.robot._unwraps:
+            waypoints = _unwrapped(check, self._wrapped, self._wrapped[0], self._motions)
+        course = Course(check, waypoints, self._motions, self._vias, self._question.costs.keep_away)
+        return (
+            timed_vehicle(course, limits)
+            if isinstance(limits, VehicleLimits)
+            else timed_axes(course, limits)
+        )
+
     def states(self, step: float) -> Trajectory:
         """States at most `step` apart along the path, every waypoint and cusp among them."""
         return self._sampled(step)[0]
@@ -277,13 +306,18 @@ def success(
     check, waypoints = question.check, states
     motions = check.steer(states[:-1], states[1:])
     if check.robot._unwraps and question.given_start is not None:
-        rounded = states.astype(check.dtype)
-        turns = whole_turns(check.system, question.given_start, rounded, motions.flipped)
-        lower, upper = host_box(check.system)
-        waypoints = states + np.round(turns / (upper - lower)) * (upper - lower)
-        waypoints[0] = question.given_start
+        waypoints = _unwrapped(check, states, question.given_start, motions)
     cost = float(motions.length.sum(dtype=float))
     return Plan(Status.SOLVED, cost, waypoints, claim, added, question, states)
+
+
+def _unwrapped(
+    check: MotionCheck, states: HostStates, start: HostState, motions: Motions
+) -> HostStates:
+    """From this start on, with no jump."""
+    turns = whole_turns(check.system, start, states.astype(check.dtype), motions.flipped)
+    lower, upper = host_box(check.system)
+    return np.vstack([start, (states + np.round(turns / (upper - lower)) * (upper - lower))[1:]])
 
 
 def _steps(parts: Parts, step: float) -> tuple[Values, Values, Values]:

@@ -42,7 +42,7 @@ IMPROVE = (
 )
 
 
-@checks.concrete("use planning.find_route")
+@checks.concrete("use planning.find_route, or planning.route on a skeleton")
 def find_path(
     system: System,
     world: World,

@@ -55,9 +55,13 @@ def _at(rows: HostStates, pose: np.ndarray) -> HostStates:
 
 
 def _fitted(overshoot: float, sides: HostState) -> float:
-    """Gaps between small parts are small too. A thin shape is judged by its breadth."""
+    """Gaps between small parts are small too. A thin shape is judged by its breadth.
+
+    Who asks for more than the default wants few spheres, and gets that much for every shape.
+    """
     size = np.cbrt(np.maximum(sides, np.median(sides) / 2).prod())
-    return overshoot * float(np.clip(size / _LARGE, _LEAST_SHARE, 1))
+    fitted = OVERSHOOT * float(np.clip(size / _LARGE, _LEAST_SHARE, 1))
+    return overshoot if overshoot > OVERSHOOT else min(overshoot, fitted)
 
 
 def _cover(solid: Triangles | Scene, overshoot: float) -> HostStates:

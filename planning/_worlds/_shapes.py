@@ -99,9 +99,9 @@ class ShapeWorld(BoxedWorld):
         sizes = np.array([len(corners) for corners in self.polygons], int)
         owners, ranks = ragged(sizes)
         firsts = np.arange(len(owners)) - ranks
-        starts = xp.concatenate([np.zeros((0, 2)), *self.polygons])
+        starts = xp.concatenate(self.polygons or [np.zeros((0, 2))])
         ends = starts[firsts + (ranks + 1) % sizes[owners]]
-        swept = xp.cumsum(xp.append(0.0, side_of(starts[firsts].T, starts.T, ends.T)))
+        swept = xp.cumsum(xp.pad(side_of(starts[firsts].T, starts.T, ends.T), (1, 0)))
         anticlockwise = swept[firsts + sizes[owners]] >= swept[firsts]
         return xp.where(
             anticlockwise[:, None], xp.hstack([starts, ends]), xp.hstack([ends, starts])

@@ -1,6 +1,6 @@
 """What a system is, and the laws that it must keep."""
 
-from ._box import confine, contains, host_box, spread_states, wrapped
+from ._box import confine, contains, host_box, spread_states, unwrapped, wrapped
 from ._constraint import Constraint, WithinBounds
 from ._forwards import forwards_only
 from ._laws import Violation, check_system, worst_cases
@@ -46,6 +46,7 @@ __all__ = [
     "require_symmetry",
     "require_system",
     "spread_states",
+    "unwrapped",
     "worst_cases",
     "wrapped",
 ]

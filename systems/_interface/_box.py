@@ -36,3 +36,10 @@ def confine(system: System, states: np.ndarray) -> np.ndarray:
 def spread_states(system: System, first: int, count: int) -> np.ndarray:
     lower, upper = host_box(system)
     return lower + spread_points(first, count, system.dim) * (upper - lower)
+
+
+def unwrapped(system: System, states: np.ndarray) -> np.ndarray:
+    """Rows in order, each the short way round from the one before."""
+    lower, upper = host_box(system)
+    jumps = np.round(np.diff(states, axis=0, prepend=states[:1]) / (upper - lower))
+    return states - jumps.cumsum(axis=0) * (upper - lower) * system.wraps

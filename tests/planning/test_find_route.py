@@ -19,7 +19,7 @@ ENDS = (0.05, 0.05), (0.95, 0.95)
 def clutter(seed):
     random = np.random.default_rng(seed)
     discs = random.uniform((0.2, 0.2, 0.03), (0.8, 0.8, 0.1), (seed + 1, 3))
-    triangles = random.uniform(0.2, 0.7, (seed % 3, 1, 2)) + [(0, 0), (0.2, 0), (0, 0.15)]
+    triangles = random.uniform(0.2, 0.7, (seed % 3, 1, 2)) + np.array([(0, 0), (0.2, 0), (0, 0.15)])
     return planning.ShapeWorld((0, 0), (1, 1), [(0.5, 0.5, 0.1), *discs], triangles)
 
 
@@ -40,8 +40,10 @@ def test_a_batch_of_worlds_with_bad_queries_among_them():
     for world, cost, path in zip(
         worlds[:5], found.cost, jax.vmap(lambda r: r.at(TIMES))(found), strict=False
     ):
-        line = shapely.LineString(path)
-        assert not line.intersects(forbidden(world)) and line.length == pytest.approx(cost, 1e-3)
+        line = shapely.LineString(np.asarray(path))
+        assert not line.intersects(forbidden(world)) and line.length == pytest.approx(
+            float(cost), 1e-3
+        )
         assert cost < 1.1 * planning.find_path(SQUARE, world, *ENDS).cost
     assert "callback" not in routes.lower(planning.stack(worlds), starts, goals).as_text()
 

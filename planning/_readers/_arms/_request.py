@@ -31,6 +31,8 @@ class Request(NamedTuple):
     start: RobotState
     goals: list[dict[str, JointRange]]
     group: str
+    scaling: tuple[float, float]  # of speeds and accelerations; zero for none given
+    tool_speed: float  # zero for no limit
 
 
 def read_request(path: PathLike, frames: Mapping[str, Place] | None = None) -> Request:
@@ -48,7 +50,19 @@ def read_request(path: PathLike, frames: Mapping[str, Place] | None = None) -> R
                     raise entry.error(f"along the path cannot be kept; remove {key}")
         goals = [_goal(entry) for entry in request.only(_REQUEST)["goal_constraints"].items()]
         start = read_state(request["start_state"], frames or {})
-        return Request(start, goals, request["group_name"].text(""))
+        speed, acceleration = (
+            scaling_factor(request[f"max_{x}_scaling_factor"]) for x in ("velocity", "acceleration")
+        )
+        tool_speed = request["max_cartesian_speed"].number(0.0)
+        return Request(
+            start, goals, request["group_name"].text(""), (speed, acceleration), tool_speed
+        )
+
+
+def scaling_factor(entry: Entry) -> float:
+    if not 0 <= (factor := entry.number(0.0)) <= 1:
+        raise entry.error(f"must be from 0 to 1, not {factor:g}")
+    return factor
 
 
 def _unwrapped(message: Entry) -> Entry:

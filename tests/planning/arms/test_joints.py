@@ -91,7 +91,9 @@ def test_holding_joints_lets_no_more_links_touch(file):
     assert not planning.find_path(part.system, nothing, (0,), (2.4,), part, budget=64).solved
     folded = part.with_held({"elbow": 2.8, "wrist": 1.0})
     assert "hand is" in planning.find_path(part.system, nothing, (0,), (0.1,), folded).message
-    free = planning.load_urdf(urdf, hold=part.held, may_touch=[("hand", "torso")])
+    free = planning.load_urdf(
+        urdf, hold=part.held, may_touch=[("hand", "torso"), ("fore", "torso")]
+    )
     assert planning.find_path(part.system, nothing, (0,), (2.4,), free).solved
 
 

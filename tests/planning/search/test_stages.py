@@ -99,7 +99,9 @@ def test_via_points_are_passed_in_order_with_the_best_headings(system):
     layers = [[start], *([(*xy, heading) for heading in headings] for xy in places), [goal]]
     for tails, heads in itertools.pairwise(layers):
         pairs = np.array(list(itertools.product(tails, heads)))
-        lengths = systems.distances(system, pairs[:, 0], pairs[:, 1]).reshape(len(tails), -1)
+        lengths = np.reshape(
+            np.asarray(systems.distances(system, pairs[:, 0], pairs[:, 1])), (len(tails), -1)
+        )
         totals = (totals[:, None] + lengths).min(axis=0)
     assert plan.cost == pytest.approx(totals[0], 0.01)
 
@@ -127,7 +129,7 @@ def states_of(goal, system, count, random):
 def test_near_a_goal_set_no_state_of_it_is_much_cheaper(system):
     random, start = np.random.default_rng(0), np.array([25, 25, 0.0])
     for _ in range(15):
-        middle = start[:2] + (random.uniform(-0.5, 3), random.normal(0, 0.6))
+        middle = 25 + random.uniform(-0.5, 3), random.normal(25, 0.6)
         goal = planning.Goal(middle, 1.25, random.normal(0, 0.35), 0.25)
         inside = states_of(goal, system, 20_000, random)
         best = systems.distances(system, np.broadcast_to(start, inside.shape), inside).min()

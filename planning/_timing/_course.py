@@ -1,0 +1,176 @@
+"""The path that is to be timed, and the proof that a timed curve near it is clear.
+
+A short stretch of polynomial lies within the hull of its Bezier points, and so within a tube around
+its chord. The motion check takes the chord, with the robot grown by what the tube can move it.
+"""
+
+import functools
+import math
+from collections.abc import Callable, Sequence
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jaxtyping import Float
+
+from dispertio_jax._core import (
+    Flags,
+    HostStates,
+    Indices,
+    State,
+    States,
+    Values,
+    map_rows,
+    overrides,
+    ragged,
+    short_kernel,
+    take_rows,
+)
+from dispertio_jax.planning._collision import BATCH, MotionCheck, Motions, Setting, as_length
+from dispertio_jax.planning._robots import Robot
+from dispertio_jax.systems import Euclidean
+from dispertio_jax.systems._interface import wrapped
+
+from ._timed import TERMS
+
+_FINE_TUBE, _MOST_PARTS = 1 / 32, 64  # of the margin; for a span that fails as a whole
+_ROOM_KEPT, _GAP_TOLERANCE = 0.95, 1 / 64  # of the plan's own room; of keep_away
+_MOST_STRETCHES = 4096
+_CHOOSE = np.array([[math.comb(n, k) for k in range(TERMS)] for n in range(TERMS)], float)
+_TO_BEZIER = _CHOOSE / _CHOOSE[-1]
+
+
+class Course:
+    """`waypoints` do not jump on the axes that wrap. `vias` must be passed exactly."""
+
+    def __init__(
+        self,
+        check: MotionCheck,
+        waypoints: HostStates,
+        motions: Motions,
+        vias: Sequence[int],
+        keep_away: float,
+    ) -> None:
+        self.check, self.waypoints, self.motions, self.vias, self.keep_away = (
+            check,
+            waypoints,
+            motions,
+            tuple(vias),
+            keep_away,
+        )
+
+    @functools.cached_property
+    def chords(self) -> MotionCheck:
+        """For straight motions. It accepts whatever the plan's own check has."""
+        check = self.check.for_checked_motions()
+        check = check.exact_to(self.keep_away) if self.keep_away else check
+        return (
+            check
+            if check.system.straight
+            else check.steered_by(Euclidean(*check.system.box, check.system.wraps))
+        )
+
+    def room_at(self, states: HostStates) -> Values:
+        """The gap that the plan keeps near each, up to `keep_away`."""
+        if not self.keep_away:
+            return np.zeros(len(states))
+        nearest, gaps = self._rooms
+        return gaps[nearest(self._places(states))].min(axis=1)
+
+    def _places(self, states: HostStates) -> HostStates:
+        """Where the robot is, whichever way it faces; or for an arm its joints."""
+        system, axes = self.check.system, list(self.check.positions)
+        return wrapped(system, states)[:, axes or slice(None)]
+
+    @functools.cached_property
+    def _rooms(self) -> tuple[Callable[[HostStates], Indices], Values]:
+        from scipy.spatial import KDTree  # slow to import
+
+        lengths = np.asarray(self.motions.length, float)
+        step = max(self.keep_away / 2, lengths.sum() / _MOST_STRETCHES)
+        counts = np.maximum(np.ceil(lengths / step), 1).astype(int)
+        which, rank = ragged(counts)
+        begin, end = rank / counts[which], (rank + 1) / counts[which]
+        check, tolerance = self.check.exact_to(self.keep_away), _GAP_TOLERANCE * self.keep_away
+        gaps = check.least_gaps(
+            take_rows(self.motions, which), begin, end, self.keep_away, tolerance
+        )
+        tree = KDTree(self._places(check.states_along(self.motions, which, (begin + end) / 2)))
+        return lambda places: tree.query(places, list(range(1, min(3, len(gaps)) + 1)))[1], gaps
+
+    def admits(self, terms: Float[np.ndarray, "spans 6 dim"]) -> Flags:
+        """Which spans are clear, keep the constraints, and keep the plan's room."""
+        is_clear, tubes = self._admitted(terms)
+        failed = np.flatnonzero(~is_clear & (tubes > _FINE_TUBE * self.check.margin))
+        if len(failed):  # A tube's width falls with the square of its length.
+            counts = np.minimum(
+                np.ceil(np.sqrt(tubes[failed] / (_FINE_TUBE * self.check.margin))), _MOST_PARTS
+            ).astype(int)
+            which, rank = ragged(counts)
+            parts = _parts(terms[failed[which]], rank / counts[which], 1 / counts[which])
+            is_clear[failed] = np.bincount(which, ~self._admitted(parts)[0]) == 0
+        return is_clear
+
+    def _admitted(self, terms: np.ndarray) -> tuple[Flags, Values]:
+        check, first = self.chords, terms[:, 0]
+        points = _TO_BEZIER[:, 1:] @ terms[:, 1:]  # from the first
+        chords = points[:, -1:]
+        shares = (points * chords).sum(axis=2) / np.maximum((chords**2).sum(axis=2), 1e-300)
+        strays = abs(points - np.clip(shares, 0, 1)[:, :, None] * chords).max(axis=1)
+        a, b = wrapped(check.system, first), wrapped(check.system, first + chords[:, 0])
+        with check.precision():
+            rows = (x.astype(check.dtype) for x in (a, b, strays))
+            to_body, tubes = map_rows(_tubes, check.setting, tuple(rows), BATCH).T.astype(float)
+        motions = check.steer(a, b)
+        is_clear = check.clear(motions, tubes)
+        if self.keep_away and len(passed := np.flatnonzero(is_clear)):
+            tolerance = _GAP_TOLERANCE * self.keep_away
+            gaps = check.least_gaps(take_rows(motions, passed), 0, 1, self.keep_away, tolerance)
+            wanted = np.minimum(self.room_at(a[passed]), self.room_at(b[passed]))
+            is_clear[passed] = gaps - to_body[passed] >= _ROOM_KEPT * wanted - tolerance
+        return is_clear, tubes
+
+
+def bezier_points(terms: np.ndarray) -> np.ndarray:
+    return _TO_BEZIER @ terms
+
+
+def _parts(terms: np.ndarray, begin: Values, width: Values) -> np.ndarray:
+    """The polynomials of a stretch of each span."""
+    power, part = np.indices((TERMS, TERMS))
+    shift = (
+        _CHOOSE * begin[:, None, None] ** np.maximum(power - part, 0) * width[:, None, None] ** part
+    )
+    return shift.transpose(0, 2, 1) @ terms
+
+
+@short_kernel
+def _tubes(setting: Setting, rows: tuple[States, States, States]) -> Array:
+    """How much the body's gaps can differ from those on a chord; and any gap, as a length."""
+    system, robot = setting.system, setting.robot
+
+    def for_one_axis(state: State, step: State) -> Array:
+        motion = system.steer(state - step, state + step)
+        speeds = [jnp.max(robot.speeds(system, motion, setting.dim))]
+        if (
+            overrides(robot, Robot, "self_speeds")
+            and jax.eval_shape(robot.self_gaps, state) is not None
+        ):
+            speeds.append(jnp.max(robot.self_speeds(system, motion)))
+        others = (
+            as_length(setting, one, jnp.max(jnp.asarray(one.speeds(system, motion), state.dtype)))
+            for one in setting.constraints
+        )
+        to_body = jnp.max(jnp.stack(speeds)).astype(state.dtype)
+        return jnp.stack([to_body, functools.reduce(jnp.maximum, others, to_body)])
+
+    def for_one_chord(a: State, b: State, stray: State) -> Array:
+        """A step that is too short would be lost in rounding, and bounds grow in proportion."""
+        steps = jnp.maximum(stray, 1e-4 * jnp.asarray(system.box[1] - system.box[0], a.dtype))
+        by_end = jax.vmap(jax.vmap(for_one_axis, (None, 0)), (0, None))(
+            jnp.stack([a, b]), jnp.diag(steps)
+        )
+        return (by_end.max(axis=0) * (stray / steps)[:, None]).sum(axis=0) * (1.01 / 2)
+
+    return jax.vmap(for_one_chord)(*rows)

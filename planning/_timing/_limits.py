@@ -1,0 +1,90 @@
+"""How fast a robot may move."""
+
+import dataclasses
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TypeAlias
+
+import numpy as np
+from jaxtyping import Float
+
+from dispertio_jax._core import Numbers, checks
+
+
+@dataclass(frozen=True, eq=False)
+class AxisLimits:
+    """For arms and holonomic robots: one number for every axis, or one for each.
+
+    Attributes:
+        speed: in radians or metres a second.
+        acceleration: the same, a second squared.
+        jerk: a second cubed; None for no limit.
+    """
+
+    speed: Numbers
+    acceleration: Numbers
+    jerk: Numbers | None = None
+
+    def __post_init__(self) -> None:
+        for name in ("speed", "acceleration", "jerk")[: 2 + (self.jerk is not None)]:
+            if getattr(self, name) is None:
+                raise ValueError(f"{name} is missing: give one number, or one for each axis")
+            values = checks.untraced(name, checks.finite(name, getattr(self, name)))
+            if values.ndim > 1 or not values.size or (values <= 0).any():
+                raise ValueError(
+                    f"{name} must be positive, one number or one an axis, got {values}"
+                )
+            vars(self)[name] = values
+
+    def _by_axis(self, names: Sequence[str]) -> Float[np.ndarray, "3 dim"]:
+        given = {
+            "speed": self.speed,
+            "acceleration": self.acceleration,
+            "jerk": np.inf if self.jerk is None else self.jerk,
+        }
+        for name, values in given.items():
+            if np.shape(values) not in ((), (len(names),)):
+                raise ValueError(
+                    f"{name} has {np.size(values)} numbers, but the robot has "
+                    f"{len(names)} axes: {', '.join(names)}"
+                )
+        return np.array([np.broadcast_to(values, len(names)) for values in given.values()])
+
+
+@dataclass(frozen=True)
+class VehicleLimits:
+    """For cars and differential drives, in metres, radians and seconds. None means no limit.
+
+    Attributes:
+        speed: forwards.
+        acceleration: along the way, in braking too.
+        reverse_speed: by default `speed`.
+        sideways_acceleration: speed times the rate of turning.
+        turn_rate: of the heading. A differential drive needs it.
+        turn_acceleration: of the heading. A differential drive needs it too.
+        wheelbase: of a car. It makes the steering an angle; without it, that is the curvature.
+        steering_rate: of that angle. By default full lock takes a tenth as long as full speed.
+    """
+
+    speed: float
+    acceleration: float
+    _: dataclasses.KW_ONLY
+    reverse_speed: float | None = None
+    sideways_acceleration: float | None = None
+    turn_rate: float | None = None
+    turn_acceleration: float | None = None
+    wheelbase: float | None = None
+    steering_rate: float | None = None
+
+    def __post_init__(self) -> None:
+        for name, value in vars(self).items():
+            if value is None and name in ("speed", "acceleration"):
+                raise ValueError(f"{name} is missing: give it in metres and seconds")
+            vars(self)[name] = None if value is None else checks.host_number(name, value)
+        if self.steering_rate and not self.wheelbase:
+            raise ValueError(
+                "steering_rate needs the wheelbase too, which turns a curvature into an angle"
+            )
+
+
+Limits: TypeAlias = AxisLimits | VehicleLimits

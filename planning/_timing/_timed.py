@@ -1,0 +1,187 @@
+"""A motion in time, as a pytree."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Float
+
+from dispertio_jax._core import (
+    AnyArray,
+    AnyRows,
+    AnyScalar,
+    AnyVector,
+    Frozen,
+    HostStates,
+    Numbers,
+    Values,
+    array_module,
+    brief,
+    checks,
+    join_rows,
+    padded,
+    room_for,
+    static,
+    take_rows,
+)
+from dispertio_jax.planning._collision import MotionCheck
+from dispertio_jax.systems._interface import host_box
+
+TERMS = 6  # of each span's polynomial
+_LEAST_SPANS, _MOST_SAMPLES = 256, 10**7
+
+
+class Spans(NamedTuple):
+    """Polynomials in the share of each span that has passed. Angles are not wrapped."""
+
+    durations: Values
+    terms: Float[np.ndarray, "spans 6 axes"]
+
+
+class Samples(NamedTuple):
+    """A row for each time. `rates` and `accelerations` are those of the states' axes.
+
+    `steering` is None unless the robot is a car; see `VehicleLimits.wheelbase`.
+    """
+
+    times: Values
+    states: HostStates
+    rates: HostStates
+    accelerations: HostStates
+    steering: Values | None
+
+
+class Timed(Frozen):
+    """A smooth motion from rest to rest, from `Plan.timed`. Before and after, it stands."""
+
+    _knots: Float[AnyArray, " spans+1"]  # the last again, to fill the shape
+    _terms: Float[AnyArray, "spans 6 channels"]  # the axes, and perhaps the steering
+    _lower: AnyVector
+    _periods: AnyVector  # zero for an axis that is not wrapped
+    axis_names: tuple[str, ...] = static()
+    _steering_name: str = static()  # "" for none
+    _is_a_vehicle: bool = static()
+
+    @staticmethod
+    def _of(
+        spans: Spans, check: MotionCheck, steering_name: str = "", is_a_vehicle: bool = False
+    ) -> "Timed":
+        lower, upper = host_box(check.system)
+        periods = (upper - lower) * check.system.wraps * (not check.robot._unwraps)
+        return Timed(*_tables(spans), lower, periods, check.axis_names, steering_name, is_a_vehicle)
+
+    @property
+    def duration(self) -> AnyScalar:
+        """In seconds."""
+        return self._knots.T[-1]
+
+    def at(self, seconds: Numbers) -> Float[AnyArray, "*seconds dim"]:
+        """The state at each time. It works under `jit`, `vmap` and `grad`."""
+        if self._knots.ndim != 1:
+            raise ValueError("this is a batch of motions; use jax.vmap(lambda m: m.at(t))(motions)")
+        times = checks.finite("seconds", seconds)
+        return self._wrapped(self._derivative(times.ravel(), 0)).reshape(
+            *times.shape, len(self.axis_names)
+        )
+
+    def sample(self, dt: float) -> Samples:
+        """Every `dt` seconds from zero, and at the end; in NumPy."""
+        dt, duration = (
+            checks.host_number("dt", dt),
+            float(checks.untraced("the motion", self.duration)),
+        )
+        if duration / dt > _MOST_SAMPLES:
+            raise ValueError(f"dt {dt:g} would give more than {_MOST_SAMPLES:,} samples")
+        times = np.append(np.arange(math.ceil(duration / dt - 1e-6)) * dt, duration)
+        values, rates, accelerations = (
+            np.asarray(self._derivative(times, order)) for order in range(3)
+        )
+        dim = len(self.axis_names)
+        steering = values[:, dim] if self._steering_name else None
+        return Samples(
+            times,
+            np.asarray(self._wrapped(values)),
+            rates[:, :dim],
+            accelerations[:, :dim],
+            steering,
+        )
+
+    def then(self, other: "Timed") -> "Timed":
+        """This motion and then another, which must begin where this one ends."""
+        if (
+            checks.instance("other", other, Timed).axis_names != self.axis_names
+            or other._steering_name != self._steering_name
+        ):
+            raise ValueError(
+                f"the motions are of different robots: {self.axis_names} and {other.axis_names}"
+            )
+        first, second, dim = self._spans, other._spans, len(self.axis_names)
+        jump, periods = (
+            second.terms[0, 0, :dim] - first.terms[-1, :, :dim].sum(axis=0),
+            np.asarray(self._periods),
+        )
+        turns = periods * np.round(jump / np.where(periods > 0, periods, 1))
+        if abs(jump - turns).max() > 1e-5:
+            axis = abs(jump - turns).argmax()
+            raise ValueError(
+                f"the second motion begins {abs(jump - turns)[axis]:.3g} from where the "
+                f"first ends, in {self.axis_names[axis]}"
+            )
+        second.terms[:, 0, :dim] -= turns
+        knots, terms = _tables(join_rows(first, second))
+        return self._with(_knots=knots, _terms=terms)
+
+    def _profiles(self, samples: Samples) -> dict[str, Values]:
+        """What its drives do, by name."""
+        if not self._is_a_vehicle:
+            kinds = {"speed": samples.rates, "acceleration": samples.accelerations}
+            return {
+                f"{name}_{kind}": rows[:, axis]
+                for kind, rows in kinds.items()
+                for axis, name in enumerate(self.axis_names)
+            }
+        velocity, push = (
+            rows[:, :2] @ (1, 1j) * np.exp(-1j * samples.states[:, 2]) for rows in samples[2:4]
+        )
+        profiles = {"speed": velocity.real, "turn_rate": samples.rates[:, 2]}
+        profiles |= {"acceleration": push.real, "sideways_acceleration": push.imag}
+        return (
+            profiles
+            if samples.steering is None
+            else profiles | {self._steering_name: samples.steering}
+        )
+
+    @property
+    def _spans(self) -> Spans:
+        durations = np.diff(np.asarray(self._knots, float))
+        count = max(np.count_nonzero(durations), 1)
+        return Spans(durations[:count], np.array(self._terms[:count], float))
+
+    def _derivative(self, times: AnyArray, order: int) -> AnyRows:
+        xp = array_module((self, times))
+        knots, terms = xp.asarray(self._knots, float), xp.asarray(self._terms, float)
+        times = xp.clip(times, 0, knots[-1])
+        span = xp.maximum(xp.searchsorted(knots, times) - 1, 0)
+        duration = (knots[span + 1] - knots[span])[:, None]
+        duration = xp.where(duration > 0, duration, 1)
+        share, total = (times - knots[span])[:, None] / duration, 0.0
+        for power in range(TERMS - 1, order - 1, -1):
+            total = total * share + math.perm(power, order) * terms[span, power]
+        return total / duration**order
+
+    def _wrapped(self, values: AnyRows) -> AnyRows:
+        xp, states = array_module((self, values)), values[:, : len(self.axis_names)]
+        lower, periods = (xp.asarray(x, states.dtype)[None] for x in (self._lower, self._periods))
+        return states - periods * xp.floor((states - lower) / xp.where(periods > 0, periods, 1))
+
+    def __repr__(self) -> str:
+        return f"Timed({brief(self.duration)} s, {len(self.axis_names)} axes)"
+
+
+def _tables(spans: Spans) -> tuple[Values, np.ndarray]:
+    """Padded, so that most motions share compiled code."""
+    durations, terms = (
+        take_rows(spans, np.flatnonzero(spans.durations)) if spans.durations.any() else spans
+    )
+    size = room_for(len(durations), _LEAST_SPANS)
+    return padded(np.append(0, durations.cumsum()), size + 1), padded(terms, size)

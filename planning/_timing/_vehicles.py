@@ -1,0 +1,107 @@
+"""Timing for cars and differential drives: optimise, prove it clear, and stop where that fails."""
+
+import itertools
+from collections.abc import Sequence
+
+import numpy as np
+
+from dispertio_jax._core import HostStates, Values, overrides
+from dispertio_jax.systems._interface import System, has_heading
+
+from ._course import Course
+from ._drive import Drive, Model, defects, joined, spans_of, within_limits
+from ._limits import AxisLimits, Limits, VehicleLimits
+from ._obstacles import Obstacles
+from ._optimiser import Optimiser
+from ._stops import Piece, pieces_of, steering_of, with_stops
+from ._timed import TERMS, Spans, Timed
+
+_RETRIES = 2  # with more room where the check failed
+_LARGEST_DEFECT = 1e-6  # of a step's length
+
+
+def is_a_vehicle(system: System) -> bool:
+    """Whether it drives arcs, straights and spins, and says which."""
+    return has_heading(system) and len(system.controls()) > 0 and overrides(system, System, "parts")
+
+
+def require_fit(limits: Limits, system: System, axis_names: Sequence[str]) -> None:
+    wanted: type = VehicleLimits if is_a_vehicle(system) else AxisLimits
+    if not isinstance(limits, wanted):
+        error = ValueError if isinstance(limits, AxisLimits | VehicleLimits) else TypeError
+        raise error(
+            f"the limits of a {type(system).__name__} must be {wanted.__name__}, got {type(limits).__name__}"
+        )
+    if isinstance(limits, VehicleLimits):
+        Model.of(system, limits)
+    else:
+        limits._by_axis(axis_names)
+
+
+def timed_vehicle(course: Course, limits: VehicleLimits) -> Timed:
+    model, pieces = Model.of(course.check.system, limits), pieces_of(course)
+    if pieces:
+        spans = _in_the_world(course, model, _Smoother(course, model).drive(pieces, (0.0, 0.0)))
+    else:
+        spans = Spans(
+            np.zeros(1), np.pad(course.waypoints[None, :1], ((0, 0), (0, TERMS - 1), (0, 1)))
+        )
+    steering_name = ("steering" if model.wheelbase else "curvature") * model.is_a_car
+    return Timed._of(spans, course.check, steering_name, is_a_vehicle=True)
+
+
+def _in_the_world(course: Course, model: Model, drive: Drive) -> Spans:
+    spans = spans_of(model, drive)
+    spans.terms[:, 0, :2] += course.waypoints[0, :2]
+    return spans
+
+
+class _Smoother:
+    def __init__(self, course: Course, model: Model) -> None:
+        self._course, self._model, self._obstacles = course, model, Obstacles(course)
+        self._optimiser = Optimiser(course, model, self._obstacles)
+
+    def drive(self, pieces: Sequence[Piece], steering: tuple[float, float]) -> Drive:
+        """From rest to rest, and from one steering to another."""
+        model = self._model
+        sure = within_limits(model, with_stops(model, pieces, steering, self._obstacles.step))
+        if len(pieces) == 1:  # It is an optimal motion, which leaves nothing to gain.
+            return sure
+        smooth, faults = self._proved(self._optimiser.quicker(sure))
+        if not faults.any():
+            return min(sure, within_limits(model, smooth), key=lambda drive: drive.steps.sum())
+        cuts = self._joints_near(pieces, smooth.nodes[:-1][faults >= faults.max() / 2, :3])
+        between = (
+            (steering_of(model, pieces[cut - 1]) + steering_of(model, pieces[cut])) / 2
+            for cut in cuts
+        )
+        parts = zip(
+            itertools.pairwise([0, *cuts, len(pieces)]),
+            itertools.pairwise([steering[0], *between, steering[1]]),
+            strict=True,
+        )
+        return joined([self.drive(pieces[first:last], ends) for (first, last), ends in parts])
+
+    def _joints_near(self, pieces: Sequence[Piece], poses: HostStates) -> list[int]:
+        """The pieces before which to stop: for each pose, the one that begins nearest."""
+        offsets = np.array([piece.first for piece in pieces[1:]]) - poses[:, None]
+        apart = np.linalg.norm(
+            offsets * (1, 1, max(self._obstacles.size, self._obstacles.step)), axis=2
+        )
+        return (1 + np.unique(apart.argmin(axis=1))).tolist()
+
+    def _proved(self, drive: Drive) -> tuple[Drive, Values]:
+        """With a positive number for each step that is not clear, or not exact."""
+        extra = np.zeros(len(drive.steps))
+        for retry in itertools.count():
+            misses = abs(defects(self._model, drive.rows)).max(axis=0) / self._obstacles.step
+            if not misses.max() < _LARGEST_DEFECT:
+                return drive, np.nan_to_num(misses, nan=1.0)
+            is_blocked = ~self._course.admits(
+                _in_the_world(self._course, self._model, drive).terms[:, :, :3]
+            )
+            if not is_blocked.any() or retry == _RETRIES:
+                break
+            extra += np.convolve(is_blocked, (0.5, 1, 0.5))[1:-1].clip(0, 1) * 0.5 * 2**retry
+            drive = self._optimiser.with_more_room(drive, extra)
+        return drive, is_blocked * (1 + extra)
