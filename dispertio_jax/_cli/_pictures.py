@@ -20,8 +20,10 @@ def draw(
     figure = Figure(figsize=(12 if timed else 7, 7), layout="constrained")
     left, world = figure.add_gridspec()[0], plans[0]._question.check.world
     if timed:
-        left, right = figure.add_gridspec(1, 2, width_ratios=(7, 5))
-        plot.profiles(right.subgridspec(3, 1).subplots(sharex=True), timed)
+        halves = figure.add_gridspec(1, 2, width_ratios=(7, 5))
+        left = halves[0]
+        rows = halves[1].subgridspec(3, 1)
+        plot.profiles([figure.add_subplot(rows[row]) for row in range(3)], timed)
     ax = plot.world(figure.add_subplot(left, projection="3d" if world.dim == 3 else None), world)
     if len(plans) == 1:
         _draw_one(ax, plans[0], roadmap, timed)

@@ -201,6 +201,10 @@ class Arm(Robot):
             self._body.layout.tile_pairs.ravel()
         ]
 
+    def _fastest(self, system: System, state: State, motion: Tree, dim: int) -> Array:
+        levers = jnp.vstack([self._body.levers, self._body.pair_levers]).max(axis=0, keepdims=True)
+        return self._speeds(levers, system, motion)[0]
+
     def _speeds(self, levers: AnyRows, system: System, motion: Tree) -> Array:
         first = self._linkage.amounts(motion.start)
         rates = self._linkage.amounts(system.difference(motion.start, motion.goal))

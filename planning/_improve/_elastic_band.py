@@ -204,7 +204,7 @@ def _bands(
         _KEPT, -1
     )
     rows = jnp.hstack([jnp.full((_KEPT, 1), first), inner, jnp.full((_KEPT, 1), last)])
-    one, other = np.indices((_KEPT, _KEPT)).reshape(2, -1)
+    one, other = np.indices((_KEPT, _KEPT), np.int32).reshape(2, -1)
     most = jnp.repeat(jnp.where(np.maximum(one, other) < found.clear, jnp.inf, -1), _MOTIONS)
     states = jnp.asarray(problem.metric.confined(found.kept[:, 1:-1].reshape(inner.size, -1)))
     return Offer(

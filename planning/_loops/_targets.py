@@ -17,7 +17,7 @@ from ._problem import Problem
 TARGETS = 16  # in each round
 _LEAST_SHARE = 1 / 8  # of the targets; the smaller tree is the one that is stuck, and gets more
 _NEAREST, _FARTHEST = 0.03, 0.4  # how far "near" is, as a part of the space's extent
-_RANGE = 0.15  # of the extent: the longest straight move
+_RANGE = 0.15  # of the extent: an arm's longest move
 _SHIFT, _LONGEST_SHIFT = 1 / 4, 2.0  # of a tip, in the arm's longest levers; and of its joints
 _ALONG_AN_AXIS, _ASIDE = 0.6, 0.1  # of the shifts; and how far those stray
 
@@ -78,22 +78,21 @@ def ends_of_moves(
 
     Most of an arm's moves shift a tip without turning it, which is the way out of a shelf.
     """
-    if not problem.system.straight:
+    if problem.linkage is None:
         return targets
     steps = (
         jax.vmap(problem.system.difference)(origins, targets)
         * jnp.minimum(1, _RANGE / apart)[:, None]
     )
-    if problem.linkage is not None:
-        (way, tip, kind), stray = jnp.split(draws(first + 2**26, 6, TARGETS), 2)
-        is_along = (kind < _ALONG_AN_AXIS)[:, None]
-        along = gather(
-            np.vstack([np.eye(3), -np.eye(3)]).astype(steps.dtype), (way * 6).astype(np.int32)
-        )
-        offsets = jnp.where(is_along, along + _ASIDE * (2 * stray.T - 1), 2 * stray.T - 1)
-        shifts = tip_shifts(
-            problem.linkage, origins, tip, offsets * _SHIFT * problem.reach.scales.max()
-        )
-        shifts *= jnp.minimum(1, _LONGEST_SHIFT / norm(shifts.T))[:, None]
-        steps = jnp.where((np.arange(TARGETS) // 2 % 4 > 0)[:, None], shifts, steps)
+    (way, tip, kind), stray = jnp.split(draws(first + 2**26, 6, TARGETS), 2)
+    is_along = (kind < _ALONG_AN_AXIS)[:, None]
+    along = gather(
+        np.vstack([np.eye(3), -np.eye(3)]).astype(steps.dtype), (way * 6).astype(np.int32)
+    )
+    offsets = jnp.where(is_along, along + _ASIDE * (2 * stray.T - 1), 2 * stray.T - 1)
+    shifts = tip_shifts(
+        problem.linkage, origins, tip, offsets * _SHIFT * problem.reach.scales.max()
+    )
+    shifts *= jnp.minimum(1, _LONGEST_SHIFT / norm(shifts.T))[:, None]
+    steps = jnp.where((np.arange(TARGETS) // 2 % 4 > 0)[:, None], shifts, steps)
     return jnp.asarray(problem.metric.confined(origins + steps))

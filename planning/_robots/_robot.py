@@ -154,6 +154,15 @@ class Robot(Frozen):
         """For a body that can judge a stretch of motion better than by its `speeds`."""
         raise NotImplementedError
 
+    def _fastest(self, system: System, state: State, motion: Steered, dim: int) -> Array:
+        """The most that any gap changes per unit of t, along a motion near the state."""
+        fastest = jnp.max(jnp.asarray(self.speeds(system, motion, dim), state.dtype))
+        if self.self_gaps(state) is None:
+            return fastest
+        return jnp.maximum(
+            fastest, jnp.max(jnp.asarray(self.self_speeds(system, motion), state.dtype))
+        )
+
     def _compact(self) -> "Robot":
         """Without what no kernel reads."""
         return self

@@ -21,7 +21,9 @@ from ._time_law import fastest, marks_at, times_at
 from ._timed import TERMS, Spans, Timed
 
 # Each try for a corner: whether its blend is an outer one, and its reach. Then the robot stops.
+# After the first, the smoothed curve is made to pass an outer blend's corner.
 _TRIES = (
+    (True, 1),
     (True, 1),
     (False, 1 / 3),
     (True, 1 / 3),
@@ -33,6 +35,7 @@ _TRIES = (
 _IS_OUTER, _REACHES = map(np.array, zip(*_TRIES, strict=True))
 _STEPS_TO_FULL_SPEED, _FEWEST_STEPS, _MOST_STEPS = 20, 32, 2**16
 _MOST_MARKS, _MARKS_A_BLEND = 4000, 9
+_BUMP = 2  # windows of the moving average, either side
 _SPARE = 0.97  # of the acceleration, for what happens between the marks
 _FROM_POINTS = (
     np.array([[1, 4, 1, 0], [-3, 0, 3, 0], [3, -6, 3, 0], [-1, 3, -3, 1], [0] * 4, [0] * 4]) / 6
@@ -68,7 +71,8 @@ def timed_axes(course: Course, limits: AxisLimits) -> Timed:
             if last == first + 1 or not (blamed := _blamed(course, points, run)).any():
                 done[first, last] = run.spans
             else:
-                tries[inner] += blamed * (1 + is_via[inner])  # A via point has only outer blends.
+                tries[inner] += blamed
+                tries += is_via & np.isin(tries, np.flatnonzero(~_IS_OUTER))
 
 
 def _polyline(course: Course) -> tuple[HostStates, Flags]:
@@ -116,7 +120,7 @@ def _run(points: HostStates, is_via: Flags, tries: Indices, rates: np.ndarray) -
     tangents = (blends.at(after) - blends.at(before)) / (after - before)[:, None]
     # The smoothing of the jerk cuts corners too, unless it is done within their blends.
     step, most = (speeds / accelerations).min() / _STEPS_TO_FULL_SPEED, np.full(len(marks), np.inf)
-    is_tight = tries > 0
+    is_tight = tries > 1
     np.minimum.at(
         most,
         np.searchsorted(marks, corners[is_tight]),
@@ -132,11 +136,15 @@ def _run(points: HostStates, is_via: Flags, tries: Indices, rates: np.ndarray) -
     )
     samples = blends.at(places)
     samples[[0, -1]] = points[[0, -1]]
-    passing = np.interp(corners[is_via], marks, times) / step
+    passing, is_pinned = np.interp(corners, marks, times) / step, blends.is_outer & (tries > 0)
 
     def with_window(width: int) -> tuple[float, float, HostStates, int]:
+        controls, delayed = _averaged(samples, width), passing + (width + 1) / 2
         controls = _through(
-            _averaged(samples, width), passing + (width + 1) / 2, points[1:-1][is_via]
+            controls, delayed[is_pinned], points[1:-1][is_pinned], _BUMP * (width + 3), 0.05
+        )
+        controls = _through(
+            controls, delayed[is_via], points[1:-1][is_via], _BUMP * (width + 3), 1e-12
         )
         span = max(
             (abs(np.diff(controls, order, axis=0)) / rates[order - 1]).max() ** (1 / order)
@@ -191,18 +199,16 @@ def _averaged(samples: HostStates, width: int) -> HostStates:
     return controls
 
 
-def _through(controls: HostStates, places: Values, vias: HostStates) -> HostStates:
-    """Shifted a little, so that the spline passes each via point at its place, in spans."""
+def _through(
+    controls: HostStates, places: Values, vias: HostStates, reach: float, slack: float
+) -> HostStates:
+    """Shifted by a bump for each point, so that the spline passes it at its place, in spans."""
     if not len(vias):
         return controls
-    knots = np.concatenate([[2], places + 1, [len(controls) - 3]])
-    rank = np.arange(len(controls))
-    bumps = (
-        np.sin(
-            np.pi / 2 * np.array([np.interp(rank, knots, row) for row in np.eye(len(knots))[1:-1]])
-        )
-        ** 2
-    )
+    ahead, middles = np.arange(len(controls)) - (places[:, None] + 1), places[:, None] + 1
+    room = np.where(ahead < 0, middles - 2, len(controls) - 3 - middles).clip(1e-9, reach)
+    bumps = np.cos(np.pi / 2 * np.minimum(abs(ahead) / room, 1)) ** 2
+    bumps[:, :3] = bumps[:, -3:] = 0
     span, share = np.divmod(places, 1)
     weights = np.zeros((len(vias), len(controls)))
     np.put_along_axis(
@@ -211,7 +217,9 @@ def _through(controls: HostStates, places: Values, vias: HostStates) -> HostStat
         share[:, None] ** np.arange(TERMS) @ _FROM_POINTS,
         1,
     )
-    return controls + bumps.T @ np.linalg.lstsq(weights @ bumps.T, vias - weights @ controls)[0]
+    return (
+        controls + bumps.T @ np.linalg.lstsq(weights @ bumps.T, vias - weights @ controls, slack)[0]
+    )
 
 
 def _blamed(course: Course, points: HostStates, run: _Run) -> Flags:

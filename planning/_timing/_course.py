@@ -22,13 +22,11 @@ from dispertio_jax._core import (
     States,
     Values,
     map_rows,
-    overrides,
     ragged,
     short_kernel,
     take_rows,
 )
-from dispertio_jax.planning._collision import BATCH, MotionCheck, Motions, Setting, as_length
-from dispertio_jax.planning._robots import Robot
+from dispertio_jax.planning._collision import MotionCheck, Motions, Setting, as_length
 from dispertio_jax.systems import Euclidean
 from dispertio_jax.systems._interface import wrapped
 
@@ -36,7 +34,7 @@ from ._timed import TERMS
 
 _FINE_TUBE, _MOST_PARTS = 1 / 32, 64  # of the margin; for a span that fails as a whole
 _ROOM_KEPT, _GAP_TOLERANCE = 0.95, 1 / 64  # of the plan's own room; of keep_away
-_MOST_STRETCHES = 4096
+_MOST_STRETCHES, _AT_ONCE = 4096, 256
 _CHOOSE = np.array([[math.comb(n, k) for k in range(TERMS)] for n in range(TERMS)], float)
 _TO_BEZIER = _CHOOSE / _CHOOSE[-1]
 
@@ -121,7 +119,7 @@ class Course:
         a, b = wrapped(check.system, first), wrapped(check.system, first + chords[:, 0])
         with check.precision():
             rows = (x.astype(check.dtype) for x in (a, b, strays))
-            to_body, tubes = map_rows(_tubes, check.setting, tuple(rows), BATCH).T.astype(float)
+            to_body, tubes = map_rows(_tubes, check.setting, tuple(rows), _AT_ONCE).T.astype(float)
         motions = check.steer(a, b)
         is_clear = check.clear(motions, tubes)
         if self.keep_away and len(passed := np.flatnonzero(is_clear)):
@@ -152,17 +150,11 @@ def _tubes(setting: Setting, rows: tuple[States, States, States]) -> Array:
 
     def for_one_axis(state: State, step: State) -> Array:
         motion = system.steer(state - step, state + step)
-        speeds = [jnp.max(robot.speeds(system, motion, setting.dim))]
-        if (
-            overrides(robot, Robot, "self_speeds")
-            and jax.eval_shape(robot.self_gaps, state) is not None
-        ):
-            speeds.append(jnp.max(robot.self_speeds(system, motion)))
         others = (
             as_length(setting, one, jnp.max(jnp.asarray(one.speeds(system, motion), state.dtype)))
             for one in setting.constraints
         )
-        to_body = jnp.max(jnp.stack(speeds)).astype(state.dtype)
+        to_body = robot._fastest(system, state, motion, setting.dim).astype(state.dtype)
         return jnp.stack([to_body, functools.reduce(jnp.maximum, others, to_body)])
 
     def for_one_chord(a: State, b: State, stray: State) -> Array:

@@ -30,7 +30,8 @@ def require_fit(limits: Limits, system: System, axis_names: Sequence[str]) -> No
     if not isinstance(limits, wanted):
         error = ValueError if isinstance(limits, AxisLimits | VehicleLimits) else TypeError
         raise error(
-            f"the limits of a {type(system).__name__} must be {wanted.__name__}, got {type(limits).__name__}"
+            f"the limits of a {type(system).__name__} must be {wanted.__name__}, "
+            f"got {type(limits).__name__}"
         )
     if isinstance(limits, VehicleLimits):
         Model.of(system, limits)

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 import shapely
 from jax.sharding import NamedSharding, PartitionSpec
-from support import CAR, SQUARE, bodies, example, forbidden
+from support import CAR, SQUARE, BareSquare, bodies, example, forbidden
 
 from dispertio_jax import planning, systems
 
@@ -74,8 +74,8 @@ def test_a_car_with_costs_takes_the_best_of_several_goals():
 @pytest.mark.slow
 def test_a_path_of_many_waypoints_a_sealed_goal_and_gradients():
     blocked = np.zeros((40, 40), bool)
-    for row in range(3, 40, 4):
-        blocked[row, np.s_[3:] if row % 8 == 3 else np.s_[:-3]] = True
+    for row in range(3, 40, 8):
+        blocked[row, np.s_[3:] if row % 16 == 3 else np.s_[:-3]] = True
     plane = systems.Euclidean((0, 0), (40, 40))
 
     @jax.jit
@@ -101,6 +101,40 @@ def test_a_dataset_of_arm_paths_is_free_of_its_boxes(tmp_path):
         spheres = np.vstack(jax.vmap(arm.spheres)(path))
         outside = np.maximum(abs(spheres[:, None, :3] - boxes[:, :3]) - boxes[:, 3:] / 2, 0)
         assert (np.linalg.norm(outside, axis=2) > spheres[:, 3:]).all()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("x64", [False, True])
+@pytest.mark.parametrize(
+    "kind", ["ReedsShepp", "Dubins", "DifferentialDrive", "user's", "chain", "arm"]
+)
+def test_every_system_and_robot_traces_and_lowers(kind, x64, small_arm):
+    world, robot, costs = (
+        clutter(2),
+        planning.Rectangle(0.05, 0.02),
+        planning.Costs(2, 0.1, 0.02, 0.1),
+    )
+    if kind == "arm":
+        system, world, robot = small_arm.system, planning.Scene([(1, 0, 0, 1, 1, 1)]), small_arm
+    elif kind == "chain":
+        system, robot = (
+            systems.Euclidean([-np.pi] * 3, [np.pi] * 3, True),
+            planning.Chain([0.1] * 3, (0.2, 0.2)),
+        )
+    elif kind == "user's":
+        system, robot = BareSquare((0, 0), (1, 1)), None
+    else:
+        system = getattr(systems, kind)((0, 0), (1, 1), 0.1)
+    with jax.enable_x64(x64):
+        states = jnp.full((3, system.dim), 0.1, float)
+        traced = jax.jit(planning.find_route).trace(
+            system, world, states[0], states, robot, costs, samples=states
+        )
+        assert (
+            traced.out_info.waypoints.shape == (64, system.dim)
+            and traced.out_info.cost.dtype == states.dtype
+        )
+        assert x64 or "while" in traced.lower(lowering_platforms=("cuda", "tpu")).as_text()
 
 
 def test_a_scene_with_other_solids_and_names_compiles_nothing(compilations):

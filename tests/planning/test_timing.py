@@ -61,7 +61,7 @@ def test_a_holonomic_robot_rounds_a_taut_corner_without_a_stop(system):
     assert np.linalg.norm(timed.sample(0.01).rates, axis=1)[100:-100].min() > 0.1
 
 
-def test_where_no_curve_fits_it_stops_there_only():
+def test_where_no_curve_fits_it_slows_there_only():
     """The slot is barely wider than the check's own floor."""
     slot = shapely.LineString([(5, 5), (20, 5), (20, 20)]).buffer(
         0.005, join_style="mitre", cap_style="square"
@@ -73,7 +73,8 @@ def test_where_no_curve_fits_it_stops_there_only():
     )
     samples = assert_sound(plan, AXES, world).sample(0.01)
     slow = samples.states[100:-100][np.linalg.norm(samples.rates, axis=1)[100:-100] < 0.2]
-    assert len(slow) and np.linalg.norm(slow - (20, 5), axis=1).max() < 1
+    to_corners = np.linalg.norm(slow[:, None] - [(20, 5), (20, 20)], axis=2)
+    assert to_corners[:, 0].min() < 0.01 and to_corners.min(axis=1).max() < 1
 
 
 @pytest.mark.parametrize(

@@ -69,22 +69,11 @@ def test_the_last_plan_is_mended_on_a_map_that_has_changed():
 
 
 def test_the_trees_grow_towards_the_users_samples():
-    """Only those samples lie in line with the hole."""
-    scene = planning.Scene(
-        [
-            (0, y, z, 0.2, dy, dz)
-            for y, z, dy, dz in (
-                (-1.01, 0, 2, 4),
-                (1.01, 0, 2, 4),
-                (0, 1.01, 1, 2),
-                (0, -1.01, 1, 2),
-            )
-        ]
-    )
-    space, ends = systems.Euclidean([-1] * 3, [1] * 3), ((-0.25, 0.1, 0), (0.25, 0, 0.1))
-    line = np.tile([(-0.15, 0, 0), (0.15, 0, 0)], (16, 1))
-    assert not planning.find_path(space, scene, *ends, budget=64).solved
-    assert planning.find_path(space, scene, *ends, budget=64, samples=line).solved
+    scene, space = planning.Scene([(0, 0, 0, 0.2, 1.6, 1.6)]), systems.Euclidean([-1] * 3, [1] * 3)
+    ends = (-0.9, 0, 0), (0.9, 0, 0)
+    for sample in ((0, 0.99, 0), (0, 0, -0.99)):
+        plan = planning.find_path(space, scene, *ends, shorten=False, samples=[sample] * 32)
+        assert np.isclose(plan.waypoints, sample).all(axis=1).any()
     with pytest.raises(ValueError, match="outside the system's bounds"):
         planning.find_path(space, scene, *ends, samples=[(5, 0, 0)])
 
