@@ -326,10 +326,13 @@ def _next_buds(
     lengths = fractions * motions.length
     kept = first_wanted((parents >= 0) & (lengths > problem.margin / 2), _bud_count(problem))
     own = jax.tree.map(lambda rows: gather(rows, kept), motions)
-    states = problem.reach.confined(states_on(problem.system, own, gather(fractions, kept)))
+    states = stored(states_on(problem.system, own, gather(fractions, kept)))
+    inside = jnp.asarray(problem.reach.confined(states))
+    # A straight bud is not checked again, so it must not be moved. An end may lie out of bounds.
+    is_real = (kept < count) & ((inside == states).all(axis=1) | (not problem.system.straight))
     return _Buds(
-        jnp.asarray(states),
-        jnp.where(kept < count, gather(parents, kept), -1),
+        inside,
+        jnp.where(is_real, gather(parents, kept), -1),
         gather(is_goals, kept),
         gather(lengths, kept),
     )

@@ -103,8 +103,28 @@ def _aimed_at(ends: Ends, state: HostState | None) -> list[list[Region]]:
     return [regions_of(ends.question.check, Goal(state)), ends.question.regions]
 
 
+def _right_at_its_goals(search: Search, path: Path) -> Path:
+    """The loops round their states, but a goal's position is to be met with all its digits."""
+    states = np.array(path.states, float)
+    for waypoint, ends in zip(goals_passed(path), [*search.vias, search.ends], strict=True):
+        if ends.question.has_one_goal:
+            continue
+        state = states[waypoint]
+        exact = min(ends.valid_regions, key=lambda region: region.apart(state)).nearest(
+            state[None]
+        )[0]
+        is_rounded = abs(exact - state) <= 4 * np.finfo(search.check.dtype).eps * np.maximum(
+            abs(state), 1
+        )
+        states[waypoint] = np.where(is_rounded, exact, state)
+    return path._replace(states=states)
+
+
 def _plan(question: Question, search: Search, first: Path) -> Plan:
-    pricing, paths = search.pricing, [search.paths[0], first]
+    pricing, paths = (
+        search.pricing,
+        [_right_at_its_goals(search, path) for path in (search.paths[0], first)],
+    )
     if search.system is not question.check.system:
         check = question.check.counting()
         pricing = Pricing(

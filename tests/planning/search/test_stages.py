@@ -106,6 +106,16 @@ def test_via_points_among_walls_and_ones_that_cannot_be_passed():
         planning.find_path(CAR, WALLS, (10, 12, 0), (40, 12, 0), through=(25, 44))
 
 
+def test_positions_with_a_free_heading_are_met_with_all_their_digits():
+    plan = planning.find_path(
+        CAR, WALLS, (10, 12, 0), planning.Goal((40.1, 12.3)), through=[(20.7, 44.1)]
+    )
+    assert [20.7, 44.1] in plan.waypoints[:, :2].tolist() and plan.waypoints[-1, :2].tolist() == [
+        40.1,
+        12.3,
+    ]
+
+
 def states_of(goal, system, count, random):
     apart = goal.tolerance * 0.999 * np.minimum(1.2 * np.sqrt(random.random(count)), 1)
     places = complex(*goal.position) + apart * np.exp(2j * np.pi * random.random(count))
