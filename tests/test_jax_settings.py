@@ -34,6 +34,7 @@ def main_calls():
     return roadmap
 
 
+@pytest.mark.slow
 def test_the_main_calls_make_no_nan():
     with jax.debug_nans(True):
         roadmap = main_calls()
@@ -56,6 +57,15 @@ def kernels_in_the_source():
                 yield from re.findall(r"(?:host_jit|short_kernel)\((\w+)", text)
 
 
+class Southern(systems.Constraint):
+    def gaps(self, state):
+        return (27 - state[1]) / 100
+
+    def speeds(self, system, motion):
+        return system.speed_limits(motion)[1] / 100
+
+
+@pytest.mark.slow
 def test_every_kernel_lowers_for_accelerators(small_arm, city):
     seen = set()
 
@@ -71,7 +81,9 @@ def test_every_kernel_lowers_for_accelerators(small_arm, city):
         main_calls()
         dj.dispersion(CAR, dj.optimize(CAR, 30, examples=[ENDS]), rtol=1)
         planning.find_path(CAR, city, *planning.random_queries(0, CAR, city, 1)[0])
-        planning.check_motions(BareSquare((0, 0), (50, 50)), YARD, [(1, 1)], [(2, 2)])
+        planning.find_path(BareSquare((0, 0), (50, 50)), YARD, (5, 25), (45, 25))
+        plan = planning.find_path(CAR, YARD, *ENDS, BODY, keep=Southern())
+        plan.timed(planning.VehicleLimits(2, 1))
         wall = planning.Scene(boxes=[(0.45, 0, 0.2, 0.45, 0.02, 0.4)])
         planning.find_path(small_arm.system, wall, (-0.8, 0.8, 1, 0), (0.8, 0.8, 1, 0), small_arm)
     finally:

@@ -20,6 +20,7 @@ def python_blocks(page):
 
 
 @pytest.mark.parametrize("page", [*filter(python_blocks, PAGES)], ids=lambda page: page.name)
+@pytest.mark.slow
 def test_the_code_on_a_page_runs(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     shutil.copytree(ROOT / "examples", "examples")
@@ -57,6 +58,7 @@ def test_a_users_own_robot_and_world(capsys):
     assert shapely.distance(bars, trees).min() > 0.6 + 0.2
 
 
+@pytest.mark.slow
 def test_the_cost_to_go_frees_a_controller_that_the_straight_line_traps(tmp_path):
     mppi = example("mppi")
     trapped, freed = (
@@ -65,6 +67,7 @@ def test_the_cost_to_go_frees_a_controller_that_the_straight_line_traps(tmp_path
     assert trapped > 3 and freed < 0.3
 
 
+@pytest.mark.slow
 def test_a_dataset_of_plans_is_free_of_its_discs(tmp_path):
     plans = example("dataset").main(40, tmp_path / "plans")
     discs, points = plans["discs"][:, None], plans["path"][:, :, None, :2]
@@ -77,6 +80,7 @@ def test_training_lowers_the_true_dispersion():
     assert after.upper < 0.8 * before.lower
 
 
+@pytest.mark.slow
 def test_the_small_arm_carries_its_cup(tmp_path):
     assert example("small_arm").main(tmp_path / "arm.png").solved
     assert np.asarray(Image.open(tmp_path / "arm.png").convert("L")).std() > 10

@@ -22,6 +22,7 @@ ARM = f"arm {ROOT}/examples/small_arm.urdf --mounted --overshoot 0.02"
         "--turning-radius 2 --robot-size 1 0.5 --reverse-cost 2 --cusp-cost 3 --goal-tolerance 0.5",
     ],
 )
+@pytest.mark.slow
 def test_each_vehicle_plans_draws_and_exports(command, flags):
     code, out, _ = command(f"{QUERY} {flags} --json --plot a.png --path a.csv --details")
     result, rows = json.loads(out), np.genfromtxt("a.csv", delimiter=",", names=True)

@@ -80,6 +80,7 @@ def test_where_no_curve_fits_it_slows_there_only():
 @pytest.mark.parametrize(
     ("system", "limits", "body"), [(PLANE, AXES, None), (CAR, CITY, BODY)], ids=["plane", "car"]
 )
+@pytest.mark.slow
 def test_via_points_and_the_room_that_was_bought_are_kept(system, limits, body):
     ends, costs = (
         np.array([(10, 10, 1.5), (40, 10, -1.5)])[:, : system.dim],
@@ -104,6 +105,7 @@ class Fence(systems.Constraint):
 
 
 @pytest.mark.parametrize(("system", "limits"), [(PLANE, AXES), (CAR, CITY)], ids=["plane", "car"])
+@pytest.mark.slow
 def test_a_constraint_holds_after_timing(system, limits):
     ends = np.array([(10, 24, 0), (40, 25, 0)])[:, : system.dim]
     plan = planning.find_path(system, OPEN, *ends, keep=Fence())
@@ -160,6 +162,7 @@ def test_the_published_cases_are_quick(data):
         assert sum(motion.duration for motion in motions) < most
 
 
+@pytest.mark.slow
 def test_a_differential_drive_takes_bends_as_curves_and_spins_where_it_must():
     drive, limits = (
         systems.DifferentialDrive(*BOX, 1.0),
@@ -178,6 +181,7 @@ def test_a_differential_drive_takes_bends_as_curves_and_spins_where_it_must():
     assert spin.duration == pytest.approx(2 * np.pi - 4 + 1, 0.01)
 
 
+@pytest.mark.slow
 def test_an_arm_stays_clear_and_within_its_joints_limits(small_arm):
     oracle("pinocchio")
     wall = planning.Scene(boxes=[(0.45, 0, 0.2, 0.45, 0.02, 0.4)])

@@ -188,6 +188,7 @@ def test_the_cost_to_go_is_what_query_costs(name, by_radius):
     assert np.isfinite(slopes).all() and 10 < np.isinf(costs).sum() < 60
 
 
+@pytest.mark.slow
 def test_queries_checks_and_clearances_shard_too():
     field = planning.cost_to_go(planning.prm_star(PLANE, bones().states, DISCS), (15, 15))
     joints, chain, _ = CASES["chain"]

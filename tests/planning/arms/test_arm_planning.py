@@ -22,6 +22,7 @@ def grazes(plan, exact, step):
     return any(map(exact.collides, plan.states(step).states))
 
 
+@pytest.mark.slow
 def test_the_check_is_sound_and_complete_on_thin_plates(small_arm):
     oracle("pinocchio")
     plates = planning.Scene(
@@ -60,7 +61,7 @@ def test_panda_problems_are_solved_with_no_graze(data, compilations):
         assert not grazes(plan, exact, 0.002)
         lengths.append(plan.cost)
     assert np.mean(lengths) < 5.2
-    assert len(compilations) < 40 and compilations.count("jit(_sweep)") == 1
+    assert len(compilations) < 40 and compilations.count("jit(sweep_batch)") == 1
 
 
 @pytest.mark.parametrize(

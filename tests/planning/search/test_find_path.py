@@ -23,6 +23,7 @@ def from_the_corner(case):
     return forbidden(world), np.append(lower, 0)
 
 
+@pytest.mark.slow
 def test_all_parking_cases_from_their_own_coordinates(data):
     lengths = []
     for number in range(1, 21):
