@@ -2,7 +2,6 @@
 
 from . import checks
 from ._batches import (
-    after_each,
     each,
     host_jit,
     inlined_kernels,
@@ -137,7 +136,6 @@ __all__ = [
     "Tree",
     "Values",
     "VectorField",
-    "after_each",
     "array_module",
     "as_bits",
     "atan2",

@@ -10,7 +10,6 @@ import jax
 import numpy as np
 
 from ._types import AnyArray, Indices, Tree
-from ._vmap import varying
 
 _Arguments = ParamSpec("_Arguments")
 _Result = TypeVar("_Result")
@@ -81,25 +80,6 @@ def inlined_kernels() -> Iterator[None]:
         yield
     finally:
         _are_inlined.reset(token)
-
-
-def after_each(
-    questions: Sequence[Callable[[_Rows], Tree]],
-    answer: Callable[[_Rows, Tree], _Rows],
-    state: _Rows,
-) -> _Rows:
-    """`answer(state, question(state))` for each in turn. Inlined, the answer compiles only once."""
-    if _are_inlined.get():
-        asking = [lambda now, ask=ask: varying(ask(now)) for ask in questions]
-        return jax.lax.fori_loop(
-            0,
-            len(asking),
-            lambda i, now: answer(now, jax.lax.switch(i, asking, now)),
-            varying(state),
-        )
-    for ask in questions:
-        state = answer(state, ask(state))
-    return state
 
 
 def padded(rows: np.ndarray, size: int) -> np.ndarray:

@@ -14,7 +14,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from dispertio_jax._core import Axes, Tree, each, least_of, norm, overrides, stored
-from dispertio_jax.planning._robots import Robot, Segments, Stretch
+from dispertio_jax.planning._robots import Rectangle, Robot, Segments, Stretch
 from dispertio_jax.planning._worlds import Field
 from dispertio_jax.systems._interface import Constraint, Steered
 
@@ -31,6 +31,8 @@ def to_world(setting: Setting, body: Segments, place: Array, half: Array) -> tup
     nothing = jnp.zeros_like(radii)
     if ends is None:
         return stored(field.at([stored(axis) for axis in starts]) - radii), nothing
+    if overrides(field, Field, "_around_rectangles") and type(setting.robot) is Rectangle:
+        return field._around_rectangles(list(starts))[None], nothing
     if overrides(field, Field, "along"):
         return field.along(list(starts), list(ends)) - radii, nothing
     steps = [end - start for start, end in zip(starts, ends, strict=True)]

@@ -133,7 +133,10 @@ class MotionCheck(Steering):
 
     def for_checked_motions(self) -> "MotionCheck":
         """A check that accepts whatever any check with this margin has accepted."""
-        return self._with(floor=self.floor / 2, finest=self.floor / 4)
+        other = copy.copy(self)
+        with self.precision():
+            other.setting = self.setting.for_checked_motions()
+        return other
 
     def steered_by(self, system: System) -> "MotionCheck":
         """The same check of another system's motions among the same states."""

@@ -50,6 +50,10 @@ class Setting(Frozen):
         """How many boxes a search's check takes in a turn. An arm's are dearer, and fewer."""
         return 32 if overrides(self.robot, Robot, "_swept") else 128
 
+    def for_checked_motions(self) -> "Setting":
+        """One that accepts whatever any setting with this margin has accepted."""
+        return self._with(floor=self.floor / 2, finest=self.floor / 4)
+
     @staticmethod
     def of(
         system: System,

@@ -29,13 +29,13 @@ from dispertio_jax.planning._search import Search, Stage, after_turns
 
 from ._goal_moves import goal_moves
 
-_TRIES, _KEPT = 1536, 64
-_AT_WAYPOINT, _FROM_WAYPOINT = 0.6, 0.4  # how often the point and the ends lie at waypoints
+_TRIES, _KEPT = 1536, 128
+_AT_WAYPOINT, _FROM_WAYPOINT = 0.6, 0.7  # how often the point and the ends lie at waypoints
 _LONGEST_SPAN = 10  # stations either side
-_FIRST_SIZE, _SHRINK = 0.4, 0.85  # of the point's offset, as a part of the detour's length
+_FIRST_SIZE, _SHRINK = 0.7, 0.85  # of the point's offset, as a part of the detour's length
 _SIZE_RANGE, _AXIS_RANGE = 10, 16  # offsets vary this much in all, and from axis to axis
 _MOST_TURN = 2.0  # radians, for a size of one
-_LEAST_GAIN = 0.02  # of the offset
+_LEAST_GAIN = 0.04  # of the offset
 TURNS = 18
 
 

@@ -28,7 +28,8 @@ from ._problem import Problem
 
 CAPACITY, CUTS = 64, 96  # waypoints, and stations between them
 NEW_NODES = 192  # the most that an offer may have
-OFFERED = BATCH - 2 * (CAPACITY + CUTS)  # motions; the rest of a batch joins the cuts to the path
+JOINS = 2 * (CAPACITY + CUTS)  # the first motions of a batch, which join the cuts to the path
+OFFERED = BATCH - JOINS
 _FEWEST_CUTS, _CUTS_A_MOTION = 24, 3
 _EACH = 10  # the most motions from one station, in a whole offer
 
@@ -52,6 +53,7 @@ class Stations(NamedTuple):
     legs: Array
     is_goal: Array  # a path must pass such a node to get into its leg
     marks: Array  # the length up to each
+    places: Array  # how much of its motion lies before each
     spent: Array  # the price up to each
     before: Array  # the waypoints on either side of each, or else the path's ends
     after: Array
@@ -164,6 +166,7 @@ def stations_on(problem: Problem, path: Path, turn: Array) -> Stations:
         legs=merged(path.legs, gather(path.legs, which)),
         is_goal=merged(path.legs > gather(path.legs, last - 1), jnp.zeros(CUTS, bool)),
         marks=between(marks),
+        places=merged(0 * marks, fractions),
         spent=between(spent),
         before=merged(gather(waypoints, last - 1), gather(waypoints, which)),
         after=merged(gather(waypoints, rank + 1), gather(waypoints, which + 1)),

@@ -1,7 +1,8 @@
 """One turn of making a path cheaper.
 
 A stage offers motions. Those that could pay are checked, and the path becomes the cheapest way
-through the clear ones and its own. So it never collides, whatever is offered.
+through the clear ones and its own. A part of one of its own motions is taken on trust, so whoever
+takes the last turn must check the result once more.
 """
 
 import functools
@@ -12,7 +13,17 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from dispertio_jax._core import AnyArray, SameTree, after_each, first_wanted, gather, short_kernel
+from dispertio_jax._core import (
+    AnyArray,
+    Number,
+    SameTree,
+    States,
+    first_wanted,
+    gather,
+    norm,
+    short_kernel,
+    stored,
+)
 from dispertio_jax.planning._collision import (
     BATCH,
     FREE,
@@ -20,19 +31,21 @@ from dispertio_jax.planning._collision import (
     Motions,
     Setting,
     sound_batch,
+    states_on,
     steer_batch_forwards,
     sweep_batch,
 )
 from dispertio_jax.planning._plans import crowding_batch
 
 from ._cheapest import cheapest
-from ._offers import OFFERED, Candidates, Path, Proposer, Stations, stations_on
+from ._offers import JOINS, Path, Proposer, Stations, filled, stations_on
 from ._prices import Prices
 from ._problem import Problem
 
 _MOST_CLEAR = 512
+_PROBES, _SAME_CURVE = (0.15, 0.55, 0.85), 1 / 128  # shares of a join; of the margin
 # Stop once so many turns gain only this part of the price. Gaps are dearer to measure, and rougher.
-_STOP, _STOP_KEEPING_AWAY = (2, 3e-4), (2, 2e-3)
+_STOP, _STOP_KEEPING_AWAY = (3, 3e-4), (2, 2e-3)
 
 
 def stalling(prices: Prices) -> tuple[int, float]:
@@ -43,10 +56,7 @@ class _Links(NamedTuple):
     tails: Array
     heads: Array
     motions: Motions
-    is_optimal: Array
-    is_a_join: Array
-    is_open: AnyArray  # it may pay, and has not been checked
-    surcharges: Array  # infinite unless it is known to be clear
+    is_optimal: AnyArray
 
 
 def take_turn(
@@ -64,142 +74,128 @@ def take_turn(
     """
     prices, stations = problem.prices, stations_on(problem, path, turn)
     offer = propose(problem, path, stations, turn, may_move_end)
-    links = _worth_it(prices, offer, sound_batch(setting, *offer.ends))
+    motions = sound_batch(setting, *offer.ends)
+    links = _Links(offer.tails, offer.heads, motions, np.ones(BATCH, bool))
+    asked, is_along = _worth_it(problem, path, stations, offer.most, links)
     if prices.tries_one_gear:
-        ways = (
+        ahead, back = (
             steer_batch_forwards(setting.system, ends) for ends in (offer.ends, offer.ends[::-1])
         )
-        links = _with_one_gear(prices, offer, links, *ways)
-
-    def checked(links: _Links, asked: Array) -> _Links:
-        answers = sweep_batch(setting, np.int32(Ask.WHETHER_CLEAR), links.motions.steered, asked)
-        crowding = (
-            crowding_batch((setting, prices.keep_away), (links.motions, answers))
-            if prices.keeps_away
-            else answers
+        links, asked, is_along = _with_one_gear(
+            problem, path, stations, offer.most, links, (asked, is_along), ahead, back
         )
-        is_open, surcharges = _answered(
-            links[-2:], asked, answers, crowding, np.array(prices.keeps_away)
-        )
-        return links._replace(is_open=is_open, surcharges=surcharges)
-
-    def offered(from_new_nodes: bool, links: _Links) -> Array:
-        return _offered(prices, links, stations.size, np.array(from_new_nodes))
-
-    def best(known: _Links, trusts_joins: bool) -> tuple[Path, Array, Array]:
-        return _best(
-            prices, path, stations, offer, known, gears, links.is_open, np.array(trusts_joins)
-        )
-
-    # Joins run along the path, so nearly all are clear. Only those that it wants are checked.
-    questions = (
-        functools.partial(offered, False),
-        functools.partial(offered, True),
-        lambda known: best(known, True)[1],
-    )
-    better, _, count = best(after_each(questions, checked, links), False)
-    return better, count
+    answers = sweep_batch(setting, np.int32(Ask.WHETHER_CLEAR), links.motions.steered, asked)
+    crowding = None
+    if prices.keeps_away:
+        crowding = crowding_batch((setting, prices.keep_away), (links.motions, answers + is_along))
+    nodes = offer.states, offer.legs, offer.is_goal
+    found = asked, answers, is_along, crowding
+    return _best(prices, path, stations.waypoints, nodes, links, found, gears)
 
 
 def _rows(tree: SameTree, which: Array) -> SameTree:
     return jax.tree.map(lambda rows: gather(rows, which), tree)
 
 
+def _are_along(
+    problem: Problem, path: Path, stations: Stations, most: Array, links: _Links
+) -> Array:
+    """Which joins are a part of the path's own curve. Steering may have found another."""
+    tails, heads, motions, _ = jax.tree.map(lambda rows: rows[:JOINS], links)
+    which = (stations.waypoints[1:, None] <= tails[None]).sum(axis=0, dtype=np.int32)
+    is_along = problem.prices.of_motions(motions) < most[:JOINS]
+    is_along &= gather(path.surcharges, which) < jnp.inf
+    if not problem.system.straight:
+        own = _rows(path.motions, which)
+        begin = gather(stations.places, tails)
+        end = jnp.where(gather(stations.is_waypoint, heads), 1, gather(stations.places, heads))
+
+        def strays(share: Array) -> Array:
+            there = states_on(problem.system, own, begin + share * (end - begin))
+            here = states_on(problem.system, motions, share + 0 * begin)
+            apart = jax.vmap(problem.system.difference)(stored(here), stored(there))
+            return norm((apart * problem.metric.scales[None]).T)
+
+        apart = jax.vmap(strays)(jnp.asarray(_PROBES, begin.dtype))
+        is_along &= (apart < _SAME_CURVE * problem.margin).all(axis=0)
+    return filled(jnp.asarray(is_along), BATCH).astype(most.dtype)
+
+
+def _whole(extra: Number, wanted: AnyArray) -> Array:
+    """The stretches that ask about the wanted motions, but never about a join."""
+    zero = jnp.zeros(BATCH)
+    wanted &= np.arange(BATCH) >= JOINS
+    return jnp.stack([zero, zero + 1, zero + extra, zero, jnp.where(wanted, FREE, zero)])
+
+
 @short_kernel
-def _worth_it(prices: Prices, offer: Candidates, motions: Motions) -> _Links:
-    is_open, is_a_join = (
-        prices.of_motions(motions) < offer.most,
-        jnp.arange(BATCH) < BATCH - OFFERED,
-    )
-    return _Links(
-        offer.tails,
-        offer.heads,
-        motions,
-        jnp.ones(BATCH, bool),
-        is_a_join,
-        is_open,
-        jnp.full_like(offer.most, jnp.inf),
-    )
+def _worth_it(
+    problem: Problem, path: Path, stations: Stations, most: Array, links: _Links
+) -> tuple[Array, Array]:
+    """What to ask of the motions that may pay; and ones for those that need no asking."""
+    may_pay = problem.prices.of_motions(links.motions) < most
+    return _whole(0.0, may_pay), _are_along(problem, path, stations, most, links)
 
 
 @short_kernel
 def _with_one_gear(
-    prices: Prices, offer: Candidates, links: _Links, ahead: Motions, back: Motions
-) -> _Links:
+    problem: Problem,
+    path: Path,
+    stations: Stations,
+    most: Array,
+    links: _Links,
+    known: tuple[Array, Array],
+    ahead: Motions,
+    back: Motions,
+) -> tuple[_Links, Array, Array]:
     """Where reversing or stopping costs, a motion that keeps to one gear may be the cheaper."""
-    optimal = links.motions
+    prices, optimal = problem.prices, links.motions
     zigzags = (optimal.turns > 1) & prices.has_spins
-    most = jnp.minimum(
-        offer.most,
-        prices.of_motions(optimal) + 2 * (prices.cusp + prices.turn * float(prices.has_spins)),
-    )
-    kinds = [links]
+    spared = 2 * (prices.cusp + prices.turn * float(prices.has_spins))
+    most = jnp.minimum(most, prices.of_motions(optimal) + spared)
+    kinds = [(links, known[0].T, known[1])]
     for motions, differs in (
         (ahead, optimal.reversed_length > 0),
         (back.backwards(), optimal.cusps > 0),
     ):
-        is_open = (
-            (differs | zigzags) & (prices.of_motions(motions) < most) & (optimal.length < jnp.inf)
-        )
-        kinds.append(links._replace(motions=motions, is_optimal=~links.is_optimal, is_open=is_open))
+        own_most = jnp.where((differs | zigzags) & (optimal.length < jnp.inf), most, -1)
+        own = links._replace(motions=motions, is_optimal=~links.is_optimal)
+        asked = _whole(prices.extra_room, prices.of_motions(motions) < own_most)
+        kinds.append((own, asked.T, _are_along(problem, path, stations, own_most, own)))
     joined = jax.tree.map(
         lambda *parts: jnp.stack(parts, axis=1).reshape(-1, *parts[0].shape[1:]), *kinds
     )
-    kept = first_wanted(joined.is_open, BATCH)
-    return _rows(joined, kept)._replace(is_open=kept < len(joined.is_open))
-
-
-def _whole(prices: Prices, links: _Links, wanted: Array) -> Array:
-    """The stretches that ask about these links."""
-    zero = jnp.zeros_like(links.surcharges)
-    extra = jnp.where(links.is_optimal, zero, prices.extra_room)
-    return jnp.stack([zero, zero + 1, extra, zero, jnp.where(wanted & links.is_open, FREE, zero)])
-
-
-@short_kernel
-def _offered(prices: Prices, links: _Links, stations: Array, from_new_nodes: Array) -> Array:
-    """First those from the stations; then those from new nodes that may be in reach."""
-    scores = jnp.where(links.is_open | (links.surcharges < jnp.inf), 1, 0).astype(np.int32)
-    can_be_reached = jnp.zeros(BATCH, np.int32).at[links.heads].max(scores, mode="drop") > 0
-    wanted = jnp.where(from_new_nodes, gather(can_be_reached, links.tails), links.tails < stations)
-    return _whole(prices, links, wanted & ~links.is_a_join)
-
-
-@short_kernel
-def _answered(
-    before: tuple[AnyArray, Array], asked: Array, answers: Array, crowding: Array, keeps_away: Array
-) -> tuple[AnyArray, Array]:
-    surcharges = jnp.where(answers == FREE, jnp.where(keeps_away, crowding, 0), before[1])
-    return before[0] & (asked[-1] == 0), surcharges
+    kept = first_wanted(joined[1][:, -1] + joined[2] > 0, BATCH)
+    (links, asked, is_along), is_real = _rows(joined, kept), kept < len(kinds) * BATCH
+    return links, jnp.where(is_real[None], asked.T, 0), jnp.where(is_real, is_along, 0)
 
 
 @short_kernel
 def _best(
     prices: Prices,
     path: Path,
-    stations: Stations,
-    offer: Candidates,
+    waypoints: Array,
+    nodes: tuple[States, Array, Array],
     links: _Links,
+    found: tuple[Array, Array, Array, Array | None],
     gears: Array,
-    was_open: Array,
-    trusts_joins: Array,
-) -> tuple[Path, Array, Array]:
-    """The cheapest path, the stretches that ask about its joins, and the links checked so far."""
-    along = gather(stations.spent, links.heads) - gather(stations.spent, links.tails)
-    guess = jnp.maximum(along - prices.of_motions(links.motions), 0)
-    surcharges = jnp.where(trusts_joins & links.is_a_join & links.is_open, guess, links.surcharges)
+) -> tuple[Path, Array]:
+    """The cheapest path, and how many motions were checked."""
+    (states, legs, is_goal), (asked, answers, is_along, crowding) = nodes, found
+    is_clear = (answers == FREE) | (is_along > 0)
+    surcharges = jnp.where(is_clear, 0 * answers if crowding is None else crowding, jnp.inf)
     kept = first_wanted(surcharges < jnp.inf, _MOST_CLEAR)
     is_own = jnp.arange(1, len(path.states), dtype=np.int32) < path.size
 
-    own = stations.waypoints[:-1], stations.waypoints[1:], path.motions, path.is_optimal
+    own = waypoints[:-1], waypoints[1:], path.motions, path.is_optimal
     tails, heads, motions, is_optimal = jax.tree.map(
-        lambda ours, new: jnp.concatenate([ours, gather(new, kept)]), own, tuple(links[:4])
+        lambda ours, new: jnp.concatenate([ours, gather(new, kept)]), own, tuple(links)
     )
     surcharges = jnp.append(
         jnp.where(is_own, path.surcharges, jnp.inf),
         jnp.where(kept < BATCH, gather(surcharges, kept), jnp.inf),
     )
-    is_end = offer.is_goal & (offer.legs == path.legs[-1])
+    is_end = is_goal & (legs == path.legs[-1])
     way = cheapest(
         prices,
         tails,
@@ -211,12 +207,11 @@ def _best(
         len(is_own),
     )
 
-    nodes = jnp.pad(gather(heads, way.edges), (1, 0))
+    passed = jnp.pad(gather(heads, way.edges), (1, 0))
     motions, is_optimal, surcharges = _rows((motions, is_optimal, surcharges), way.edges)
-    states, legs = _rows((offer.states, offer.legs), nodes)
-    better = Path(states, legs, motions, is_optimal, surcharges, way.price, way.size + 1)
+    better = Path(
+        *_rows((states, legs), passed), motions, is_optimal, surcharges, way.price, way.size + 1
+    )
     fits = (way.price < jnp.inf) & (way.size < len(path.states))
-    used = gather(jnp.pad(kept, (len(is_own), 0), constant_values=BATCH), way.edges)
-    joins = _whole(prices, links, jnp.zeros(BATCH, bool).at[used].set(True, mode="drop"))
-    checked = (was_open & ~links.is_open).sum(dtype=np.int32)
-    return jax.tree.map(functools.partial(jnp.where, fits), better, path), joins, checked
+    checked = (asked[-1] > 0).sum(dtype=np.int32)
+    return jax.tree.map(functools.partial(jnp.where, fits), better, path), checked

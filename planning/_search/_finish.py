@@ -13,10 +13,9 @@ _CUTS_A_PART, _SKIPS = 4, (1, 2, 3, 4, 5, 6, 8, 10, 13)
 def finished(pricing: Pricing, path: Path) -> Path | None:
     """A plan steers anew between its waypoints, so those very motions must be clear.
 
-    They need not be the search's: it may have kept to one gear, or broken a tie the other way.
+    They need not be those that the search checked: it may have kept to one gear, broken a tie the
+    other way, or taken a part of a motion on trust.
     """
-    if pricing.check.system.straight:
-        return path
     lenient = Pricing(pricing.check.for_checked_motions(), pricing.costs)
     legs = [
         _as_it_is(lenient, leg)

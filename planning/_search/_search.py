@@ -59,6 +59,7 @@ class Search:
             self.metric = Metric.of(check.system, check.robot, check.has_heading)
         self.aims = Aims(ends, self.metric)
         self.paths: list[Path] = []
+        self.bests: list[Path] = []  # after each stage
         self.rows: list[StageReport] = []
         self.spent = 0  # samples, up to the first path
         self._found_by = ""
@@ -143,6 +144,7 @@ class Search:
         with self.check.precision():
             found = [path for path in stage.run(self) if path is not None and path.price < math.inf]
         self.paths = sorted(found, key=lambda path: float(path.price)) or self.paths
+        self.bests += self.paths[:1]
         gained = self.tally - before
         cost = self.pricing.cost(self.paths[0]) if self.paths else math.inf
         self.rows.append(StageReport(stage.name, gained["motions"], gained["samples"], cost))

@@ -52,10 +52,9 @@ def answer(
         return dataclasses.replace(
             failure(question, status, added=search.spent), report=Report(search.rows)
         )
-    first = search.paths[0]
     if shorten:
         search.improve()
-    return _plan(question, search, first)
+    return _plan(question, search)
 
 
 def _forwards(question: Question) -> Question:
@@ -93,6 +92,7 @@ def _leg_by_leg(whole: Search, shorten: bool) -> Search | None:
         legs.append(leg.paths[0])
         start = np.asarray(legs[-1].states[-1])
     whole.paths = [whole.pricing.joined(legs)]
+    whole.bests = [*whole.paths]
     return None
 
 
@@ -120,21 +120,19 @@ def _right_at_its_goals(search: Search, path: Path) -> Path:
     return path._replace(states=states)
 
 
-def _plan(question: Question, search: Search, first: Path) -> Plan:
-    pricing, paths = (
-        search.pricing,
-        [_right_at_its_goals(search, path) for path in (search.paths[0], first)],
-    )
+def _plan(question: Question, search: Search) -> Plan:
+    """From the latest path that passes the last check."""
+    pricing, paths = search.pricing, (_right_at_its_goals(search, x) for x in search.bests[::-1])
     if search.system is not question.check.system:
         check = question.check.counting()
         pricing = Pricing(
             check.finer_at_ends() if search.ends.is_cramped else check, question.costs
         )
-        paths = [path._replace(is_optimal=np.zeros(len(path.is_optimal), bool)) for path in paths]
+        paths = (path._replace(is_optimal=np.zeros(len(path.is_optimal), bool)) for path in paths)
     tally = pricing.check.tally
     assert tally is not None
     before = tally["motions"]
-    if (path := finished(pricing, paths[0]) or finished(pricing, paths[1])) is None:
+    if (path := next(filter(None, (finished(pricing, one) for one in paths)), None)) is None:
         return failure(question, Status.NO_ROUTE, added=search.spent)
     last = StageReport("finish", tally["motions"] - before, 0, pricing.cost(path))
     plan = success(question, np.asarray(path.states), added=search.spent)

@@ -32,6 +32,7 @@ from dispertio_jax.planning._collision import (
     keeps_limits,
     lanes_for,
     optimal_motions,
+    sides_clear,
     sweep,
 )
 from dispertio_jax.planning._loops import (
@@ -237,7 +238,10 @@ def _grown(
 
 
 def _as_route(setting: Setting, path: Path, start: State, fits: Array, can_search: Array) -> Route:
-    is_solved = can_search & (path.price < jnp.inf)
+    is_real = jnp.arange(1, len(path.states), dtype=np.int32) < path.size
+    is_real &= can_search & (path.price < jnp.inf)
+    is_clear = sides_clear(setting.for_checked_motions(), path.motions.steered, is_real)
+    is_solved = is_real.any() & (is_clear == is_real).all()
     faults = (
         (~fits[0], Status.START_INVALID),
         (~fits[1:].any(), Status.GOAL_INVALID),

@@ -1,25 +1,17 @@
 """Planar worlds of discs and polygons."""
 
 import functools
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 
-import jax
-import jax.numpy as jnp
 import numpy as np
-from jax import Array
-from jaxtyping import Int
 
 from dispertio_jax._core import (
-    AnyArray,
     AnyRows,
-    AnyVector,
-    Axes,
     Converted,
     HostState,
     Number,
     Numbers,
     RowsField,
-    SameTree,
     Scalar,
     State,
     array_module,
@@ -28,27 +20,21 @@ from dispertio_jax._core import (
     is_traced,
     join_rows,
     leaf,
-    lesser,
-    norm,
     padded,
     ragged,
-    root,
-    stored,
     take_rows,
 )
 from dispertio_jax._geometry import (
     crosses_itself,
-    segment_distance_squared,
     side_of,
-    spans_overlap,
-    winding_step,
 )
 
 from ._grid import GridWorld
+from ._shape_field import ShapeField
 from ._shape_index import ShapeIndex
-from ._world import BoxedWorld, Corners, Field, clearances, copies, fold_rows, inset, widened
+from ._world import BoxedWorld, Corners, Field, clearances, copies, widened
 
-_RASTER_CELLS, _AT_ONCE = 256, 4
+_RASTER_CELLS = 256
 _LEAST_ROOM = 512  # discs and sides. Smaller worlds share compiled code; larger get an index.
 
 
@@ -81,13 +67,13 @@ class ShapeWorld(BoxedWorld):
 
     def field(self, exact_to: Number, *, differentiable: bool = False) -> Field:
         if differentiable or is_traced(self):
-            return _ShapeField(*self.box, self.discs, self._sides(), None)
+            return ShapeField(*self.box, self.discs, self._sides(), None)
         if len(self.discs) + sum(map(len, self.polygons)) > _LEAST_ROOM:
             return self._index._with(exact_to=exact_to)
         discs, sides = self.discs, self._sides()
         counts = np.array([len(discs), len(sides)], np.int32)
         discs, sides = (padded(np.asarray(t), _LEAST_ROOM) for t in (discs, sides))
-        return _ShapeField(*self.box, discs, sides, counts)
+        return ShapeField(*self.box, discs, sides, counts)
 
     @functools.cached_property
     def _index(self) -> ShapeIndex:
@@ -148,76 +134,3 @@ class ShapeWorld(BoxedWorld):
     def __repr__(self) -> str:
         shapes = f"{len(self.discs)} discs, {len(self.polygons)} polygons"
         return f"ShapeWorld({brief(self.lower)} to {brief(self.upper)}, {shapes})"
-
-
-class _ShapeField(Field):
-    lower: AnyVector
-    upper: AnyVector
-    discs: AnyRows
-    sides: AnyRows
-    counts: Int[AnyArray, "2"] | None  # of the rows in use; None for all, which `grad` needs
-
-    def _fold(
-        self, table: int, add: Callable[[Array, SameTree], SameTree], first: SameTree
-    ) -> SameTree:
-        count = None if self.counts is None else self.counts[table]
-        return fold_rows((self.discs, self.sides)[table], count, add, first)
-
-    @jax.jit
-    def at(self, point: Axes) -> Array:
-        x, y = point
-
-        def add_disc(disc: Array, nearest: Array) -> Array:
-            return jnp.minimum(nearest, norm([x - disc[0], y - disc[1]]) - disc[2])
-
-        def add_side(side: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
-            square = segment_distance_squared(point, side[:2], side[2:])
-            return jnp.minimum(carry[0], square), carry[1] + winding_step(side[:2], side[2:], point)
-
-        nearest = self._fold(0, add_disc, inset(point, self.lower, self.upper))
-        square, winding = self._fold(1, add_side, (jnp.full_like(x, jnp.inf), jnp.zeros_like(x)))
-        return jnp.minimum(nearest, jnp.where(winding == 0, root(square), -root(square)))
-
-    def along(self, start: Axes, end: Axes) -> Array:
-        x, y, dx, dy = map(stored, (start[0], start[1], end[0] - start[0], end[1] - start[1]))
-        square = dx * dx + dy * dy
-        inverse = stored(1 / jnp.where(square > 0, square, 1))
-
-        def from_segments(px: Array, py: Array) -> Array:
-            t = _within_unit((px * dx + py * dy) * inverse)
-            return (px - t * dx) ** 2 + (py - t * dy) ** 2
-
-        def add_disc(disc: Array, nearest: Array) -> Array:
-            return lesser(nearest, root(from_segments(disc[0] - x, disc[1] - y)) - disc[2])
-
-        def add_side(side: Array, least: Array) -> Array:
-            # A side's end is the start of another, so three of the four ends are enough.
-            px, py, ex, ey = side[0] - x, side[1] - y, side[2] - side[0], side[3] - side[1]
-            length = ex * ex + ey * ey
-            per_length = 1 / jnp.where(length > 0, length, 1)
-            least = lesser(least, from_segments(px, py))
-            for qx, qy in ((-px, -py), (dx - px, dy - py)):
-                t = _within_unit((qx * ex + qy * ey) * per_length)
-                least = lesser(least, (qx - t * ex) ** 2 + (qy - t * ey) ** 2)
-            skew, mine, theirs = dx * ey - dy * ex, px * ey - py * ex, px * dy - py * dx
-            cross = (mine * (skew - mine) > 0) & (theirs * (skew - theirs) > 0)
-            ahead = px * dx + py * dy  # as in `segments_cross`
-            cross &= spans_overlap(ahead, ahead + ex * dx + ey * dy, square)
-            return jnp.where(cross, 0, least)
-
-        walls = jnp.minimum(*(inset(tip, self.lower, self.upper) for tip in (start, end)))
-        nearest = self._fold(0, add_disc, walls)
-        least = jnp.full_like(x, jnp.inf)
-        if self.counts is None:
-            return jnp.minimum(nearest, root(self._fold(1, add_side, least)))
-
-        def add_sides(sides: Array, least: Array) -> Array:
-            return functools.reduce(lambda least, side: add_side(side, least), sides, least)
-
-        # A few at a time spare the loop's overhead. The rows that fill the table repeat the last.
-        groups, count = self.sides.reshape(-1, _AT_ONCE, 4), -(-self.counts[1] // _AT_ONCE)
-        return jnp.minimum(nearest, root(fold_rows(groups, count, add_sides, least)))
-
-
-def _within_unit(t: Array) -> Array:
-    return lesser(jnp.where(t < 0, 0, t), jnp.ones_like(t))

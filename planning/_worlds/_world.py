@@ -66,6 +66,10 @@ class Field(Frozen):
         """Optional: the distance from whole segments to the nearest edge of an obstacle."""
         raise NotImplementedError
 
+    def _around_rectangles(self, corners: Axes) -> Array:
+        """Optional: the same from whole rectangles, around which the first axis runs."""
+        raise NotImplementedError
+
 
 class Lattice(NamedTuple):
     """Planar points at origin + R(yaw) spacing (i, j), for whole i and j."""
