@@ -45,7 +45,8 @@ class ShapeIndex(Field):
     upper: AnyVector
     cell: Number
     columns: Int[AnyArray, ""]
-    gaps: Float[AnyArray, " cells"]  # at their centres
+    # The gap at each centre; and a plane below the cell's gaps, by its height there and its slopes.
+    gaps: Float[AnyArray, "cells 4"]
     anchors: Float[AnyArray, "cells 3"]  # a place that no side is near, and its winding number
     lists: Int[AnyArray, "cells 2"]  # where each cell's begins, and its length
     listed: Int[AnyArray, " pairs"]
@@ -82,7 +83,7 @@ class ShapeIndex(Field):
         gaps = np.where(winding == 0, gaps, -abs(gaps))
 
         tables = (
-            gaps,
+            np.column_stack([gaps, *_planes_below(centres[owners].T, near, firsts, gaps, cell)]),
             np.column_stack([anchors, winding]),
             np.column_stack([firsts, counts]).astype(np.int32),
             listed.astype(np.int32),
@@ -106,12 +107,15 @@ class ShapeIndex(Field):
         ]
         column, row = ((x / cell).astype(np.int32) for x in place)
         own = row * self.columns + column
-        gap = gather(jnp.asarray(self.gaps, cell.dtype), own)
+        table = jnp.asarray(self.gaps, cell.dtype).ravel()
+        gap, height, *slopes = (gather(table, 4 * own + column) for column in range(4))
         aside = [
             x - (index.astype(x.dtype) + 0.5) * cell
             for x, index in zip(place, (column, row), strict=True)
         ]
-        bounds = stored(jnp.sign(gap) * jnp.maximum(abs(gap) - norm(aside), 0))
+        bounds = jnp.sign(gap) * jnp.maximum(abs(gap) - norm(aside), 0)
+        plane = height + slopes[0] * aside[0] + slopes[1] * aside[1]
+        bounds = stored(jnp.where(gap > 0, jnp.maximum(bounds, plane), bounds))
 
         def exactly(some: Array) -> Array:
             return self._from_the_lists(
@@ -145,6 +149,22 @@ class ShapeIndex(Field):
 def _gaps(point: Planar, shape: AnyArray) -> AnyArray:
     squares = segment_distance_squared(point, shape[:2], shape[2:4])
     return array_module(squares).sqrt(squares) - shape[4]
+
+
+def _planes_below(
+    centres: HostStates, shapes: HostStates, firsts: Indices, gaps: Values, cell: float
+) -> tuple[Values, Values, Values]:
+    """The distance to a shape stays above its tangent. Lower the nearest's below all of a cell's."""
+    side, offset = shapes[2:4] - shapes[:2], centres - shapes[:2]
+    along = (side * offset).sum(axis=0) / np.maximum((side * side).sum(axis=0), 1e-300)
+    away = offset - np.clip(along, 0, 1) * side
+    apart = np.hypot(*away)
+    slopes, heights = away / np.maximum(apart, 1e-300), apart - shapes[4]
+    counts = np.diff(firsts, append=len(heights))
+    is_nearest = heights == np.repeat(np.minimum.reduceat(heights, firsts), counts)
+    chosen = slopes[:, np.maximum.reduceat(is_nearest * np.arange(len(heights)), firsts)]
+    heights -= abs(slopes - np.repeat(chosen, counts, axis=1)).sum(axis=0) * cell / 2
+    return np.minimum(np.minimum.reduceat(heights, firsts), gaps), chosen[0], chosen[1]
 
 
 def _crossings(start: Planar, end: Planar, side: AnyArray) -> AnyArray:
