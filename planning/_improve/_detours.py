@@ -31,6 +31,7 @@ from ._goal_moves import goal_moves
 
 _TRIES, _KEPT = 1536, 128
 _AT_WAYPOINT, _FROM_WAYPOINT = 0.6, 0.7  # how often the point and the ends lie at waypoints
+_WIDER = 0.3  # how often an end lies one waypoint farther out
 _LONGEST_SPAN = 10  # stations either side
 _FIRST_SIZE, _SHRINK = 0.7, 0.85  # of the point's offset, as a part of the detour's length
 _SIZE_RANGE, _AXIS_RANGE = 10, 16  # offsets vary this much in all, and from axis to axis
@@ -51,6 +52,9 @@ def _detours(
     metric, dim = problem.metric, problem.system.dim
     unit = draws(turn * _TRIES, 7 + 2 * dim, _TRIES)
     first, middle, last = _stations_of_detours(path, stations, unit[:6])
+    if problem.prices.has_spins:  # Each corner is a stop, so some detours replace two by one.
+        first = jnp.where(unit[4] < _WIDER, gather(stations.before, first), first)
+        last = jnp.where(unit[5] < _WIDER, gather(stations.after, last), last)
     span = gather(stations.marks, last) - gather(stations.marks, first) + 1e-30
     sizes = span * _SIZE_RANGE ** -unit[6] * _FIRST_SIZE * _SHRINK ** turn.astype(span.dtype)
     offsets = (2 * unit[7 : 7 + dim] - 1) * _AXIS_RANGE ** -unit[7 + dim :] * sizes[None]

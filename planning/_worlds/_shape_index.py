@@ -154,7 +154,7 @@ def _gaps(point: Planar, shape: AnyArray) -> AnyArray:
 def _planes_below(
     centres: HostStates, shapes: HostStates, firsts: Indices, gaps: Values, cell: float
 ) -> tuple[Values, Values, Values]:
-    """The distance to a shape stays above its tangent. Lower the nearest's below all of a cell's."""
+    """The distance to a shape stays above its tangent. Lower the nearest's below the others'."""
     side, offset = shapes[2:4] - shapes[:2], centres - shapes[:2]
     along = (side * offset).sum(axis=0) / np.maximum((side * side).sum(axis=0), 1e-300)
     away = offset - np.clip(along, 0, 1) * side

@@ -168,15 +168,19 @@ def test_a_sealed_goal_set_is_disconnected_unless_it_reaches_out(goal):
 
 def test_a_differential_drive_stops_only_where_that_buys_something():
     posts = planning.ShapeWorld(*BOX, [(15, 24, 2), (25, 27, 2), (35, 24, 2), (30, 20, 2)])
-    query = DRIVE, posts, (5, 25, 0), (45, 24, 0), planning.Disc(1.0)
-    plain, calm = planning.find_path(*query), planning.find_path(*query, planning.Costs(spin=3.0))
-    for plan in (plain, calm):
-        headings = np.unwrap(plan.states(0.002).states[:, 2])
-        is_turning = np.diff(abs(np.diff(headings)) > 1e-5, prepend=False, append=False)
-        turns = abs(np.diff(headings[np.flatnonzero(is_turning).reshape(-1, 2)]))
-        assert plan.spins == len(turns) and turns[1:-1].min() > np.radians(2)
-    assert calm.spins < plain.spins
-    assert calm.objective == pytest.approx(calm.cost + 3 * calm.spins)
+    saved = 0
+    for start, goal in [((5, 25), (45, 24)), ((5, 22), (45, 27)), ((5, 28), (45, 20))]:
+        query = DRIVE, posts, (*start, 0), (*goal, 0), planning.Disc(1.0)
+        plain, calm = (planning.find_path(*query, planning.Costs(spin=x)) for x in (0.0, 10.0))
+        for plan in (plain, calm):
+            headings = np.unwrap(plan.states(0.002).states[:, 2])
+            is_turning = np.diff(abs(np.diff(headings)) > 1e-5, prepend=False, append=False)
+            turns = abs(np.diff(headings[np.flatnonzero(is_turning).reshape(-1, 2)]))
+            assert plan.spins == len(turns) and turns[1:-1].min() > np.radians(2)
+        assert calm.spins <= plain.spins
+        assert calm.objective == pytest.approx(calm.cost + 10 * calm.spins)
+        saved += plain.spins - calm.spins
+    assert saved > 0
 
 
 @pytest.mark.parametrize("system", [CAR, DRIVE], ids=lambda system: type(system).__name__)
