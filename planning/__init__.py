@@ -19,10 +19,11 @@ from ._readers import (
 )
 from ._roadmaps import Roadmap, prm_star, query, state_lattice
 from ._robots import Chain, Core, Disc, Point, Polygon, Rectangle, Robot, Segments, check_robot
+from ._scenes import Scene
 from ._solve import find_path, shorten, solve
 from ._timing import AxisLimits, Samples, Timed, VehicleLimits
-from ._traced import CostToGo, Skeleton, cost_to_go, find_route, route, skeleton
-from ._worlds import Field, FunctionWorld, GridWorld, Scene, ShapeWorld, World, check_world, stack
+from ._traced import CostToGo, Skeleton, cost_to_go, find_route, route, skeleton, stack
+from ._worlds import Field, FunctionWorld, GridWorld, ShapeWorld, World, check_world
 
 __all__ = [
     "Arm",

@@ -11,7 +11,7 @@ import numpy as np
 
 from dispertio_jax._core import AnyArray, HostState, HostStates
 from dispertio_jax._geometry import moved, turned
-from dispertio_jax.planning._worlds import Scene
+from dispertio_jax.planning._scenes import Scene
 
 from ._mesh_cover import Triangles, cover_mesh
 from ._sphere_tree import SphereTree

@@ -3,28 +3,23 @@
 from ._function import FunctionWorld
 from ._grid import MAX_CELLS, GridWorld, require_size, with_unknown
 from ._laws import check_world
-from ._scene import Scene
 from ._shapes import ShapeWorld
-from ._stack import stack
-from ._staging import Attached, Staging
-from ._world import Corners, Field, Lattice, World, clearances, has_users_code
+from ._world import Corners, Field, Judge, Lattice, World, clearances, fold_rows, has_users_code
 
 __all__ = [
     "MAX_CELLS",
-    "Attached",
     "Corners",
     "Field",
     "FunctionWorld",
     "GridWorld",
+    "Judge",
     "Lattice",
-    "Scene",
     "ShapeWorld",
-    "Staging",
     "World",
     "check_world",
     "clearances",
+    "fold_rows",
     "has_users_code",
     "require_size",
-    "stack",
     "with_unknown",
 ]

@@ -17,8 +17,8 @@ from dispertio_jax.planning._arms import (
     placed_scene,
     refuse_misspelt,
 )
+from dispertio_jax.planning._scenes import Scene, Staging
 from dispertio_jax.planning._spheres import OVERSHOOT
-from dispertio_jax.planning._worlds import Scene, Staging
 from dispertio_jax.systems import Euclidean
 
 from ._objects import NO_STATE, Place, RobotState

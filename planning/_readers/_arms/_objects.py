@@ -7,8 +7,8 @@ import numpy as np
 
 from dispertio_jax._geometry import NO_TURN, Pose, as_pose
 from dispertio_jax.planning._readers._yaml import Entry
+from dispertio_jax.planning._scenes import Attached, Scene
 from dispertio_jax.planning._spheres import OVERSHOOT, Shape, cover_shapes
-from dispertio_jax.planning._worlds import Attached, Scene
 
 _KINDS = {
     "box": ("boxes", 3),

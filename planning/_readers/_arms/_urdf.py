@@ -11,8 +11,8 @@ from dispertio_jax._core import Numbers, PathLike, checks, naming
 from dispertio_jax._geometry import Pose, as_pose
 from dispertio_jax.planning._arms import KINDS, Arm, Joint, JointTree, Model, Semantics, arm_of
 from dispertio_jax.planning._readers._meshes import load_mesh
+from dispertio_jax.planning._scenes import Scene
 from dispertio_jax.planning._spheres import OVERSHOOT, Shape, Triangles
-from dispertio_jax.planning._worlds import Scene
 
 from ._packages import Packages
 from ._srdf import read_srdf

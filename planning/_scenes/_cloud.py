@@ -25,8 +25,7 @@ from dispertio_jax._core import (
     root,
     varying,
 )
-
-from ._world import Field, fold_rows
+from dispertio_jax.planning._worlds import Field, fold_rows
 
 _LEAST_ROOM = 1024  # points; smaller clouds share compiled code
 _PLACES_AT_ONCE = 64

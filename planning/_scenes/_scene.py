@@ -32,11 +32,11 @@ from dispertio_jax._core import (
     room_for,
 )
 from dispertio_jax._geometry import NO_TURN, moved, quaternion_of, quaternion_product, rotations
+from dispertio_jax.planning._worlds import Field, World
 
 from ._cloud import CloudField, clustered
 from ._scene_field import SceneField, to_solid
 from ._staging import Staging
-from ._world import Field, World
 
 _SIZES = {"boxes": 3, "spheres": 1, "cylinders": 2, "capsules": 2}  # numbers after the centre
 _SURROUND = 10.0  # metres of free space around a scene with no bounds

@@ -18,9 +18,9 @@ from dispertio_jax._core import (
     root,
     stored,
 )
+from dispertio_jax.planning._worlds import Field, Judge, fold_rows
 
 from ._cloud import CloudField
-from ._world import Field, Judge, fold_rows
 
 _WIDTH = 17  # of a solid's row in the table, before its allowances
 

@@ -7,11 +7,8 @@ import jax
 import numpy as np
 
 from dispertio_jax._core import checks, is_traced, padded
-
-from ._grid import GridWorld
-from ._scene import Scene
-from ._shapes import ShapeWorld
-from ._world import World
+from dispertio_jax.planning._scenes import Scene
+from dispertio_jax.planning._worlds import GridWorld, ShapeWorld, World
 
 _World = TypeVar("_World", bound=World)
 
