@@ -9,7 +9,7 @@ import subprocess
 import sys
 from pathlib import Path
 
-from . import arms, driving, growth, meshes, quality, queries, speed, stages, timing, traced
+from . import arms, driving, growth, hand, meshes, quality, queries, speed, stages, timing, traced
 from .measure import Skipped
 
 GROUPS = {
@@ -17,6 +17,7 @@ GROUPS = {
     "driving": driving,
     "traced": traced,
     "arms": arms,
+    "hand": hand,
     "meshes": meshes,
     "timing": timing,
     "stages": stages,

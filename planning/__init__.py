@@ -3,6 +3,7 @@
 from ._arms import Arm
 from ._collision import check_motions, clearance
 from ._generate import random_city, random_queries, random_world
+from ._hand import PoseGoal, Upright, allow_contact, grasp, inverse_kinematics, release
 from ._plans import Costs, Goal, Guarantee, Plan, Report, Route, StageReport, Status, Trajectory
 from ._readers import (
     ParkingCase,
@@ -20,7 +21,7 @@ from ._readers import (
 from ._roadmaps import Roadmap, prm_star, query, state_lattice
 from ._robots import Chain, Core, Disc, Point, Polygon, Rectangle, Robot, Segments, check_robot
 from ._scenes import Scene
-from ._solve import find_path, shorten, solve
+from ._solve import StraightMove, find_path, move_straight, shorten, solve
 from ._timing import AxisLimits, Samples, Timed, VehicleLimits
 from ._traced import CostToGo, Skeleton, cost_to_go, find_route, route, skeleton, stack
 from ._worlds import Field, FunctionWorld, GridWorld, ShapeWorld, World, check_world
@@ -42,6 +43,7 @@ __all__ = [
     "Plan",
     "Point",
     "Polygon",
+    "PoseGoal",
     "Rectangle",
     "Report",
     "Roadmap",
@@ -55,10 +57,13 @@ __all__ = [
     "Skeleton",
     "StageReport",
     "Status",
+    "StraightMove",
     "Timed",
     "Trajectory",
+    "Upright",
     "VehicleLimits",
     "World",
+    "allow_contact",
     "check_motions",
     "check_robot",
     "check_world",
@@ -66,6 +71,8 @@ __all__ = [
     "cost_to_go",
     "find_path",
     "find_route",
+    "grasp",
+    "inverse_kinematics",
     "load_limits",
     "load_map",
     "load_moveit",
@@ -75,11 +82,13 @@ __all__ = [
     "load_shapes",
     "load_tpcap",
     "load_urdf",
+    "move_straight",
     "prm_star",
     "query",
     "random_city",
     "random_queries",
     "random_world",
+    "release",
     "route",
     "shorten",
     "skeleton",

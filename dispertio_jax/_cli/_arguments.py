@@ -273,6 +273,25 @@ def _add_arm(command: argparse.ArgumentParser) -> None:
     state("--goal", help="the same")
     state("--via", action="append", help="a state to pass first; give several in order")
     add("--keep-away", type=_not_negative, metavar="D", help="metres to keep where there is room")
+    add = command.add_argument_group("hand").add_argument
+    add("--link", metavar="NAME", help="the link that these flags speak of")
+    add(
+        "--goal-pose",
+        type=_number,
+        nargs="+",
+        metavar="X",
+        help="x y z, and perhaps a quaternion x y z w",
+    )
+    add("--goal-tolerance", type=_positive, metavar="D", help="of that position (default: 0.001)")
+    add("--angle-tolerance", type=_positive, metavar="A", help="of that turn (default: 0.01)")
+    add("--free-axis", type=_number, nargs=3, metavar="X", help="of the link; it may turn about it")
+    add(
+        "--upright",
+        type=_number,
+        nargs="*",
+        metavar="X",
+        help="[x y z] [angle]: keep that axis up (default: the link's most upright, 0.1)",
+    )
 
 
 def _add_search(command: argparse.ArgumentParser) -> argparse._ArgumentGroup:

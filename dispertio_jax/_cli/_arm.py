@@ -8,6 +8,7 @@ import numpy as np
 from dispertio_jax import planning
 from dispertio_jax._core import HostState
 from dispertio_jax.planning._arms import Model
+from dispertio_jax.planning._hand import keeping
 from dispertio_jax.planning._readers import (
     ArmProblem,
     PlanningScene,
@@ -21,8 +22,42 @@ from dispertio_jax.planning._spheres import OVERSHOOT
 
 
 def arm_problem(options: Namespace) -> ArmProblem:
-    if bool(options.request) == bool(options.goal) or (options.request and options.start):
-        raise ValueError("give either --request, or both --start and --goal")
+    goals = [options.request, options.goal, options.goal_pose]
+    if sum(map(bool, goals)) != 1 or (options.request and options.start):
+        raise ValueError("give either --request, or both --start and --goal (or --goal-pose)")
+    if bool(options.link) != bool(options.goal_pose or options.upright is not None):
+        raise ValueError("--goal-pose and --upright need --link, and it needs one of them")
+    if not options.goal_pose and (
+        options.goal_tolerance or options.angle_tolerance or options.free_axis
+    ):
+        raise ValueError("--goal-tolerance, --angle-tolerance and --free-axis need --goal-pose")
+    problem = _problem(options)
+    if options.upright is None:
+        return problem
+    return problem._replace(system=keeping(problem.system, [_upright(options, problem)]))
+
+
+def _pose_goal(options: Namespace) -> planning.PoseGoal:
+    if len(options.goal_pose) not in (3, 7):
+        raise ValueError("--goal-pose takes x y z, and perhaps a quaternion x y z w")
+    given = {"tolerance": options.goal_tolerance, "angle_tolerance": options.angle_tolerance}
+    tolerances = {name: value for name, value in given.items() if value}
+    return planning.PoseGoal(
+        options.link, options.goal_pose, free_axis=options.free_axis, **tolerances
+    )
+
+
+def _upright(options: Namespace, problem: ArmProblem) -> planning.Upright:
+    if len(numbers := options.upright) not in (0, 1, 3, 4):
+        raise ValueError("--upright takes an axis x y z, an angle, both or neither")
+    if len(numbers) >= 3:
+        return planning.Upright(options.link, numbers[:3], *numbers[3:])
+    heights = np.asarray(problem.robot.pose(problem.start, options.link))[2, :3]
+    axis = np.sign(heights) * np.eye(3)[abs(heights).argmax()] + 0.0
+    return planning.Upright(options.link, axis, *numbers)
+
+
+def _problem(options: Namespace) -> ArmProblem:
     hold = {name: finite_number("--hold", text) for name, text in options.hold}
     body = {
         "mounted": options.mounted,
@@ -52,7 +87,8 @@ def arm_problem(options: Namespace) -> ArmProblem:
         raise ValueError(
             "give both --start and --goal, or a --scene whose robot_state is the start"
         )
-    return ArmProblem(arm.system, scene, start, _state("--goal", options.goal, arm, start), arm)
+    goal = _state("--goal", options.goal, arm, start) if options.goal else _pose_goal(options)
+    return ArmProblem(arm.system, scene, start, goal, arm)
 
 
 def arm_vias(options: Namespace, arm: planning.Arm, start: HostState) -> list[HostState]:
@@ -61,7 +97,7 @@ def arm_vias(options: Namespace, arm: planning.Arm, start: HostState) -> list[Ho
 
 def _named_group(options: Namespace, model: Model) -> str | None:
     """With no other choice of joints, a named goal moves its own group."""
-    if options.joints or not isinstance(name := options.goal[0], str):
+    if options.joints or not options.goal or not isinstance(name := options.goal[0], str):
         return None
     return model.named_state(name, ()).group or None
 

@@ -14,7 +14,7 @@ from scipy import ndimage
 from dispertio_jax import export, planning
 from dispertio_jax._core import HostState, naming, progress_bar
 from dispertio_jax._storage import save
-from dispertio_jax.planning._plans import Goals
+from dispertio_jax.planning._plans import Goals, goals_in
 from dispertio_jax.planning._readers import scenario_poses
 
 from . import _output, _problem
@@ -65,7 +65,7 @@ def demo(options: Namespace) -> int:
 def arm(options: Namespace) -> int:
     _output.check_destinations(options, "plot", "path", "message")
     system, scene, start, goal, robot = arm_problem(options)
-    goals = [planning.Goal(state) for state in np.atleast_2d(goal)]
+    goals = [x if isinstance(x, planning.PoseGoal) else planning.Goal(x) for x in goals_in(goal)]
     code = _plan_one(
         options,
         ChosenPlanner(options, system, scene, robot),
@@ -91,10 +91,10 @@ def _plan_one(
     options: Namespace,
     planner: ChosenPlanner,
     start: HostState,
-    goals: list[planning.Goal],
+    goals: Sequence[planning.Goal | planning.PoseGoal],
     through: Sequence[Goals] = (),
 ) -> int:
-    _output.check_step(options, start, goals)
+    _output.check_step(options, start, [x for x in goals if isinstance(x, planning.Goal)])
     found = planner.answer(start, goals, through)
     if options.verbose and found.report:
         print(found.report, file=sys.stderr)

@@ -49,6 +49,8 @@ def check_destinations(options: Namespace, *flags: str) -> None:
 
 def check_step(options: Namespace, start: HostState, goals: Sequence[planning.Goal]) -> None:
     """No path is shorter than the straight line."""
+    if not goals:
+        return
     positions = (np.asarray(goal.position) for goal in goals)
     apart = min(math.dist(start[: len(position)], position) for position in positions)
     if options.path and (apart - goals[0].tolerance) / options.step > MOST_STATES:

@@ -94,18 +94,20 @@ def on_rows(function: _Function, shared: object, *rows: Array) -> Array:
 
 
 def pooling_rows(function: _Function) -> _Function:
-    """For `function(shared, rows)`, which answers each row by itself."""
+    """For `function(shared, rows)`, which answers each row of an array or a pytree by itself."""
     wrapped = jax.custom_batching.custom_vmap(function)
 
     @wrapped.def_vmap
-    def rule(
-        size: int, batched: list[object], shared: object, rows: Array
-    ) -> tuple[object, object]:
+    def rule(size: int, batched: list[object], shared: object, rows: Tree) -> tuple[object, object]:
         if any(jax.tree.leaves(batched[0])) or _shardings(rows):
             return _all_batched(_over_cases(function, wrapped, batched, (shared, rows)))
-        pooled = wrapped(shared, rows.reshape(-1, *rows.shape[2:]))
+
+        def pooled(leaf: Array, is_batched: bool) -> Array:
+            return lax.collapse(leaf if is_batched else lax.broadcast(leaf, (size,)), 0, 2)
+
+        results = wrapped(shared, jax.tree.map(pooled, rows, batched[1]))
         return _all_batched(
-            jax.tree.map(lambda x: x.reshape(*rows.shape[:2], *x.shape[1:]), pooled)
+            jax.tree.map(lambda x: x.reshape(size, len(x) // size, *x.shape[1:]), results)
         )
 
     return wrapped

@@ -11,6 +11,7 @@ from dispertio_jax._core import AnyArray, AnyRows, Numbers, array_module, checks
 Pose: TypeAlias = Float[np.ndarray, "4 4"]
 _Array = TypeVar("_Array", bound=AnyArray)
 NO_TURN = (0.0, 0.0, 0.0, 1.0)
+_ROUNDED = 2e-3  # A rotation that was written with three decimals is still one.
 
 
 def rotations(quaternions: Float[AnyArray, "n 4"]) -> Float[AnyArray, "n 3 3"]:
@@ -25,22 +26,38 @@ def rotations(quaternions: Float[AnyArray, "n 4"]) -> Float[AnyArray, "n 3 3"]:
 
 
 def as_pose(name: str, value: Numbers) -> Pose:
-    """From a position, a position and a quaternion, or a matrix."""
-    given, pose = checks.untraced(name, checks.finite(name, value)), np.eye(4)
+    return checks.untraced(name, any_pose(name, value))
+
+
+def any_pose(name: str, value: Numbers) -> Float[AnyArray, "4 4"]:
+    """From a position, a position and a quaternion, or a matrix. It may be traced."""
+    given = checks.finite(name, value)
+    xp, is_known, last_row = array_module(given), not is_traced(given), np.eye(4)[3:]
     if given.shape == (4, 4):
         turn = given[:3, :3]
-        if not np.allclose(turn @ turn.T, np.eye(3), atol=1e-6) or np.linalg.det(turn) < 0:
+        if is_known and not (
+            np.allclose(turn @ turn.T, np.eye(3), atol=_ROUNDED) and np.linalg.det(turn) > 0
+        ):
             raise ValueError(f"{name} must be a rigid motion, with no scale or mirror")
-        pose[:3] = given[:3]
-        return pose
-    if given.shape not in ((3,), (7,)) or (len(given) == 7 and not given[3:].any()):
+        if is_known and not np.allclose(given[3], last_row[0], atol=_ROUNDED):
+            raise ValueError(f"the last row of {name} must be 0 0 0 1; is it transposed?")
+        if is_known and not np.allclose(turn @ turn.T, np.eye(3), rtol=0, atol=1e-12):
+            turn = np.matmul(*np.linalg.svd(turn)[::2])
+        return xp.vstack([xp.hstack([turn, given[:3, 3:]]), last_row])
+    if given.shape not in ((3,), (7,)) or (is_known and len(given) == 7 and not given[3:].any()):
         raise ValueError(
             f"{name} must be (x, y, z), those and a quaternion (x, y, z, w), or a 4 x 4 matrix"
         )
-    pose[:3, 3] = given[:3]
-    if len(given) == 7:
-        pose[:3, :3] = rotations(given[None, 3:])[0]
-    return pose
+    turn = rotations(given[None, 3:])[0] if len(given) == 7 else np.eye(3)
+    return xp.vstack([xp.column_stack([turn, given[:3]]), last_row])
+
+
+def direction(name: str, value: Numbers) -> Float[AnyArray, "3"]:
+    """Of length one."""
+    given = checks.one_state(name, value, 3)
+    if not is_traced(given) and not given.any():
+        raise ValueError(f"{name} must be a direction, but it is zero")
+    return given / (given**2).sum() ** 0.5
 
 
 def composed(matrix: _Array, *others: AnyArray) -> _Array:

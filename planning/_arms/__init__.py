@@ -2,17 +2,19 @@
 
 from ._arm import Arm, arm_of
 from ._contacts import Nearest, Walls, nearest, walls
-from ._jacobians import tip_shifts
-from ._joint_tree import KINDS, Joint, JointTree
+from ._jacobians import jacobian, least_change, tip_shifts
+from ._joint_tree import KINDS, Joint, JointTree, z_along
 from ._linkage import Linkage
 from ._model import LinkPairs, Model, NamedState, Semantics
 from ._staged import (
     SAME_PLACE,
     WORLD_FRAMES,
+    frame_pose,
     holding_attached,
     matters,
     placed_scene,
     refuse_misspelt,
+    staged_model,
 )
 from ._touching import pair_of
 
@@ -31,12 +33,17 @@ __all__ = [
     "Semantics",
     "Walls",
     "arm_of",
+    "frame_pose",
     "holding_attached",
+    "jacobian",
+    "least_change",
     "matters",
     "nearest",
     "pair_of",
     "placed_scene",
     "refuse_misspelt",
+    "staged_model",
     "tip_shifts",
     "walls",
+    "z_along",
 ]

@@ -36,7 +36,7 @@ from dispertio_jax.systems._interface import System
 
 from ._body import Body
 from ._gaps import checked_balls, outer_gaps, swept, top_balls
-from ._linkage import Linkage, attached
+from ._linkage import Linkage
 from ._model import Model, can_move
 from ._staged import SAME_PLACE, allowances, placed_scene, staged_model
 from ._touching import LinkPair
@@ -118,6 +118,11 @@ class Arm(Robot):
         """A link's frame in the world. Works under `jit`, `vmap` and `grad`."""
         return _pose(self._linkage, self._state(state), self._linkage.link_index(link))
 
+    def link_speeds(self, motion: Tree, link: str) -> tuple[Array, Array]:
+        """For a constraint's `speeds`: the most that a link's origin moves, and that it turns."""
+        linkage, change = self._linkage, self.system.difference(motion.start, motion.goal)
+        return linkage.link_speeds(linkage.link_index(link), np.zeros(3), motion.start, change)
+
     def spheres(self, state: Numbers) -> Float[Array, "spheres 4"]:
         """Rows of (x, y, z, radius): the body that is kept clear."""
         return _placed_spheres(self._linkage, self._model.spheres, self._state(state))
@@ -137,11 +142,16 @@ class Arm(Robot):
         """
         shapes = [Shape(checks.instance("thing", thing, Scene), np.eye(4))]
         spheres, reached = cover_shapes(shapes, checks.host_number("overshoot", overshoot))
-        frames = dict(zip(self.link_names, self._linkage.link_frames, strict=True))
-        holder = self._linkage.link_frames[self._linkage.link_index(link)]
-        touching = [*touches, *(other for other, frame in frames.items() if frame == holder)]
-        model = self._model.holding(link, name, spheres, touching, shapes, reached)
+        model = self._model.holding(
+            link, name, spheres, [*touches, *self._fixed_to(link)], shapes, reached
+        )
         return arm_of(model, self.joint_names)
+
+    def _fixed_to(self, link: str) -> list[str]:
+        """The links that move as one with it."""
+        frames = self._linkage.link_frames
+        own = frames[self._linkage.link_index(link)]
+        return [name for name, frame in zip(self.link_names, frames, strict=True) if frame == own]
 
     def _meeting(self, world: World) -> tuple["Arm", World]:
         if not isinstance(world, Scene) or (staging := world._staging) is None:
@@ -207,9 +217,8 @@ class Arm(Robot):
         return self._speeds(levers, system, motion)[0]
 
     def _speeds(self, levers: AnyRows, system: System, motion: Tree) -> Array:
-        first = self._linkage.amounts(motion.start)
-        rates = self._linkage.amounts(system.difference(motion.start, motion.goal))
-        return self._linkage.sweeps(levers, jnp.maximum(abs(first), abs(first + rates)), abs(rates))
+        change = system.difference(motion.start, motion.goal)
+        return self._linkage.speeds(levers, motion.start, change)
 
     def axes(self, system: System, dim: int) -> tuple[Sequence[int], Sequence[int]]:
         fits = system.straight and system.dim == len(self.joint_names)
@@ -239,17 +248,16 @@ class Arm(Robot):
 
 @functools.partial(jax.jit, static_argnums=2)
 def _pose(linkage: Linkage, state: State, link: int) -> Array:
-    frame = linkage.frames(state)[linkage.link_frames[link]]
-    pose = attached(frame, jnp.asarray(linkage.mounts[link], state.dtype))
+    pose = linkage.link_pose(linkage.frames(state), link)
     return jnp.vstack([pose, jnp.eye(4, dtype=state.dtype)[3:]])
 
 
 @jax.jit
 def _placed_spheres(linkage: Linkage, trees: tuple[SphereTree, ...], state: State) -> Array:
-    frames, mounts, placed = linkage.frames(state), jnp.asarray(linkage.mounts, state.dtype), []
+    frames, placed = linkage.frames(state), []
     for link in sorted(range(len(trees)), key=lambda link: (linkage.link_frames[link], link)):
         spheres = jnp.asarray(trees[link].spheres, state.dtype)
-        pose = attached(frames[linkage.link_frames[link]], mounts[link])
+        pose = linkage.link_pose(frames, link)
         placed.append(jnp.hstack([moved(spheres[:, :3], pose), spheres[:, 3:]]))
     return jnp.vstack(placed)
 

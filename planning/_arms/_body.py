@@ -70,7 +70,7 @@ class Layout:
     @functools.cached_property
     def checked(self) -> Indices:
         """The top nodes that must keep clear of the scene."""
-        return np.flatnonzero(self.top_links >= self.first_checked)
+        return np.flatnonzero(self.top_links >= self.first_checked).astype(np.int32)
 
 
 class Body(Frozen):

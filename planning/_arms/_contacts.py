@@ -134,7 +134,7 @@ def walls(body: Body, field: Field, states: Axes) -> Walls:
         chosen.append(_first_least(to_world))
         is_taken = links[:, None] == gather(links, chosen[-1])[None]
         to_world = jnp.where(is_taken, FAR, to_world)
-    top = gather(layout.checked.astype(np.int32), jnp.stack(chosen))
+    top = gather(layout.checked, jnp.stack(chosen))
     link, node = gather(layout.top_links, top), gather(layout.top, top)
     node = _guessed_leaf(
         body, frames, link, node, lambda balls: _distances(body, field, balls, link[None])

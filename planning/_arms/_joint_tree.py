@@ -2,6 +2,7 @@
 
 import collections
 import contextlib
+import itertools
 import math
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
@@ -93,7 +94,7 @@ class JointTree(Frozen):
         return JointTree(
             base=np.eye(4),
             origins=np.array([joint.origin for joint in ordered]),
-            alignments=np.array([_z_along(joint.axis) for joint in ordered]),
+            alignments=np.array([z_along(joint.axis) for joint in ordered]),
             couplings=np.array(couplings),
             rates=np.array([joint.rates for joint in ordered]),
             limits=limits,
@@ -154,12 +155,12 @@ class JointTree(Frozen):
         xp = array_module(self.is_given)
         return self._with(base=base, is_given=xp.append(self.is_given[:-1], 1.0))
 
-    def with_link(self, name: str, parent: int) -> "JointTree":
-        """With a further link, fixed at the origin of another."""
+    def with_link(self, name: str, parent: int, origin: Pose) -> "JointTree":
+        """With a further link, fixed to another."""
         if name in self.link_names:
             raise ValueError(f"the arm has a part named {name!r} already; choose another name")
         xp = array_module(self)
-        rows = {"origins": np.eye(4), "alignments": np.eye(4), "couplings": np.zeros(2)}
+        rows = {"origins": origin, "alignments": np.eye(4), "couplings": np.zeros(2)}
         arrays = {
             field: xp.concatenate([getattr(self, field), row[None]])
             for field, row in (rows | {"rates": np.zeros(3)}).items()
@@ -171,6 +172,21 @@ class JointTree(Frozen):
             parents=(*self.parents, parent),
             kinds=(*self.kinds, "fixed"),
             leaders=(*self.leaders, None),
+        )
+
+    def without_link(self, link: int) -> "JointTree":
+        """For one that `with_link` added."""
+        if link in self.parents:
+            carried = self.link_names[self.parents.index(link) + 1]
+            raise ValueError(f"{self.link_names[link]} carries {carried}; release that first")
+        kept = np.arange(len(self.parents)) != link - 1
+        arrays = ("origins", "alignments", "couplings", "rates")
+        tuples = ("joint_names", "kinds", "leaders")
+        return self._with(
+            **{field: getattr(self, field)[kept] for field in arrays},
+            **{field: tuple(itertools.compress(getattr(self, field), kept)) for field in tuples},
+            link_names=self.link_names[:link] + self.link_names[link + 1 :],
+            parents=tuple(x - (x > link) for x in itertools.compress(self.parents, kept)),
         )
 
     def poses(self, values: AnyVector) -> list[AnyArray]:
@@ -269,7 +285,7 @@ def _leader(by_name: Mapping[str, Joint], joint: Joint) -> tuple[Joint, float, f
     return joint, ratio, offset
 
 
-def _z_along(axis: HostState) -> Pose:
+def z_along(axis: HostState) -> Pose:
     z = axis / np.linalg.norm(axis)
     y = np.cross(z, np.eye(3)[abs(z).argmin()])
     y /= np.linalg.norm(y)

@@ -61,6 +61,10 @@ class Linkage(Frozen):
             frames.append(stored(attached(frames[parent], step)) if parent else step)
         return lax.optimization_barrier(jnp.stack(frames))
 
+    def link_pose(self, frames: Array, link: int) -> Float[Array, "3 4 *states"]:
+        mount = jnp.asarray(self.mounts[link], frames.dtype).reshape(3, 4, *[1] * (frames.ndim - 3))
+        return attached(frames[self.link_frames[link]], mount)
+
     def _steps(self, dtype: np.dtype) -> Float[Array, "4 joints 3 4"]:
         """A frame in its parent is the sum of these, times 1, a cosine, a sine and a length."""
         origins, slides = jnp.asarray(self.origins, dtype), np.array(self.slides)[:, None, None]
@@ -115,6 +119,20 @@ class Linkage(Frozen):
         return functools.reduce(
             jnp.add, (x * y[None] for x, y in zip(columns, totals, strict=True))
         )
+
+    def speeds(self, levers: AnyRows, start: Array, change: Array) -> Array:
+        """`sweeps` along a straight motion."""
+        first, rates = self.amounts(start), self.amounts(change)
+        return self.sweeps(levers, jnp.maximum(abs(first), abs(first + rates)), abs(rates))
+
+    def link_speeds(
+        self, link: int, point: AnyArray, start: Array, change: Array
+    ) -> tuple[Array, Array]:
+        """Along a straight motion: the most that a point of a link moves, and that it turns."""
+        frame = self.link_frames[link]
+        levers = self.levers(frame, moved(point[None], self.mounts[link]))
+        turning = self.turning_rates(abs(self.amounts(change)))[frame]
+        return self.speeds(levers, start, change)[0], turning
 
     def turning_rates(self, rates: Axes) -> list[Array]:
         """For each frame, the most that it turns: the sum of the rates of the hinges above."""

@@ -1,5 +1,6 @@
 """What a robot's files say, with its shapes covered by spheres."""
 
+import itertools
 from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple, TypeAlias
 
@@ -16,6 +17,7 @@ from dispertio_jax._core import (
     progress_bar,
     static,
 )
+from dispertio_jax._geometry import Pose
 from dispertio_jax.planning._spheres import Shape, SphereTree, cover_shapes
 
 from ._joint_tree import JointTree
@@ -48,7 +50,7 @@ class Model(Frozen):
     exempt: LinkPairs = static()  # those of them that no scene's matrix can forbid
     held_parts: tuple[str, ...] = static()  # links that are objects in the hand
     world_frames: tuple[str, ...] = static()
-    overshoot: float = static()
+    overshoots: tuple[float, ...] = static()  # by link
     mounted: bool = static()
     semantics: Semantics = note()
     shapes: tuple[tuple[Shape, ...], ...] = note()  # by link
@@ -79,6 +81,10 @@ class Model(Frozen):
         return model, lacking
 
     @property
+    def overshoot(self) -> float:
+        return max(self.overshoots)
+
+    @property
     def solid_links(self) -> list[int]:
         return [link for link, tree in enumerate(self.spheres) if len(tree.spheres)]
 
@@ -89,6 +95,13 @@ class Model(Frozen):
 
     def are_fixed_together(self, link: int, other: int) -> bool:
         return _carrier(self.tree, link) == _carrier(self.tree, other)
+
+    def driving(self, link: str) -> list[str]:
+        """The joints with a motor that move a link."""
+        names = (
+            self.tree.free_names[x] for x in sorted(self.tree.leaders_above(self.link_index(link)))
+        )
+        return [name for name in names if name not in self.semantics.passive]
 
     def group(self, name: str) -> list[str]:
         """The joints of a group that can be moved."""
@@ -126,25 +139,41 @@ class Model(Frozen):
         touches: Iterable[str],
         shapes: Sequence[Shape],
         overshoot: float,
+        origin: Pose | None = None,
     ) -> "Model":
         """With a further part, which is fixed to a link."""
         holder, tree = self.link_index(link), self.tree
         longer = self._with(
-            tree=tree.with_link(name, holder),
+            tree=tree.with_link(name, holder, np.eye(4) if origin is None else origin),
             spheres=(*self.spheres, spheres),
             padding=array_module(self.padding).append(self.padding, self.padding[holder]),
             held_parts=(*self.held_parts, name),
-            overshoot=max(self.overshoot, overshoot),
+            overshoots=(*self.overshoots, overshoot),
             shapes=self.shapes and (*self.shapes, tuple(shapes)),
         )
         return longer.allowing((name, other) for other in touches)
+
+    def without(self, name: str) -> "Model":
+        """As it was before it held this part."""
+        part = self.link_index(name)
+        kept = np.arange(len(self.spheres)) != part
+        return self._with(
+            tree=self.tree.without_link(part),
+            spheres=tuple(itertools.compress(self.spheres, kept)),
+            padding=self.padding[kept],
+            allowed=frozenset(pair for pair in self.allowed if name not in pair),
+            exempt=frozenset(pair for pair in self.exempt if name not in pair),
+            held_parts=tuple(other for other in self.held_parts if other != name),
+            overshoots=tuple(itertools.compress(self.overshoots, kept)),
+            shapes=tuple(itertools.compress(self.shapes, kept)),
+        )
 
     def with_held(self, values: Mapping[str, Number]) -> "Model":
         return self._with(tree=self.tree.with_values(values))
 
     def covered_again(self, overshoot: float) -> "Model":
         spheres, reached = _covered(self.tree.link_names, self.shapes, overshoot, False)
-        return self._with(spheres=spheres, overshoot=reached)
+        return self._with(spheres=spheres, overshoots=reached)
 
 
 def can_move(tree: JointTree, joint: str) -> bool:
@@ -161,7 +190,7 @@ def _carrier(tree: JointTree, link: int) -> int:
 
 def _covered(
     names: Sequence[str], shapes: Sequence[Sequence[Shape]], overshoot: float, progress: bool
-) -> tuple[tuple[SphereTree, ...], float]:
+) -> tuple[tuple[SphereTree, ...], tuple[float, ...]]:
     covers = []
     with progress_bar(progress, "covering", sum(map(len, shapes)), "shapes") as bar:
         for name, own in zip(names, shapes, strict=True):
@@ -169,4 +198,4 @@ def _covered(
                 covers.append(cover_shapes(own, overshoot))
             bar.update(len(own))
     trees, reached = zip(*covers, strict=True)
-    return trees, max(reached)
+    return trees, reached

@@ -46,7 +46,7 @@ def staged_model(model: Model, moving: Sequence[str], staging: Staging) -> Model
 def holding_attached(model: Model, thing: Attached, staging: Staging) -> Model:
     pose: AnyArray = np.eye(4)
     if thing.frame != thing.link:
-        holder, frame = (_frame_pose(model, staging, name) for name in (thing.link, thing.frame))
+        holder, frame = (frame_pose(model, staging, name) for name in (thing.link, thing.frame))
         pose = composed(inverse_pose(holder), frame)
     spheres = thing.spheres.moved(pose)
     touches = [link for link in thing.touches if link in model.tree.link_names]
@@ -112,7 +112,9 @@ def refuse_misspelt(tree: JointTree, names: Collection[str], where: str) -> None
             raise ValueError(f"{where} names {name}, which is no joint, and leaves out {like[0]}")
 
 
-def _frame_pose(model: Model, staging: Staging, frame: str) -> AnyArray:
+def frame_pose(
+    model: Model, staging: Staging, frame: str, what: str = "the scene has an object"
+) -> AnyArray:
     tree, worlds = model.tree, (*WORLD_FRAMES, *model.world_frames)
     if frame not in tree.link_names[1:] and frame in ("", *worlds):
         return np.eye(4)
@@ -120,8 +122,8 @@ def _frame_pose(model: Model, staging: Staging, frame: str) -> AnyArray:
         if frame in staging.world_frames:
             return np.eye(4)
         raise ValueError(
-            f"the scene has an object in the frame {frame}, which is neither the world nor a link "
-            "of the arm; add that frame to its fixed_frame_transforms"
+            f"{what} in the frame {frame}, which is neither the world nor a link of the arm; "
+            "add that frame to the scene's fixed_frame_transforms"
         )
     link, values = model.link_index(frame), list(tree.values)
     stated = dict(zip(staging.joint_names, staging.joint_values, strict=True))
@@ -142,15 +144,13 @@ def placed_scene(model: Model, scene: Scene, staging: Staging) -> Scene:
     """With every solid in the world's frame."""
     if not staging.frames:
         return scene
-    poses = [_frame_pose(model, staging, frame) for frame in staging.frames]
+    poses = [frame_pose(model, staging, frame) for frame in staging.frames]
     if is_traced(poses) or any((pose != np.eye(4)).any() for pose in poses):
         scene = scene._moved(poses, staging.in_frames)
     return scene._with(_staging=staging._with(frames=(), in_frames=staging.in_frames[:, :0]))
 
 
 def allowances(staging: Staging, parts: Sequence[str]) -> AnyArray | None:
-    """For each solid and each of these parts of the arm: infinite if they may touch."""
-    if not is_traced(staging.may_touch) and not staging.may_touch.any():
-        return None
-    columns = [staging.parts.index(part) if part in staging.parts else -1 for part in parts]
-    return array_module(staging).where(staging.may_touch[:, np.array(columns)] > 0, np.inf, 0.0)
+    """How deep each of these parts of the arm may go into each solid, if any may."""
+    is_none = not is_traced(staging.may_touch) and not staging.may_touch.any()
+    return None if is_none else staging.depths(parts)

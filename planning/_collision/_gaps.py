@@ -109,6 +109,11 @@ def judge_boxes(
         by_time = as_length(
             setting, constraint, for_motions(functools.partial(constraint.speeds, system))
         )
+        if system.straight and overrides(constraint, Constraint, "_spreads"):
+            steps = [rate * half[0] for rate in at_times(system._rates)]
+            by_time = jnp.minimum(
+                by_time, as_length(setting, constraint, constraint._spreads(states, steps))
+            )
         found.append(_judged(stored(gaps), by_time, jnp.zeros_like(by_time), needed))
     joins = (jnp.minimum, jnp.logical_and, jnp.maximum, jnp.maximum)
     return Judged(*map(functools.reduce, joins, zip(*found, strict=True)))

@@ -25,6 +25,7 @@ from dispertio_jax.planning._loops import (
     joined_offers,
     proposer,
 )
+from dispertio_jax.planning._plans import Costs
 from dispertio_jax.planning._search import Search, Stage, after_turns
 
 from ._goal_moves import goal_moves
@@ -133,7 +134,8 @@ def detours(problem: Problem) -> Proposer:
 
 def _applies(search: Search) -> bool:
     """Among an arm's many axes they gain little on its band, which knows only of length."""
-    return search.can_improve and not (isinstance(search.check.robot, Arm) and search.is_plain)
+    is_by_length = search.question.costs == Costs() and search.has_goal_states
+    return search.can_improve and not (isinstance(search.check.robot, Arm) and is_by_length)
 
 
 def _run(search: Search) -> list[Path]:

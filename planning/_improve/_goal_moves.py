@@ -93,4 +93,4 @@ def _run(search: Search) -> list[Path]:
     )
 
 
-GOAL_MOVES = Stage("goal moves", lambda search: search.has_choice, _run)
+GOAL_MOVES = Stage("goal moves", lambda search: search.has_choice and search.can_improve, _run)

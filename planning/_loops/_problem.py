@@ -10,6 +10,7 @@ from dispertio_jax.planning._arms import Arm, Linkage
 from dispertio_jax.planning._collision import Setting
 from dispertio_jax.planning._plans import GoalSets
 from dispertio_jax.systems import System
+from dispertio_jax.systems._interface import Constraint
 
 from ._metric import Metric
 from ._prices import Prices
@@ -28,6 +29,7 @@ class Problem(Frozen):
     goals: GoalSets  # repeated to fill a table
     controls: AnyRows
     linkage: Linkage | None  # of an arm
+    constraints: tuple[Constraint, ...]  # that the ends of straight moves are projected into
 
     @staticmethod
     def of(setting: Setting, prices: Prices, metric: Metric, goals: GoalSets) -> "Problem":
@@ -46,6 +48,7 @@ class Problem(Frozen):
             jax.tree.map(lambda column: array_module(goals).asarray(column)[rows], goals),
             _controls(system) * np.array([[1, _EASED]]),
             linkage,
+            setting.constraints if system.straight else (),
         )
 
     def distances(self, a: AnyRows, b: AnyRows) -> Array:

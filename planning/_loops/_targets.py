@@ -71,6 +71,11 @@ def chosen_targets(
     return stored(jnp.where((lane % 2 == 0)[:, None], anywhere, nearby)), is_goals
 
 
+def steps_towards(problem: Problem, origins: States, targets: States, apart: Array) -> States:
+    steps = jax.vmap(problem.system.difference)(origins, targets)
+    return steps * jnp.minimum(1, _RANGE / apart)[:, None]
+
+
 def ends_of_moves(
     problem: Problem, origins: States, targets: States, apart: Array, first: AnyArray
 ) -> States:
@@ -80,10 +85,7 @@ def ends_of_moves(
     """
     if problem.linkage is None:
         return targets
-    steps = (
-        jax.vmap(problem.system.difference)(origins, targets)
-        * jnp.minimum(1, _RANGE / apart)[:, None]
-    )
+    steps = steps_towards(problem, origins, targets, apart)
     (way, tip, kind), stray = jnp.split(draws(first + 2**26, 6, TARGETS), 2)
     is_along = (kind < _ALONG_AN_AXIS)[:, None]
     along = gather(

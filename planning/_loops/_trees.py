@@ -37,12 +37,13 @@ from dispertio_jax.planning._collision import (
     states_on,
     sweep_batch,
 )
+from dispertio_jax.planning._hand import projected
 
 from ._draws import draws
 from ._metric import driven
 from ._offers import filled
 from ._problem import Problem
-from ._targets import TARGETS, Seeds, chosen_targets, ends_of_moves
+from ._targets import TARGETS, Seeds, chosen_targets, ends_of_moves, steps_towards
 
 _INDEX_BITS, _BLOCK = 14, 128
 ROOM = 2**_INDEX_BITS  # nodes
@@ -166,7 +167,7 @@ def _chosen_moves(
     nearest, apart = _nearest(trees, jnp.hstack(queries))
     firsts = np.cumsum([query.shape[1] for query in queries])[:-1].tolist()
     others, _, *near = jnp.split(nearest, firsts, axis=1)
-    _, own_apart, to_target, *_ = jnp.split(apart.astype(targets.dtype), firsts)
+    to_other, own_apart, to_target, *_ = jnp.split(apart.astype(targets.dtype), firsts)
     own_apart, scale = own_apart * problem.reach.extent, jnp.minimum(problem.reach.scales.mean(), 1)
     is_bud = (buds.parents >= 0) & (
         own_apart > jnp.maximum(_NOVELTY * buds.lengths * scale, problem.margin / 2)
@@ -174,25 +175,21 @@ def _chosen_moves(
 
     is_due = jnp.arange(TARGETS, dtype=np.int32) + trees.spent < budget
     origins = gather(trees.states, near[0][0])
-    moves = [
-        (
-            origins,
-            ends_of_moves(problem, origins, targets, to_target, first),
-            is_goals,
-            is_due,
-            near[0][0],
-        )
-    ]
+    ends = ends_of_moves(problem, origins, targets, to_target, first)
+    others, links = others[1:], gather(trees.states, others[1:])
+    if problem.constraints:  # The first link then follows them for a step, and cannot meet.
+        steps = buds.states + steps_towards(problem, buds.states, links[0], to_other)
+        inside = projected(problem.system, problem.constraints, jnp.vstack([ends, steps]))
+        ends, steps = jnp.split(jnp.asarray(problem.metric.confined(inside)), [TARGETS])
+        others, links = others.at[0].set(-1), links.at[0].set(steps)
+    moves = [(origins, ends, is_goals, is_due, near[0][0])]
     if has_controls:
         moves.append(_basic_moves(problem, trees, near[1][0], is_goals, is_due))
     # An arm's long move from the larger tree is dear to check, and seldom gets through.
     is_linked = is_bud & (
         (buds.is_goals == (trees.sizes[1] < trees.sizes[0])) | (problem.linkage is None)
     )
-    moves += [
-        (buds.states, gather(trees.states, row), buds.is_goals, is_linked, buds.parents)
-        for row in others[1:]
-    ]
+    moves += [(buds.states, row, buds.is_goals, is_linked, buds.parents) for row in links]
     # A part of a curve may be steered another way than the whole, so it is checked again.
     rechecked = is_bud & (not problem.system.straight)
     moves.append(
@@ -220,7 +217,7 @@ def _chosen_moves(
         ]
     )
     chosen = _Moves(
-        parents, backwards, wanted, others[1:], is_bud, near[-1][0], is_due.sum(dtype=np.int32)
+        parents, backwards, wanted, others, is_bud, near[-1][0], is_due.sum(dtype=np.int32)
     )
     return chosen, (filled(a, BATCH), filled(b, BATCH)), asked
 
@@ -255,7 +252,7 @@ def _advanced(
         trees._replace(points=points), _points(problem, buds.states, buds.is_goals), is_bud
     )
 
-    meets = is_whole[:_LINKS] & is_bud[None]
+    meets = is_whole[:_LINKS] & is_bud[None] & (moves.others >= 0)
     link, bud = jnp.divmod(meets.ravel().argmax().astype(np.int32), count)
     joint = jnp.stack([numbers[bud], moves.others[link, bud]])
     joint = jnp.where(meets.any(), jnp.where(buds.is_goals[bud], joint[::-1], joint), -1)

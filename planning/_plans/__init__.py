@@ -11,7 +11,7 @@ from ._costs import (
     spins_between,
 )
 from ._ends import Ends
-from ._goal import Goal, Goals, GoalSets, Region, faces_somewhere, goals_in, regions_of
+from ._goal import Goal, Goals, GoalSets, Region, faces_somewhere, goals_in
 from ._guarantee import (
     DEFAULT_RADIUS,
     ROUNDING,
@@ -21,6 +21,7 @@ from ._guarantee import (
     margin_as_distance,
 )
 from ._plan import MOST_STATES, Plan, Question, Trajectory, failure, success
+from ._regions import regions_of
 from ._report import Report, StageReport
 from ._route import Route, Status, route_of, whole_turns, with_slopes
 

@@ -24,6 +24,7 @@ class Ends:
         goals = [region.some_states(start) for region in regions]
         valid, is_cramped = check.valid_ends(np.vstack([start, *goals]))
         firsts = np.cumsum([1, *map(len, goals[:-1])])
+        valid[firsts] &= [not region.is_empty for region in regions]
         self.goals_by_region = [
             states[fits] if fits.any() or region.is_one_state else _search(check, region)
             for region, states, fits in zip(

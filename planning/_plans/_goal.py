@@ -23,7 +23,8 @@ from dispertio_jax._core import (
     static,
 )
 from dispertio_jax._geometry import spread_points
-from dispertio_jax.planning._collision import MotionCheck
+from dispertio_jax.planning._collision import MotionCheck, why_invalid
+from dispertio_jax.planning._hand import PoseGoal
 from dispertio_jax.planning._robots import Robot
 from dispertio_jax.systems._interface import System, wrapped
 
@@ -63,7 +64,7 @@ class Goal:
         )
 
 
-Goals: TypeAlias = Numbers | Goal | Sequence[Numbers | Goal]
+Goals: TypeAlias = Numbers | Goal | PoseGoal | Sequence[Numbers | Goal | PoseGoal]
 
 
 class GoalSets(Frozen):
@@ -122,6 +123,9 @@ class GoalSets(Frozen):
 class Region:
     """One goal, in the states of one system."""
 
+    is_whole = True  # or it is only one of the states that would do
+    is_empty = False
+
     def __init__(self, system: System, robot: Robot, dim: int, goal: Goal) -> None:
         self.system, self.goal, self.heading = system, goal, goal.heading
         has_heading, position = faces_somewhere(system, robot, dim), np.asarray(goal.position)
@@ -162,6 +166,9 @@ class Region:
     def apart(self, state: HostState) -> float:
         return float(np.linalg.norm(self.nearest(state[None]) - state))
 
+    def why_invalid(self, check: MotionCheck, start: HostState) -> str:
+        return why_invalid(check, self.some_states(start)[0])
+
     def some_states(self, start: HostState) -> HostStates:
         """The middle first, then others all around."""
         table = self.table
@@ -188,15 +195,6 @@ def goals_in(goal: Goals) -> list[Tree]:
     if isinstance(goal, list | tuple) or np.ndim(items[0]) == 2:
         if not len(given := items[0]):
             raise ValueError("the goal is empty: give a state, a Goal, or a list of one or more")
-        if isinstance(given[0], Goal) or np.ndim(given[0]) > 0:
+        if isinstance(given[0], Goal | PoseGoal) or np.ndim(given[0]) > 0:
             items = list(given)
     return items
-
-
-def regions_of(check: MotionCheck, goal: Goals) -> list[Region]:
-    dim = check.system.dim
-    goals = (
-        g if isinstance(g, Goal) else Goal(checks.host_state("goal", g, dim))
-        for g in goals_in(goal)
-    )
-    return [Region(check.system, check.robot, check.world.dim, one) for one in goals]

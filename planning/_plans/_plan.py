@@ -35,8 +35,9 @@ from dispertio_jax.systems import Parts
 from dispertio_jax.systems._interface import host_box, wrapped
 
 from ._costs import Costs, all_cusps, all_spins, crowding, driving_cost
-from ._goal import Goals, Region, regions_of
+from ._goal import Goals, Region
 from ._guarantee import Guarantee, clearance_at_most
+from ._regions import regions_of
 from ._report import Report
 from ._route import Route, Status, whole_turns
 
@@ -66,9 +67,8 @@ class Question(NamedTuple):
     @staticmethod
     def of(check: MotionCheck, start: Numbers, goal: Goals) -> "Question":
         state = checks.host_state("start", start, check.system.dim)
-        return Question(
-            check, wrapped(check.system, state), regions_of(check, goal), given_start=state
-        )
+        first = wrapped(check.system, state)
+        return Question(check, first, regions_of(check, goal, first), given_start=state)
 
     def with_search(self, costs: Costs | None, budget: int) -> "Question":
         return self._replace(
@@ -79,6 +79,11 @@ class Question(NamedTuple):
     @property
     def has_one_goal(self) -> bool:
         return len(self.regions) == 1 and self.regions[0].is_one_state
+
+    @property
+    def has_known_goal(self) -> bool:
+        """Whether what is proved of that one state holds for the goal."""
+        return self.has_one_goal and self.regions[0].is_whole
 
 
 @dataclass(frozen=True, eq=False)
@@ -137,7 +142,7 @@ class Plan:
                 whose = (
                     self._question.goal_name if len(regions) == 1 else "no goal is valid; the first"
                 )
-                return f"{whose} {why_invalid(check, regions[0].some_states(start)[0])}"
+                return f"{whose} {regions[0].why_invalid(check, start)}"
             case Status.DISCONNECTED:
                 return "the map's free space does not join start and goal for this robot"
         if budget is None:
@@ -212,7 +217,7 @@ class Plan:
             return lower_bound(check, start, self._wrapped[-1], self.cost)
         if self.status is Status.DISCONNECTED:
             return math.inf
-        if not self._question.has_one_goal:
+        if not self._question.has_known_goal:
             return 0.0
         return lower_bound(check, start, regions[0].some_states(start)[0], 0.0)
 

@@ -71,7 +71,7 @@ class Overlay:
 
     def plan(self) -> Plan:
         question, route = self._question, self._shortest_route()
-        claim = self.roadmap.guarantee if question.has_one_goal else None
+        claim = self.roadmap.guarantee if question.has_known_goal else None
         if route is None:
             return failure(question, Status.NO_ROUTE, claim)
         # The graph's weights are the user's to change, so they steer the search but give no cost.

@@ -38,7 +38,7 @@ from ._cloud import CloudField, clustered
 from ._scene_field import SceneField, to_solid
 from ._staging import Staging
 
-_SIZES = {"boxes": 3, "spheres": 1, "cylinders": 2, "capsules": 2}  # numbers after the centre
+SIZES = {"boxes": 3, "spheres": 1, "cylinders": 2, "capsules": 2}  # numbers after the centre
 _SURROUND = 10.0  # metres of free space around a scene with no bounds
 _OPEN_MARGIN, _OPEN_MARGIN_SHARE = 5e-4, 2e-5  # for such a scene: metres, or a part of its size
 _LEAST_ROWS, _ABSENT = 32, -1e6  # of each kind, as JAX sees them; and the size of a filler
@@ -86,12 +86,12 @@ class Scene(World):
     def __post_init__(self) -> None:
         points = self.points if len(self.points) else np.zeros((0, 3))
         self._set(
-            **{kind: _checked_rows(kind, getattr(self, kind)) for kind in _SIZES},
+            **{kind: _checked_rows(kind, getattr(self, kind)) for kind in SIZES},
             points=checks.many_states("points", points, 3),
             point_radius=checks.positive("point_radius", self.point_radius),
             names=tuple(map(str, self.names or ())),
         )
-        if len(self.names) not in (0, count := sum(len(getattr(self, kind)) for kind in _SIZES)):
+        if len(self.names) not in (0, count := sum(len(getattr(self, kind)) for kind in SIZES)):
             raise ValueError(f"there are {len(self.names)} names for {count} solids")
         if self._staging is not None and len(self._staging.in_frames) != count:
             raise ValueError("the rules of this scene's file are for other solids; edit the file")
@@ -104,14 +104,14 @@ class Scene(World):
 
     @functools.cached_property
     def _packed(self) -> "Scene":  # type: ignore[override]
-        kinds = [getattr(self, kind) for kind in _SIZES]
+        kinds = [getattr(self, kind) for kind in SIZES]
         if not all(map(_is_a_known_table, [*kinds, *self._columns])):
             return self
         return self._filled([room_for(len(rows), _LEAST_ROWS) for rows in kinds])
 
     def _filled(self, counts: Sequence[int]) -> "Scene":
         """With so many rows of each kind. A solid of negative size is not there."""
-        kinds = {kind: np.asarray(getattr(self, kind)) for kind in _SIZES}
+        kinds = {kind: np.asarray(getattr(self, kind)) for kind in SIZES}
         sizes = [len(rows) for rows in kinds.values()]
         which, rank = ragged(np.array(sizes))
         places = (np.cumsum(counts) - counts)[which] + rank
@@ -122,14 +122,14 @@ class Scene(World):
             return result
 
         for (kind, rows), count in zip(kinds.items(), counts, strict=True):
-            filler = np.array([0, 0, 0, *[_ABSENT] * _SIZES[kind], *NO_TURN], rows.dtype)
+            filler = np.array([0, 0, 0, *[_ABSENT] * SIZES[kind], *NO_TURN], rows.dtype)
             kinds[kind] = np.vstack(
                 [rows, np.broadcast_to(filler, (count - len(rows), len(filler)))]
             )
         return self._with(**kinds)._with_columns(spread)
 
     def _unpacked(self) -> "Scene":
-        kinds = {kind: getattr(self, kind) for kind in _SIZES}
+        kinds = {kind: getattr(self, kind) for kind in SIZES}
         if not all(map(_is_a_known_table, [*kinds.values(), *self._columns])):
             return self
         is_real = {kind: np.asarray(rows)[:, 3] > _ABSENT / 2 for kind, rows in kinds.items()}
@@ -165,13 +165,13 @@ class Scene(World):
     @functools.cached_property
     def _is_absent(self) -> AnyArray:
         return array_module(self).concatenate(
-            [getattr(self, kind)[:, 3] < _ABSENT / 2 for kind in _SIZES]
+            [getattr(self, kind)[:, 3] < _ABSENT / 2 for kind in SIZES]
         )
 
     @functools.cached_property
     def solids(self) -> Solids:
         xp = array_module(self)
-        boxes, spheres, cylinders, capsules = kinds = [getattr(self, kind) for kind in _SIZES]
+        boxes, spheres, cylinders, capsules = kinds = [getattr(self, kind) for kind in SIZES]
 
         def upright(rows: AnyRows) -> AnyRows:
             return rows[:, 3:4] * np.array([[0, 0, 0.5]])
@@ -217,9 +217,7 @@ class Scene(World):
 
     def field(self, exact_to: Number, *, differentiable: bool = False) -> Field:
         xp, counts = array_module(self), None
-        table = xp.hstack(
-            [rows.reshape(len(rows), math.prod(rows.shape[1:])) for rows in self.solids]
-        )
+        table = self._table
         if self._allowances is not None:
             table = xp.hstack([table, self._allowances])
         if not differentiable:
@@ -232,6 +230,12 @@ class Scene(World):
             cloud = CloudField(self._clusters, self.point_radius, exact_to + self.point_radius)
         return SceneField(*self.box, table, counts, cloud)
 
+    @property
+    def _table(self) -> AnyRows:
+        """A row of `solids` side by side, for each."""
+        columns = [rows.reshape(len(rows), math.prod(rows.shape[1:])) for rows in self.solids]
+        return array_module(self).hstack(columns)
+
     @functools.cached_property
     def _clusters(self) -> Float[AnyArray, "clusters 3 points"]:
         return clustered(self.points)
@@ -239,7 +243,7 @@ class Scene(World):
     def _moved(self, poses: Sequence[AnyArray], shares: AnyRows) -> "Scene":
         """With each solid moved by that pose for which its row of `shares` has a one."""
         xp, fields, first = array_module((self, poses, shares)), {}, 0
-        for kind in _SIZES:
+        for kind in SIZES:
             rows = getattr(self, kind)
             own = shares[first : (first := first + len(rows))]
             for pose, is_there in zip(poses, own.T, strict=True):
@@ -274,11 +278,16 @@ class Scene(World):
             gaps[:-1] += self._allowances[:, part]
         if field.cloud is not None and field.cloud.at(axes) < gaps.min():
             return "the point cloud"
-        numbered = [f"{kind}[{i}]" for kind in _SIZES for i in range(len(getattr(self, kind)))]
-        return [*(self.names or numbered), "the scene's wall"][gaps.argmin()]
+        return [*self._labels, "the scene's wall"][gaps.argmin()]
+
+    @property
+    def _labels(self) -> tuple[str, ...]:
+        """The solids' names, or else their places."""
+        places = (f"{kind}[{i}]" for kind in SIZES for i in range(len(getattr(self, kind))))
+        return self.names or tuple(places)
 
     def __repr__(self) -> str:
-        counts = ((len(getattr(self, kind)), kind) for kind in (*_SIZES, "points"))
+        counts = ((len(getattr(self, kind)), kind) for kind in (*SIZES, "points"))
         return f"Scene({', '.join(f'{count} {kind}' for count, kind in counts if count)})"
 
 
@@ -288,7 +297,7 @@ def _is_a_known_table(rows: object) -> bool:
 
 def _checked_rows(kind: str, given: Numbers) -> AnyRows:
     """Each with its quaternion."""
-    width = 3 + _SIZES[kind]
+    width = 3 + SIZES[kind]
     if isinstance(given, list | tuple) and all(isinstance(row, list | tuple) for row in given):
         given = [(*row, *NO_TURN) if len(row) == width else row for row in given]
     rows = checks.finite(kind, given)

@@ -23,6 +23,7 @@ from dispertio_jax.planning._worlds import Field, Judge, fold_rows
 from ._cloud import CloudField
 
 _WIDTH = 17  # of a solid's row in the table, before its allowances
+_ON_THE_SURFACE = 1e-6  # metres
 
 
 def to_solid(row: Array, point: Axes) -> Array:
@@ -73,6 +74,12 @@ class SceneField(Field):
     def _least_of_pieces(
         self, point: Axes, step: Axes | None, parts: AnyArray, judge: Judge
     ) -> Array:
+        stride = (
+            0 * point[0]
+            if step is None
+            else hypotenuse(functools.reduce(jnp.add, (x * x for x in step)))
+        )
+
         def add_solid(is_round: bool, row: Array, least: Array) -> Array:
             if step is None:
                 distance = to_solid(row, point)
@@ -80,6 +87,11 @@ class SceneField(Field):
             else:
                 distance, approach = _nearing_solid(stored(row), point, step, is_round)
             if len(row) > _WIDTH:
+                if step is not None:  # A part that may sink in needs its depth too.
+                    signed = to_solid(row, point)
+                    is_inside = signed + row[_WIDTH - 1] <= _ON_THE_SURFACE
+                    distance = jnp.where(is_inside, signed, distance)
+                    approach = jnp.where(is_inside, stride, approach)
                 distance += stored(gather(row[_WIDTH:], parts))
             return lesser(least, judge(distance, approach))
 
@@ -88,12 +100,7 @@ class SceneField(Field):
         rest = functools.reduce(
             lesser, walls if self.cloud is None else [*walls, self.cloud.at(list(point))]
         )
-        least = judge(
-            rest,
-            0 * rest
-            if step is None
-            else hypotenuse(functools.reduce(jnp.add, (x * x for x in step))),
-        )
+        least = judge(rest, stride)
         # The solids that are not round about an axis come first, and take half the work.
         if step is not None and self.counts is not None:
             least = fold_rows(

@@ -3,7 +3,12 @@
 from ._find_path import find_path
 from ._shorten import shorten
 from ._solve import solve
+from ._straight import StraightMove, move_straight
 
 __all__ = [
-    "find_path", "shorten", "solve",
+    "StraightMove",
+    "find_path",
+    "move_straight",
+    "shorten",
+    "solve",
 ]  # fmt: skip

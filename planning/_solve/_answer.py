@@ -41,9 +41,9 @@ def answer(
         if one.fault:
             return failure(one.question, one.fault)
 
-    search = Search(ends, means, passed)
+    search = Search(ends, means if shorten else dataclasses.replace(means, improve=()), passed)
     if passed:
-        stuck = _leg_by_leg(search, shorten)
+        stuck = _leg_by_leg(search)
     else:
         search.find()
         stuck = None if search.paths else search
@@ -52,8 +52,7 @@ def answer(
         return dataclasses.replace(
             failure(question, status, added=search.spent), report=Report(search.rows)
         )
-    if shorten:
-        search.improve()
+    search.improve()
     return _plan(question, search)
 
 
@@ -66,7 +65,7 @@ def _forwards(question: Question) -> Question:
     return question._replace(check=forwards, costs=dataclasses.replace(question.costs, reverse=1.0))
 
 
-def _leg_by_leg(whole: Search, shorten: bool) -> Search | None:
+def _leg_by_leg(whole: Search) -> Search | None:
     """Give the whole its first path. Returns the search of a leg that has none."""
     start, legs = whole.question.start, []
     chosen = [*best_to_pass(whole), None]
@@ -81,7 +80,7 @@ def _leg_by_leg(whole: Search, shorten: bool) -> Search | None:
                 whole.means,
             )
             leg.find()
-            if leg.paths and shorten:
+            if leg.paths:
                 leg.improve()
             whole.spent += leg.spent
             whole.rows += [row._replace(stage=f"leg {number}: {row.stage}") for row in leg.rows]
@@ -100,7 +99,7 @@ def _aimed_at(ends: Ends, state: HostState | None) -> list[list[Region]]:
     """The state that seems best for the whole path; and if that fails, any."""
     if state is None or ends.question.has_one_goal:
         return [ends.question.regions]
-    return [regions_of(ends.question.check, Goal(state)), ends.question.regions]
+    return [regions_of(ends.question.check, Goal(state), state), ends.question.regions]
 
 
 def _right_at_its_goals(search: Search, path: Path) -> Path:

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 
 from dispertio_jax._core import Numbers, best_precision, checks
 from dispertio_jax.planning._collision import Keep, MotionCheck, checked_parts, is_precise_enough
-from dispertio_jax.planning._first import DIRECT, GUIDED, PUSHED_LINE, SHUFFLE, TREE
+from dispertio_jax.planning._first import DIRECT, GOAL_BY_GOAL, GUIDED, PUSHED_LINE, SHUFFLE, TREE
 from dispertio_jax.planning._improve import (
     ABOUT_FACE,
     DETOURS,
@@ -28,8 +28,9 @@ from ._answer import answer
 from ._vias import via_regions
 
 # In the order in which they run. Each says itself whether it applies.
-FIRST = (DIRECT, PUSHED_LINE, GUIDED, SHUFFLE, TREE)
+FIRST = (GOAL_BY_GOAL, DIRECT, PUSHED_LINE, GUIDED, SHUFFLE, TREE)
 IMPROVE = (
+    GOAL_BY_GOAL,  # if the first path came from a roadmap
     SPLICE,
     OTHER_WAY,
     SHORTCUTS,
@@ -62,7 +63,7 @@ def find_path(
     """Plan one query, with no roadmap to build first. The same call gives the same plan.
 
     Args:
-        goal: a state, a `Goal`, or a list of either, of which the best is taken.
+        goal: a state, a `Goal`, a `PoseGoal`, or a list of these, of which the best is taken.
         robot: the body to keep clear; a point by default.
         costs: what to make least; by default the length.
         shorten: False returns the first path found.
@@ -79,7 +80,7 @@ def find_path(
         question = Question.of(check, start, goal).with_search(costs, budget)
         targets = None if samples is None else fitted_samples(system, samples)[1]
         means = Means(FIRST, IMPROVE, samples=targets, progress=progress)
-        return answer(question, means, shorten, via_regions(check, through))
+        return answer(question, means, shorten, via_regions(question, through))
 
 
 @contextlib.contextmanager

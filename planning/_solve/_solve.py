@@ -29,7 +29,7 @@ def solve(
     """Query the roadmap, add samples where that fails, and shorten the path.
 
     Args:
-        goal: a state, a `Goal`, or a list of either, of which the best is taken.
+        goal: a state, a `Goal`, a `PoseGoal`, or a list of these, of which the best is taken.
         costs: what to make least; by default the length, which is then no more than `query`'s.
         budget: the most samples to try. A guide through the map's free space counts as one.
         keep: a `Constraint` or a list of them. The route is mended where it breaks one.

@@ -6,25 +6,25 @@ from collections.abc import Sequence
 import numpy as np
 
 from dispertio_jax._core import Flags, HostState, HostStates
-from dispertio_jax.planning._collision import MotionCheck
+from dispertio_jax.planning._hand import PoseGoal
 from dispertio_jax.planning._loops import driven
-from dispertio_jax.planning._plans import Goal, Goals, Region, regions_of
+from dispertio_jax.planning._plans import Goal, Goals, Question, Region, regions_of
 from dispertio_jax.planning._search import Search
 
 _STATES = 64  # of each goal
 _BLOCKED = 1.3  # times its price: a guess at the way round, for a motion that collides
 
 
-def via_regions(check: MotionCheck, through: Sequence[Goals]) -> list[list[Region]]:
+def via_regions(question: Question, through: Sequence[Goals]) -> list[list[Region]]:
     """A via point may give a position only."""
-    if isinstance(through, Goal) or any(np.isscalar(via) for via in through):
+    if isinstance(through, Goal | PoseGoal) or any(np.isscalar(via) for via in through):
         raise TypeError(f"through must be a list of states or goals, got {through!r:.60}")
 
     def as_goal(via: Goals) -> Goals:
         is_numbers = isinstance(via, list | tuple) and all(map(np.isscalar, via))
         return Goal(np.asarray(via)) if is_numbers or getattr(via, "ndim", 0) == 1 else via
 
-    return [regions_of(check, as_goal(via)) for via in through]
+    return [regions_of(question.check, as_goal(via), question.start) for via in through]
 
 
 def best_to_pass(search: Search) -> list[HostState]:

@@ -1,8 +1,10 @@
 """The traced twin of `find_path`: its trees and its shortening, each in a `lax.while_loop`."""
 
+import collections
 import dataclasses
 import functools
 import math
+from collections.abc import Sequence
 
 import jax
 import jax.numpy as jnp
@@ -14,6 +16,7 @@ from dispertio_jax._core import (
     Numbers,
     State,
     States,
+    Tree,
     checks,
     gather,
     in_turn_on_a_cpu,
@@ -34,6 +37,13 @@ from dispertio_jax.planning._collision import (
     optimal_motions,
     sides_clear,
     sweep,
+)
+from dispertio_jax.planning._hand import (
+    MOST_SOLUTIONS,
+    Fault,
+    PoseGoal,
+    nearest_solutions,
+    require_arm,
 )
 from dispertio_jax.planning._loops import (
     Metric,
@@ -69,7 +79,7 @@ def find_route(
     system: System,
     world: World,
     start: Numbers,
-    goal: Numbers,
+    goal: Numbers | PoseGoal | Sequence[PoseGoal],
     robot: Robot | None = None,
     costs: Costs | None = None,
     *,
@@ -81,7 +91,7 @@ def find_route(
     """Grow a path and shorten it, with fixed shapes. Any argument but `costs` may be traced.
 
     Args:
-        goal: one state, or rows of them, of which the best is taken.
+        goal: a state or a `PoseGoal`, or rows or a list of them, of which the best is taken.
         budget: the most samples to try.
         samples: a sample set or any states, which the trees grow towards in order.
 
@@ -93,16 +103,7 @@ def find_route(
     if costs.reverse == math.inf:
         system, costs = forwards_only(system), dataclasses.replace(costs, reverse=1.0)
     first = jnp.asarray(checks.one_state("start", start, system.dim), float)
-    if isinstance(goal, Goal) or (
-        isinstance(goal, list | tuple) and any(isinstance(x, Goal) for x in goal)
-    ):
-        raise TypeError(
-            "find_route takes goal states; for a Goal, give rows of its states or use find_path"
-        )
-    goals = jnp.atleast_2d(jnp.asarray(checks.finite("goal", goal), float))
-    checks.shaped("goal", goals, "goals", system.dim)
-    if not len(goals):
-        raise ValueError("the goal is empty: give one state, or rows of them")
+    goals = _checked_goals(goal, system, robot)
     if samples is not None and not is_traced((system, samples)):
         samples = fitted_samples(getattr(system, "inner", system), samples)[1]
     targets = (
@@ -118,16 +119,48 @@ def find_route(
     return _find_route(setting, robot._leeway(system), costs, first, goals, targets, most)
 
 
+def _checked_goals(goal: Tree, system: System, robot: Robot) -> States | list[PoseGoal]:
+    items = list(goal) if isinstance(goal, list | tuple) else [goal]
+    if any(isinstance(item, Goal) for item in items):
+        raise TypeError(
+            "find_route takes goal states; for a Goal, give rows of its states or use find_path"
+        )
+    if any(isinstance(item, PoseGoal) for item in items):
+        require_arm(robot, items[0])
+        return [checks.instance("each goal beside a PoseGoal", item, PoseGoal) for item in items]
+    goals = jnp.atleast_2d(jnp.asarray(checks.finite("goal", goal), float))
+    checks.shaped("goal", goals, "goals", system.dim)
+    if not len(goals):
+        raise ValueError("the goal is empty: give one state, or rows of them")
+    return goals
+
+
+def _states_at(setting: Setting, poses: list[PoseGoal], start: State) -> States:
+    """NaN where there is no solution. Poses that are alike share their compiled code."""
+    found, share = [], max(MOST_SOLUTIONS // len(poses), 2)
+    kinds = collections.defaultdict(list)
+    for pose in poses:
+        kinds[jax.tree.structure(pose)].append(pose)
+    for alike in kinds.values():
+        stacked = jax.tree.map(lambda *leaves: jnp.stack(leaves), *alike)
+        states, faults, _ = jax.vmap(nearest_solutions, (None, 0, None))(setting, stacked, start)
+        states = jnp.where((faults == int(Fault.NONE))[..., None], states, jnp.nan)
+        found.append(lax.collapse(states[:, :share], 0, 2))
+    return jnp.vstack(found)
+
+
 @jax.jit
 def _find_route(
     setting: Setting,
     leeway: Leeway,
     costs: Costs,
     start: State,
-    goals: States,
+    goals: States | list[PoseGoal],
     samples: States | None,
     budget: Array,
 ) -> Route:
+    if isinstance(goals, list):
+        goals = _states_at(*lax.stop_gradient((setting, goals, start)))
     found, reached = _search(
         *lax.stop_gradient((setting, leeway, costs, start, goals, samples, budget))
     )

@@ -40,6 +40,10 @@ class Constraint(Frozen):
         )
         return gaps.astype(states[0].dtype)
 
+    def _spreads(self, states: Axes, steps: Axes) -> Array:
+        """Optional: the most that the gaps fall within a straight step either way."""
+        raise NotImplementedError
+
 
 class WithinBounds(Constraint):
     """Some axes of a system stay in its box. A state may lie right on a bound."""

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dispertio_jax._core import HostState, HostStates, Numbers, PathLike, checks, naming
+from dispertio_jax._core import HostState, Numbers, PathLike, checks, naming
 from dispertio_jax._geometry import as_pose
 from dispertio_jax.planning._arms import (
     Arm,
@@ -22,11 +22,10 @@ from dispertio_jax.planning._spheres import OVERSHOOT
 from dispertio_jax.systems import Euclidean
 
 from ._objects import NO_STATE, Place, RobotState
-from ._request import JointRange, Request, read_request
+from ._request import Request, read_request
+from ._requested import STANDS_THERE, RequestedGoal, ends_of, frame_poses, refuse_unknown, system_of
 from ._scene import PlanningScene, read_scene
 from ._urdf import chosen_joints, read_model
-
-_STANDS_THERE = 1e-4  # radians or metres: MoveIt's own tolerance for a goal
 
 
 class ArmProblem(NamedTuple):
@@ -35,7 +34,7 @@ class ArmProblem(NamedTuple):
     system: Euclidean
     world: Scene
     start: HostState
-    goal: HostState | HostStates
+    goal: RequestedGoal
     robot: Arm
 
 
@@ -55,12 +54,12 @@ def load_scene(path: PathLike, arm: Arm | None = None) -> Scene:
 
 def load_request(
     path: PathLike, arm: Arm, scene: Scene | None = None
-) -> tuple[HostState, HostState | HostStates]:
+) -> tuple[HostState, RequestedGoal]:
     """The start and the goal of a MoveIt request, for the joints that an arm moves.
 
-    Several goals come as rows. A joint that the start leaves out is where the `scene` has it, and
-    one that a goal leaves out stays at its start. The request must agree with how the arm is
-    held; `load_moveit` sees to that.
+    Several goals come as rows, or as a list if any is a `PoseGoal`. A joint that the start leaves
+    out is where the `scene` has it, and one that a goal leaves out stays at its start. The request
+    must agree with how the arm is held, and have no path constraints; `load_moveit` sees to both.
     """
     request, staging = read_request(path), scene and scene._staging
     if staging:
@@ -69,7 +68,9 @@ def load_request(
         request = request._replace(start=request.start.over(NO_STATE._replace(joints=known)))
     with naming(path):
         _require_agreement(checks.instance("arm", arm, Arm), request.start)
-        return ends_of(arm, request)
+        if any(request.path):
+            raise ValueError("a start and a goal cannot hold its path_constraints; use load_moveit")
+        return ends_of(arm, request, frame_poses(arm, staging or Staging.blank(0), {}))
 
 
 def load_moveit(
@@ -91,7 +92,8 @@ def load_moveit(
     """Read a whole problem, as the arguments of `find_path`. The options are `load_urdf`'s.
 
     The request's group and its goal's joints move. The other joints, the base and the objects
-    in the hand are as the request's start has them, or else the scene's robot state.
+    in the hand are as the request's start has them, or else the scene's robot state. The system
+    holds the request's path constraints.
     """
     setting = PlanningScene() if scene is None else read_scene(scene)
     asked = read_request(request, setting.frames)
@@ -102,8 +104,10 @@ def load_moveit(
         if moving is None:
             moving = [name for name in _requested_joints(model, asked) if name not in hold]
         arm, world = posed_arm(model, moving, hold, base, setting, asked.start)
-        start, goal = ends_of(arm, asked._replace(start=asked.start.over(setting.state)))
-    return ArmProblem(arm.system, world, start, goal, arm)
+        pose_of = frame_poses(arm, _staging(world), setting.frames)
+        start, goal = ends_of(arm, asked._replace(start=asked.start.over(setting.state)), pose_of)
+        system = system_of(arm, asked.path, pose_of)
+    return ArmProblem(system, world, start, goal, arm)
 
 
 def posed_arm(
@@ -151,21 +155,15 @@ def _held_at(model: Model, joint: str, value: float) -> float:
 
 
 def _requested_joints(model: Model, request: Request) -> list[str]:
-    named = {name for goal in request.goals for name in goal}
-    _refuse_unknown(model, named)
+    named = {name for goal in request.goals for name in goal.joints}
+    refuse_unknown(model, named)
     if request.group in dict(model.semantics.groups):
         named |= set(model.group(request.group))
+    else:
+        named |= {x for goal in request.goals for link in goal.links for x in model.driving(link)}
     if not (joints := [name for name in model.tree.free_names if name in named]):
         raise ValueError("its goal names no joint of this arm that can move")
     return joints
-
-
-def _refuse_unknown(model: Model, goal: Iterable[str]) -> None:
-    if unknown := sorted(set(goal) - set(model.tree.joint_names)):
-        raise ValueError(
-            f"the goal names {unknown[0]}, which is none of the joints: "
-            f"{', '.join(model.tree.free_names)}"
-        )
 
 
 def _require_agreement(arm: Arm, start: RobotState) -> None:
@@ -180,7 +178,7 @@ def _require_agreement(arm: Arm, start: RobotState) -> None:
     for name in sorted(set(arm.held) & set(start.joints)):
         value, held = start.joints[name], float(arm.held[name])
         off = min(abs(value - held), abs(_held_at(model, name, value) - held))
-        if off > _STANDS_THERE and matters(model, name):
+        if off > STANDS_THERE and matters(model, name):
             raise ValueError(
                 f"the start has {name} at {value:g}, but the arm holds it at {held:g}; {advice} "
                 "give load_urdf that value in hold="
@@ -189,42 +187,3 @@ def _require_agreement(arm: Arm, start: RobotState) -> None:
         raise ValueError(
             f"the start has {missing[0]} in attached_collision_objects; {advice} use Arm.holding"
         )
-
-
-def ends_of(arm: Arm, request: Request) -> tuple[HostState, HostState | HostStates]:
-    if missing := [name for name in arm.joint_names if name not in request.start.joints]:
-        raise ValueError(
-            f"the start has no {missing[0]}; give the scene that has it, or choose the joints that "
-            "move with load_urdf's joints="
-        )
-    start = {name: request.start.joints[name] for name in arm.joint_names}
-    goals = np.array(
-        [_goal_state(arm, request.start.joints | start, goal) for goal in request.goals]
-    )
-    return np.array(list(start.values())), goals if len(goals) > 1 else goals[0]
-
-
-def _goal_state(
-    arm: Arm, start: Mapping[str, float], goal: Mapping[str, JointRange]
-) -> list[float]:
-    tree = arm._model.tree
-    _refuse_unknown(arm._model, goal)
-    ends = {name: start[name] for name in arm.joint_names} | arm.held
-    for name in set(goal) & set(arm.joint_names):
-        wanted, below, above = goal[name]
-        inside = float(tree.within_limits(name, wanted))
-        ends[name] = inside if wanted - below <= inside <= wanted + above else wanted
-    for name in set(goal) - set(arm.joint_names):
-        joint, (wanted, below, above) = tree.joint_names.index(name), goal[name]
-        (ratio, offset), leader = tree.couplings[joint], tree.leaders[joint]
-        there = (
-            start.get(name, 0.0)
-            if leader is None
-            else ratio * ends[tree.free_names[leader]] + offset
-        )
-        if not wanted - below - _STANDS_THERE <= there <= wanted + above + _STANDS_THERE:
-            raise ValueError(
-                f"the goal has {name} at {wanted:g}, but the arm does not move it, and it ends at "
-                f"{there:g}"
-            )
-    return [float(ends[name]) for name in arm.joint_names]

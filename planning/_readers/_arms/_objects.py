@@ -1,6 +1,6 @@
 """MoveIt's CollisionObject and RobotState, which scenes and requests share."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -39,14 +39,15 @@ class Thing(NamedTuple):
 
 def read_pose(entry: Entry) -> Pose:
     entry.only("position translation orientation rotation")
-    place, turn = (
-        entry["position"] or entry["translation"],
-        entry["orientation"] or entry["rotation"],
-    )
+    place = entry["position"] or entry["translation"]
     position = place.numbers(3, "xyz") if place else (0, 0, 0)
-    quaternion = turn.numbers(4, "xyzw") if turn else NO_TURN
-    # ROS 1 leaves a quaternion that was never set all zero.
-    return as_pose("a pose", (*position, *(quaternion if any(quaternion) else NO_TURN)))
+    return as_pose("a pose", (*position, *read_turn(entry["orientation"] or entry["rotation"])))
+
+
+def read_turn(entry: Entry) -> Sequence[float]:
+    """ROS 1 leaves a quaternion that was never set all zero."""
+    quaternion = entry.numbers(4, "xyzw") if entry else NO_TURN
+    return quaternion if any(quaternion) else NO_TURN
 
 
 def frame_of(stamped: Entry) -> str:
@@ -60,9 +61,7 @@ def read_thing(entry: Entry, frames: Mapping[str, Place]) -> Thing:
             raise entry[key].error(
                 "cannot be read; only boxes, spheres, cylinders and capsules can"
             )
-    shapes, poses = entry.only(_OBJECT)["primitives"].items(), entry["primitive_poses"].items()
-    if len(poses) != len(shapes) and (poses or len(shapes) > 1 or not entry["pose"]):
-        raise entry.error(f"has {len(shapes)} primitives but {len(poses)} primitive_poses")
+    solids = read_solids(entry.only(_OBJECT))
     names = [name.text() for name in entry["subframe_names"].items()]
     if len(names) != len(subposes := entry["subframe_poses"].items()):
         raise entry.error(f"has {len(names)} subframe_names but {len(subposes)} subframe_poses")
@@ -70,9 +69,16 @@ def read_thing(entry: Entry, frames: Mapping[str, Place]) -> Thing:
     return Thing(
         entry["id"].text("an obstacle"),
         Place(frame, outer @ read_pose(entry["pose"])),
-        list(map(_solid, shapes, poses or [Entry(None)])),
+        solids,
         dict(zip(names, map(read_pose, subposes), strict=True)),
     )
+
+
+def read_solids(entry: Entry) -> list[Solid]:
+    shapes, poses = entry["primitives"].items(), entry["primitive_poses"].items()
+    if len(poses) != len(shapes) and (poses or len(shapes) > 1 or not entry["pose"]):
+        raise entry.error(f"has {len(shapes)} primitives but {len(poses)} primitive_poses")
+    return list(map(_solid, shapes, poses or [Entry(None)]))
 
 
 def _solid(shape: Entry, pose: Entry) -> Solid:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 from dispertio_jax._core import PathLike, naming
 from dispertio_jax.planning._readers._yaml import Entry, read_messages
 
+from ._constraints import Constraints, read_constraints
 from ._objects import Place, RobotState, read_state
 
 _WRAPPERS = ("goal", "motion_plan_request", "request")  # of the action and the service
@@ -16,20 +17,12 @@ _REQUEST = (
     "cartesian_speed_limited_link cartesian_speed_end_effector_link max_cartesian_speed "
     "smoothness_level"
 )
-_CONSTRAINTS = (
-    "name joint_constraints position_constraints orientation_constraints visibility_constraints"
-)
-
-
-class JointRange(NamedTuple):
-    position: float
-    below: float
-    above: float
 
 
 class Request(NamedTuple):
     start: RobotState
-    goals: list[dict[str, JointRange]]
+    goals: list[Constraints]
+    path: Constraints
     group: str
     scaling: tuple[float, float]  # of speeds and accelerations; zero for none given
     tool_speed: float  # zero for no limit
@@ -44,10 +37,9 @@ def read_request(path: PathLike, frames: Mapping[str, Place] | None = None) -> R
         request = _unwrapped(messages[0] if messages else Entry(None))
         if not request["goal_constraints"]:
             raise ValueError("a request needs goal_constraints")
-        for key in ("path_constraints", "trajectory_constraints"):
-            for name, entry in request[key].fields.items():
-                if name != "name" and entry:
-                    raise entry.error(f"along the path cannot be kept; remove {key}")
+        if (later := request["trajectory_constraints"])["constraints"]:
+            raise later.error("cannot be kept; give them as path_constraints")
+        later.only("constraints")
         goals = [_goal(entry) for entry in request.only(_REQUEST)["goal_constraints"].items()]
         start = read_state(request["start_state"], frames or {})
         speed, acceleration = (
@@ -55,7 +47,12 @@ def read_request(path: PathLike, frames: Mapping[str, Place] | None = None) -> R
         )
         tool_speed = request["max_cartesian_speed"].number(0.0)
         return Request(
-            start, goals, request["group_name"].text(""), (speed, acceleration), tool_speed
+            start,
+            goals,
+            read_constraints(request["path_constraints"]),
+            request["group_name"].text(""),
+            (speed, acceleration),
+            tool_speed,
         )
 
 
@@ -83,17 +80,10 @@ def _refuse_changes(entry: Entry) -> None:
         raise entry.error("of planning_scene_diff cannot be read; put it in the scene")
 
 
-def _goal(constraints: Entry) -> dict[str, JointRange]:
-    for key, entry in constraints.only(_CONSTRAINTS).fields.items():
-        if entry and key not in ("name", "joint_constraints"):
-            raise entry.error("cannot be read; give the goal as joint_constraints")
-    goal: dict[str, JointRange] = {}
-    for entry in constraints["joint_constraints"].items():
-        entry.only("joint_name position tolerance_above tolerance_below weight")
-        if (name := entry["joint_name"].text()) in goal:
-            raise entry.error(f"has {name} twice")
-        slack = (entry[f"tolerance_{side}"].number(0.0) for side in ("below", "above"))
-        goal[name] = JointRange(entry["position"].number(), *slack)
-    if not goal:
-        raise constraints.error("has a goal with no joint_constraints")
+def _goal(entry: Entry) -> Constraints:
+    goal = read_constraints(entry)
+    if goal.joints and goal.links:
+        raise entry.error("has a goal with both joint_constraints and a pose; keep one kind")
+    if not (goal.joints or goal.links):
+        raise entry.error("has a goal with no joint_constraints, position or orientation")
     return goal

@@ -164,7 +164,7 @@ class PlanningScene:
         ]
         staging = Staging(
             in_frames=np.array(in_frames, float).reshape(len(owners), len(frames)),
-            may_touch=np.array(touches, float).reshape(len(owners), len(parts) + 1),
+            may_touch=np.where(touches, np.inf, 0.0).reshape(len(owners), len(parts) + 1),
             joint_values=np.array(list(self.state.joints.values())),
             base=None if base is None or (base.pose == np.eye(4)).all() else base.pose,
             attached=tuple(

@@ -193,7 +193,7 @@ def test_what_a_scene_cannot_mean_is_refused_by_name(arm, load, objects, more, c
         (
             SWING[1],
             {"trajectory_constraints": {"constraints": [{}]}},
-            "remove trajectory_constraints",
+            "trajectory_constraints cannot be kept",
         ),
         (
             SWING[1],

@@ -1,0 +1,28 @@
+"""What an arm does with its hand: poses to reach, constraints to keep, things to grasp."""
+
+from ._constraints import Inside, Upright, keeping
+from ._grasping import allow_contact, grasp, release
+from ._inverse import MOST_SOLUTIONS, Fault, Solutions, inverse_kinematics, nearest_solutions
+from ._newton import Descent, descended, misses, projected
+from ._pose_goal import TOLERANCE, PoseGoal, require_arm
+
+__all__ = [
+    "MOST_SOLUTIONS",
+    "TOLERANCE",
+    "Descent",
+    "Fault",
+    "Inside",
+    "PoseGoal",
+    "Solutions",
+    "Upright",
+    "allow_contact",
+    "descended",
+    "grasp",
+    "inverse_kinematics",
+    "keeping",
+    "misses",
+    "nearest_solutions",
+    "projected",
+    "release",
+    "require_arm",
+]

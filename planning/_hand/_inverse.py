@@ -1,0 +1,223 @@
+"""Inverse kinematics: rounds of seeds are moved onto the goal, until some of them are valid."""
+
+import enum
+import functools
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+from jaxtyping import Bool, Float
+
+from dispertio_jax._core import (
+    Number,
+    Numbers,
+    State,
+    States,
+    checks,
+    gather,
+    in_any_case,
+    on_wanted,
+    pooling_rows,
+    room_for,
+    sloped_as,
+    varying,
+)
+from dispertio_jax._geometry import spread_points
+from dispertio_jax.planning._arms import Arm, Linkage, nearest
+from dispertio_jax.planning._collision import Keep, Setting, constraints_of
+from dispertio_jax.planning._worlds import World
+from dispertio_jax.systems._interface import Constraint
+
+from ._newton import Descent, change_to_reach, descended, misses
+from ._pose_goal import PoseGoal
+
+_LEAST_SEEDS, _SEEDS_IN_ALL = 4, 1024
+_DISTINCT = 0.05  # radians or metres
+_INSIDE = 0.95  # of a tolerance, so that rounding cannot leave the goal
+# Seeds take turns in how much of a wide tolerance they use, and how hard they are pulled.
+_SLACKS, _PULLS = (0.01, 0.7, 0.7), (0.0, 0.5, 0.0, 0.1)
+_GAPS_AT_ONCE = 64
+# For a planner: of one pose or shared among several; the seeds of a round; and how many will do.
+MOST_SOLUTIONS, _PLANNER_SEEDS, _PLANNER_ENOUGH = 16, 128, 3
+
+
+class Fault(enum.IntEnum):
+    NONE = 0
+    INVALID = 1  # It reaches the goal, but collides or breaks a constraint.
+    MISSES = 2
+    REPEATED = 3
+
+
+class Solutions(NamedTuple):
+    """The best come first: the nearest of the valid, then those that fail by least."""
+
+    states: States
+    faults: Array
+    sizes: Array  # of the fault; or with none, the distance from the state to be near
+
+
+class _Task(NamedTuple):
+    linkage: Linkage
+    constraints: tuple[Constraint, ...]
+    setting: Setting | None
+    goal: PoseGoal
+    near: State
+
+
+def inverse_kinematics(
+    arm: Arm,
+    goal: PoseGoal,
+    world: World | None = None,
+    count: int = 16,
+    *,
+    near: Numbers | None = None,
+    margin: Number | None = None,
+    keep: Keep = (),
+) -> tuple[Float[Array, "count dim"], Bool[Array, " count"]]:
+    """Up to `count` distinct states within the limits that reach a goal, and which rows hold one.
+
+    Those come first. It works under `jit` and `vmap`, and has gradients by the goal's pose.
+
+    Args:
+        world: the states must be clear of it, and the arm of itself.
+        count: also the number of seeds in a round. Rounds stop once a quarter of it is found.
+        near: prefer states near this one, and give the nearest first.
+    """
+    arm, count = checks.instance("arm", arm, Arm), checks.count("count", count)
+    goal, system = checks.instance("goal", goal, PoseGoal), arm.system
+    setting = None if world is None else Setting.of(system, world, arm, margin, keep)
+    if setting is not None:
+        assert isinstance(setting.robot, Arm)
+        arm = setting.robot
+    middle = (system.lower + system.upper) / 2
+    start = jnp.asarray(
+        middle if near is None else checks.one_state("near", near, system.dim), float
+    )
+    task = _Task(arm._linkage, constraints_of(system, arm, 3, keep), setting, goal, start)
+    return _inverse_kinematics(task, count, near is not None)
+
+
+@functools.partial(jax.jit, static_argnums=(1, 2))
+def _inverse_kinematics(task: _Task, count: int, pulls: bool) -> tuple[Array, Array]:
+    seeds = max(count, _LEAST_SEEDS * (4 if pulls else 1))
+    states, faults, _ = _solved(lax.stop_gradient(task), count, seeds, -(-count // 4), pulls)
+    sloped = sloped_as(
+        lambda x, at: change_to_reach(x[0], x[1], at), states, (task.linkage, task.goal), states
+    )
+    return sloped, faults == int(Fault.NONE)
+
+
+def nearest_solutions(setting: Setting, goal: PoseGoal, start: State) -> Solutions:
+    """The states that a planner may end at."""
+    assert isinstance(setting.robot, Arm)
+    linkage = setting.robot._linkage._with(system=setting.system)
+    task = _Task(linkage, setting.constraints, setting, goal, start)
+    return _solved(task, MOST_SOLUTIONS, _PLANNER_SEEDS, _PLANNER_ENOUGH, pulls=True)
+
+
+def _solved(task: _Task, count: int, seeds: int, enough: int, pulls: bool) -> Solutions:
+    def goes_on(now: Solutions, number: Array) -> Array:
+        """Some goals have few solutions, so the first eighth of the rounds must do for more."""
+        found = (now.faults == int(Fault.NONE)).sum(dtype=np.int32)
+        return (found < jnp.where(number <= rounds // 8, enough, 1)) & (number < rounds)
+
+    def take_round(carry: tuple[Solutions, Array]) -> tuple[Solutions, Array]:
+        now, number = carry
+        is_wanted = goes_on(now, number)
+        states = descended(task[:2], _descent(task, seeds, rounds, number, is_wanted, pulls))
+        new = _judged(task, jax.vmap(task.linkage.system.normalize)(states), is_wanted)
+        merged = _best(
+            task.linkage, jax.tree.map(lambda *parts: jnp.concatenate(parts), now, new), count
+        )
+        return jax.tree.map(functools.partial(jnp.where, is_wanted), merged, now), number + 1
+
+    rounds = max(_SEEDS_IN_ALL // seeds, 16)
+    faults = jnp.full(count, int(Fault.REPEATED), np.int32)
+    none = Solutions(jnp.tile(task.near, (count, 1)), faults, jnp.zeros(count, task.near.dtype))
+    first = varying((none, jnp.int32(0)))
+    return lax.while_loop(lambda carry: in_any_case(goes_on(*carry)), take_round, first)[0]
+
+
+def _descent(
+    task: _Task, seeds: int, rounds: int, number: Array, is_wanted: Array, pulls: bool
+) -> Descent:
+    linkage, near, dtype = task.linkage, task.near, task.near.dtype
+    lower, upper = (jnp.asarray(corner, dtype)[None] for corner in linkage.system.box)
+    unit = spread_points(0, rounds * seeds, len(near)).reshape(rounds, seeds, -1)
+    states = lower + gather(unit.astype(dtype), number) * (upper - lower)
+    # Joints that move none of the goal's links stay, unless the first round fails.
+    frames = (linkage.link_frames[linkage.link_index(part.link)] for part in task.goal._parts)
+    drivers = [linkage.drivers[joint] for frame in frames for joint in linkage.joints_above(frame)]
+    stays = ~np.isin(range(len(near)), drivers)[None] | (np.arange(seeds) == 0)[:, None]
+    states = jnp.where(stays & (number == 0), jnp.clip(near[None], lower, upper), states)
+
+    def for_each(leaf: Numbers) -> Array:
+        return lax.broadcast(jnp.asarray(leaf, dtype), (seeds,))
+
+    slacks = jnp.asarray(np.resize(_SLACKS, seeds), dtype)
+    return Descent(
+        states,
+        jax.tree.map(for_each, task.goal),
+        jnp.broadcast_to(is_wanted, seeds),
+        jnp.where(pulls | (number > 0), slacks, _SLACKS[0]),
+        for_each(near),
+        jnp.asarray(np.resize(_PULLS, seeds) * pulls, dtype),
+    )
+
+
+def _judged(task: _Task, states: States, is_wanted: Array) -> Solutions:
+    tolerances = jnp.array(
+        [(one.tolerance, one.angle_tolerance) for one in task.goal._parts], float
+    )
+    missed = misses(task.linkage, task.goal, states)
+    excess = jnp.maximum(missed - _INSIDE * tolerances[:, :, None], 0).sum(axis=0)
+    apart = excess[0] + excess[1] / 4
+    gaps = jnp.full_like(apart, jnp.inf)
+    if task.setting is not None:
+        gaps = _gaps(task.setting, (states, is_wanted & (apart == 0)))
+    for one in task.constraints:
+        gaps = jnp.minimum(gaps, one.at_states(list(states.T)).min(axis=0) - one.tolerance / 4)
+    lengths = task.linkage.system._distance_by_axis(list(task.near[:, None]), list(states.T))
+    faults = jnp.where(
+        apart == 0, jnp.where(gaps > 0, int(Fault.NONE), int(Fault.INVALID)), int(Fault.MISSES)
+    )
+    sizes = jnp.where(apart == 0, jnp.where(gaps > 0, lengths, -gaps), apart)
+    return Solutions(states, faults.astype(np.int32), jnp.nan_to_num(sizes, nan=np.inf))
+
+
+@pooling_rows
+def _gaps(setting: Setting, rows: tuple[States, Array]) -> Array:
+    """Beyond what a valid state needs."""
+    (states, is_wanted), arm = rows, setting.robot
+    assert isinstance(arm, Arm)
+
+    def for_some(some: Array) -> Array:
+        return (
+            nearest(arm._body, setting.field, list(gather(states, some).T)).gap - 3 * setting.floor
+        )
+
+    size = min(room_for(len(states), 1), _GAPS_AT_ONCE)
+    return on_wanted(for_some, is_wanted, jnp.zeros_like(states[:, 0]), size)
+
+
+def _best(linkage: Linkage, found: Solutions, count: int) -> Solutions:
+    """Each is compared with every other, which is far quicker than XLA's sort."""
+    states, faults, sizes = found
+    rank = np.arange(len(states))
+    is_less = (sizes[:, None] < sizes[None]) | (sizes[:, None] == sizes[None]) & (
+        rank[:, None] < rank
+    )
+    apart = linkage.system._distance_by_axis(list(states.T[:, :, None]), list(states.T[:, None]))
+    is_valid = faults == int(Fault.NONE)
+    is_repeated = is_valid & (is_less & is_valid[:, None] & (apart < _DISTINCT)).any(axis=0)
+    faults = jnp.where(is_repeated, int(Fault.REPEATED), faults)
+    is_better = jnp.where(faults[:, None] == faults[None], is_less, faults[:, None] < faults[None])
+    places = is_better.sum(axis=0, dtype=np.int32)
+    order = jnp.where(
+        places[:, None] == jnp.arange(count, dtype=np.int32)[None],
+        rank[:, None].astype(np.int32),
+        0,
+    ).sum(axis=0, dtype=np.int32)
+    return Solutions(*(gather(column, order) for column in (states, faults, sizes)))

@@ -1,0 +1,238 @@
+"""Moving states onto poses and into constraints, by damped least squares (Levenberg-Marquardt).
+
+Arrays hold a state in each column, so that one step serves many.
+"""
+
+import functools
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+from jaxtyping import Float
+
+from dispertio_jax._core import (
+    States,
+    atan2,
+    gather,
+    in_any_case,
+    norm,
+    on_wanted,
+    pooling_rows,
+    room_for,
+    stored,
+    varying,
+)
+from dispertio_jax.planning._arms import Linkage, jacobian, least_change
+from dispertio_jax.systems._interface import Constraint, System
+
+from ._pose_goal import ANGLE_TOLERANCE, TOLERANCE, PoseGoal
+
+_METRES_A_RADIAN = 0.3
+_DAMPING, _LEAST_DAMPING = 0.15, 1e-5  # the first is a part of the squared error
+# How far into a constraint a state is moved, in its tolerances. More would spoil a goal's pose.
+_DEPTH, _DEPTH_AT_A_GOAL = 6.0, 0.75
+_LANES, _STEPS_A_PASS, _MOST_PASSES = 128, 3, 16
+_SETTLED, _PROGRESS = 0.05, 0.8  # of the tolerance; of the error a pass before
+_PULLED_IN, _LONGEST_PULL = (2, 5), 0.4  # passes; radians in a step
+_PROJECTIONS = 6
+
+
+class _Rows(NamedTuple):
+    """What should change, and how the axes of a state change it."""
+
+    errors: Float[Array, "rows n"]
+    slopes: Float[Array, "rows dim n"]
+
+
+def _dot(a: Array, b: Array) -> Array:
+    return functools.reduce(jnp.add, (x * y for x, y in zip(a, b, strict=True)))
+
+
+def _cross(a: Array, b: Array) -> Array:
+    return jnp.stack([a[i - 2] * b[i - 1] - a[i - 1] * b[i - 2] for i in range(3)])
+
+
+def _turned(turn: Array, vector: Array) -> Array:
+    return _dot(turn[:, :3].swapaxes(0, 1), vector[:, None])
+
+
+class _Miss(NamedTuple):
+    point: Array
+    shift: Array
+    turn: Array  # a rotation vector
+    angle: Array
+    free_axis: Array | None  # in the world
+
+
+def _miss(linkage: Linkage, frames: Array, goal: PoseGoal) -> _Miss:
+    own, wanted = (
+        stored(linkage.link_pose(frames, linkage.link_index(goal.link))),
+        jnp.asarray(goal.pose)[:3],
+    )
+    point, axis = own[:, 3] + _turned(own, jnp.asarray(goal.offset)), None
+    if goal.free_axis is None:
+        sines = functools.reduce(jnp.add, (_cross(own[:, k], wanted[:, k]) for k in range(3))) / 2
+        cosine = (
+            functools.reduce(jnp.add, (_dot(own[:, k], wanted[:, k]) for k in range(3))) - 1
+        ) / 2
+    else:
+        axis, aim = (_turned(pose, jnp.asarray(goal.free_axis)) for pose in (own, wanted))
+        sines, cosine = _cross(axis, aim), _dot(axis, aim)
+    sine = norm(sines := stored(sines))
+    angle = stored(atan2(sine, cosine))
+    scale = jnp.where(sine > 1e-6, angle / jnp.maximum(sine, 1e-6), 1)
+    return _Miss(point, wanted[:, 3] - point, sines * scale[None], angle, axis)
+
+
+def _for_columns(goal: PoseGoal) -> PoseGoal:
+    return jax.tree.map(lambda leaf: jnp.asarray(leaf, float)[..., None], goal)
+
+
+def misses(linkage: Linkage, goal: PoseGoal, states: States) -> Float[Array, "parts 2 n"]:
+    """How far each part of a goal is missed, in metres and in radians."""
+    frames = linkage.frames(list(states.T))
+    found = (_miss(linkage, frames, part) for part in _for_columns(goal)._parts)
+    return jnp.array([(norm(miss.shift), miss.angle) for miss in found])
+
+
+def _towards_a_pose(
+    linkage: Linkage, frames: Array, goal: PoseGoal, slack: Array, pull: Array
+) -> list[_Rows]:
+    """What is left to do after the pull. Within the slack's share of a wide tolerance, nothing."""
+    miss = _miss(linkage, frames, goal)
+    slopes = jacobian(
+        linkage, frames, linkage.link_frames[linkage.link_index(goal.link)], miss.point
+    )
+    moves, turns = slopes[:3], slopes[3:]
+    if miss.free_axis is not None:
+        turns -= miss.free_axis[:, None] * _dot(miss.free_axis[:, None], turns)[None]
+
+    def beyond(errors: Array, slopes: Array, spare: Array, weight: float) -> _Rows:
+        errors = stored(errors - _dot(slopes.swapaxes(0, 1), pull[:, None]))
+        size, zone = norm(errors), jnp.maximum(slack * spare, 0)
+        weights = jnp.where(size >= zone, weight, 0 * size)
+        shares = weights * (1 - zone / jnp.maximum(jnp.maximum(size, zone), 1e-12))
+        return _Rows(errors * shares[None], slopes * weights[None, None])
+
+    return [
+        beyond(miss.shift, moves, jnp.asarray(goal.tolerance) - TOLERANCE, 1.0),
+        beyond(
+            miss.turn, turns, jnp.asarray(goal.angle_tolerance) - ANGLE_TOLERANCE, _METRES_A_RADIAN
+        ),
+    ]
+
+
+def _into(constraint: Constraint, states: Array, depth: float) -> _Rows:
+    """For its least gap."""
+    gaps, slopes = jax.vmap(jax.value_and_grad(lambda x: jnp.min(constraint.gaps(x))), 1, (0, 1))(
+        states
+    )
+    slopes = jnp.nan_to_num(slopes).astype(states.dtype)
+    lacks = (depth * constraint.tolerance - gaps).astype(states.dtype)
+    weights = jnp.where(lacks > 0, _METRES_A_RADIAN / jnp.maximum(norm(slopes), 1e-6), 0)
+    return _Rows((lacks * weights)[None], (slopes * weights[None])[None])
+
+
+def _stepped(
+    system: System, states: Array, rows: Sequence[_Rows], pull: Array
+) -> tuple[Array, Array]:
+    """With the size of the error before. An axis that is pressed against its limit stands still."""
+    errors, slopes = (stored(jnp.concatenate(parts)) for parts in zip(*rows, strict=True))
+    lower, upper = (
+        jnp.where(np.array(system.wraps), end, jnp.asarray(corner, states.dtype))[:, None]
+        for corner, end in zip(system.box, (-np.inf, np.inf), strict=True)
+    )
+    push, square = _dot(slopes, errors[:, None]), _dot(errors, errors)
+    is_pressed = jnp.where(push > 0, states + pull >= upper, states + pull <= lower)
+    step = least_change(
+        jnp.where(is_pressed[None], 0, slopes), errors, _DAMPING * square + _LEAST_DAMPING
+    )
+    return jnp.clip(states + pull + step, lower, upper), jnp.sqrt(square)
+
+
+def projected(system: System, constraints: Sequence[Constraint], states: States) -> States:
+    """Moved a little way into the constraints, as a rule. Nothing is proved."""
+
+    def step(_: Array, columns: Array) -> Array:
+        rows = [_into(one, columns, _DEPTH) for one in constraints]
+        return _stepped(system, columns, rows, 0 * columns)[0]
+
+    return lax.fori_loop(0, _PROJECTIONS, step, states.T).T if constraints else states
+
+
+def change_to_reach(linkage: Linkage, goal: PoseGoal, states: States) -> States:
+    """One step, whose derivatives at a solution are those of that solution."""
+    frames, nothing = linkage.frames(list(states.T)), 0 * states.T
+    rows = [
+        row
+        for part in _for_columns(goal)._parts
+        for row in _towards_a_pose(linkage, frames, part, nothing[0] + 1e-4, nothing)
+    ]
+    errors, slopes = (jnp.concatenate(parts) for parts in zip(*rows, strict=True))
+    return least_change(lax.stop_gradient(slopes), errors, _LEAST_DAMPING).T
+
+
+class Descent(NamedTuple):
+    """A row for each state that is to be moved onto a goal."""
+
+    states: States
+    goals: PoseGoal
+    is_wanted: Array
+    slack: Array  # the share of a wide tolerance that may be used
+    near: States
+    pull: Array  # the part of the way to `near` that a step takes, as far as the goal lets it
+
+
+@pooling_rows
+def descended(shared: tuple[Linkage, tuple[Constraint, ...]], descent: Descent) -> States:
+    """Each pass takes only the rows that still gain, so the time follows the work."""
+    linkage, constraints = shared
+    count, system = len(descent.states), linkage.system
+
+    def take_pass(carry: tuple[Array, States, Array, Array]) -> tuple[Array, States, Array, Array]:
+        number, states, before, is_wanted = carry
+        is_pulling = (number >= _PULLED_IN[0]) & (number < _PULLED_IN[1])
+
+        def for_some(some: Array) -> tuple[States, Array]:
+            own = jax.tree.map(
+                lambda rows: jnp.moveaxis(gather(rows, some), 0, -1),
+                descent._replace(states=states),
+            )
+
+            def step(_: Array, now: tuple[Array, Array]) -> tuple[Array, Array]:
+                columns = now[0]
+                pull = (
+                    jnp.stack(system._differences(columns, own.near))
+                    * (own.pull * is_pulling.astype(columns.dtype))[None]
+                )
+                pull = stored(pull * (_LONGEST_PULL / jnp.maximum(norm(pull), _LONGEST_PULL))[None])
+                frames = linkage.frames(columns)
+                rows = [_into(one, columns, _DEPTH_AT_A_GOAL) for one in constraints]
+                for part in own.goals._parts:
+                    rows += _towards_a_pose(linkage, frames, part, own.slack, pull)
+                return _stepped(system, columns, rows, pull)
+
+            columns, errors = lax.fori_loop(0, _STEPS_A_PASS, step, (own.states, own.pull))
+            return columns.T, errors
+
+        states, errors = on_wanted(
+            for_some, is_wanted, (states, before), min(room_for(count, 1), _LANES)
+        )
+        is_gaining = (errors < _PROGRESS * before) & (errors > _SETTLED * finest)
+        is_to_be_pulled = (descent.pull > 0) & (number <= _PULLED_IN[1])
+        return number + 1, states, errors, is_wanted & (is_gaining | is_to_be_pulled)
+
+    tolerances = (
+        jnp.minimum(part.tolerance, _METRES_A_RADIAN * part.angle_tolerance)
+        for part in descent.goals._parts
+    )
+    finest = functools.reduce(jnp.minimum, tolerances, jnp.full_like(descent.pull, TOLERANCE))
+    first = jnp.int32(0), descent.states, jnp.full_like(descent.pull, jnp.inf), descent.is_wanted
+    return lax.while_loop(
+        lambda carry: in_any_case(carry[3].any() & (carry[0] < _MOST_PASSES)),
+        take_pass,
+        varying(first),
+    )[1]

@@ -1,0 +1,68 @@
+"""Taking named objects out of a scene and putting them in. An object may have several solids."""
+
+import numpy as np
+
+from dispertio_jax._core import Flags, HostStates, Values
+from dispertio_jax.planning._worlds import clearances
+
+from ._scene import SIZES, Scene
+from ._staging import Staging
+
+
+def solids_named(scene: Scene, name: str) -> Flags:
+    if name not in (names := scene._labels):
+        known = ", ".join(dict.fromkeys(names)) or "it has none"
+        raise ValueError(f"{name!r} is none of the scene's objects: {known}")
+    return np.array(names) == name
+
+
+def _kinds(scene: Scene) -> np.ndarray:
+    return np.repeat(range(len(SIZES)), [len(getattr(scene, kind)) for kind in SIZES])
+
+
+def only(scene: Scene, kept: Flags) -> Scene:
+    rows = {kind: getattr(scene, kind)[kept[_kinds(scene) == i]] for i, kind in enumerate(SIZES)}
+    names = tuple(np.array(scene._labels)[kept].tolist())
+    return scene._with(**rows, names=names)._with_columns(lambda table: table[kept])
+
+
+def bare(scene: Scene) -> Scene:
+    """Its solids alone."""
+    return Scene(*(getattr(scene, kind) for kind in SIZES))
+
+
+def with_object(scene: Scene, name: str, thing: Scene) -> Scene:
+    if name in scene._labels:
+        raise ValueError(f"the scene has an object named {name!r} already")
+    balls = np.insert(thing.points, 3, thing.point_radius, axis=1)
+    thing = thing._with(spheres=np.vstack([thing.spheres, Scene(spheres=balls).spheres]))
+    rows = {kind: np.vstack([getattr(scene, kind), getattr(thing, kind)]) for kind in SIZES}
+    added = len(_kinds(thing))
+    order = np.argsort(np.append(_kinds(scene), _kinds(thing)), kind="stable")
+    names = tuple(np.array([*scene._labels, *[name] * added])[order].tolist())
+    return scene._with(**rows, names=names)._with_columns(
+        lambda table: np.pad(table, ((0, added), (0, 0)))[order]
+    )
+
+
+def staging_of(scene: Scene) -> Staging:
+    return scene._staging or Staging.blank(len(scene._labels))
+
+
+def with_depths(scene: Scene, part: str, depths: Values | None) -> Scene:
+    """How deep a part of the arm may go into each solid. None forgets the part."""
+    staging = staging_of(scene)
+    columns = dict(zip(staging.parts, staging.may_touch.T, strict=False)) | {part: depths}
+    known = {name: column for name, column in sorted(columns.items()) if column is not None}
+    table = np.column_stack([*known.values(), staging.may_touch[:, -1]])
+    return scene._with(_staging=staging._with(parts=tuple(known), may_touch=table))
+
+
+def half_thicknesses(scene: Scene) -> Values:
+    """The depth of each solid's deepest point."""
+    _, _, halves, around_axis, all_round = map(np.asarray, scene.solids)
+    return np.minimum(halves[:, :2].min(axis=1) + around_axis, halves[:, 2]) + all_round
+
+
+def distances_to(scene: Scene, points: HostStates) -> Values:
+    return clearances(scene.field(np.inf), points) if len(points) else np.zeros(0)
