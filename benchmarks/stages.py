@@ -8,10 +8,12 @@ from unittest import mock
 
 import numpy as np
 
+import dispertio_jax as dj
 from dispertio_jax import planning, systems
 from dispertio_jax.planning._solve import _find_path
 
 from . import tight_places
+from .hand import HAND
 from .measure import CAR, Rows, timed
 from .problems import CITY_BODY, CITY_CAR, DRIVING, arm_problems, city_problems, tpcap_problems
 
@@ -30,23 +32,33 @@ def _short_hops(data: Path):
     return [tight_places.Problem(CAR, world, *pair, planning.Point()) for pair in ends]
 
 
+def _on_roadmaps(data: Path):
+    """Each query with its city's roadmap in place of the system and the world."""
+    samples = dj.optimize(CITY_CAR, 5000)
+    return [
+        (planning.prm_star(CITY_CAR, samples, p.world, robot=CITY_BODY), p.start, p.goal)
+        for p in city_problems(data, CITY_CAR, CITY_BODY, 2)
+    ]
+
+
+def _to_poses(data: Path):
+    problems = arm_problems(data, stride=28).values()
+    return [p._replace(goal=planning.PoseGoal(HAND, p.robot.pose(p.goal, HAND))) for p in problems]
+
+
 SETS = {
     "parking": (tpcap_problems, None),
     "cities, a point": (lambda data: city_problems(data, CAR, None, 3), None),
     "cities, a body, costs": (lambda data: city_problems(data, CITY_CAR, CITY_BODY, 2), DRIVING),
+    "the same by `solve`": (_on_roadmaps, DRIVING),
     "cities, goal sets": (_goal_sets, None),
     "short hops": (_short_hops, None),
     "tight places": (
         lambda data: [make(seed) for make in tight_places.KINDS for seed in range(6)],
         None,
     ),
-    "arms": (
-        lambda data: [
-            *arm_problems(data, stride=14).values(),
-            *arm_problems(data, "fetch", 14).values(),
-        ],
-        None,
-    ),
+    "Panda": (lambda data: list(arm_problems(data, stride=14).values()), None),
+    "Panda, poses": (_to_poses, None),
 }
 COLUMNS = ("left out", *SETS)
 
@@ -63,15 +75,16 @@ def _without(name: str):
 
 
 def _run(problem, costs):
-    return timed(planning.find_path, *problem, costs, budget=_BUDGET)
+    find = planning.solve if isinstance(problem[0], planning.Roadmap) else planning.find_path
+    return timed(find, *problem, costs=costs, budget=_BUDGET)
 
 
 def _compared(name: str, problems, costs, plans) -> str:
-    """Only a problem in which the stage ran can differ. Each is timed in turns."""
+    """Only a problem in which the stage may have run can differ. Each is timed in turns."""
     before, after, times = [], [], np.zeros(2)
     for problem, plan in zip(problems, plans, strict=True):
         other = plan
-        if any(row.stage == name for row in plan.report):
+        if {name, "goal by goal"} & {row.stage for row in plan.report}:
             with _without(name):
                 other, without = min(
                     (_run(problem, costs) for _ in range(2)), key=lambda run: run[1]
@@ -79,7 +92,10 @@ def _compared(name: str, problems, costs, plans) -> str:
             times += _run(problem, costs)[1], without
         before.append(plan)
         after.append(other)
-    if not times.any():
+    if not times.any() or (
+        all(a.cost == b.cost for a, b in zip(before, after, strict=True))
+        and not any(row.stage == name for plan in plans for row in plan.report)
+    ):
         return ""
     both = [(a, b) for a, b in zip(before, after, strict=True) if a.solved and b.solved]
     (cost, backwards), (other_cost, other_backwards) = np.sum(
@@ -88,7 +104,7 @@ def _compared(name: str, problems, costs, plans) -> str:
     lost = sum(plan.solved for plan in before) - sum(plan.solved for plan in after)
     effects = [f"{100 * (other_cost / cost - 1):+.1f}%", f"{times[1] / times[0]:.2g}x time"]
     effects += [f"**{lost} lost**"] * (lost > 0) + [f"{-lost} gained"] * (lost < 0)
-    if other_backwards > 1.05 * backwards:
+    if other_backwards > 1.02 * backwards:
         effects.append(f"{100 * (other_backwards / max(backwards, 1e-9) - 1):+.0f}% reversing")
     return ", ".join(effects)
 
@@ -98,7 +114,7 @@ def left_out(data: Path) -> Rows:
         sets = [(make(data), costs) for make, costs in SETS.values()]
     plans = [[_run(problem, costs)[0] for problem in problems] for problems, costs in sets]
     yield "nothing", *(f"{sum(plan.solved for plan in own)} of {len(own)} solved" for own in plans)
-    for stage in (*_find_path.FIRST, *_find_path.IMPROVE):
+    for stage in dict.fromkeys((*_find_path.FIRST, *_find_path.IMPROVE)):
         compare = functools.partial(_compared, stage.name)
         yield stage.name, *(compare(*one, own) for one, own in zip(sets, plans, strict=True))
 

@@ -9,7 +9,6 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import Array, lax
 from jaxtyping import Float
 
@@ -26,7 +25,7 @@ from dispertio_jax._core import (
     varying,
 )
 from dispertio_jax.planning._arms import Linkage, jacobian, least_change
-from dispertio_jax.systems._interface import Constraint, System
+from dispertio_jax.systems._interface import Constraint, System, hard_limits
 
 from ._pose_goal import ANGLE_TOLERANCE, TOLERANCE, PoseGoal
 
@@ -141,10 +140,7 @@ def _stepped(
 ) -> tuple[Array, Array]:
     """With the size of the error before. An axis that is pressed against its limit stands still."""
     errors, slopes = (stored(jnp.concatenate(parts)) for parts in zip(*rows, strict=True))
-    lower, upper = (
-        jnp.where(np.array(system.wraps), end, jnp.asarray(corner, states.dtype))[:, None]
-        for corner, end in zip(system.box, (-np.inf, np.inf), strict=True)
-    )
+    lower, upper = hard_limits(system, states.dtype)
     push, square = _dot(slopes, errors[:, None]), _dot(errors, errors)
     is_pressed = jnp.where(push > 0, states + pull >= upper, states + pull <= lower)
     step = least_change(

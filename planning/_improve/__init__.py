@@ -3,7 +3,7 @@
 from ._about_face import ABOUT_FACE, about_face
 from ._detours import DETOURS, TURNS, detours
 from ._elastic_band import ELASTIC_BAND, bands
-from ._goal_moves import GOAL_MOVES, goal_moves
+from ._goal_moves import goal_moves
 from ._mirror import MIRROR
 from ._other_way import OTHER_WAY
 from ._restarts import RESTARTS
@@ -11,6 +11,6 @@ from ._shortcuts import SHORTCUTS, shortcuts
 from ._splice import SPLICE
 
 __all__ = [
-    "ABOUT_FACE", "DETOURS", "ELASTIC_BAND", "GOAL_MOVES", "MIRROR", "OTHER_WAY", "RESTARTS",
+    "ABOUT_FACE", "DETOURS", "ELASTIC_BAND", "MIRROR", "OTHER_WAY", "RESTARTS",
     "SHORTCUTS", "SPLICE", "TURNS", "about_face", "bands", "detours", "goal_moves", "shortcuts",
 ]  # fmt: skip

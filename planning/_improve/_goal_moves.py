@@ -9,11 +9,9 @@ from jax import Array
 
 from dispertio_jax._core import first_wanted, gather, stored
 from dispertio_jax.planning._loops import Offer, Path, Problem, Stations, draws, driven, proposer
-from dispertio_jax.planning._search import Search, Stage, after_turns, leaders
 
 _TRIES, _KEPT, _LINKS = 1024, 64, 4
 _SHRINK, _SIZE_RANGE = 0.8, 100
-_TURNS = 4
 
 
 @proposer
@@ -85,12 +83,3 @@ def goal_moves(
         jnp.append(new, heads),
         most,
     )
-
-
-def _run(search: Search) -> list[Path]:
-    return leaders(
-        [after_turns(search, path, [goal_moves], range(_TURNS)) for path in search.paths]
-    )
-
-
-GOAL_MOVES = Stage("goal moves", lambda search: search.has_choice and search.can_improve, _run)

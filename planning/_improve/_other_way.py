@@ -8,26 +8,17 @@ _BUDGET = 512
 
 
 def _applies(search: Search) -> bool:
-    """A given path is to be shortened, not replaced."""
-    has_had_its_turn = search.was_found_by("guided", "tree", "mend")
-    return search.can_improve and search.aims.are_possible and not (has_had_its_turn or search.vias)
+    """Later stages have tried the guides, and a given path is to be shortened, not replaced."""
+    is_unguided = search.was_found_by("roadmap route", "direct")
+    return search.can_improve and search.aims.are_possible and is_unguided and not search.vias
 
 
 def _run(search: Search) -> list[Path | None]:
-    path = search.paths[0]
-    if search.has_run("guided"):
-        guides, graph, rival = search.guides, search.graph, None
-    else:
-        guides, graph = search.aims.guides(float(path.price)), search.direct_graph()
-        rival = along(guides, graph)
-    is_promising = guides and (
-        search.has_run("guided") or guides[0].length < _PROMISING * length_of(path)
-    )
-    if (
-        not rival
-        and is_promising
-        and join_sides(search, graph, min(_BUDGET, search.budget), guides[0])
-    ):
+    path, graph = search.paths[0], search.direct_graph()
+    guides = search.aims.guides(float(path.price))
+    rival = along(guides, graph)
+    is_promising = not rival and guides and guides[0].length < _PROMISING * length_of(path)
+    if is_promising and join_sides(search, graph, min(_BUDGET, search.budget), guides[0]):
         rival = graph.best()
     return [path, rival]
 

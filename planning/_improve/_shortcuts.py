@@ -14,6 +14,8 @@ from dispertio_jax.planning._loops import (
 )
 from dispertio_jax.planning._search import Search, Stage, after_turns, leaders
 
+from ._goal_moves import goal_moves
+
 _SHRUNK = 0.8  # While a turn leaves no more than this part of the waypoints, another follows.
 _MANY = 32  # waypoints
 
@@ -29,7 +31,9 @@ def cut_short(search: Search, path: Path) -> Path:
     before, turn = float("inf"), 0
     while turn == 0 or _MANY < len(path.states) <= _SHRUNK * before:
         before, turn = len(path.states), turn + 1
-        path = after_turns(search, path, [shortcuts], range(turn, turn + 1))
+        path = after_turns(
+            search, path, [shortcuts, *[goal_moves] * search.has_choice], range(turn, turn + 1)
+        )
     return path
 
 

@@ -43,6 +43,7 @@ from ._draws import draws
 from ._metric import driven
 from ._offers import filled
 from ._problem import Problem
+from ._sliding import slid
 from ._targets import TARGETS, Seeds, chosen_targets, ends_of_moves, steps_towards
 
 _INDEX_BITS, _BLOCK = 14, 128
@@ -134,7 +135,8 @@ def grow_once(
     setting: Setting, problem: Problem, seeds: Seeds, trees: Trees, budget: AnyArray
 ) -> Trees:
     """The trees that are given cannot be used again."""
-    moves, ends, asked = _chosen_moves(problem, seeds, trees, budget)
+    to_slide_in = None if problem.linkage is None else setting  # Others compile for no world.
+    moves, ends, asked = _chosen_moves(problem, seeds, trees, budget, to_slide_in)
     motions = sound_batch(setting, *ends)
     reached = sweep_batch(setting, np.int32(Ask.HOW_FAR), motions.steered, asked)
     return _advanced(trees, problem, moves, motions, reached)
@@ -154,7 +156,7 @@ class _Moves(NamedTuple):
 
 @short_kernel
 def _chosen_moves(
-    problem: Problem, seeds: Seeds, trees: Trees, budget: Array
+    problem: Problem, seeds: Seeds, trees: Trees, budget: Array, to_slide_in: Setting | None
 ) -> tuple[_Moves, tuple[States, States], Array]:
     buds, has_controls = trees.buds, len(problem.controls) > 0
     first = seeds.skip + trees.spent
@@ -176,6 +178,8 @@ def _chosen_moves(
     is_due = jnp.arange(TARGETS, dtype=np.int32) + trees.spent < budget
     origins = gather(trees.states, near[0][0])
     ends = ends_of_moves(problem, origins, targets, to_target, first)
+    if to_slide_in is not None:
+        ends = jnp.asarray(problem.metric.confined(slid(to_slide_in, origins, ends)))
     others, links = others[1:], gather(trees.states, others[1:])
     if problem.constraints:  # The first link then follows them for a step, and cannot meet.
         steps = buds.states + steps_towards(problem, buds.states, links[0], to_other)

@@ -1,6 +1,6 @@
 """What a system is, and the laws that it must keep."""
 
-from ._box import confine, contains, host_box, spread_states, unwrapped, wrapped
+from ._box import confine, contains, hard_limits, host_box, spread_states, unwrapped, wrapped
 from ._constraint import Constraint, WithinBounds
 from ._forwards import forwards_only
 from ._laws import Violation, check_system, worst_cases
@@ -37,6 +37,7 @@ __all__ = [
     "defines",
     "directions",
     "forwards_only",
+    "hard_limits",
     "has_heading",
     "has_plain_norm",
     "host_box",

@@ -1,6 +1,8 @@
 """A system's box of states, for NumPy arrays."""
 
+import jax.numpy as jnp
 import numpy as np
+from jax import Array
 
 from dispertio_jax._geometry import spread_points
 
@@ -43,3 +45,10 @@ def unwrapped(system: System, states: np.ndarray) -> np.ndarray:
     lower, upper = host_box(system)
     jumps = np.round(np.diff(states, axis=0, prepend=states[:1]) / (upper - lower))
     return states - jumps.cumsum(axis=0) * (upper - lower) * system.wraps
+
+
+def hard_limits(system: System, dtype: np.dtype) -> tuple[Array, Array]:
+    """The box as two columns, with no end on the axes that wrap."""
+    lower, upper = (jnp.asarray(corner, dtype)[:, None] for corner in system.box)
+    wraps = np.array(system.wraps)[:, None]
+    return jnp.where(wraps, -np.inf, lower), jnp.where(wraps, np.inf, upper)
