@@ -28,7 +28,7 @@ def _goal_sets(data: Path):
 def _short_hops(data: Path):
     """In the open, where one motion reaches the goal."""
     random, world = np.random.RandomState(0), planning.ShapeWorld((0, 0), (50, 50))
-    ends = random.uniform((20, 20, -np.pi), (30, 30, np.pi), (40, 2, 3))
+    ends = random.uniform((20, 20, -np.pi), (30, 30, np.pi), (200, 2, 3))
     return [tight_places.Problem(CAR, world, *pair, planning.Point()) for pair in ends]
 
 
@@ -104,7 +104,7 @@ def _compared(name: str, problems, costs, plans) -> str:
     lost = sum(plan.solved for plan in before) - sum(plan.solved for plan in after)
     effects = [f"{100 * (other_cost / cost - 1):+.1f}%", f"{times[1] / times[0]:.2g}x time"]
     effects += [f"**{lost} lost**"] * (lost > 0) + [f"{-lost} gained"] * (lost < 0)
-    if other_backwards > 1.02 * backwards:
+    if other_backwards > 1.01 * backwards:
         effects.append(f"{100 * (other_backwards / max(backwards, 1e-9) - 1):+.0f}% reversing")
     return ", ".join(effects)
 

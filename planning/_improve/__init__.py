@@ -1,6 +1,5 @@
 """Ways to a better path, one stage a file."""
 
-from ._about_face import ABOUT_FACE, about_face
 from ._detours import DETOURS, TURNS, detours
 from ._elastic_band import ELASTIC_BAND, bands
 from ._goal_moves import goal_moves
@@ -11,6 +10,6 @@ from ._shortcuts import SHORTCUTS, shortcuts
 from ._splice import SPLICE
 
 __all__ = [
-    "ABOUT_FACE", "DETOURS", "ELASTIC_BAND", "MIRROR", "OTHER_WAY", "RESTARTS",
-    "SHORTCUTS", "SPLICE", "TURNS", "about_face", "bands", "detours", "goal_moves", "shortcuts",
+    "DETOURS", "ELASTIC_BAND", "MIRROR", "OTHER_WAY", "RESTARTS",
+    "SHORTCUTS", "SPLICE", "TURNS",  "bands", "detours", "goal_moves", "shortcuts",
 ]  # fmt: skip

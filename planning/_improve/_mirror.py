@@ -3,7 +3,7 @@
 import numpy as np
 
 from dispertio_jax.planning._loops import Path, driven
-from dispertio_jax.planning._search import START, Graph, Search, Stage, length_of
+from dispertio_jax.planning._search import Search, Stage, length_of
 
 
 def _applies(search: Search) -> bool:
@@ -16,18 +16,22 @@ def _applies(search: Search) -> bool:
 
 
 def _run(search: Search) -> list[Path]:
+    """By lengths and not by prices, in which a further waypoint would outweigh the gain."""
     direct, controls = search.paths[0], np.tile(search.system.controls(), (2, 1))
-    graph, _ = Graph.along(search.pricing, direct, np.zeros(0))
+    starts, goals = (np.tile(state, (len(controls), 1)) for state in direct.states)
     lengths = length_of(direct) * np.repeat([0.25, 0.5], len(controls) // 2)
-    states = driven(np.tile(direct.states[0], (len(controls), 1)), controls, lengths)
-    vias = graph.add(np.asarray(search.metric.confined(states)))
-    graph.offer(np.array([pair for via in vias for pair in ((START, via), (via, graph.goals[0]))]))
-    rival = graph.best() or direct
-    return [
-        rival
-        if length_of(rival) <= length_of(direct) * (1 + search.check.length_rounding)
-        else direct
-    ]
+    vias = np.asarray(search.metric.confined(driven(starts, controls, lengths)))
+    motions = search.check.steer(np.vstack([starts, vias]), np.vstack([vias, goals]))
+    totals, backwards = (
+        x.reshape(2, -1).sum(axis=0) for x in (motions.length, motions.reversed_length)
+    )
+    is_better = totals <= length_of(direct) * (1 + search.check.length_rounding)
+    is_better &= backwards < direct.motions.reversed_length[0] - search.check.margin
+    is_better &= search.check.clear(motions).reshape(2, -1).all(axis=0)
+    if not is_better.any():
+        return [direct]
+    via = vias[np.where(is_better, backwards, np.inf).argmin()]
+    return [search.pricing.through(np.array([starts[0], via, goals[0]]))]
 
 
 MIRROR = Stage("mirror", _applies, _run)

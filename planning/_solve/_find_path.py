@@ -7,7 +7,6 @@ from dispertio_jax._core import Numbers, best_precision, checks
 from dispertio_jax.planning._collision import Keep, MotionCheck, checked_parts, is_precise_enough
 from dispertio_jax.planning._first import DIRECT, GOAL_BY_GOAL, GUIDED, PUSHED_LINE, SHUFFLE, TREE
 from dispertio_jax.planning._improve import (
-    ABOUT_FACE,
     DETOURS,
     ELASTIC_BAND,
     MIRROR,
@@ -33,7 +32,6 @@ IMPROVE = (
     SPLICE,
     OTHER_WAY,
     SHORTCUTS,
-    ABOUT_FACE,
     RESTARTS,
     ELASTIC_BAND,
     DETOURS,

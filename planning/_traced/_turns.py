@@ -12,7 +12,7 @@ from jax import Array, lax
 from dispertio_jax._core import State, States, Tree, gather, varying
 from dispertio_jax.planning._arms import Arm
 from dispertio_jax.planning._collision import Setting, optimal_motions, sides_clear, sound_batch
-from dispertio_jax.planning._improve import TURNS, about_face, bands, detours, goal_moves, shortcuts
+from dispertio_jax.planning._improve import TURNS, bands, detours, goal_moves, shortcuts
 from dispertio_jax.planning._loops import (
     CAPACITY,
     Candidates,
@@ -23,6 +23,8 @@ from dispertio_jax.planning._loops import (
     take_turn,
 )
 from dispertio_jax.planning._plans import Costs, crowding_batch
+
+from ._about_face import about_face
 
 LONGEST = 1024  # waypoints of a path as it was grown
 _WINDOW = CAPACITY - 8

@@ -229,3 +229,12 @@ def test_the_command_takes_via_points_and_says_what_each_stage_did(command):
         "--via plans with no roadmap"
         in command("plan yard.map --start 2 2 --via 3 17 --goal 12 2 -n 50")[2]
     )
+
+
+def test_of_two_shortest_motions_the_one_that_reverses_less_is_taken():
+    ends = np.random.RandomState(1).uniform((20, 20, -np.pi), (30, 30, np.pi), (60, 2, 3))
+    plans = [planning.find_path(CAR, OPEN, *pair) for pair in ends]
+    direct = [planning.find_path(CAR, OPEN, *pair, shorten=False) for pair in ends]
+    gains = [a.reversed_length - b.reversed_length for a, b in zip(direct, plans, strict=True)]
+    assert min(gains) >= 0 and max(gains) > 1
+    np.testing.assert_allclose([x.cost for x in plans], [x.cost for x in direct], rtol=1e-4)

@@ -1,4 +1,7 @@
-"""What is driven in reverse need not be: the same places, facing the other way."""
+"""What is driven in reverse need not be: the same places, facing the other way.
+
+Only `find_route` needs it. In `find_path` the guides have chosen the gear already.
+"""
 
 import math
 
@@ -17,7 +20,6 @@ from dispertio_jax.planning._loops import (
     in_equal_shares,
     proposer,
 )
-from dispertio_jax.planning._search import Search, Stage, after_turns
 
 
 @proposer
@@ -46,15 +48,3 @@ def about_face(
         heads,
         jnp.minimum(offer.most, path.price),
     )
-
-
-def _applies(search: Search) -> bool:
-    reverses = any(path.motions.reversed_length.any() for path in search.paths)
-    return search.can_improve and search.check.has_heading and search.system.symmetric and reverses
-
-
-def _run(search: Search) -> list[Path]:
-    return [after_turns(search, path, [about_face], range(1)) for path in search.paths]
-
-
-ABOUT_FACE = Stage("about face", _applies, _run)
