@@ -92,10 +92,8 @@ def _compared(name: str, problems, costs, plans) -> str:
             times += _run(problem, costs)[1], without
         before.append(plan)
         after.append(other)
-    if not times.any() or (
-        all(a.cost == b.cost for a, b in zip(before, after, strict=True))
-        and not any(row.stage == name for plan in plans for row in plan.report)
-    ):
+    has_run = any(row.stage == name for plan in plans for row in plan.report)
+    if not has_run and all(a.cost == b.cost for a, b in zip(before, after, strict=True)):
         return ""
     both = [(a, b) for a, b in zip(before, after, strict=True) if a.solved and b.solved]
     (cost, backwards), (other_cost, other_backwards) = np.sum(

@@ -28,7 +28,7 @@ from dispertio_jax._geometry import spread_points
 from dispertio_jax.planning._arms import Arm, Linkage, nearest
 from dispertio_jax.planning._collision import Keep, Setting, constraints_of
 from dispertio_jax.planning._worlds import World
-from dispertio_jax.systems._interface import Constraint
+from dispertio_jax.systems._interface import Constraint, hard_limits
 
 from ._newton import Descent, change_to_reach, descended, misses
 from ._pose_goal import PoseGoal
@@ -39,6 +39,7 @@ _INSIDE = 0.95  # of a tolerance, so that rounding cannot leave the goal
 # Seeds take turns in how much of a wide tolerance they use, and how hard they are pulled.
 _SLACKS, _PULLS = (0.01, 0.7, 0.7), (0.0, 0.5, 0.0, 0.1)
 _GAPS_AT_ONCE = 64
+_ROUNDING = 1e-6  # A limit in float32 may lie beyond the true one.
 # For a planner: of one pose or shared among several; the seeds of a round; and how many will do.
 MOST_SOLUTIONS, _PLANNER_SEEDS, _PLANNER_ENOUGH = 16, 128, 3
 
@@ -103,6 +104,11 @@ def inverse_kinematics(
 def _inverse_kinematics(task: _Task, count: int, pulls: bool) -> tuple[Array, Array]:
     seeds = max(count, _LEAST_SEEDS * (4 if pulls else 1))
     states, faults, _ = _solved(lax.stop_gradient(task), count, seeds, -(-count // 4), pulls)
+    system = task.linkage.system
+    if pulls:  # A continuous joint then does not jump by a turn.
+        states = task.near[None] + jax.vmap(system.difference, (None, 0))(task.near, states)
+    lower, upper = hard_limits(system, states.dtype)
+    states = lax.stop_gradient(jnp.clip(states, lower.T + _ROUNDING, upper.T - _ROUNDING))
     sloped = sloped_as(
         lambda x, at: change_to_reach(x[0], x[1], at), states, (task.linkage, task.goal), states
     )

@@ -8,6 +8,7 @@ from ._shortcuts import cut_short
 
 _SKIPS = (1000, 2000)  # where in the sequence of targets each begins
 _LEAST_BUDGET, _MOST_BUDGET = 96, 192
+_AGREEMENT = 0.1  # Once a fresh tree gives about the same price, another seldom helps.
 
 
 def _applies(search: Search) -> bool:
@@ -27,6 +28,8 @@ def _run(search: Search) -> list[Path]:
         graph = search.direct_graph()
         if join_sides(search, graph, budget, skip=skip) and (path := graph.best()):
             paths.append(cut_short(search, path))
+            if abs(float(paths[-1].price / paths[0].price) - 1) < _AGREEMENT:
+                break
     return leaders(paths)
 
 

@@ -1,6 +1,7 @@
 """Moving a link of an arm along a line."""
 
 import dataclasses
+import functools
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -44,9 +45,9 @@ class StraightMove(Plan):
     so_far: Plan | None = None
     _why: str = ""
 
-    @property
-    def message(self) -> str:
-        return self._why or super().message
+    @functools.cached_property
+    def _outcome(self) -> str:
+        return self._why or super()._outcome
 
 
 @checks.concrete("use planning.inverse_kinematics with near=, and planning.check_motions")
@@ -145,7 +146,7 @@ def _followed(
         state, fault = _next_waypoint(check, states[-1], here._with(pose=pose))
         if fault is None:
             states, done, step = [*states, state], fraction, step * _GROWTH
-        elif (step := (fraction - done) / 2) * length < _FINEST * here.tolerance:
+        elif (step := (fraction - done) / 2) * length < _FINEST * min(here.tolerance, TOLERANCE):
             return states if done else [start, start], done, fault()
     return states, done, ""
 

@@ -255,3 +255,16 @@ def test_traced_code_rejects_what_it_cannot_decide():
     starts, goals = np.array([(0.2, 0.2), (np.nan, 0.2)]), np.array([(0.9, 0.9)] * 2)
     assert check(box, WORLDS["shapes"], starts, goals).tolist() == [True, False]
     assert not check(Speedy((0, 0), (1, 1)), WORLDS["shapes"], starts, goals).any()
+
+
+def test_a_rectangle_is_as_far_from_shapes_as_shapely_says():
+    bent = [(5, 1), (5, 4), (8, 4), (8, 3), (6, 3)]
+    world = planning.ShapeWorld((0, 0), (10, 8), [(2, 2, 0.5), (7, 6, 0.05)], [bent])
+    states = np.random.RandomState(0).uniform((0, 0, -4), (10, 8, 4), (2000, 3))
+    shapes = bodies(planning.Rectangle(1.2, 0.5, 0.3), states)
+    corners = shapely.get_coordinates(shapes).reshape(-1, 5, 2)[:, :4].T.astype(np.float32)
+    gaps = np.asarray(world.field(np.inf)._around_rectangles(list(jnp.asarray(corners))))
+    truth = shapely.distance(forbidden(world).boundary, shapes)
+    is_free = ~shapely.intersects(forbidden(world), shapes)
+    np.testing.assert_allclose(gaps[is_free], truth[is_free], atol=1e-4)
+    assert (gaps[truth == 0] <= 1e-6).all() and min(is_free.sum(), (truth == 0).sum()) > 500

@@ -27,7 +27,7 @@ def test_every_reachable_pose_gets_distinct_solutions_within_the_limits(arm):
     for pose, rows, flags in zip(wanted, states, found, strict=True):
         assert flags.tolist() == sorted(flags, reverse=True) and is_at(rows[flags], pose)
         assert distance.pdist(rows[flags]).min(initial=1) > 0.04
-    assert (abs(states.clip(*arm.system.box) - states) < 1e-6).all()
+    assert (states.astype(float).clip(*arm.system.box) == states).all()
 
 
 def test_with_a_world_the_solutions_are_clear_and_the_nearest_comes_first(arm):
