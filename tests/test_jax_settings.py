@@ -92,6 +92,7 @@ def test_every_kernel_lowers_for_accelerators(small_arm, city):
     assert len(wanted) > 15 and wanted - {name for name, _ in seen} == set()
 
 
+@pytest.mark.slow
 def test_every_traced_call_lowers_for_accelerators(city, city_roadmap, small_arm):
     bones, field = (
         planning.skeleton(CAR, dj.halton(CAR, 40)),

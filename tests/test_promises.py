@@ -117,6 +117,7 @@ SAVED_ARMS = {
 
 @pytest.mark.filterwarnings("ignore:.*beyond the arm's soft limits")
 @pytest.mark.parametrize("name", SAVED_ARMS)
+@pytest.mark.slow
 def test_a_released_roadmap_of_an_arm_opens_whole(name, tmp_path):
     arm, scene = SAVED_ARMS[name](), planning.load_scene(LOADER / "yard.yaml")
     saved = np.load(path := FIXTURES / f"roadmap_v1_arm_{name}.npz")

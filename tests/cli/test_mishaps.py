@@ -42,6 +42,7 @@ def numeric_flags():
 
 @pytest.mark.parametrize(("flag", "count"), list(numeric_flags()))
 @pytest.mark.filterwarnings("error::RuntimeWarning")
+@pytest.mark.slow
 def test_no_number_gives_a_traceback(command, flag, count):
     random = np.random.default_rng(list(flag.encode()))
     robot = {
@@ -86,6 +87,7 @@ def test_destinations_are_checked_before_planning(command, tmp_path, monkeypatch
 @pytest.mark.parametrize(
     ("redirect", "expected"), [(">&-", 0), ("", 141)], ids=["closed", "no reader"]
 )
+@pytest.mark.slow
 def test_a_closed_output_loses_no_file(command, tmp_path, redirect, expected):
     reader, writer = os.pipe()
     os.close(reader)
@@ -129,6 +131,7 @@ def test_the_cache_drops_its_oldest_entries_and_nothing_else(command, tmp_path, 
     assert {path.name for path in folder.iterdir() if not path.suffix} == {"a" * 32, "mine"}
 
 
+@pytest.mark.slow
 def test_jaxs_own_cache_does_not_spoil_ours(tmp_path):
     line = [
         sys.executable,

@@ -56,6 +56,7 @@ def test_a_parking_case_and_a_file_of_shapes(command, tmp_path):
     ] == pytest.approx(6.337, 0.01)
 
 
+@pytest.mark.slow
 def test_an_arm_from_a_request_or_from_flags(command, tmp_path):
     (tmp_path / "scene.yaml").write_text("""world: {collision_objects: [{id: wall,
         primitives: [{type: box, dimensions: [0.45, 0.02, 0.4]}],

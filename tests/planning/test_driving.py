@@ -37,6 +37,7 @@ def test_a_zigzag_corridor_is_driven_forwards(walls, radius):
         assert (plan.solved, plan.cusps, plan.reversed_length) == (True, 0, 0)
 
 
+@pytest.mark.slow
 def test_costs_cut_reversing_in_the_cities_and_the_reports_are_true(data):
     totals = np.zeros(4)
     for problem in city_problems(data, CITY_CAR, CITY_BODY, count=1, room=4.0):

@@ -318,6 +318,7 @@ def through_ros(kind, data):
     return store.deserialize_cdr(store.serialize_cdr(built(kind, data), kind), kind)
 
 
+@pytest.mark.slow
 def test_the_command_times_a_car_and_writes_a_path_that_ros_accepts(command):
     query = "plan yard.map --start 2 2 0 --goal 12 2 0 --turning-radius 1.5"
     limits = "--speed 2 --acceleration 1 --wheelbase 1 --steering-rate 1 --dt 0.1"
@@ -342,6 +343,7 @@ def test_the_command_times_a_car_and_writes_a_path_that_ros_accepts(command):
         assert code == 2 and cause in err
 
 
+@pytest.mark.slow
 def test_the_command_times_an_arm_and_writes_a_trajectory_that_ros_accepts(command, file):
     query = f"arm {SMALL} --mounted --overshoot 0.02 --start 3 0 0 0 --goal 3.5 0.8 1 0"
     assert "--limits" in command(f"{query} --speed 1")[2]

@@ -47,6 +47,7 @@ def across(skeleton, cells):
 
 
 @pytest.mark.parametrize("name", CASES)
+@pytest.mark.slow
 def test_under_the_radius_rule_it_costs_what_query_does(name):
     system, robot, radius = CASES[name]
     samples, queries = (
@@ -136,6 +137,7 @@ def test_gradients_and_bad_queries_in_one_batch():
 
 
 @pytest.mark.parametrize("kind", ["Auto", "Explicit", "shard_map"])
+@pytest.mark.slow
 def test_four_devices_answer_as_one(kind):
     expected, batch = jax.vmap(across, (None, 0))(bones(), grids(8)), jax.vmap(across, (None, 0))
     mesh = jax.make_mesh((4,), ("worlds",), (getattr(AxisType, kind, AxisType.Auto),))
@@ -163,6 +165,7 @@ result = multihost_utils.process_allgather(costs, tiled=True)
 """
 
 
+@pytest.mark.slow
 def test_two_processes_answer_as_one(tmp_path):
     np.save(tmp_path / "grids.npy", grids(8))
     expected = jax.vmap(across, (None, 0))(bones(), grids(8))
@@ -208,6 +211,7 @@ def test_queries_checks_and_clearances_shard_too():
         np.testing.assert_allclose(jax.device_get(found), expected, atol=1e-4)
 
 
+@pytest.mark.slow
 def test_next_waypoints_lead_to_the_goal_also_on_four_devices():
     roadmap = planning.prm_star(PLANE, dj.halton(PLANE, 100), DISCS)
     field, states = (

@@ -44,6 +44,7 @@ result = dj.dispertio(car, 150, mask=np.ones((30, 33, 16), bool), mesh=mesh)
 """
 
 
+@pytest.mark.slow
 def test_two_processes_pick_what_one_does(tmp_path):
     expected = dj.dispertio(CAR, 150, resolution=(30, 33, 16)).states
     for found in in_two_processes(WORKER, tmp_path):

@@ -12,6 +12,7 @@ def test_a_thousand_samples_in_the_square():
 
 
 @pytest.mark.parametrize(("n", "best_known"), [(10, 0.218234), (30, 0.122037)])
+@pytest.mark.slow
 def test_small_sets_come_near_the_best_known_coverings(n, best_known):
     refined = dj.refine(SQUARE, dj.dispertio(SQUARE, n, border=False), border=False)
     assert (
@@ -24,6 +25,7 @@ def test_small_sets_come_near_the_best_known_coverings(n, best_known):
 @pytest.mark.parametrize(
     "system", [systems.ReedsShepp((0, 0), (20, 20), 5.0), CYLINDER], ids=["car", "cylinder"]
 )
+@pytest.mark.slow
 def test_other_spaces_gain_eight_percent(system):
     greedy = dj.dispertio(system, 120)
     refined = dj.refine(system, greedy, rounds=8)
@@ -36,6 +38,7 @@ def test_refining_repeats_exactly():
     np.testing.assert_array_equal(first.states, second.states)
 
 
+@pytest.mark.slow
 def test_a_system_with_no_hints_is_refined_too():
     start = np.asarray(dj.halton(SQUARE, 120))
     refined = dj.refine(BareSquare((0, 0), (1, 1)), start, rounds=8)

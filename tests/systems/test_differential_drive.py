@@ -1,4 +1,5 @@
 import numpy as np
+import pytest
 from support import collides, forbidden, random_states, traces
 
 from benchmarks.problems import barn_problems
@@ -45,6 +46,7 @@ def test_it_never_slides_sideways(x64):
     np.testing.assert_allclose(rolled, systems.distances(DRIVE, A, B), rtol=2e-3)
 
 
+@pytest.mark.slow
 def test_every_barn_world_is_solved(data):
     for number, problem in enumerate(barn_problems(data)):
         plan = planning.find_path(*problem, shorten=number % 20 == 0)

@@ -33,6 +33,7 @@ def test_laws_hold_for_tight_and_wide_cars(radius):
 
 
 @every_system
+@pytest.mark.slow
 def test_gradients_are_finite_at_coincident_states(system):
     states = random_states(system, 16)
 

@@ -78,6 +78,7 @@ def test_spheres_never_miss_a_collision_of_the_meshes(name):
     assert gaps[~collides].min() > -2 * arm.overshoot - 0.02 and (gaps > 0).sum() > 60
 
 
+@pytest.mark.slow
 def test_roadmaps_routes_and_files_take_an_arm(small_arm, tmp_path):
     samples = dj.optimize(small_arm.system, 300)
     roadmap = planning.prm_star(small_arm.system, samples, WALL, robot=small_arm, radius=2.0)

@@ -93,6 +93,7 @@ def test_the_matrix_allows_one_object_and_no_other(arm, load, matrix):
     assert "deep in other" in planning.find_path(arm.system, scene, (0, 0), (3, 0), arm).message
 
 
+@pytest.mark.slow
 def test_the_matrix_decides_between_links(file, load):
     post = crane.urdf().replace('"base_link"/>', f'"base_link">{crane.balls(0.5)}</link>', 1)
     srdf = '<robot name="crane"><disable_collisions link1="base_link" link2="boom"/></robot>'
@@ -113,6 +114,7 @@ def test_the_rules_hold_under_jit_too(arm, load):
 
 
 @pytest.mark.parametrize("where", ["scene", "request"])
+@pytest.mark.slow
 def test_a_held_joint_stands_where_the_files_have_it(file, command, arm, where):
     lift = {"lift": 0.4}
     in_scene = crane.state(lift if where == "scene" else {"lift": 0.1})

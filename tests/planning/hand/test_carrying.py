@@ -24,6 +24,7 @@ def tilts(states):
     return np.arccos(poses(states)[:, 2, 2].clip(-1, 1))
 
 
+@pytest.mark.slow
 def test_the_check_holds_a_tilt_between_the_ends_too(arm):
     random, shares = np.random.RandomState(0), np.linspace(0, 1, 60)[:, None, None]
     a = HOME + random.uniform(-0.25, 0.25, (150, 6))
@@ -37,6 +38,7 @@ def test_the_check_holds_a_tilt_between_the_ends_too(arm):
     assert clear.sum() > 30 and (found.max(axis=0) > 0.5).sum() > 10
 
 
+@pytest.mark.slow
 def test_a_carried_thing_stays_upright_in_the_path_and_in_time(arm):
     ends = gripper.state_at(RIGHT), gripper.state_at(LEFT)
     assert tilts(planning.find_path(arm.system, SCENE, *ends, arm).states(0.01).states).max() > 0.2
@@ -48,6 +50,7 @@ def test_a_carried_thing_stays_upright_in_the_path_and_in_time(arm):
     assert "tree" in [row.stage for row in plan.report] and plan.added_samples < 2000
 
 
+@pytest.mark.slow
 def test_a_start_that_breaks_a_constraint_is_named(arm):
     plan = planning.find_path(arm.system, SCENE, (0, 0, 0, 0, 0.3, 0), HOME, arm, keep=UPRIGHT)
     assert plan.status == "start_invalid"

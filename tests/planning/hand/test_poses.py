@@ -60,6 +60,7 @@ def test_a_free_axis_or_a_position_alone_lets_a_short_arm_reach(small_arm):
         assert goal.free_axis is None or pose[2, 2] < -math.cos(0.01)
 
 
+@pytest.mark.slow
 def test_the_planner_ends_at_the_best_solution(arm):
     start = gripper.state_at(RIGHT)
     plan = planning.find_path(arm.system, SCENE, start, PoseGoal("grip", LEFT), arm)
@@ -72,6 +73,7 @@ def test_the_planner_ends_at_the_best_solution(arm):
     assert plan.cost < 1.03 * min(costs) < 0.8 * max(costs)
 
 
+@pytest.mark.slow
 def test_of_several_grasps_the_best_that_can_be_reached_is_taken(arm):
     near = (0.55, -0.2, 0.15, 0, 0, 0, 1)
     grasps = [PoseGoal("grip", pose) for pose in ((3, 0, 0, 0, 0, 0, 1), LEFT, near)]
@@ -79,6 +81,7 @@ def test_of_several_grasps_the_best_that_can_be_reached_is_taken(arm):
     assert is_at(plan.waypoints[-1:], near)
 
 
+@pytest.mark.slow
 def test_a_wide_tolerance_shortens_the_path(arm):
     start, near = gripper.state_at(RIGHT), (0.55, -0.15, 0.15, 0, 0, 0, 1)
     tight, wide = (
@@ -89,6 +92,7 @@ def test_a_wide_tolerance_shortens_the_path(arm):
     assert wide.cost < 0.7 * tight.cost and metres <= 0.1 and radians <= 0.3
 
 
+@pytest.mark.slow
 def test_a_failure_says_which_it_was(arm):
     def planned(pose, scene=SCENE, **options):
         return planning.find_path(arm.system, scene, HOME, PoseGoal("grip", pose), arm, **options)

@@ -79,6 +79,7 @@ def test_the_trees_grow_towards_the_users_samples():
 
 
 @pytest.mark.parametrize("system", [CAR, DUBINS, DRIVE], ids=lambda system: type(system).__name__)
+@pytest.mark.slow
 def test_via_points_are_passed_in_order_with_the_best_headings(system):
     start, places, goal = (10, 10, 0), [(30, 12), (32, 30), (18, 24)], (10, 40, 2)
     plan = planning.find_path(system, OPEN, start, goal, through=places)
