@@ -86,6 +86,9 @@ def test_every_kernel_lowers_for_accelerators(small_arm, city):
         plan.timed(planning.VehicleLimits(2, 1))
         wall = planning.Scene(boxes=[(0.45, 0, 0.2, 0.45, 0.02, 0.4)])
         planning.find_path(small_arm.system, wall, (-0.8, 0.8, 1, 0), (0.8, 0.8, 1, 0), small_arm)
+        start, beyond = (-0.8, 0.8, 1, 0), planning.PoseGoal("hand", (2, 0, 0))
+        planning.find_path(small_arm.system, wall, start, beyond, small_arm)
+        planning.move_straight(small_arm, wall, start, "hand", (0, 0, 0.01))
     finally:
         kernel_runner.reset(token)
     wanted = set(kernels_in_the_source())
