@@ -100,6 +100,4 @@ def _seeds(search: Search, guide: Guide | None) -> Seeds:
         padded(samples.astype(dtype), room_for(len(samples), _LEAST_SAMPLES)),
         np.array(len(samples), np.int32),
     )
-    return jax.device_put(
-        Seeds(rows, count, along.astype(dtype), np.array(guide is not None), 0 * count)
-    )
+    return Seeds(rows, count, along.astype(dtype), np.array(guide is not None), 0 * count)

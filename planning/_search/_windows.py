@@ -59,7 +59,7 @@ def _until_it_stalls(
 ) -> Path:
     setting, problem, prices = search.check.setting, search.problem, [float(path.price)]
     patience, least_gain = stalling(problem.prices)
-    path, rest = jax.device_put((path, (gears, np.array(may_move_end))))
+    rest = gears, np.array(may_move_end)
     for turn in turns:
         for propose in proposers:
             path, checked = take_turn(
