@@ -89,7 +89,7 @@ class Candidates(NamedTuple):
 
 
 # From a problem, a path, its stations, the number of the turn, and whether the end may move.
-Proposer: TypeAlias = Callable[[Problem, Path, Stations, AnyArray, Array], Candidates]
+Proposer: TypeAlias = Callable[[Problem, Path, Stations, AnyArray, AnyArray], Candidates]
 
 
 def proposer(propose: Callable[..., Offer], fixed: int = 0) -> Callable[..., Candidates]:

@@ -65,8 +65,8 @@ def take_turn(
     propose: Proposer,
     path: Path,
     turn: AnyArray,
-    gears: Array,
-    may_move_end: Array,
+    gears: AnyArray,
+    may_move_end: AnyArray,
 ) -> tuple[Path, Array]:
     """With the number of motions checked.
 

@@ -104,6 +104,11 @@ class Drive(NamedTuple):
         """For each step: its first node, its duration, and its last node."""
         return np.vstack([self.nodes[:-1].T, self.steps, self.nodes[1:].T])
 
+    def part(self, first: int, last: int) -> "Drive":
+        """From one of its nodes to another."""
+        nodes, steps = slice(first, last + 1), slice(first, last)
+        return Drive(self.nodes[nodes], self.steps[steps], self.gears[steps], self.is_via[nodes])
+
 
 def joined(drives: Sequence[Drive]) -> Drive:
     nodes = np.vstack([drives[0].nodes[:1], *(drive.nodes[1:] for drive in drives)])

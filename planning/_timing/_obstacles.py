@@ -10,7 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Float
 
-from dispertio_jax._core import padded, ragged
+from dispertio_jax._core import Values, padded, ragged
 from dispertio_jax._geometry import polygon_distance
 from dispertio_jax.planning._worlds import clearances
 
@@ -19,6 +19,7 @@ from ._course import Course
 _QUERIES, _LOOKS = 4, 3  # times in a step at which obstacles are found; and looked at, around each
 SHARES = (np.arange(_QUERIES * _LOOKS) + 0.5) / (_QUERIES * _LOOKS)
 _PROBES, _MOST_GROUPS = 20, 6  # along the body's outline
+_LEAST_ASIDE = 0.3  # the sine of the angle between a move and a normal, below which it is head-on
 
 
 class Planes(NamedTuple):
@@ -106,9 +107,13 @@ class Obstacles:
         )
         levers = np.where(is_nearer, obstacles, points) - places[step, query, look]
 
+        gaps = np.where(is_nearer, to_body, distances) - self._radii[group, probe]
+        turns = np.angle(facings[step, query, -1] / facings[step, query, 0])
+        moves = places[step, query, -1] - places[step, query, 0] + 1j * turns * levers
+        gaps, normals = _in_passing(gaps, normals, moves)
+
         table = np.zeros((5, count, groups, _QUERIES, size))
         table[0] = np.inf
-        gaps = np.where(is_nearer, to_body, distances) - self._radii[group, probe]
         table[:, step, group, query, probe] = (
             gaps,
             normals.real,
@@ -125,6 +130,18 @@ class Obstacles:
         if self._outline is None:
             return abs(places - probes)
         return np.asarray(polygon_distance(np.asarray(self._outline), [places.real, places.imag]))
+
+
+def _in_passing(gaps: Values, normals: np.ndarray, moves: np.ndarray) -> tuple[Values, np.ndarray]:
+    """Where a corner passes a corner, a push along its move only makes them meet at another time.
+
+    So that plane is turned to lie along the move.
+    """
+    seen = normals * _unit(moves).conj()  # along the move, and across it
+    is_passing = (abs(gaps * seen.real) < abs(moves)) & (abs(seen.imag) > _LEAST_ASIDE)
+    aside = np.where(is_passing, abs(seen.imag), 1)
+    across = 1j * np.sign(seen.imag) * _unit(moves)
+    return np.where(gaps > 0, gaps * aside, gaps / aside), np.where(is_passing, across, normals)
 
 
 def _unit(vectors: np.ndarray) -> np.ndarray:

@@ -18,17 +18,19 @@ from dispertio_jax.planning._collision import BATCH
 from dispertio_jax.systems._interface import Constraint, wrapped
 
 from ._course import Course
-from ._drive import Drive, Model, defects, poses_after, spans_of, within
+from ._drive import Drive, Model, defects, joined, poses_after, spans_of, within
 from ._interior_point import OWN, WIDTH, Rows, solved
 from ._obstacles import SHARES, Obstacles
 
 _ROOM = 0.6  # margins, kept from obstacles where there is that much
-_GIVE = 0.02  # of an obstacle, in margins for a unit of force
+_GIVE = 0.005  # of an obstacle, in margins for a unit of force
+_LEAST_GIVE = 0.1  # of that; it falls with the trust region
 _CALM = 0.04  # what turning at its full rate costs, as a part of the time that it takes
 _MOST_WIDE_STEPS, _SETTLED = 14, 0.005  # Steps stay wide while they gain this part of the time.
 _NARROWING = (0.6, 0.35, 0.2, 0.1, 0.04, 0.015)
 _REMESHED_ABOVE, _POLISHES, _EXACT = 0.3, 5, 1e-9
 _WIDEST_TURN = 0.25  # radians that a step turns, and that a node's heading changes at once
+_NEARBY = 12  # steps
 _NUDGE = 1e-7
 _LIMIT_SHARES = np.array([0, 0.5, 1])
 
@@ -50,10 +52,13 @@ class Optimiser:
         return self._polished(drive)
 
     def with_more_room(self, drive: Drive, extra: Values) -> Drive:
-        """By so many margins in each step."""
+        """By so many margins in each step. Only the steps near those that want some change."""
+        wanting, count = np.flatnonzero(extra), len(extra)
+        first, last = max(wanting[0] - _NEARBY, 0), min(wanting[-1] + 1 + _NEARBY, count)
+        near = drive.part(first, last)
         for trust in _NARROWING[2:]:
-            drive = self._stepped(drive, trust, extra)
-        return self._polished(drive)
+            near = self._stepped(near, trust, extra[first:last])
+        return joined([drive.part(0, first), self._polished(near), drive.part(last, count)])
 
     def _polished(self, drive: Drive) -> Drive:
         """Newton's steps, until the controls lead exactly from node to node."""
@@ -139,7 +144,7 @@ class Optimiser:
         give = np.where(
             np.arange(bounds.values.shape[1]) < sum(one.values.shape[1] for one in hard),
             1e-11,
-            _GIVE,
+            _GIVE * max(trust, _LEAST_GIVE),
         )
         give[hard[0].values.shape[1] :][[0, 1, 2, OWN, OWN + 1, OWN + 2]] = (
             1e-3  # Poses may have to leave the trust region.
