@@ -41,6 +41,7 @@ class Verdict(NamedTuple):
 class Found(NamedTuple):
     least: Float[Array, " owners"]
     where: Sequence[Float[Array, " owners"]]  # roughly; only if asked for
+    boxes: Int[Array, ""]  # how many were cut
 
 
 class _Search(NamedTuple):
@@ -48,6 +49,7 @@ class _Search(NamedTuple):
     size: Array
     least: Array
     marks: Array
+    boxes: Array
 
 
 def branch_and_bound(
@@ -79,15 +81,17 @@ def branch_and_bound(
 
         keep = is_real & ~boxes.last & (hope < now)
         parts = [2 * owner[None] + cut_second.astype(np.int32), *centres]
-        return _Search(*pushed(search.stacks, size, parts, keep), least, marks)
+        cut = search.boxes + search.size - size
+        return _Search(*pushed(search.stacks, size, parts, keep), least, marks, cut)
 
     middle = jnp.full_like(owners, _SIDE // 2)
     roots = [2 * owners[None], middle[None], middle[None]]
     stacks, size = pushed([jnp.zeros(room, np.int32)] * 3, jnp.int32(0), roots, wanted[None])
-    first = _Search(stacks, size, least, jnp.zeros_like(owners))
+    first = _Search(stacks, size, least, jnp.zeros_like(owners), jnp.int32(0))
     last = lax.while_loop(lambda search: in_any_case(search.size > 0), turn, varying(first))
     marks = divmod(last.marks, _SIDE >> _MARK_SHIFT) if locate else ()
-    return Found(last.least, [mark.astype(least.dtype) / (_SIDE >> _MARK_SHIFT) for mark in marks])
+    where = [mark.astype(least.dtype) / (_SIDE >> _MARK_SHIFT) for mark in marks]
+    return Found(last.least, where, last.boxes)
 
 
 def _cut_in_four(rows: list[Array], owner: Array, least: Array) -> tuple[list[Array], Boxes]:

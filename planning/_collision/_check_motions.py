@@ -96,7 +96,9 @@ def sides_clear(setting: Setting, motions: Steered, wanted: Array) -> Array:
     """Of the wanted motions, those that keep the body's segments clear."""
     zero = jnp.zeros_like(motions.length)
     whole = Stretches(zero, zero + 1, zero, zero, jnp.where(wanted, FREE, zero))
-    return sweep(setting, int(Ask.WHETHER_CLEAR), motions, whole, lanes_for(len(zero))) == FREE
+    return (
+        sweep(setting, int(Ask.WHETHER_CLEAR), motions, whole, lanes_for(len(zero))).least == FREE
+    )
 
 
 def check_wanted(

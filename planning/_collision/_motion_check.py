@@ -5,6 +5,7 @@ import copy
 import functools
 import itertools
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -37,10 +38,16 @@ _LANES = 128
 _MOTIONS_AT_ONCE = 2**15
 
 
+class Answers(NamedTuple):
+    least: Array
+    work: Array
+
+
 @short_kernel
-def sweep_batch(setting: Setting, ask: Array, motions: Steered, stretches: Array) -> Array:
+def sweep_batch(setting: Setting, ask: Array, motions: Steered, stretches: Array) -> Answers:
     """`sweep`, compiled once for all who ask it about `BATCH` motions."""
-    return sweep(setting, ask, motions, Stretches(*stretches), setting.lanes)
+    found = sweep(setting, ask, motions, Stretches(*stretches), setting.lanes)
+    return Answers(found.least, found.boxes * setting.work_a_box)
 
 
 @short_kernel
@@ -193,7 +200,8 @@ class MotionCheck(Steering):
             for first in range(0, total, BATCH):
                 part = slice(first, first + BATCH)
                 steered = jax.tree.unflatten(structure, [padded(x[part], BATCH) for x in leaves])
-                results.append(sweep_batch(self.setting, np.int32(ask), steered, columns[:, part]))
+                found = sweep_batch(self.setting, np.int32(ask), steered, columns[:, part])
+                results.append(found.least)
         return np.concatenate(results)[:total]
 
     def clear(self, motions: Motions, extra: Numbers = 0.0) -> Flags:

@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from typing import TypeAlias
 
+import jax
 import numpy as np
 from jax import Array
 
@@ -49,6 +50,13 @@ class Setting(Frozen):
     def lanes(self) -> int:
         """How many boxes a search's check takes in a turn. An arm's are dearer, and fewer."""
         return 32 if overrides(self.robot, Robot, "_swept") else 128
+
+    @property
+    def work_a_box(self) -> int:
+        """About how dear a box of the check is, beside a point's. Spheres share much of theirs."""
+        state = jax.ShapeDtypeStruct((self.system.dim,), working_dtype())
+        body = jax.eval_shape(lambda one: self.robot.segments(one, self.dim), state)
+        return -(-len(body[0][0]) // (4 if overrides(self.robot, Robot, "_swept") else 1))
 
     def for_checked_motions(self) -> "Setting":
         """One that accepts whatever any setting with this margin has accepted."""

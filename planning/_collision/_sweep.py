@@ -16,7 +16,7 @@ from dispertio_jax.planning._robots import placed
 from dispertio_jax.planning._worlds import Field
 from dispertio_jax.systems._interface import Steered
 
-from ._boxes import Boxes, Verdict, branch_and_bound
+from ._boxes import Boxes, Found, Verdict, branch_and_bound
 from ._gaps import judge_boxes
 from ._setting import Setting
 
@@ -44,9 +44,8 @@ class Stretches(NamedTuple):
 
 def sweep(
     setting: Setting, ask: Array | int, motions: Steered, stretches: Stretches, lanes: int
-) -> Array:
-    """The answer for each motion. It sees a solid body's sides, and not what lies within them."""
-
+) -> Found:
+    """The `least` answers each motion. It sees a solid body's sides, and not what lies within."""
     take_columns = as_table((motions, jax.vmap(setting.system._unfolded)(motions), stretches))
 
     def judge(boxes: Boxes) -> Verdict:
@@ -85,7 +84,7 @@ def sweep(
         )
 
     most = jnp.asarray(stretches.most)
-    return branch_and_bound(judge, most, most > 0, lanes).least
+    return branch_and_bound(judge, most, most > 0, lanes)
 
 
 def engulfs(setting: Setting, poses: States, wanted: Array, lanes: int) -> Array:

@@ -84,7 +84,7 @@ def take_turn(
         links, asked, is_along = _with_one_gear(
             problem, path, stations, offer.most, links, (asked, is_along), ahead, back
         )
-    answers = sweep_batch(setting, np.int32(Ask.WHETHER_CLEAR), links.motions.steered, asked)
+    answers = sweep_batch(setting, np.int32(Ask.WHETHER_CLEAR), links.motions.steered, asked).least
     crowding = None
     if prices.keeps_away:
         crowding = crowding_batch((setting, prices.keep_away), (links.motions, answers + is_along))

@@ -18,6 +18,7 @@ from dispertio_jax._core import (
     AnyArray,
     AnyRows,
     States,
+    array_module,
     as_bits,
     first_wanted,
     gather,
@@ -54,6 +55,7 @@ _NOVELTY = 1 / 16  # of a move's length: how far its end must be from its tree's
 _COARSE, _FINE = 1 / 4, 1 / 32
 _AT_THE_STOP = 0.75  # of the new nodes; the others lie on the way there
 _LINKS = 2  # from each new node to the other tree
+_WORK_A_TARGET, _FREE_WORK = 1280, 2000  # of the motion check; and in targets
 _APART = 1e4  # extents, between the two trees' points
 
 
@@ -75,11 +77,17 @@ class Trees(NamedTuple):
     buds: _Buds
     spent: Int[AnyArray, ""]  # targets
     checked: Int[AnyArray, ""]
+    work: Int[AnyArray, ""]  # of the motion check, in ordinary targets
     joint: Int[AnyArray, "2"]  # the nodes at which the start's tree meets the goals'; or -1
 
     @property
     def total(self) -> AnyArray:
         return self.sizes.sum(dtype=np.int32)
+
+    @property
+    def used(self) -> AnyArray:
+        """Of the budget. In a long search a target that is dear to check counts as several."""
+        return array_module(self.work).maximum(self.spent, self.work - _FREE_WORK)
 
 
 class Grown(NamedTuple):
@@ -121,14 +129,15 @@ def planted(problem: Problem, roots: States, is_goals: Array, count: Array) -> T
         buds,
         jnp.int32(0),
         jnp.int32(0),
+        jnp.int32(0),
         nowhere[:2],
     )
 
 
 def is_growing(problem: Problem, trees: Trees, budget: AnyArray) -> AnyArray:
-    """Until they meet, fill their room, or have tried `budget` targets."""
+    """Until they meet, fill their room, or have used the budget."""
     has_room = trees.total + _bud_count(problem) <= ROOM
-    return (trees.joint[0] < 0) & (trees.spent < budget) & has_room & (trees.sizes > 0).all()
+    return (trees.joint[0] < 0) & (trees.used < budget) & has_room & (trees.sizes > 0).all()
 
 
 def grow_once(
@@ -138,8 +147,8 @@ def grow_once(
     to_slide_in = None if problem.linkage is None else setting  # Others compile for no world.
     moves, ends, asked = _chosen_moves(problem, seeds, trees, budget, to_slide_in)
     motions = sound_batch(setting, *ends)
-    reached = sweep_batch(setting, np.int32(Ask.HOW_FAR), motions.steered, asked)
-    return _advanced(trees, problem, moves, motions, reached)
+    reached, work = sweep_batch(setting, np.int32(Ask.HOW_FAR), motions.steered, asked)
+    return _advanced(trees, problem, moves, motions, reached, work)
 
 
 class _Moves(NamedTuple):
@@ -244,7 +253,7 @@ def _basic_moves(
 
 @functools.partial(host_jit, one_thread=True, donate=[0])
 def _advanced(
-    trees: Trees, problem: Problem, moves: _Moves, motions: Motions, reached: Array
+    trees: Trees, problem: Problem, moves: _Moves, motions: Motions, reached: Array, work: Array
 ) -> Trees:
     buds, count = trees.buds, len(moves.is_bud)
     growing = len(moves.wanted) - (_LINKS + 1) * count
@@ -269,7 +278,8 @@ def _advanced(
     parents = parents.at[growing:].set(jnp.where(is_bud, numbers, -1))
     buds = _next_buds(problem, motions, reached, parents, backwards, trees.spent)
     spent, checked = trees.spent + moves.targets, trees.checked + moves.wanted.sum(dtype=np.int32)
-    return trees._replace(buds=buds, spent=spent, checked=checked, joint=joint)
+    total = trees.work + work // _WORK_A_TARGET
+    return trees._replace(buds=buds, spent=spent, checked=checked, work=total, joint=joint)
 
 
 def _nearest(trees: Trees, queries: Array) -> tuple[Array, Array]:

@@ -113,7 +113,7 @@ def _crowding(setting: Setting, keep_away: Number, motions: Motions, wanted: Arr
         most = jnp.where(pieces < ends[-1], keep_away, zero)
         asked = Stretches(begin, begin + 1 / count, zero, zero + _GAP_TOLERANCE * keep_away, most)
         steered = jax.tree.map(lambda rows: gather(rows, owners), motions.steered)
-        gaps = sweep(setting, int(Ask.LEAST_GAP), steered, asked, _LANES)
+        gaps = sweep(setting, int(Ask.LEAST_GAP), steered, asked, _LANES).least
         return done + _AT_ONCE, shortfalls.at[owners].add(
             (1 - gaps / keep_away) / count, mode="drop"
         )

@@ -63,10 +63,10 @@ def bridge(
                 np.array(budget - spent, np.int32),
             )
             while is_growing(problem, now := _counts(trees), left):
-                bar.update(spent + int(now.spent) - bar.n)
+                bar.update(spent + int(now.used) - bar.n)
                 trees = grow_once(search.check.setting, problem, seeds, trees, left)
-            spent += int(now.spent)
-            search.tally.update(samples=int(now.spent), motions=int(now.checked))
+            spent += (used := min(int(now.used), int(left)))
+            search.tally.update(samples=used, motions=int(now.checked))
             if (
                 now.joint[0] >= 0
                 and (found := jax.device_get(_joined_path(trees))).size <= _WAYPOINTS
@@ -82,10 +82,10 @@ def bridge(
 
 def _counts(trees: Trees) -> Trees:
     """With its few numbers on the host."""
-    sizes, spent, checked, joint = map(
-        np.array, (trees.sizes, trees.spent, trees.checked, trees.joint)
+    sizes, spent, checked, work, joint = map(
+        np.array, (trees.sizes, trees.spent, trees.checked, trees.work, trees.joint)
     )
-    return trees._replace(sizes=sizes, spent=spent, checked=checked, joint=joint)
+    return trees._replace(sizes=sizes, spent=spent, checked=checked, work=work, joint=joint)
 
 
 def _seeds(search: Search, guide: Guide | None) -> Seeds:

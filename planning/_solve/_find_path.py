@@ -64,7 +64,8 @@ def find_path(
         costs: what to make least; by default the length.
         shorten: False returns the first path found.
         margin: every motion that clears obstacles by this much is accepted.
-        budget: the most samples to try. A guide through the map's free space counts as one.
+        budget: the most samples to try. A guide through the map's free space counts as one, and
+            in a long search a sample that is dear to check counts as several.
         samples: a sample set or any states, which the trees grow towards in order.
         through: states, positions or goals to pass in order.
         keep: a `Constraint` or a list of them, which hold all along the path.

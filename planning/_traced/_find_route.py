@@ -226,7 +226,7 @@ def _checked_ends(setting: Setting, ends: States, in_bounds: Array) -> tuple[Set
     )
     extra = jnp.where(np.arange(3 * count) // count == 1, setting.margin / 2, zero)
     asked = Stretches(zero, zero + 1, extra, zero, jnp.where(wanted, FREE, zero))
-    answers = sweep(fine, int(Ask.WHETHER_CLEAR), motions, asked, lanes_for(len(a)))
+    answers = sweep(fine, int(Ask.WHETHER_CLEAR), motions, asked, lanes_for(len(a))).least
     is_free, has_room, is_direct = (answers == FREE).reshape(3, count)
     fits = is_free & ~engulfs(setting, ends, is_free, lanes_for(count))
     finer = jnp.where((fits & ~has_room).any(), fine.finer_at_ends, 1)
@@ -260,7 +260,7 @@ def _grown(
             ),
             varying(planted(problem, roots, is_goals, count)),
         )
-        return trees, spent + jnp.maximum(trees.spent, 1)
+        return trees, spent + jnp.maximum(trees.used, 1)
 
     first = varying((planted(problem, roots, is_goals, count), none))
     trees, _ = lax.while_loop(
