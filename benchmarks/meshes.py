@@ -19,15 +19,19 @@ _ARMS = {
     "UR5": (f"{_ROBOTS}/ur_description/urdf/ur5_robot.urdf", None),
     "Tiago": (f"{_ROBOTS}/tiago_description/robots/tiago.urdf", None),
 }
+_TIAGO_ARM = "Tiago's torso and arm"
+_TIAGO_JOINTS = ["torso_lift_joint", *(f"arm_{n}_joint" for n in range(1, 8))]
 _DESK_ARM = Path(__file__).parent.parent / "examples/small_arm.urdf"
 
 
 def covers(data: Path) -> Rows:
     """Among random states in an empty scene, by pinocchio on the meshes themselves."""
     arms = {name: [file and data / file for file in files] for name, files in _ARMS.items()}
-    for name, (urdf, srdf) in (arms | {"desk arm": (_DESK_ARM, None)}).items():
+    arms |= {_TIAGO_ARM: arms["Tiago"], "desk arm": [_DESK_ARM, None]}
+    for name, (urdf, srdf) in arms.items():
+        joints = _TIAGO_JOINTS if name == _TIAGO_ARM else None
         with warnings.catch_warnings(action="ignore"):
-            arm, seconds = timed(planning.load_urdf, urdf, srdf)
+            arm, seconds = timed(planning.load_urdf, urdf, srdf, joints=joints)
         exact = ExactArm(urdf, arm, planning.Scene())
         states = np.random.RandomState(0).uniform(*arm.system.box, (2000, arm.system.dim))
         is_free = ~np.array([exact.collides(state) for state in states])

@@ -1,5 +1,6 @@
 """Which links may touch, judged on the whole tree of joints."""
 
+import functools
 import itertools
 from collections.abc import Sequence
 from typing import TypeAlias
@@ -59,10 +60,21 @@ def always_overlapping(
     poses = np.array(jax.jit(Linkage.frames)(whole, states), float).transpose(0, 3, 1, 2)
     local = [moved(rows[:, :3], mount) for rows, mount in zip(spheres, whole.mounts, strict=True)]
 
+    spare = nearly * (1 - _NEARLY_ALWAYS) * _STATES
+
+    @functools.cache
+    def ball_around(link: int) -> tuple[AnyRows, float]:
+        """Its centre in each state, and its radius."""
+        middle = (local[link].min(axis=0) + local[link].max(axis=0)) / 2
+        reach = np.linalg.norm(local[link] - middle, axis=1) + spheres[link][:, 3]
+        return poses[frames[link]] @ np.append(middle, 1), reach.max()
+
     def overlap(link: int, other: int) -> bool:
         """Two spheres that overlap most in one state are likely to overlap in many others."""
-        first, second = poses[frames[link]], poses[frames[other]]
-        apart, spare = 0, nearly * (1 - _NEARLY_ALWAYS) * _STATES
+        (here, radius), (there, other_radius) = ball_around(link), ball_around(other)
+        may_meet = np.linalg.norm(here - there, axis=1) <= radius + other_radius
+        first, second = poses[frames[link]][may_meet], poses[frames[other]][may_meet]
+        apart = int((~may_meet).sum())
         while len(first) and apart <= spare:
             centres = moved(local[link], first[0]), moved(local[other], second[0])
             gap, i, j = _deepest(*centres, spheres[link][:, 3], spheres[other][:, 3])
