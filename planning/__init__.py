@@ -4,12 +4,14 @@ from ._arms import Arm
 from ._collision import check_motions, clearance
 from ._generate import random_city, random_queries, random_world
 from ._hand import PoseGoal, Upright, allow_contact, grasp, inverse_kinematics, release
+from ._meshes import Mesh
 from ._plans import Costs, Goal, Guarantee, Plan, Report, Route, StageReport, Status, Trajectory
 from ._readers import (
     ParkingCase,
     Scenario,
     load_limits,
     load_map,
+    load_mesh,
     load_moveit,
     load_request,
     load_scenarios,
@@ -39,6 +41,7 @@ __all__ = [
     "Goal",
     "GridWorld",
     "Guarantee",
+    "Mesh",
     "ParkingCase",
     "Plan",
     "Point",
@@ -75,6 +78,7 @@ __all__ = [
     "inverse_kinematics",
     "load_limits",
     "load_map",
+    "load_mesh",
     "load_moveit",
     "load_request",
     "load_scenarios",

@@ -12,7 +12,7 @@ from ._pytree import Frozen
 from ._types import Tree
 
 _FieldName = tuple[type, str]
-_MOST_NEW_FIELDS = 4  # that a class may have gained since a digest was taken
+_MOST_NEW_FIELDS = 4  # that a class may have gained since a digest was taken, or any at its end
 
 
 def fingerprint(
@@ -55,15 +55,18 @@ def fingerprint(
 def has_fingerprint(tree: object, digest: str, precision: type = np.float64) -> bool:
     """Whether `digest` is the tree's, perhaps from before it had fields that are at default."""
     optional = list(dict.fromkeys(_fields_at_default(tree)))
+    counts = range(min(len(optional), _MOST_NEW_FIELDS) + 1)
+    any_few = (new for count in counts for new in itertools.combinations(optional, count))
+    last_ones = (optional[first:] for first in range(len(optional) - _MOST_NEW_FIELDS))
     return any(
         fingerprint(tree, precision, without=new) == digest
-        for count in range(min(len(optional), _MOST_NEW_FIELDS) + 1)
-        for new in itertools.combinations(optional, count)
+        for new in itertools.chain(last_ones, any_few)
     )
 
 
 def _fields(node: Frozen) -> tuple[dataclasses.Field[object], ...]:
-    return dataclasses.fields(node)  # type: ignore[arg-type]
+    fields = dataclasses.fields(node)  # type: ignore[arg-type]
+    return tuple(field for field in fields if not field.metadata.get("derived"))
 
 
 def _fields_at_default(node: object) -> Iterator[_FieldName]:

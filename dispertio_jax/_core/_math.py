@@ -64,6 +64,11 @@ def _stored_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, A
     )
 
 
+def stored_indices(indices: Array) -> Array:
+    """`stored` for whole numbers below 2**24."""
+    return stored(indices.astype(np.float32)).astype(np.int32)
+
+
 def wrap(x: Array, period: float | Array = 2 * math.pi) -> Array:
     """The copy of x nearest to zero."""
     return x - period * jnp.round(x * (1 / period))

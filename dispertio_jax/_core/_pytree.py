@@ -44,6 +44,11 @@ def note(**options: Any) -> Any:
     return dataclasses.field(metadata={"note": True}, **options)
 
 
+def derived(**options: Any) -> Any:
+    """Declare a leaf that follows from other fields, so that digests leave it out."""
+    return dataclasses.field(metadata={"derived": True}, **options)
+
+
 class _Notes(tuple[object, ...]):
     """All are equal, so that JAX takes nodes with other notes for the same structure."""
 
@@ -61,7 +66,7 @@ class _Notes(tuple[object, ...]):
 
 
 # Not declared frozen, because mypy then takes an inherited `Converted` field for its given type.
-@dataclass_transform(eq_default=False, field_specifiers=(static, leaf, note))
+@dataclass_transform(eq_default=False, field_specifiers=(static, leaf, note, derived))
 class Frozen:
     """Every subclass is a frozen dataclass and a pytree whose fields are leaves unless `static`."""
 

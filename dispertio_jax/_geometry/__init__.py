@@ -25,12 +25,17 @@ from ._space import (
     quaternion_of,
     quaternion_product,
     rotations,
+    z_along,
 )
+from ._triangles import Quads, Tiles, Triangles, halved, indexed, tiled
 
 __all__ = [
     "NO_TURN",
     "Planar",
     "Pose",
+    "Quads",
+    "Tiles",
+    "Triangles",
     "any_pose",
     "as_pose",
     "between_segments_squared",
@@ -39,6 +44,8 @@ __all__ = [
     "crosses_itself",
     "direction",
     "divide",
+    "halved",
+    "indexed",
     "inverse_pose",
     "moved",
     "polygon_distance",
@@ -49,7 +56,9 @@ __all__ = [
     "side_of",
     "spans_overlap",
     "spread_points",
+    "tiled",
     "turned",
     "unit_centres",
     "winding_step",
+    "z_along",
 ]  # fmt: skip

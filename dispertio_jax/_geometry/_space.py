@@ -80,9 +80,10 @@ def inverse_pose(pose: AnyArray) -> AnyArray:
     return xp.vstack([xp.column_stack([back, -composed(back, pose[:3, 3])]), np.eye(4)[3:]])
 
 
-def quaternion_of(turn: Float[AnyArray, "3 3"]) -> Float[AnyArray, "4"]:
+def quaternion_of(turn: Float[AnyArray, "*n 3 3"]) -> Float[AnyArray, "*n 4"]:
     """Each row of the table below is a multiple of it; the longest has the most digits."""
-    xp, ((xx, xy, xz), (yx, yy, yz), (zx, zy, zz)) = array_module(turn), turn
+    xp = array_module(turn)
+    (xx, xy, xz), (yx, yy, yz), (zx, zy, zz) = xp.moveaxis(turn, (-2, -1), (0, 1))
     table = xp.array(
         [
             [1 + xx - yy - zz, xy + yx, xz + zx, zy - yz],
@@ -91,8 +92,9 @@ def quaternion_of(turn: Float[AnyArray, "3 3"]) -> Float[AnyArray, "4"]:
             [zy - yz, xz - zx, yx - xy, 1 + xx + yy + zz],
         ]
     )
-    longest = table[xp.diagonal(table).argmax()]
-    return longest / xp.linalg.norm(longest)
+    best = xp.stack([table[i, i] for i in range(4)]).argmax(axis=0)
+    longest = xp.moveaxis(xp.take_along_axis(table, best[None, None], 0)[0], 0, -1)
+    return longest / xp.linalg.norm(longest, axis=-1, keepdims=True)
 
 
 def quaternion_product(first: AnyRows, second: AnyRows) -> AnyRows:
@@ -102,3 +104,12 @@ def quaternion_product(first: AnyRows, second: AnyRows) -> AnyRows:
         *((q[:, :3], q[:, 3:]) for q in (first, second)),
     )
     return xp.hstack([a * v + b * u + xp.cross(u, v), a * b - (u * v).sum(axis=1, keepdims=True)])
+
+
+def z_along(axis: _Array) -> _Array:
+    """A pose that turns z onto the axis."""
+    xp = array_module(axis)
+    z = axis / xp.linalg.norm(axis)
+    y = xp.cross(z, xp.eye(3)[abs(z).argmin()])
+    y /= xp.linalg.norm(y)
+    return xp.vstack([xp.column_stack([xp.cross(y, z), y, z, np.zeros(3)]), np.eye(4)[3:]])

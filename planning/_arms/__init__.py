@@ -3,7 +3,7 @@
 from ._arm import Arm, arm_of
 from ._contacts import Nearest, Walls, nearest, walls
 from ._jacobians import jacobian, least_change, tip_shifts
-from ._joint_tree import KINDS, Joint, JointTree, z_along
+from ._joint_tree import KINDS, Joint, JointTree
 from ._linkage import Linkage
 from ._model import LinkPairs, Model, NamedState, Semantics
 from ._staged import (
@@ -45,5 +45,4 @@ __all__ = [
     "staged_model",
     "tip_shifts",
     "walls",
-    "z_along",
 ]

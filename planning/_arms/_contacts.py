@@ -20,7 +20,6 @@ from ._descent import Bounds, Posed, descend, link_of
 from ._gaps import checked_balls, outer_gaps, top_balls
 
 _WALLS_OF_THE_WORLD = 2
-_PROBE = 1e-3  # metres, over which the direction to an obstacle is measured
 _WIDEST_GAP = 2.0  # metres; wider ones are all alike
 _LEVELS = 4  # that a guess goes down
 
@@ -127,7 +126,7 @@ class Walls(NamedTuple):
 def walls(body: Body, field: Field, states: Axes) -> Walls:
     """Those of different links to the world, and the least within the arm. They are not exact."""
     layout, frames = body.layout, body.linkage.frames(states)
-    to_world, within = _top_gaps(body, field, frames)
+    to_world, within = _top_gaps(body, field._roughly(), frames)
     links, chosen = layout.top_links[layout.checked], []
     to_world = stored(jnp.where((layout.frames[links] > 0)[:, None], to_world, FAR))
     for _ in range(_WALLS_OF_THE_WORLD):
@@ -137,13 +136,15 @@ def walls(body: Body, field: Field, states: Axes) -> Walls:
     top = gather(layout.checked, jnp.stack(chosen))
     link, node = gather(layout.top_links, top), gather(layout.top, top)
     node = _guessed_leaf(
-        body, frames, link, node, lambda balls: _distances(body, field, balls, link[None])
+        body,
+        frames,
+        link,
+        node,
+        lambda balls: _distances(body, field._roughly(), balls, link[None]),
     )
     own = _at(body, frames, link, node)
-    shifts = _PROBE * jnp.eye(3, 4, 1, dtype=frames.dtype)[:, :, None, None]
-    probes = own._replace(centre=stored(jnp.asarray(own.centre)[:, None] + shifts))
-    here, *around = _distances(body, field, probes, link[None])
-    away = [(there - here) / _PROBE for there in around]
+    here, away = field._with_slopes(own.centre, gather(layout.links, link))
+    here -= gather(jnp.asarray(body.padding, here.dtype), link)
     found = [Walls(here - own.outer, _slopes(body, frames, own.centre, away, link, None))]
     if within is not None:
         found.append(_wall_within(body, frames, within))

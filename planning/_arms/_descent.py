@@ -13,9 +13,18 @@ import numpy as np
 from jax import Array, lax
 from jaxtyping import Float, Int
 
-from dispertio_jax._core import gather, in_any_case, least_of, pushed, stored, varying
+from dispertio_jax._core import (
+    gather,
+    in_any_case,
+    least_of,
+    norm,
+    pushed,
+    stored,
+    stored_indices,
+    varying,
+)
 from dispertio_jax.planning._spheres import BRANCHES
-from dispertio_jax.planning._worlds import Field
+from dispertio_jax.planning._worlds import Field, Step
 
 from ._balls import Balls, apart, balls_at
 from ._body import Body
@@ -54,7 +63,7 @@ def descend(
     posed: Posed, wanted: list[Array], needed: Array, bounds: Bounds, measuring: Array | bool
 ) -> Bounds:
     """From the roots of the `wanted` links and pairs. Unless `measuring`, one touch is enough."""
-    layout, tables = posed.body.layout, _Tables(posed)
+    layout, tables = posed.body.layout, _Tables(posed, needed)
     links = layout.roots[layout.first_checked :]
     roots = [np.column_stack([links, np.full_like(links, -1)]), layout.roots[layout.pairs]]
     for opened, nodes, flags in zip((tables.to_world, tables.within), roots, wanted, strict=False):
@@ -112,7 +121,8 @@ def link_of(body: Body, node: Array) -> Array:
 class _Tables:
     """What tasks look up, with a row for each thing that one task needs."""
 
-    def __init__(self, posed: Posed) -> None:
+    def __init__(self, posed: Posed, needed: Array) -> None:
+        self._needed = needed
         self._posed, layout, dtype = posed, posed.body.layout, posed.frames.dtype
         self._boxes, self._nodes = posed.frames.shape[-1], jnp.asarray(posed.body.nodes, dtype)
         self._pair_numbers = np.zeros((len(layout.links),) * 2, np.int32)
@@ -120,7 +130,9 @@ class _Tables:
             self._pair_numbers[*ends] = np.arange(len(layout.pairs))
 
     def _balls(self, box: Array, link: Array, nodes: Array, changes: Array | None = None) -> Balls:
-        places = _kept(gather(self._posed.body.layout.frames, link) * (12 * self._boxes) + box)
+        places = stored_indices(
+            gather(self._posed.body.layout.frames, link) * (12 * self._boxes) + box
+        )
         entries = (np.arange(12, dtype=np.int32) * self._boxes).reshape(3, 4, 1, 1)
 
         def own(table: Array) -> Array:
@@ -130,27 +142,29 @@ class _Tables:
 
     def _rows(self, nodes: Array) -> Float[Array, "6 k lanes"]:
         columns = np.arange(6, dtype=np.int32)[:, None, None]
-        return stored(gather(self._nodes.ravel(), 6 * _kept(nodes)[None] + columns))
+        return stored(gather(self._nodes.ravel(), 6 * stored_indices(nodes)[None] + columns))
 
     def _children(self, below: Array) -> Int[Array, "branches lanes"]:
         return below.astype(np.int32) * BRANCHES + np.arange(BRANCHES, dtype=np.int32)[:, None]
 
     def to_world(self, box: Array, node: Array, nowhere: Array) -> _Children:
-        posed, link = self._posed, _kept(link_of(self._posed.body, node))
+        posed, link = self._posed, stored_indices(link_of(self._posed.body, node))
         nodes = self._children(gather(self._nodes.ravel(), 6 * node + 5)[None])
         rows = self._rows(nodes)
         centre, step, outer, inner = self._balls(box, link, rows, posed.changes)
         padding = stored(gather(jnp.asarray(posed.body.padding, rows.dtype), link))[None]
         slack = stored(gather(posed.link_slack.ravel(), link * self._boxes + box))[None]
+        enough = outer + padding + slack + gather(self._needed, box)[None]
         is_upper = np.array([True, False])[:, None, None]
         nearest, lowest = posed.field._least_of_pieces(
             centre,
-            step,
+            None if step is None else Step(step, enough),
             gather(posed.body.layout.links, link)[None],
             lambda distance, approach: distance[None] - jnp.where(is_upper, 0, approach[None]),
         )
         upper, lower = nearest - inner - padding, lowest - outer - padding - slack
-        is_worth_it = outer - inner >= _LOOSENESS_A_SPREAD * (nearest - lowest + slack)
+        approach = 0 if step is None else jnp.minimum(nearest - lowest, norm(step))
+        is_worth_it = outer - inner >= _LOOSENESS_A_SPREAD * (approach + slack)
         return _Children(upper, lower, (rows[5] > 0) & is_worth_it, nodes, nowhere)
 
     def within(self, box: Array, node: Array, other: Array) -> _Children:
@@ -158,8 +172,11 @@ class _Tables:
         looseness, below = both[3] - both[4], both[5]
         # The looser of the two is opened.
         swap = (below[1] > 0) & ((looseness[1] > looseness[0]) | (below[0] == 0))
-        node, other = _kept(jnp.where(swap, other, node)), _kept(jnp.where(swap, node, other))
-        link, other_link = (_kept(link_of(self._posed.body, x)) for x in (node, other))
+        node, other = (
+            stored_indices(jnp.where(swap, other, node)),
+            stored_indices(jnp.where(swap, node, other)),
+        )
+        link, other_link = (stored_indices(link_of(self._posed.body, x)) for x in (node, other))
         nodes = self._children(jnp.where(swap, below[1], below[0])[None])
         rows, kept = (
             self._rows(nodes),
@@ -177,8 +194,3 @@ class _Tables:
             own.outer - own.inner + theirs.outer - theirs.inner >= _LOOSENESS_A_SPREAD * spread
         )
         return _Children(upper, lower, ((rows[5] > 0) | (kept[5] > 0)) & is_worth_it, nodes, other)
-
-
-def _kept(indices: Array) -> Array:
-    """`stored` for whole numbers."""
-    return stored(indices.astype(np.float32)).astype(np.int32)

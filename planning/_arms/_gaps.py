@@ -15,7 +15,7 @@ from jaxtyping import Bool
 
 from dispertio_jax._core import Indices, Tree, gather, least_of, lesser, padded, root, stored
 from dispertio_jax.planning._robots import Stretch, Swept
-from dispertio_jax.planning._worlds import Field
+from dispertio_jax.planning._worlds import Field, Step
 
 from ._balls import Balls, balls_at
 from ._body import FAR, Body, Layout
@@ -84,9 +84,10 @@ def swept(
     own, own_links = checked_balls(layout, balls), layout.top_links[layout.checked]
     padding = jnp.asarray(body.padding, frames.dtype)[own_links][:, None]
     outer, inner = stored(own.outer + padding), stored(own.inner + padding)
+    assert own.step is not None
     to_world = field._least_of_pieces(
         own.centre,
-        own.step,
+        Step(own.step, outer + gather(slack, own_links) + needed[None], layout.is_flat),
         layout.links[own_links][:, None],
         lambda distance, approach: judged(distance - inner, distance - approach - outer),
     )

@@ -22,7 +22,7 @@ from dispertio_jax._core import (
     is_traced,
     static,
 )
-from dispertio_jax._geometry import Pose, composed
+from dispertio_jax._geometry import Pose, composed, z_along
 from dispertio_jax.systems import Euclidean
 
 from ._linkage import Linkage
@@ -283,15 +283,6 @@ def _leader(by_name: Mapping[str, Joint], joint: Joint) -> tuple[Joint, float, f
         joint, ratio, offset = by_name[name], ratio * factor, offset + ratio * shift
         seen.append(name)
     return joint, ratio, offset
-
-
-def z_along(axis: HostState) -> Pose:
-    z = axis / np.linalg.norm(axis)
-    y = np.cross(z, np.eye(3)[abs(z).argmin()])
-    y /= np.linalg.norm(y)
-    pose = np.eye(4)
-    pose[:3, :3] = np.column_stack([np.cross(y, z), y, z])
-    return pose
 
 
 def _about_z(amount: Number, slides: bool) -> AnyArray:

@@ -5,9 +5,10 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from dispertio_jax._core import AnyArray, Numbers, checks
-from dispertio_jax._geometry import inverse_pose, moved
+from dispertio_jax._geometry import as_pose, inverse_pose, moved
 from dispertio_jax.planning._arms import Arm, Model, arm_of, placed_scene, staged_model
 from dispertio_jax.planning._scenes import (
+    SIZES,
     Scene,
     bare,
     distances_to,
@@ -73,15 +74,18 @@ def grasp(
     thing, hand = bare(only(scene, is_taken)), _link_pose(model, arm, state, link)
 
     # Covered in its own frame, it has the same spheres wherever it lies, and compiles only once.
-    own = np.eye(4)
-    own[:3, 3], own[:3, :3] = thing.solids.centres[0], thing.solids.turns[0]
+    first = next(row for kind in SIZES for row in getattr(thing, kind))
+    own = as_pose("the object's pose", np.append(first[:3], first[-4:]))
     shapes = [Shape(_moved(thing, inverse_pose(own)), np.eye(4))]
     spheres, reached = cover_shapes(shapes, checks.host_number("overshoot", overshoot))
-    could_touch = np.array(links)[staging_of(scene).depths(links)[is_taken].any(axis=0)].tolist()
+    depths = staging_of(scene).depths([*links, name])[is_taken]
+    could_touch = np.array(links)[(depths[:, :-1] > 0).any(axis=0)].tolist()
     touching = [*arm._fixed_to(link), *could_touch, *(one for one in touches if one in links)]
     model = model.holding(link, name, spheres, touching, shapes, reached, np.linalg.inv(hand) @ own)
 
     holding, rest = arm_of(model, arm.joint_names), only(scene, ~is_taken)
+    if (margin := -depths[:, -1].min()) > 0:  # It keeps the distance that was kept from it.
+        rest = with_depths(rest, name, staging_of(rest).depths([name])[:, 0] - margin)
     pairs = [(name, one) for one in touches if one not in (*links, name)]
     return holding, allow_contact(holding, rest, pairs, depth)
 
@@ -138,6 +142,14 @@ def _moved(thing: Scene, pose: AnyArray) -> Scene:
 
 
 def _allowing(model: Model, scene: Scene, part: str, thing: str, depth: float) -> Scene:
-    most = np.minimum(depth + model.overshoots[model.link_index(part)], half_thicknesses(scene))
-    before = staging_of(scene).depths([part])[:, 0]
-    return with_depths(scene, part, np.maximum(before, most * solids_named(scene, thing)))
+    link, limits = model.link_index(part), half_thicknesses(scene)
+    # A mesh may be a mere sheet, so there it is the part whose middle must not pass.
+    thickest = np.asarray(model.spheres[link].spheres)[:, 3].max(initial=0)
+    limits[len(limits) - len(scene.meshes) :] = thickest / 2
+    most, before = (
+        np.minimum(depth + model.overshoots[link], limits),
+        staging_of(scene).depths([part])[:, 0],
+    )
+    return with_depths(
+        scene, part, np.where(solids_named(scene, thing), np.maximum(before, most), before)
+    )

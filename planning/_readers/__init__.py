@@ -23,6 +23,7 @@ from ._maps import (
     load_tpcap,
     scenario_poses,
 )
+from ._meshes import load_mesh
 from ._yaml import finite_number
 
 __all__ = [
@@ -35,6 +36,7 @@ __all__ = [
     "finite_number",
     "load_limits",
     "load_map",
+    "load_mesh",
     "load_moveit",
     "load_request",
     "load_scenarios",

@@ -10,11 +10,14 @@ from ._objects import (
     with_depths,
     with_object,
 )
+from ._rows import SIZES
 from ._scene import Scene
-from ._scene_field import to_solid
+from ._solid import to_solid
 from ._staging import Attached, Staging
+from ._surfaces import surfaces_of
 
 __all__ = [
+    "SIZES",
     "Attached",
     "Scene",
     "Staging",
@@ -24,6 +27,7 @@ __all__ = [
     "only",
     "solids_named",
     "staging_of",
+    "surfaces_of",
     "to_solid",
     "with_depths",
     "with_object",

@@ -2,10 +2,12 @@
 
 import numpy as np
 
-from dispertio_jax._core import Flags, HostStates, Values
+from dispertio_jax._core import AnyVector, Flags, HostStates, Values
+from dispertio_jax.planning._meshes import Tables
 from dispertio_jax.planning._worlds import clearances
 
-from ._scene import SIZES, Scene
+from ._rows import SIZES, mesh_rows
+from ._scene import Scene
 from ._staging import Staging
 
 
@@ -28,7 +30,8 @@ def only(scene: Scene, kept: Flags) -> Scene:
 
 def bare(scene: Scene) -> Scene:
     """Its solids alone."""
-    return Scene(*(getattr(scene, kind) for kind in SIZES))
+    plain = scene.boxes, scene.spheres, scene.cylinders, scene.capsules
+    return Scene(*plain, planes=scene.planes, meshes=scene._meshes, _geoms=scene._geoms)
 
 
 def with_object(scene: Scene, name: str, thing: Scene) -> Scene:
@@ -37,19 +40,30 @@ def with_object(scene: Scene, name: str, thing: Scene) -> Scene:
     balls = np.insert(thing.points, 3, thing.point_radius, axis=1)
     thing = thing._with(spheres=np.vstack([thing.spheres, Scene(spheres=balls).spheres]))
     rows = {kind: np.vstack([getattr(scene, kind), getattr(thing, kind)]) for kind in SIZES}
+    rows["meshes"], tables = _with_meshes(scene, thing)
     added = len(_kinds(thing))
     order = np.argsort(np.append(_kinds(scene), _kinds(thing)), kind="stable")
     names = tuple(np.array([*scene._labels, *[name] * added])[order].tolist())
-    return scene._with(**rows, names=names)._with_columns(
+    is_new = order >= len(order) - added
+    scene = scene._with(**rows, names=names, _tables=tables)._with_columns(
         lambda table: np.pad(table, ((0, added), (0, 0)))[order]
     )
+    if scene._geoms is not None and thing._geoms is not None:
+        scene._geoms[is_new] = thing._geoms
+    return scene
+
+
+def _with_meshes(scene: Scene, thing: Scene) -> tuple[HostStates, Tables | None]:
+    """A scene keeps the surface of what was taken from it, and so the shapes of its tables."""
+    known = () if scene._tables is None else scene._tables.surfaces
+    return mesh_rows([*scene._meshes, *thing._meshes], known)
 
 
 def staging_of(scene: Scene) -> Staging:
     return scene._staging or Staging.blank(len(scene._labels))
 
 
-def with_depths(scene: Scene, part: str, depths: Values | None) -> Scene:
+def with_depths(scene: Scene, part: str, depths: AnyVector | None) -> Scene:
     """How deep a part of the arm may go into each solid. None forgets the part."""
     staging = staging_of(scene)
     columns = dict(zip(staging.parts, staging.may_touch.T, strict=False)) | {part: depths}
@@ -59,7 +73,7 @@ def with_depths(scene: Scene, part: str, depths: Values | None) -> Scene:
 
 
 def half_thicknesses(scene: Scene) -> Values:
-    """The depth of each solid's deepest point."""
+    """The depth of each solid's deepest point; for a mesh, that of its box."""
     _, _, halves, around_axis, all_round = map(np.asarray, scene.solids)
     return np.minimum(halves[:, :2].min(axis=1) + around_axis, halves[:, 2]) + all_round
 

@@ -1,9 +1,8 @@
-"""Solids and point clouds in space."""
+"""Solids, meshes and point clouds in space."""
 
 import functools
-import math
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from typing import Protocol
 
 import jax.numpy as jnp
 import numpy as np
@@ -31,28 +30,39 @@ from dispertio_jax._core import (
     ragged,
     room_for,
 )
-from dispertio_jax._geometry import NO_TURN, moved, quaternion_of, quaternion_product, rotations
-from dispertio_jax.planning._worlds import Field, World
+from dispertio_jax._geometry import NO_TURN, moved, quaternion_of, quaternion_product
+from dispertio_jax.planning._meshes import Mesh, Tables
+from dispertio_jax.planning._worlds import World
 
 from ._cloud import CloudField, clustered
-from ._scene_field import SceneField, to_solid
+from ._mesh_field import MeshField
+from ._rows import (
+    ABSENT,
+    SIZES,
+    Solids,
+    bounded_solids,
+    checked_rows,
+    half_spaces,
+    is_absent,
+    mesh_rows,
+)
+from ._scene_field import SceneField
+from ._solid import to_solid
 from ._staging import Staging
 
-SIZES = {"boxes": 3, "spheres": 1, "cylinders": 2, "capsules": 2}  # numbers after the centre
 _SURROUND = 10.0  # metres of free space around a scene with no bounds
 _OPEN_MARGIN, _OPEN_MARGIN_SHARE = 5e-4, 2e-5  # for such a scene: metres, or a part of its size
-_LEAST_ROWS, _ABSENT = 32, -1e6  # of each kind, as JAX sees them; and the size of a filler
+_LEAST_ROWS = dict.fromkeys(SIZES, 32) | {"planes": 2}  # as JAX sees them
 _LEAST_ROOM = 64  # rows of a field's table; smaller scenes share compiled code
 
 
-class Solids(NamedTuple):
-    """Every kind as one: a box whose upright edges are rounded, and then all of it."""
+class Geoms(Protocol):
+    """MuJoCo's `MjData`, or MJX's `Data`."""
 
-    centres: Float[AnyArray, "n 3"]
-    turns: Float[AnyArray, "n 3 3"]
-    halves: Float[AnyArray, "n 3"]
-    around_axis: Float[AnyArray, " n"]
-    all_round: Float[AnyArray, " n"]
+    @property
+    def geom_xpos(self) -> AnyArray: ...
+    @property
+    def geom_xmat(self) -> AnyArray: ...
 
 
 class Scene(World):
@@ -65,6 +75,8 @@ class Scene(World):
         spheres: the radius.
         cylinders: the height, along their own z, and the radius.
         capsules: the same, with the height between the centres of the caps.
+        planes: a point and a normal. All that lies behind it is blocked.
+        meshes: given as a list of `Mesh`. The one size of their rows says which it is.
         points: a cloud, as rows (x, y, z). Each is a ball of `point_radius`.
         lower, upper: walls. By default they are 10 m beyond the obstacles and the origin.
         names: of the solids in the order above, for messages.
@@ -82,11 +94,21 @@ class Scene(World):
     _staging: Staging | None = leaf(default=None, kw_only=True)
     # Added to the gap from each solid to each of an arm's links.
     _allowances: Float[AnyArray, "solids links"] | None = leaf(default=None, kw_only=True)
+    planes: RowsField = leaf(default=(), kw_only=True)
+    meshes: Converted[Sequence[Mesh] | AnyRows, AnyRows] = leaf(default=(), kw_only=True)
+    _tables: Tables | None = leaf(default=None, kw_only=True)
+    # One more than the number of the MuJoCo geom that each solid is, or zero.
+    _geoms: Float[AnyArray, "solids 1"] | None = leaf(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
         points = self.points if len(self.points) else np.zeros((0, 3))
+        if isinstance(given := self.meshes, list | tuple) or self._tables is None:
+            if not isinstance(given, list | tuple | np.ndarray):
+                raise TypeError(f"meshes must be a list of Mesh, got {type(given).__name__}")
+            rows, tables = mesh_rows([checks.instance("each mesh", one, Mesh) for one in given])
+            self._set(meshes=rows, _tables=tables)
         self._set(
-            **{kind: _checked_rows(kind, getattr(self, kind)) for kind in SIZES},
+            **{kind: checked_rows(kind, getattr(self, kind)) for kind in SIZES},
             points=checks.many_states("points", points, 3),
             point_radius=checks.positive("point_radius", self.point_radius),
             names=tuple(map(str, self.names or ())),
@@ -107,7 +129,8 @@ class Scene(World):
         kinds = [getattr(self, kind) for kind in SIZES]
         if not all(map(_is_a_known_table, [*kinds, *self._columns])):
             return self
-        return self._filled([room_for(len(rows), _LEAST_ROWS) for rows in kinds])
+        counts = list(map(room_for, map(len, kinds), _LEAST_ROWS.values()))
+        return self._filled([*counts[:-1], counts[-1] * (self._tables is not None)])
 
     def _filled(self, counts: Sequence[int]) -> "Scene":
         """With so many rows of each kind. A solid of negative size is not there."""
@@ -122,7 +145,7 @@ class Scene(World):
             return result
 
         for (kind, rows), count in zip(kinds.items(), counts, strict=True):
-            filler = np.array([0, 0, 0, *[_ABSENT] * SIZES[kind], *NO_TURN], rows.dtype)
+            filler = np.array([0, 0, 0, *[ABSENT] * SIZES[kind], *NO_TURN], rows.dtype)
             kinds[kind] = np.vstack(
                 [rows, np.broadcast_to(filler, (count - len(rows), len(filler)))]
             )
@@ -132,7 +155,7 @@ class Scene(World):
         kinds = {kind: getattr(self, kind) for kind in SIZES}
         if not all(map(_is_a_known_table, [*kinds.values(), *self._columns])):
             return self
-        is_real = {kind: np.asarray(rows)[:, 3] > _ABSENT / 2 for kind, rows in kinds.items()}
+        is_real = {kind: ~is_absent(np.asarray(rows)) for kind, rows in kinds.items()}
         everywhere = np.concatenate(list(is_real.values()))
         scene = self if len(self.names or ()) == everywhere.sum() else self._with(names=())
         if everywhere.all():
@@ -150,52 +173,61 @@ class Scene(World):
             if isinstance(self._staging, Staging)
             else []
         )
-        return staged + ([] if self._allowances is None else [self._allowances])
+        return staged + [rows for rows in (self._allowances, self._geoms) if rows is not None]
 
     def _with_columns(self, change: Callable[[AnyRows], AnyRows]) -> "Scene":
-        staging, allowances = self._staging, self._allowances
-        if staging is not None:
+        if (staging := self._staging) is not None:
             staging = staging._with(
                 in_frames=change(staging.in_frames), may_touch=change(staging.may_touch)
             )
-        return self._with(
-            _staging=staging, _allowances=None if allowances is None else change(allowances)
+        allowances, geoms = (
+            None if rows is None else change(rows) for rows in (self._allowances, self._geoms)
         )
+        return self._with(_staging=staging, _allowances=allowances, _geoms=geoms)
+
+    def at(self, data: Geoms) -> "Scene":
+        """A scene from `load_mjcf`, with its geoms where MuJoCo's or MJX's data now has them.
+
+        Run `mj_kinematics` on the data first. It compiles nothing, and works under `jit`.
+        """
+        if self._geoms is None:
+            raise ValueError("this scene is not from load_mjcf, so it has no geoms to move")
+        places, turns = checks.finite("geom_xpos", data.geom_xpos), data.geom_xmat
+        xp = array_module((self, places, turns))
+        turns, numbers = xp.reshape(turns, (-1, 3, 3)), self._geoms[:, 0].astype(np.int32)
+        if places.ndim != 2 or (not is_traced(numbers) and numbers.max(initial=0) > len(places)):
+            raise ValueError("the data is of another model, or a batch; for that use jax.vmap")
+        if not is_traced(turns) and not turns.any(axis=(1, 2)).all():
+            raise ValueError("the data has no poses yet; call mujoco.mj_kinematics(model, data)")
+        fields, first = {}, 0
+        for kind in SIZES:
+            rows = getattr(self, kind)
+            geom = numbers[first : (first := first + len(rows))] - 1
+            parts = xp.asarray(places)[geom], rows[:, 3:-4], quaternion_of(turns[geom])
+            fields[kind] = xp.where(geom[:, None] >= 0, xp.hstack(parts), rows)
+        return self._with(**fields)
 
     @functools.cached_property
     def _is_absent(self) -> AnyArray:
-        return array_module(self).concatenate(
-            [getattr(self, kind)[:, 3] < _ABSENT / 2 for kind in SIZES]
-        )
+        return array_module(self).concatenate([is_absent(getattr(self, kind)) for kind in SIZES])
+
+    @functools.cached_property
+    def _bounded(self) -> dict[str, Solids]:
+        """With each plane as a mere point."""
+        return {kind: bounded_solids(kind, getattr(self, kind), self._tables) for kind in SIZES}
 
     @functools.cached_property
     def solids(self) -> Solids:
-        xp = array_module(self)
-        boxes, spheres, cylinders, capsules = kinds = [getattr(self, kind) for kind in SIZES]
+        return self._joined(self._bounded | {"planes": half_spaces(self.planes, *self.box)})
 
-        def upright(rows: AnyRows) -> AnyRows:
-            return rows[:, 3:4] * np.array([[0, 0, 0.5]])
-
-        def zeros(rows: AnyRows) -> AnyVector:
-            return np.zeros(len(rows))
-
-        columns = (
-            [rows[:, :3] for rows in kinds],
-            [rotations(rows[:, -4:]) for rows in kinds],
-            [boxes[:, 3:6] / 2, 0 * spheres[:, :3], upright(cylinders), upright(capsules)],
-            [zeros(boxes), zeros(spheres), cylinders[:, 4], zeros(capsules)],
-            [zeros(boxes), spheres[:, 3], zeros(cylinders), capsules[:, 4]],
-        )
-        centres, turns, halves, around_axis, all_round = map(xp.concatenate, columns)
-        is_absent = self._is_absent
-        sizes = xp.where(is_absent[:, None], 0, halves), xp.where(is_absent, 0, around_axis)
-        return Solids(centres, turns, sizes[0], sizes[1], xp.where(is_absent, _ABSENT, all_round))
+    def _joined(self, kinds: dict[str, Solids]) -> Solids:
+        return Solids(*map(array_module(self).concatenate, zip(*kinds.values(), strict=True)))
 
     @functools.cached_property
     def box(self) -> tuple[AnyVector, AnyVector]:
         if self.lower is not None and self.upper is not None:
             return self.lower, self.upper
-        xp, solids = array_module(self), self.solids
+        xp, solids = array_module(self), self._joined(self._bounded)
         reach = (solids.halves.sum(axis=1) + solids.around_axis + solids.all_round)[:, None]
         corners = (
             xp.where(self._is_absent[:, None], 0, solids.centres + x) for x in (-reach, reach)
@@ -215,26 +247,28 @@ class Scene(World):
     def clearance(self, point: State) -> Scalar:
         return self.field(np.inf, differentiable=True).at(self._by_axis(point))
 
-    def field(self, exact_to: Number, *, differentiable: bool = False) -> Field:
-        xp, counts = array_module(self), None
-        table = self._table
+    def field(self, exact_to: Number, *, differentiable: bool = False) -> SceneField:
+        xp, table, counts, cloud, meshes = array_module(self), self.solids.table, None, None, None
         if self._allowances is not None:
             table = xp.hstack([table, self._allowances])
+        table, boxes = xp.split(table, [len(table) - len(self.meshes)])
+        is_there, is_a_mesh = xp.split(~self._is_absent, [len(table)])
+
+        def in_front(rows: AnyRows, is_real: AnyArray) -> AnyRows:
+            rows = rows[xp.argsort(~is_real, stable=True)]
+            return xp.pad(rows, ((0, room_for(len(rows), _LEAST_ROOM) - len(rows)), (0, 0)))
+
         if not differentiable:
-            is_there, plain = ~self._is_absent, len(self.boxes) + len(self.spheres)
+            plain = len(self.boxes) + len(self.spheres)
             counts = xp.stack([is_there[:plain].sum(), is_there.sum()]).astype(np.int32)
-            table = table[xp.argsort(~is_there, stable=True)]
-            table = xp.pad(table, ((0, room_for(len(table), _LEAST_ROOM) - len(table)), (0, 0)))
-        cloud = None
+            table = in_front(table, is_there)
         if len(self.points):
             cloud = CloudField(self._clusters, self.point_radius, exact_to + self.point_radius)
-        return SceneField(*self.box, table, counts, cloud)
-
-    @property
-    def _table(self) -> AnyRows:
-        """A row of `solids` side by side, for each."""
-        columns = [rows.reshape(len(rows), math.prod(rows.shape[1:])) for rows in self.solids]
-        return array_module(self).hstack(columns)
+        if self._tables is not None:
+            rows = in_front(xp.hstack([boxes, self.meshes[:, 3:4]]), is_a_mesh)
+            count = xp.asarray(is_a_mesh.sum(), np.int32)
+            meshes = MeshField(self._tables.on_device, rows, count, exact_to)
+        return SceneField(*self.box, table, counts, cloud, meshes)
 
     @functools.cached_property
     def _clusters(self) -> Float[AnyArray, "clusters 3 points"]:
@@ -271,11 +305,14 @@ class Scene(World):
 
     def _describe_contact(self, point: HostState, part: int) -> str:
         field = self.field(np.inf, differentiable=True)
-        assert isinstance(field, SceneField)
         axes = list(jnp.asarray(point, float))
-        gaps = np.array([to_solid(row, axes) for row in jnp.asarray(field.table, float)] + [np.inf])
+        gaps = np.array([to_solid(row, axes) for row in jnp.asarray(field.table, float)])
+        gaps = np.append(gaps, np.full(len(self.meshes) + 1, np.inf))
         if self._allowances is not None:
             gaps[:-1] += self._allowances[:, part]
+        if field.meshes is not None:
+            mesh, gap = field.meshes.nearest_one(axes, part)
+            gaps[len(field.table) + mesh] = gap
         if field.cloud is not None and field.cloud.at(axes) < gaps.min():
             return "the point cloud"
         return [*self._labels, "the scene's wall"][gaps.argmin()]
@@ -286,6 +323,15 @@ class Scene(World):
         places = (f"{kind}[{i}]" for kind in SIZES for i in range(len(getattr(self, kind))))
         return self.names or tuple(places)
 
+    @property
+    def _meshes(self) -> list[Mesh]:
+        surfaces = () if self._tables is None else self._tables.surfaces
+        poses = np.delete(np.asarray(self.meshes), 3, axis=1)
+        return [
+            Mesh._of(surfaces[int(row[3])], pose)
+            for row, pose in zip(self.meshes, poses, strict=True)
+        ]
+
     def __repr__(self) -> str:
         counts = ((len(getattr(self, kind)), kind) for kind in (*SIZES, "points"))
         return f"Scene({', '.join(f'{count} {kind}' for count, kind in counts if count)})"
@@ -293,24 +339,3 @@ class Scene(World):
 
 def _is_a_known_table(rows: object) -> bool:
     return isinstance(rows, np.ndarray | Array) and rows.ndim == 2 and not is_traced(rows)
-
-
-def _checked_rows(kind: str, given: Numbers) -> AnyRows:
-    """Each with its quaternion."""
-    width = 3 + SIZES[kind]
-    if isinstance(given, list | tuple) and all(isinstance(row, list | tuple) for row in given):
-        given = [(*row, *NO_TURN) if len(row) == width else row for row in given]
-    rows = checks.finite(kind, given)
-    rows = rows if rows.size else np.zeros((0, width))
-    if rows.ndim != 2 or rows.shape[1] not in (width, width + 4):
-        raise ValueError(
-            f"{kind} must be rows of {width} numbers, or of {width + 4} with a quaternion; "
-            f"got shape {rows.shape}"
-        )
-    if rows.shape[1] == width:
-        rows = array_module(rows).hstack([rows, np.tile(NO_TURN, (len(rows), 1))])
-    if not is_traced(rows) and (rows[:, 3:width] < 0).any():
-        raise ValueError(f"the sizes of {kind} must not be negative")
-    if not is_traced(rows) and not rows[:, width:].any(axis=1).all():
-        raise ValueError(f"a quaternion of {kind} is zero; (0, 0, 0, 1) is no turn")
-    return rows

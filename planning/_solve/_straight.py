@@ -12,8 +12,8 @@ import numpy as np
 from jax import Array
 
 from dispertio_jax._core import HostState, Numbers, State, Tree, checks, short_kernel
-from dispertio_jax._geometry import NO_TURN, quaternion_of
-from dispertio_jax.planning._arms import Arm, Linkage, z_along
+from dispertio_jax._geometry import NO_TURN, quaternion_of, z_along
+from dispertio_jax.planning._arms import Arm, Linkage
 from dispertio_jax.planning._collision import Keep, MotionCheck, why_invalid
 from dispertio_jax.planning._hand import (
     TOLERANCE,
@@ -110,7 +110,7 @@ def _along(here: PoseGoal, shift: HostState) -> list[Constraint]:
     along = quaternion_of(z_along(shift)[:3, :3]) if length else NO_TURN
     tube = Scene(capsules=[np.hstack([place[:, 0] + shift / 2, length, here.tolerance, along])])
     found: list[Constraint] = [
-        Inside(here.link, np.zeros(3), tube._table, here.tolerance, "the line's tolerance")
+        Inside(here.link, np.zeros(3), tube.solids.table, here.tolerance, "the line's tolerance")
     ]
     if here.angle_tolerance < math.pi:
         # The link turns within its tolerance if two of its axes each tilt by less than this.

@@ -1,7 +1,6 @@
 """Shapes as spheres that contain them, and trees of those spheres."""
 
 from ._cover import OVERSHOOT, Shape, cover_shapes, kept_covers
-from ._mesh_cover import Triangles
 from ._sphere_tree import BRANCHES, FEW, SphereTree
 
 __all__ = [
@@ -10,7 +9,6 @@ __all__ = [
     "OVERSHOOT",
     "Shape",
     "SphereTree",
-    "Triangles",
     "cover_shapes",
     "kept_covers",
 ]

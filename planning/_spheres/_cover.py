@@ -10,10 +10,10 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from dispertio_jax._core import AnyArray, HostState, HostStates
-from dispertio_jax._geometry import moved, turned
+from dispertio_jax._geometry import Triangles, moved, turned
 from dispertio_jax.planning._scenes import Scene
 
-from ._mesh_cover import Triangles, cover_mesh
+from ._mesh_cover import cover_mesh
 from ._sphere_tree import SphereTree
 
 OVERSHOOT = 0.01  # metres
@@ -68,8 +68,12 @@ def _cover(solid: Triangles | Scene, overshoot: float) -> HostStates:
     if not isinstance(solid, Scene):
         fitted = _fitted(overshoot, np.ptp(solid, axis=(0, 1)))
         return _keeper.get()((solid, fitted), lambda: cover_mesh(solid, fitted))
+    if len(solid.planes):
+        raise ValueError("a plane has no end, so it cannot be held")
     covers = [np.append(point, (float(solid.point_radius), 0))[None] for point in solid.points]
-    for centre, turn, halves, *radii in zip(*map(np.asarray, solid.solids), strict=True):
+    covers += [_at(_cover(x._surface.triangles, overshoot), x.pose) for x in solid._meshes]
+    plain = (np.asarray(rows)[: len(rows) - len(solid.meshes)] for rows in solid.solids)
+    for centre, turn, halves, *radii in zip(*plain, strict=True):
         rows = _cover_solid(tuple(halves.tolist()), float(radii[0]), float(radii[1]), overshoot)
         covers.append(_at(rows, np.column_stack([turn, centre])))
     if not covers:

@@ -8,16 +8,13 @@ So the deepest places are tried first, and ever shallower ones for the tiles tha
 import itertools
 import math
 from collections.abc import Iterator
-from typing import TypeAlias
 
 import numpy as np
 from jaxtyping import Float
 from scipy import ndimage
 
-from dispertio_jax._core import Flags, HostStates, Indices, Values, brief, ragged
-
-Triangles: TypeAlias = Float[np.ndarray, "n 3 3"]
-_Tiles: TypeAlias = Float[np.ndarray, "n 4 3"]
+from dispertio_jax._core import Flags, HostStates, Indices, Values, brief
+from dispertio_jax._geometry import Quads, Triangles, tiled
 
 _TILE, _VOXEL = 1.45, 0.9  # of the overshoot: the width of a tile, and a voxel's side
 _MOST_VOXELS, _MOST_TILES = 3 * 10**7, 4 * 10**6
@@ -41,7 +38,9 @@ def cover_mesh(triangles: Triangles, overshoot: float) -> Float[np.ndarray, "sph
             f"a shape of {brief(size)} metres is too large for an overshoot of {overshoot:g}; "
             "raise overshoot, or scale a mesh that is in millimetres"
         )
-    left = _tiled(triangles, _TILE * overshoot)
+    if (tiles := tiled(triangles, _TILE * overshoot, _MOST_TILES)) is None:
+        raise ValueError("the shape has too much surface for this overshoot; raise it")
+    left = tiles.corners
     solid, middles, found = _Solid(left, overshoot), left.mean(axis=1), []
     for places, nominal in solid.layers():
         # A few tiles, spread as the spheres will be, look for the nearest place of this layer.
@@ -69,7 +68,7 @@ def _one_a_cell(points: HostStates, side: float) -> Indices:
 
 
 def _greedy(
-    tiles: _Tiles,
+    tiles: Quads,
     middles: HostStates,
     seeds: Indices,
     centres: HostStates,
@@ -95,50 +94,16 @@ def _greedy(
     return np.array(spheres).reshape(-1, 5), is_held
 
 
-def _radii_to_hold(tiles: _Tiles, centres: HostStates) -> Values:
+def _radii_to_hold(tiles: Quads, centres: HostStates) -> Values:
     offsets = tiles - centres[:, None]
     a, b, c, d = np.einsum("ncx,ncx->cn", offsets, offsets)
     return np.sqrt(np.maximum(np.maximum(a, b), np.maximum(c, d))) * _ROUNDING
 
 
-def _tiled(triangles: Triangles, widest: float) -> _Tiles:
-    """A large triangle is two right ones, and each of those is cut into columns and rows.
-
-    Halving would make far more pieces of the needles that CAD programs write.
-    """
-    sides = np.linalg.norm(np.roll(triangles, -1, axis=1) - triangles, axis=2)
-    is_small = sides.max(axis=1) <= widest
-    small, large = triangles[is_small], np.flatnonzero(~is_small)
-    a, b, c = (triangles[large, (sides[large].argmax(axis=1) + n) % 3] for n in range(3))
-    foot = a + (b - a) * (((c - a) * (b - a)).sum(axis=1) / ((b - a) ** 2).sum(axis=1))[:, None]
-    corner, legs = np.vstack([foot, foot]), np.stack([np.vstack([a, b]), np.vstack([c, c])], axis=1)
-    legs -= corner[:, None]
-    order = np.argsort(np.linalg.norm(legs, axis=2), axis=1)
-    short, long = np.take_along_axis(legs, order[:, :, None], 1).transpose(1, 0, 2)
-    height, length = np.linalg.norm(short, axis=1), np.linalg.norm(long, axis=1) + 1e-300
-    step = widest / np.hypot(1, 1 + height / length)  # a tile's diagonal leans with the slope
-    if (length / step * (1 + height / step / 2)).sum() > _MOST_TILES:
-        raise ValueError("the shape has too much surface for this overshoot; raise it")
-
-    columns = np.ceil(length / step).astype(int)
-    half, column = ragged(columns)
-    rows = np.ceil(height[half] / step[half] * (1 - column / columns[half])).astype(int).clip(1)
-    strip, row = ragged(rows)
-    half, steps = half[strip], np.array([[0, 1, 1, 0], [0, 0, 1, 1]])
-    along = (column[strip, None] + steps[0]) / columns[half, None]
-    across = (row[:, None] + steps[1]) / rows[strip, None] * (1 - along)
-    tiles = (
-        corner[half, None]
-        + along[..., None] * long[half, None]
-        + across[..., None] * short[half, None]
-    )
-    return np.vstack([np.hstack([small, small.mean(axis=1, keepdims=True)]), tiles])
-
-
 class _Solid:
     """The voxels that a surface of tiles encloses."""
 
-    def __init__(self, tiles: _Tiles, overshoot: float) -> None:
+    def __init__(self, tiles: Quads, overshoot: float) -> None:
         from scipy.spatial import KDTree  # slow to import
 
         self._side, self._tile = _VOXEL * overshoot, _TILE * overshoot

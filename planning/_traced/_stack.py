@@ -7,7 +7,7 @@ import jax
 import numpy as np
 
 from dispertio_jax._core import checks, is_traced, padded
-from dispertio_jax.planning._scenes import Scene
+from dispertio_jax.planning._scenes import SIZES, Scene
 from dispertio_jax.planning._worlds import GridWorld, ShapeWorld, World
 
 _World = TypeVar("_World", bound=World)
@@ -89,17 +89,16 @@ def _scenes(scenes: list[Scene]) -> list[Scene]:
         raise ValueError("either every scene must have a point cloud, or none")
     if len({scene.lower is None for scene in scenes}) > 1:
         raise ValueError("either every scene must have lower and upper, or none")
+    tables = [scene._tables for scene in scenes if scene._tables is not None]
+    if 0 < len(tables) < len(scenes):
+        scenes = [scene._with(_tables=scene._tables or tables[0]) for scene in scenes]
     packed, points = [scene._packed for scene in scenes], max(len(scene.points) for scene in scenes)
-    counts = np.max(
-        [
-            [len(one.boxes), len(one.spheres), len(one.cylinders), len(one.capsules)]
-            for one in packed
-        ],
-        axis=0,
-    )
+    counts = np.max([[len(getattr(one, kind)) for kind in SIZES] for one in packed], axis=0)
     return [
         scene._filled(counts.tolist())._with(
-            points=padded(np.asarray(scene.points), points), names=()
+            points=padded(np.asarray(scene.points), points),
+            names=(),
+            _tables=scene._tables and scene._tables.like_the_largest(tables),
         )
         for scene in scenes
     ]

@@ -4,7 +4,17 @@ from ._function import FunctionWorld
 from ._grid import MAX_CELLS, GridWorld, require_size, with_unknown
 from ._laws import check_world
 from ._shapes import ShapeWorld
-from ._world import Corners, Field, Judge, Lattice, World, clearances, fold_rows, has_users_code
+from ._world import (
+    Corners,
+    Field,
+    Judge,
+    Lattice,
+    Step,
+    World,
+    clearances,
+    fold_rows,
+    has_users_code,
+)
 
 __all__ = [
     "MAX_CELLS",
@@ -15,6 +25,7 @@ __all__ = [
     "Judge",
     "Lattice",
     "ShapeWorld",
+    "Step",
     "World",
     "check_world",
     "clearances",

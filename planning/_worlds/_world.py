@@ -32,12 +32,24 @@ from dispertio_jax._core import (
     plain_number,
     short_kernel,
     static,
+    stored,
     varying,
     working_dtype,
 )
 
 _MARGINS_ACROSS = 1024
+_PROBE = 1e-3  # metres, over which the direction to an obstacle is measured
 Judge: TypeAlias = Callable[[Array, Array], Array]
+
+
+class Step(NamedTuple):
+    """How far points move either way, and the distance beyond which each is clear."""
+
+    half: Axes
+    enough: Array
+    is_all_or_none: bool = (
+        False  # along the first axis; one point that is not clear then spoils all
+    )
 
 
 class Field(Frozen):
@@ -52,15 +64,27 @@ class Field(Frozen):
         raise NotImplementedError
 
     def _least_of_pieces(
-        self, point: Axes, step: Axes | None, parts: AnyArray, judge: Judge
+        self, point: Axes, step: Step | None, parts: AnyArray, judge: Judge
     ) -> Array:
         """The least of `judge(distance, approach)` over the pieces that the world is made of.
 
-        Within `step` either way from the point, the distance to a piece falls by no more than its
-        approach. `parts` says which link of an arm each point belongs to.
+        Within the step, the distance to a piece falls by no more than its approach. A piece may
+        overstate that fall once it leaves less than is enough, and understate a distance that
+        leaves more. `parts` says which link of an arm each point belongs to.
         """
         distance = self.at(point)
-        return judge(distance, jnp.zeros_like(distance) if step is None else norm(step))
+        return judge(distance, jnp.zeros_like(distance) if step is None else norm(step.half))
+
+    def _with_slopes(self, point: Axes, parts: AnyArray) -> tuple[Array, Axes]:
+        """The distance, and about the direction in which it grows."""
+        shifts = _PROBE * jnp.eye(3, 4, 1, dtype=point[0].dtype).reshape(3, 4, *[1] * point[0].ndim)
+        probes = stored(jnp.asarray(point)[:, None] + shifts)
+        here, *around = self._least_of_pieces(probes, None, parts[None], lambda x, _: x)
+        return here, [(there - here) / _PROBE for there in around]
+
+    def _roughly(self) -> "Field":
+        """A quicker one, which may err either way."""
+        return self
 
     def along(self, start: Axes, end: Axes) -> Array:
         """Optional: the distance from whole segments to the nearest edge of an obstacle."""

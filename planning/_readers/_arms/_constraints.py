@@ -93,7 +93,9 @@ class Constraints(NamedTuple):
         for position in self.positions:
             region, words = position.region(pose_of), f"the position constraint on {position.link}"
             thickness = max(half_thicknesses(region).min(), _LEAST_TOLERANCE)
-            found.append(Inside(position.link, position.point, region._table, thickness, words))
+            found.append(
+                Inside(position.link, position.point, region.solids.table, thickness, words)
+            )
         for one in self.orientations:
             turn = one.turn(pose_of)
             found += [

@@ -8,11 +8,11 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 import numpy as np
 
 from dispertio_jax._core import Numbers, PathLike, checks, naming
-from dispertio_jax._geometry import Pose, as_pose
+from dispertio_jax._geometry import Pose, Triangles, as_pose
 from dispertio_jax.planning._arms import KINDS, Arm, Joint, JointTree, Model, Semantics, arm_of
-from dispertio_jax.planning._readers._meshes import load_mesh
+from dispertio_jax.planning._readers._meshes import read_triangles
 from dispertio_jax.planning._scenes import Scene
-from dispertio_jax.planning._spheres import OVERSHOOT, Shape, Triangles
+from dispertio_jax.planning._spheres import OVERSHOOT, Shape
 
 from ._packages import Packages
 from ._srdf import read_srdf
@@ -97,7 +97,7 @@ def read_model(
         tree = JointTree.of(names, [_joint(joint) for joint in robot.findall("joint")])
         meshes = (mesh for link in links for mesh in link.findall("collision/geometry/mesh"))
         files = finder.meshes(dict.fromkeys(text(mesh, "filename") for mesh in meshes))
-        triangles = functools.cache(lambda name: load_mesh(files[name]))
+        triangles = functools.cache(lambda name: read_triangles(files[name]))
         shapes = {name: _shapes(link, triangles) for name, link in zip(names, links, strict=True)}
     semantics = (
         Semantics() if srdf is None else read_srdf(srdf, tree, Packages(srdf, packages or {}))

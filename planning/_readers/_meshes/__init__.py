@@ -1,5 +1,5 @@
 """Triangles from mesh files."""
 
-from ._load_mesh import load_mesh
+from ._load_mesh import load_mesh, read_triangles
 
-__all__ = ["load_mesh"]
+__all__ = ["load_mesh", "read_triangles"]

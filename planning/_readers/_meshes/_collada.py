@@ -8,7 +8,7 @@ from xml.etree import ElementTree
 import numpy as np
 
 from dispertio_jax._core import optional_module, read_text
-from dispertio_jax.planning._spheres import Triangles
+from dispertio_jax._geometry import Triangles
 
 from ._stl import MOST_BYTES
 

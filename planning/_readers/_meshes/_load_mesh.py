@@ -6,8 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
-from dispertio_jax._core import PathLike, optional_module
-from dispertio_jax.planning._spheres import Triangles
+from dispertio_jax._core import Numbers, PathLike, checks, naming, optional_module
+from dispertio_jax._geometry import Triangles
+from dispertio_jax.planning._meshes import Mesh
 
 from ._collada import read_collada
 from ._obj import read_obj
@@ -17,7 +18,25 @@ _GLTF_TRIANGLES, _GLTF_FANS = 4, 6
 _GLTF_LOOKS = ("KHR_materials", "KHR_texture", "EXT_texture", "KHR_lights")
 
 
-def load_mesh(path: PathLike) -> Triangles:
+def load_mesh(
+    path: PathLike, pose: Numbers = (0, 0, 0), *, scale: Numbers = 1.0, solid: bool = True
+) -> Mesh:
+    """Read an obstacle for `Scene(meshes=)`. Formats other than STL and OBJ need the `arms` extra.
+
+    Args:
+        pose: (x, y, z), those and a quaternion (x, y, z, w), or a 4 x 4 matrix.
+        scale: one factor or three; 0.001 for a file in millimetres.
+        solid: whether what its closed parts enclose is blocked too.
+    """
+    factors = np.asarray(checks.finite("scale", scale), float)
+    if factors.shape not in ((), (3,)) or not factors.all():
+        raise ValueError(f"scale must be one factor or three, and none zero; got {factors}")
+    triangles = read_triangles(path)
+    with naming(path):
+        return Mesh(triangles * factors, pose=pose, solid=solid)
+
+
+def read_triangles(path: PathLike) -> Triangles:
     path = Path(path)
     read = {".stl": read_stl, ".obj": read_obj, ".dae": read_collada}.get(path.suffix.lower())
     try:

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from dispertio_jax._core import read_text
-from dispertio_jax.planning._spheres import Triangles
+from dispertio_jax._geometry import Triangles
 
 MOST_BYTES = 2**30
 _HEADER = 84

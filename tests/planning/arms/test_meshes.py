@@ -5,7 +5,7 @@ import pytest
 import trimesh
 
 from dispertio_jax import planning
-from dispertio_jax.planning._readers._meshes import load_mesh
+from dispertio_jax.planning._readers._meshes import read_triangles
 
 CUBE = trimesh.creation.box((0.05, 0.05, 0.05))
 STL, TEXT_STL = CUBE.export(file_type="stl"), CUBE.export(file_type="stl_ascii")
@@ -52,7 +52,7 @@ POLYLIST = f"<polylist count='1'>{{}}<vcount>4</vcount>{P}</polylist>"
     ids=range(6),
 )
 def test_both_squares_are_read(file, name, text):
-    triangles = load_mesh(file(name, text))
+    triangles = read_triangles(file(name, text))
     areas = trimesh.triangles.area(triangles)
     assert [areas[triangles[:, 0, 2] == z].sum() for z in (0, 5)] == [1, 1]
 
@@ -67,7 +67,7 @@ def test_both_squares_are_read(file, name, text):
     ids=range(3),
 )
 def test_stl_as_programs_write_it(file, content, count):
-    triangles = load_mesh(file("a.stl", content))
+    triangles = read_triangles(file("a.stl", content))
     np.testing.assert_allclose(triangles, np.tile(CUBE.triangles, (count // 12, 1, 1)), 1e-6)
 
 
@@ -87,7 +87,7 @@ def test_stl_as_programs_write_it(file, content, count):
 )
 def test_a_mesh_that_would_lose_a_part_is_refused(file, name, content, cause):
     with pytest.raises(ValueError, match=cause):
-        load_mesh(file(name, content))
+        read_triangles(file(name, content))
 
 
 def with_meshes(file, *names):
