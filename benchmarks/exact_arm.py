@@ -72,3 +72,10 @@ def _solids(scene):
     yield from ((coal.Sphere(row[3]), row) for row in scene.spheres)
     yield from ((coal.Cylinder(row[4], row[3]), row) for row in scene.cylinders)
     yield from ((coal.Capsule(row[4], row[3]), row) for row in scene.capsules)
+    for mesh in scene._meshes:
+        corners, model = mesh.triangles.reshape(-1, 3), coal.BVHModelOBBRSS()
+        model.beginModel(len(corners) // 3, len(corners))
+        model.addVertices(corners)
+        model.addTriangles(np.arange(len(corners)).reshape(-1, 3))
+        model.endModel()
+        yield model, np.eye(7)[-1]

@@ -16,6 +16,7 @@ from ._sampling import (
     sukharev,
 )
 from ._storage import load, load_roadmap, save, save_roadmap
+from ._viewer import view
 
 __all__ = [
     "CertifiedSamples",
@@ -37,4 +38,5 @@ __all__ = [
     "save_roadmap",
     "soft_dispersion",
     "sukharev",
+    "view",
 ]

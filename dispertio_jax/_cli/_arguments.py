@@ -127,15 +127,23 @@ def parser() -> argparse.ArgumentParser:
 
     arm = command(
         "arm",
-        "plan a path for an arm, from its URDF",
+        "plan a path for an arm, from its URDF or MJCF",
         "panda.urdf --srdf panda.srdf --scene scene.yaml --request request.yaml --plot arm.png\n"
         "  dispertio arm arm.urdf --start 0 0 0 --goal 1 0.5 -1 --path path.csv\n"
-        "  dispertio arm panda.urdf --srdf panda.srdf --group arm --start home --goal ready",
+        "  dispertio arm panda.urdf --srdf panda.srdf --group arm --start home --goal ready\n"
+        "  dispertio arm scene.xml --start home --link pinch --goal-pose 0.4 0 0.3 --view a.html",
     )
     _add_arm(arm)
     _add_search(arm)
     _add_limits(arm, "any of these times the path, and replaces the files' own", of_an_arm=True)
     _add_outputs(arm, None, "the joints", "radians")
+    arm.add_argument(
+        "--view",
+        nargs="?",
+        const="",
+        metavar="FILE",
+        help="show it in a browser, or write an .html file",
+    )
 
     sample = command(
         "sample",
@@ -243,7 +251,7 @@ def _add_costs(command: argparse.ArgumentParser) -> None:
 
 
 def _add_arm(command: argparse.ArgumentParser) -> None:
-    command.add_argument("urdf", help="the arm, as URDF or xacro")
+    command.add_argument("urdf", metavar="robot", help="URDF, xacro, or MJCF with its own scene")
     add = command.add_argument_group("arm").add_argument
     add("--srdf", metavar="FILE", help="which links may touch (default: chosen, and printed)")
     add("--joints", nargs="+", metavar="NAME", help="those that move (default: the goal's, or all)")
@@ -268,7 +276,7 @@ def _add_arm(command: argparse.ArgumentParser) -> None:
     state = functools.partial(add, type=_number_or_name, nargs="+", metavar="Q")
     state(
         "--start",
-        help="a value for each joint that moves, or an SRDF's state (default: the scene's)",
+        help="a value for each joint that moves, or a named state (default: the scene's)",
     )
     state("--goal", help="the same")
     state("--via", action="append", help="a state to pass first; give several in order")

@@ -14,11 +14,14 @@ from dispertio_jax.planning._readers import (
     PlanningScene,
     chosen_joints,
     finite_number,
+    is_mjcf,
     posed_arm,
     read_model,
     read_scene,
 )
 from dispertio_jax.planning._spheres import OVERSHOOT
+
+_FOR_URDF = ("srdf", "scene", "request", "group", "base", "package", "xacro")
 
 
 def arm_problem(options: Namespace) -> ArmProblem:
@@ -59,6 +62,8 @@ def _upright(options: Namespace, problem: ArmProblem) -> planning.Upright:
 
 def _problem(options: Namespace) -> ArmProblem:
     hold = {name: finite_number("--hold", text) for name, text in options.hold}
+    if is_mjcf(options.urdf):
+        return _query(options, *_from_mjcf(options, hold))
     body = {
         "mounted": options.mounted,
         "overshoot": options.overshoot or OVERSHOOT,
@@ -82,6 +87,30 @@ def _problem(options: Namespace) -> ArmProblem:
         setting.state.joints[name] for name in arm.joint_names if name in setting.state.joints
     ]
     now = np.array(stated) if len(stated) == len(arm.joint_names) else None
+    return _query(options, arm, scene, now)
+
+
+def _from_mjcf(
+    options: Namespace, hold: dict[str, float]
+) -> tuple[planning.Arm, planning.Scene, HostState]:
+    """A keyframe as the start also says where the objects are."""
+    if given := [flag for flag in _FOR_URDF if getattr(options, flag)]:
+        raise ValueError(f"--{given[0]} is for a URDF; an MJCF file holds its own scene and rules")
+    keyframe = next((value for value in options.start or () if isinstance(value, str)), None)
+    arm, scene = planning.load_mjcf(
+        options.urdf,
+        keyframe,
+        joints=options.joints,
+        hold=hold,
+        overshoot=options.overshoot or OVERSHOOT,
+        may_touch=options.may_touch,
+    )
+    return arm, scene, np.asarray(arm.from_qpos())
+
+
+def _query(
+    options: Namespace, arm: planning.Arm, scene: planning.Scene, now: HostState | None
+) -> ArmProblem:
     start = _state("--start", options.start, arm, now) if options.start else now
     if start is None:
         raise ValueError(
@@ -119,6 +148,6 @@ def _state(
 
 def arm_lines(options: Namespace, arm: planning.Arm) -> Iterator[str]:
     yield repr(arm)
-    if not options.srdf:
+    if not (options.srdf or is_mjcf(options.urdf)):
         pairs = ", ".join(f"{first} and {second}" for first, second in arm.may_touch)
         yield f"with no --srdf, these links may touch: {pairs or 'none'}"

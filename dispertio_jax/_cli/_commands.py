@@ -12,8 +12,9 @@ import numpy as np
 from scipy import ndimage
 
 from dispertio_jax import export, planning
-from dispertio_jax._core import HostState, naming, progress_bar
+from dispertio_jax._core import HostState, naming, optional_module, progress_bar
 from dispertio_jax._storage import save
+from dispertio_jax._viewer import view
 from dispertio_jax.planning._plans import Goals, goals_in
 from dispertio_jax.planning._readers import scenario_poses
 
@@ -63,7 +64,9 @@ def demo(options: Namespace) -> int:
 
 
 def arm(options: Namespace) -> int:
-    _output.check_destinations(options, "plot", "path", "message")
+    _output.check_destinations(options, "plot", "path", "message", "view")
+    if options.view is not None:
+        optional_module("viser", "view")
     system, scene, start, goal, robot = arm_problem(options)
     goals = [x if isinstance(x, planning.PoseGoal) else planning.Goal(x) for x in goals_in(goal)]
     code = _plan_one(
@@ -100,6 +103,9 @@ def _plan_one(
         print(found.report, file=sys.stderr)
     timed = found.timed(planner.limits) if found.solved and planner.limits else None
     _report(options, planner, [found], _output.plan_lines(options, found, timed), timed)
+    if getattr(options, "view", None) == "":
+        sys.stdout.flush()
+        view(timed or found)
     return _EXIT_CODES[found.status]
 
 

@@ -12,11 +12,13 @@ import yaml
 
 from dispertio_jax import export, planning
 from dispertio_jax._core import HostState, Json, try_writing, write_text
+from dispertio_jax._viewer import view
 from dispertio_jax.planning._plans import MOST_STATES
 from dispertio_jax.planning._readers import companions
 
 _SUFFIXES = {
     "plot": (".png", ".pdf", ".svg", ".jpg", ".jpeg"),
+    "view": (".html", ".htm"),
     "path": (".csv", ".json"),
     "message": (".yaml", ".yml", ".json"),
 }
@@ -80,6 +82,8 @@ def write_files(
         export.path_json(options.path, plans[0], options.step, details=options.details)
     elif options.path and plans[0].solved:
         export.path_csv(options.path, plans[0], options.step, details=options.details)
+    if getattr(options, "view", None):
+        view(timed or plans[0], options.view)
 
 
 def _is_json(name: str) -> bool:

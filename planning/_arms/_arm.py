@@ -43,7 +43,7 @@ from ._touching import LinkPair
 
 
 class Arm(Robot):
-    """A tree of joints in space, from `load_urdf`. A state holds the joints of `joint_names`.
+    """A tree of joints, from `load_urdf` or `load_mjcf`. A state holds those of `joint_names`.
 
     Attributes:
         may_touch: the pairs of links that are not checked against each other.
@@ -96,7 +96,7 @@ class Arm(Robot):
         return arm_of(self._model.with_held(values), self.joint_names, held=values)
 
     def named_state(self, name: str, rest: Numbers | None = None) -> HostState:
-        """A `group_state` of the SRDF. Joints that it leaves out are as in the state `rest`."""
+        """An SRDF's `group_state`, or a keyframe. Joints that it leaves out are as in `rest`."""
         values = dict(self._model.named_state(name, self.joint_names).values)
         known = self._model.tree.joint_names
         for joint, value in values.items():
@@ -113,6 +113,27 @@ class Arm(Robot):
         if missing := [joint for joint in self.joint_names if joint not in values]:
             raise ValueError(f"the state {name} leaves out {missing[0]}; choose its group")
         return np.array([values[joint] for joint in self.joint_names])
+
+    def to_qpos(self, state: Numbers, qpos: Numbers | None = None) -> AnyVector:
+        """MuJoCo's positions with the arm in this state. Works under `jit` and `vmap`.
+
+        Whatever is not the arm's stays as in `qpos`; by default, as it was loaded.
+        """
+        tree, given = self._model.tree, checks.one_state("state", state, len(self.joint_names))
+        moving = dict(zip(self.joint_names, given, strict=True))
+        values = [moving.get(*pair) for pair in zip(tree.free_names, tree.values, strict=True)]
+        posed = tree._with(values=array_module(values).array(values))
+        return self._model._with(tree=posed).to_qpos(self._qpos(qpos))
+
+    def from_qpos(self, qpos: Numbers | None = None) -> AnyVector:
+        """The state that MuJoCo's positions give; by default, as they were loaded."""
+        known, addresses = self._qpos(qpos), dict(self._model.addresses)
+        return known[np.array([addresses[name] for name in self.joint_names])]
+
+    def _qpos(self, given: Numbers | None) -> AnyVector:
+        if (loaded := self._model.qpos) is None:
+            raise ValueError("this arm is not from load_mjcf, so it has no qpos")
+        return loaded if given is None else checks.one_state("qpos", given, len(loaded))
 
     def pose(self, state: Numbers, link: str) -> Float[Array, "4 4"]:
         """A link's frame in the world. Works under `jit`, `vmap` and `grad`."""

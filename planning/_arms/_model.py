@@ -9,6 +9,7 @@ from jaxtyping import Float
 
 from dispertio_jax._core import (
     AnyArray,
+    AnyVector,
     Frozen,
     Number,
     array_module,
@@ -54,6 +55,9 @@ class Model(Frozen):
     mounted: bool = static()
     semantics: Semantics = note()
     shapes: tuple[tuple[Shape, ...], ...] = note()  # by link
+    # Of a MuJoCo model: all its positions as they were loaded, and each joint's place among them.
+    qpos: AnyVector | None = None
+    addresses: tuple[tuple[str, int], ...] = static(default=())
 
     @staticmethod
     def of(
@@ -119,7 +123,11 @@ class Model(Frozen):
         states = [state for state in self.semantics.states if state.name == name]
         if not states:
             names = ", ".join(dict.fromkeys(state.name for state in self.semantics.states))
-            known = f"named states: {names}" if names else "named states, since no SRDF gives any"
+            known = (
+                f"named states: {names}"
+                if names
+                else "named states, since no SRDF or keyframe gives any"
+            )
             raise ValueError(f"{name!r} is none of the {known}")
         return min(states, key=lambda state: len(set(dict(state.values)) ^ set(moving)))
 
@@ -167,6 +175,15 @@ class Model(Frozen):
             overshoots=tuple(itertools.compress(self.overshoots, kept)),
             shapes=tuple(itertools.compress(self.shapes, kept)),
         )
+
+    def to_qpos(self, qpos: AnyVector) -> AnyVector:
+        """With every joint of the tree where it stands."""
+        tree, xp = self.tree, array_module((self, qpos))
+        joints = np.array([tree.joint_names.index(name) for name, _ in self.addresses])
+        ratios, offsets = tree.couplings[joints].T
+        values = ratios * tree.values[np.array([tree.leaders[joint] for joint in joints])] + offsets
+        is_own = np.equal.outer(range(len(qpos)), [address for _, address in self.addresses])
+        return xp.where(is_own.any(axis=1), xp.asarray(values)[is_own.argmax(axis=1)], qpos)
 
     def with_held(self, values: Mapping[str, Number]) -> "Model":
         return self._with(tree=self.tree.with_values(values))

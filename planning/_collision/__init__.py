@@ -2,7 +2,7 @@
 
 from ._blame import why_invalid
 from ._check_motions import check_motions, check_wanted, keeps_limits, lanes_for, sides_clear
-from ._clearance import clearance
+from ._clearance import clearance, contact_at
 from ._gaps import as_length
 from ._motion_check import MotionCheck, sound_batch, sweep_batch
 from ._setting import Keep, Setting, checked_parts, constraints_of, is_precise_enough, rounding
@@ -32,6 +32,7 @@ __all__ = [
     "checked_parts",
     "clearance",
     "constraints_of",
+    "contact_at",
     "engulfs",
     "follow_one",
     "is_flipped",

@@ -100,7 +100,7 @@ def release(arm: Arm, scene: Scene, name: str, state: Numbers) -> tuple[Arm, Sce
     if name not in model.held_parts:
         held = ", ".join(model.held_parts) or "nothing"
         raise ValueError(f"{name!r} is not in the hand; the arm holds {held}")
-    ((solids, pose),) = model.shapes[model.link_index(name)]
+    ((solids, pose, _),) = model.shapes[model.link_index(name)]
     thing = _moved(
         checks.instance("the object", solids, Scene), _link_pose(model, arm, state, name) @ pose
     )

@@ -32,7 +32,8 @@ def closed_parts(triangles: Triangles) -> Flags:
     edges = faces.ravel(), np.roll(faces, -1, axis=1).ravel()
     runs = sparse.csr_array((np.ones(faces.size), edges), shape=(len(vertices),) * 2)
     parts = sparse.csgraph.connected_components(runs, directed=False)[1]
-    return ~np.isin(parts[faces[:, 0]], parts[(runs - runs.T).nonzero()[0]])
+    has_area = (faces != np.roll(faces, 1, axis=1)).all(axis=1)
+    return has_area & ~np.isin(parts[faces[:, 0]], parts[(runs - runs.T).nonzero()[0]])
 
 
 def cells(triangles: Triangles, is_closed: Flags) -> Cells:

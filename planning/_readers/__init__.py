@@ -1,18 +1,5 @@
 """Maps, scenes and robots from files."""
 
-from ._arms import (
-    ArmProblem,
-    PlanningScene,
-    chosen_joints,
-    load_limits,
-    load_moveit,
-    load_request,
-    load_scene,
-    load_urdf,
-    posed_arm,
-    read_model,
-    read_scene,
-)
 from ._maps import (
     ParkingCase,
     Scenario,
@@ -24,6 +11,18 @@ from ._maps import (
     scenario_poses,
 )
 from ._meshes import load_mesh
+from ._mjcf import is_mjcf, load_mjcf
+from ._moveit import (
+    ArmProblem,
+    PlanningScene,
+    load_limits,
+    load_moveit,
+    load_request,
+    load_scene,
+    posed_arm,
+    read_scene,
+)
+from ._urdf import chosen_joints, load_urdf, read_model
 from ._yaml import finite_number
 
 __all__ = [
@@ -34,9 +33,11 @@ __all__ = [
     "chosen_joints",
     "companions",
     "finite_number",
+    "is_mjcf",
     "load_limits",
     "load_map",
     "load_mesh",
+    "load_mjcf",
     "load_moveit",
     "load_request",
     "load_scenarios",

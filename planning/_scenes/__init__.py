@@ -1,10 +1,12 @@
 """Solids in space, and what their files say of the arm among them."""
 
 from ._objects import (
+    Solid,
     bare,
     distances_to,
     half_thicknesses,
     only,
+    scene_from,
     solids_named,
     staging_of,
     with_depths,
@@ -20,11 +22,13 @@ __all__ = [
     "SIZES",
     "Attached",
     "Scene",
+    "Solid",
     "Staging",
     "bare",
     "distances_to",
     "half_thicknesses",
     "only",
+    "scene_from",
     "solids_named",
     "staging_of",
     "surfaces_of",

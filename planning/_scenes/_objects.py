@@ -1,14 +1,44 @@
 """Taking named objects out of a scene and putting them in. An object may have several solids."""
 
+from collections.abc import Sequence
+from typing import NamedTuple
+
 import numpy as np
 
 from dispertio_jax._core import AnyVector, Flags, HostStates, Values
-from dispertio_jax.planning._meshes import Tables
+from dispertio_jax._geometry import Pose, quaternion_of
+from dispertio_jax.planning._meshes import Mesh, Tables
 from dispertio_jax.planning._worlds import clearances
 
 from ._rows import SIZES, mesh_rows
 from ._scene import Scene
 from ._staging import Staging
+
+
+class Solid(NamedTuple):
+    kind: str
+    sizes: Sequence[float]
+    pose: Pose
+    mesh: Mesh | None = None
+
+
+def scene_from(solids: Sequence[Solid], names: Sequence[str] = ()) -> Scene:
+    """They must be in the order of their kinds."""
+
+    def rows(kind: str) -> HostStates:
+        own = (one for one in solids if one.kind == kind)
+        return np.array([[*x.pose[:3, 3], *x.sizes, *quaternion_of(x.pose[:3, :3])] for x in own])
+
+    return Scene(
+        rows("boxes"),
+        rows("spheres"),
+        rows("cylinders"),
+        rows("capsules"),
+        planes=rows("planes"),
+        sheets=rows("sheets"),
+        meshes=[one.mesh.at(one.pose) for one in solids if one.mesh],
+        names=names,
+    )
 
 
 def solids_named(scene: Scene, name: str) -> Flags:
@@ -31,7 +61,9 @@ def only(scene: Scene, kept: Flags) -> Scene:
 def bare(scene: Scene) -> Scene:
     """Its solids alone."""
     plain = scene.boxes, scene.spheres, scene.cylinders, scene.capsules
-    return Scene(*plain, planes=scene.planes, meshes=scene._meshes, _geoms=scene._geoms)
+    return Scene(
+        *plain, planes=scene.planes, sheets=scene.sheets, meshes=scene._meshes, _geoms=scene._geoms
+    )
 
 
 def with_object(scene: Scene, name: str, thing: Scene) -> Scene:

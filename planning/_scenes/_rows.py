@@ -21,7 +21,16 @@ from dispertio_jax._geometry import NO_TURN, composed, quaternion_of, rotations,
 from dispertio_jax.planning._meshes import Mesh, Surface, Tables
 
 # The numbers after the centre. A plane's are its normal, and a mesh's is that of its surface.
-SIZES = {"boxes": 3, "spheres": 1, "cylinders": 2, "capsules": 2, "planes": 3, "meshes": 1}
+SIZES = {
+    "boxes": 3,
+    "spheres": 1,
+    "cylinders": 2,
+    "capsules": 2,
+    "planes": 3,
+    "sheets": 3,
+    "meshes": 1,
+}
+ENDLESS = ("planes", "sheets")
 ABSENT = -1e6  # the size of a filler
 _HALF_UP = np.array([[0, 0, 0.5]])
 
@@ -65,13 +74,15 @@ def bounded_solids(kind: str, rows: AnyRows, tables: Tables | None) -> Solids:
     return _unless_absent(rows, Solids(centres, turns, *sizes))
 
 
-def half_spaces(rows: AnyRows, lower: AnyVector, upper: AnyVector) -> Solids:
+def endless_solids(kind: str, rows: AnyRows, lower: AnyVector, upper: AnyVector) -> Solids:
     xp, zeros = array_module((rows, lower, upper)), np.zeros(len(rows))
     own = xp.array([z_along(normal)[:3, :3] for normal in rows[:, 3:6]]).reshape(-1, 3, 3)
     turns = composed(rotations(rows[:, -4:]), own)
     farthest = xp.maximum(abs(rows[:, :3] - lower[None]), abs(rows[:, :3] - upper[None]))
-    halves = xp.linalg.norm(farthest, axis=1, keepdims=True) * np.ones((1, 3))
-    centres = rows[:, :3] - halves * turns[:, :, 2]
+    halves = xp.linalg.norm(farthest, axis=1, keepdims=True) * np.array(
+        [[1.0, 1.0, kind == "planes"]]
+    )
+    centres = rows[:, :3] - halves[:, 2:] * turns[:, :, 2]
     return _unless_absent(rows, Solids(centres, turns, halves, zeros, zeros))
 
 
@@ -110,7 +121,7 @@ def checked_rows(kind: str, given: Numbers) -> AnyRows:
         )
     if rows.shape[1] == width:
         rows = array_module(rows).hstack([rows, np.tile(NO_TURN, (len(rows), 1))])
-    if kind == "planes":
+    if kind in ENDLESS:
         if not is_traced(rows) and not rows[:, 3:width].any(axis=1).all():
             raise ValueError("the normal of a plane is zero; (0, 0, 1) makes it a floor")
     elif not is_traced(rows) and (rows[:, 3:width] < 0).any():

@@ -38,11 +38,12 @@ from ._cloud import CloudField, clustered
 from ._mesh_field import MeshField
 from ._rows import (
     ABSENT,
+    ENDLESS,
     SIZES,
     Solids,
     bounded_solids,
     checked_rows,
-    half_spaces,
+    endless_solids,
     is_absent,
     mesh_rows,
 )
@@ -52,7 +53,7 @@ from ._staging import Staging
 
 _SURROUND = 10.0  # metres of free space around a scene with no bounds
 _OPEN_MARGIN, _OPEN_MARGIN_SHARE = 5e-4, 2e-5  # for such a scene: metres, or a part of its size
-_LEAST_ROWS = dict.fromkeys(SIZES, 32) | {"planes": 2}  # as JAX sees them
+_LEAST_ROWS = dict.fromkeys(SIZES, 32) | dict.fromkeys(ENDLESS, 2)  # as JAX sees them
 _LEAST_ROOM = 64  # rows of a field's table; smaller scenes share compiled code
 
 
@@ -76,6 +77,7 @@ class Scene(World):
         cylinders: the height, along their own z, and the radius.
         capsules: the same, with the height between the centres of the caps.
         planes: a point and a normal. All that lies behind it is blocked.
+        sheets: the same, but with no thickness, and so free on both sides.
         meshes: given as a list of `Mesh`. The one size of their rows says which it is.
         points: a cloud, as rows (x, y, z). Each is a ball of `point_radius`.
         lower, upper: walls. By default they are 10 m beyond the obstacles and the origin.
@@ -95,6 +97,7 @@ class Scene(World):
     # Added to the gap from each solid to each of an arm's links.
     _allowances: Float[AnyArray, "solids links"] | None = leaf(default=None, kw_only=True)
     planes: RowsField = leaf(default=(), kw_only=True)
+    sheets: RowsField = leaf(default=(), kw_only=True)
     meshes: Converted[Sequence[Mesh] | AnyRows, AnyRows] = leaf(default=(), kw_only=True)
     _tables: Tables | None = leaf(default=None, kw_only=True)
     # One more than the number of the MuJoCo geom that each solid is, or zero.
@@ -218,7 +221,8 @@ class Scene(World):
 
     @functools.cached_property
     def solids(self) -> Solids:
-        return self._joined(self._bounded | {"planes": half_spaces(self.planes, *self.box)})
+        endless = {kind: endless_solids(kind, getattr(self, kind), *self.box) for kind in ENDLESS}
+        return self._joined(self._bounded | endless)
 
     def _joined(self, kinds: dict[str, Solids]) -> Solids:
         return Solids(*map(array_module(self).concatenate, zip(*kinds.values(), strict=True)))

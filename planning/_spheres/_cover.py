@@ -31,6 +31,7 @@ class Shape(NamedTuple):
 
     solid: Triangles | Scene
     pose: AnyArray
+    margin: float = 0.0  # it is grown by this
 
 
 @contextlib.contextmanager
@@ -45,7 +46,10 @@ def kept_covers(keeper: Keeper) -> Iterator[None]:
 
 def cover_shapes(shapes: Sequence[Shape], overshoot: float) -> tuple[SphereTree, float]:
     """With the most that a sphere does stick out."""
-    covers = [_at(_cover(solid, overshoot), np.asarray(pose)) for solid, pose in shapes]
+    covers = [
+        _at(_cover(solid, overshoot), np.asarray(pose)) + np.array([0, 0, 0, margin, 0])
+        for solid, pose, margin in shapes
+    ]
     rows = np.vstack([np.zeros((0, 5)), *covers])
     return SphereTree.of(rows[:, :4]), float(rows[:, 4].max(initial=0))
 
@@ -68,7 +72,7 @@ def _cover(solid: Triangles | Scene, overshoot: float) -> HostStates:
     if not isinstance(solid, Scene):
         fitted = _fitted(overshoot, np.ptp(solid, axis=(0, 1)))
         return _keeper.get()((solid, fitted), lambda: cover_mesh(solid, fitted))
-    if len(solid.planes):
+    if len(solid.planes) or len(solid.sheets):
         raise ValueError("a plane has no end, so it cannot be held")
     covers = [np.append(point, (float(solid.point_radius), 0))[None] for point in solid.points]
     covers += [_at(_cover(x._surface.triangles, overshoot), x.pose) for x in solid._meshes]

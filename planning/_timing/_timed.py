@@ -19,12 +19,15 @@ from dispertio_jax._core import (
     brief,
     checks,
     join_rows,
+    note,
     padded,
     room_for,
     static,
     take_rows,
 )
 from dispertio_jax.planning._collision import MotionCheck
+from dispertio_jax.planning._robots import Robot
+from dispertio_jax.planning._worlds import World
 from dispertio_jax.systems._interface import host_box
 
 TERMS = 6  # of each span's polynomial
@@ -51,6 +54,14 @@ class Samples(NamedTuple):
     steering: Values | None
 
 
+class Setup(NamedTuple):
+    """Who moves among what, from a time on."""
+
+    begins: float
+    world: World
+    robot: Robot
+
+
 class Timed(Frozen):
     """A smooth motion from rest to rest, from `Plan.timed`. Before and after, it stands."""
 
@@ -61,6 +72,7 @@ class Timed(Frozen):
     axis_names: tuple[str, ...] = static()
     _steering_name: str = static()  # "" for none
     _is_a_vehicle: bool = static()
+    _setups: tuple[Setup, ...] = note(default=())  # for `view`
 
     @staticmethod
     def _of(
@@ -68,7 +80,10 @@ class Timed(Frozen):
     ) -> "Timed":
         lower, upper = host_box(check.system)
         periods = (upper - lower) * check.system.wraps * (not check.robot._unwraps)
-        return Timed(*_tables(spans), lower, periods, check.axis_names, steering_name, is_a_vehicle)
+        setups = (Setup(0.0, check.world, check.robot),)
+        return Timed(
+            *_tables(spans), lower, periods, check.axis_names, steering_name, is_a_vehicle, setups
+        )
 
     @property
     def duration(self) -> AnyScalar:
@@ -129,7 +144,9 @@ class Timed(Frozen):
             )
         second.terms[:, 0, :dim] -= turns
         knots, terms = _tables(join_rows(first, second))
-        return self._with(_knots=knots, _terms=terms)
+        later = (x._replace(begins=x.begins + float(self.duration)) for x in other._setups or ())
+        setups = (*self._setups, *later) if self._setups and other._setups else ()
+        return self._with(_knots=knots, _terms=terms, _setups=setups)
 
     def _profiles(self, samples: Samples) -> dict[str, Values]:
         """What its drives do, by name."""

@@ -47,9 +47,7 @@ class Step(NamedTuple):
 
     half: Axes
     enough: Array
-    is_all_or_none: bool = (
-        False  # along the first axis; one point that is not clear then spoils all
-    )
+    is_all_or_none: bool = False  # Along the first axis, one point that is not clear spoils all.
 
 
 class Field(Frozen):

@@ -11,7 +11,7 @@ from gripper import LEFT, RIGHT, URDF, is_at, poses
 from scipy.spatial.transform import Rotation
 
 from dispertio_jax import planning
-from dispertio_jax.planning._readers._arms import _constraints
+from dispertio_jax.planning._readers._moveit import _constraints
 
 OPTIONS = {"mounted": True, "overshoot": 0.011}
 

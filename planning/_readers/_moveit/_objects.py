@@ -6,8 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from dispertio_jax._geometry import NO_TURN, Pose, as_pose
+from dispertio_jax.planning._meshes import Mesh
 from dispertio_jax.planning._readers._yaml import Entry
-from dispertio_jax.planning._scenes import Attached, Scene
+from dispertio_jax.planning._scenes import SIZES, Attached, Scene, Solid, scene_from
 from dispertio_jax.planning._spheres import OVERSHOOT, Shape, cover_shapes
 
 _KINDS = {
@@ -15,19 +16,17 @@ _KINDS = {
     "sphere": ("spheres", 1),
     "cylinder": ("cylinders", 2),
     "capsule": ("capsules", 2),
+    "cone": ("meshes", 2),
 }
-_OBJECT = "id header type operation pose primitives primitive_poses subframe_names subframe_poses"
+_OBJECT = (
+    "id header type operation pose primitives primitive_poses meshes mesh_poses planes plane_poses "
+    "subframe_names subframe_poses"
+)
 
 
 class Place(NamedTuple):
     frame: str  # empty for the world's
     pose: Pose
-
-
-class Solid(NamedTuple):
-    kind: str
-    sizes: list[float]
-    pose: Pose  # in its object
 
 
 class Thing(NamedTuple):
@@ -56,12 +55,9 @@ def frame_of(stamped: Entry) -> str:
 
 def read_thing(entry: Entry, frames: Mapping[str, Place]) -> Thing:
     """Its frame may be one of the known `frames`."""
-    for key in ("meshes", "mesh_poses", "planes", "plane_poses"):
-        if entry[key].items():
-            raise entry[key].error(
-                "cannot be read; only boxes, spheres, cylinders and capsules can"
-            )
     solids = read_solids(entry.only(_OBJECT))
+    solids += [_mesh(*pair) for pair in _with_poses(entry, "meshes", "mesh_poses")]
+    solids += [_plane(*pair) for pair in _with_poses(entry, "planes", "plane_poses")]
     names = [name.text() for name in entry["subframe_names"].items()]
     if len(names) != len(subposes := entry["subframe_poses"].items()):
         raise entry.error(f"has {len(names)} subframe_names but {len(subposes)} subframe_poses")
@@ -75,10 +71,37 @@ def read_thing(entry: Entry, frames: Mapping[str, Place]) -> Thing:
 
 
 def read_solids(entry: Entry) -> list[Solid]:
-    shapes, poses = entry["primitives"].items(), entry["primitive_poses"].items()
+    return [_solid(*pair) for pair in _with_poses(entry, "primitives", "primitive_poses")]
+
+
+def _with_poses(entry: Entry, key: str, poses_key: str) -> list[tuple[Entry, Entry]]:
+    shapes, poses = entry[key].items(), entry[poses_key].items()
     if len(poses) != len(shapes) and (poses or len(shapes) > 1 or not entry["pose"]):
-        raise entry.error(f"has {len(shapes)} primitives but {len(poses)} primitive_poses")
-    return list(map(_solid, shapes, poses or [Entry(None)]))
+        raise entry.error(f"has {len(shapes)} {key} but {len(poses)} {poses_key}")
+    return list(zip(shapes, poses or [Entry(None)], strict=False))
+
+
+def _mesh(shape: Entry, pose: Entry) -> Solid:
+    vertices = [
+        one.numbers(3, "xyz") for one in shape.only("vertices triangles")["vertices"].items()
+    ]
+    corners = (
+        x.only("vertex_indices")["vertex_indices"] if x.has_keys else x
+        for x in shape["triangles"].items()
+    )
+    faces = np.array([one.numbers(3) for one in corners])
+    if not len(faces) or not np.isin(faces, range(len(vertices))).all():
+        raise shape.error(f"must have triangles, each of three of its {len(vertices)} vertices")
+    return Solid("meshes", [], read_pose(pose), Mesh(vertices, faces.astype(int)))
+
+
+def _plane(shape: Entry, pose: Entry) -> Solid:
+    """Where a x + b y + c z + d is zero."""
+    *normal, offset = (shape.only("coef")["coef"] if shape.has_keys else shape).numbers(4)
+    if not any(normal):
+        raise shape.error("has a plane whose normal is zero")
+    foot = as_pose("a plane", -offset * np.array(normal) / np.dot(normal, normal))
+    return Solid("sheets", normal, read_pose(pose) @ foot)
 
 
 def _solid(shape: Entry, pose: Entry) -> Solid:
@@ -90,27 +113,22 @@ def _solid(shape: Entry, pose: Entry) -> Solid:
     sizes = shape["dimensions"].numbers(max(count, len(shape["dimensions"].items())))
     if any(sizes[count:]):  # programs often leave room for three
         raise shape["dimensions"].error(f"must have {count} numbers, not {len(sizes)}")
-    return Solid(kind, sizes[:count], read_pose(pose))
+    if name == "cone" and min(sizes[:count]) <= 0:
+        raise shape["dimensions"].error("of a cone must be positive")
+    cone = Mesh.cone(sizes[0], sizes[1]) if name == "cone" else None
+    return Solid(kind, sizes[:count], read_pose(pose), cone)
 
 
 def in_scene_order(things: Iterable[Thing]) -> list[tuple[Thing, Solid]]:
-    order = [kind for kind, _ in _KINDS.values()]
     solids = [(thing, solid) for thing in things for solid in thing.solids]
-    return sorted(solids, key=lambda pair: order.index(pair[1].kind))
+    return sorted(solids, key=lambda pair: list(SIZES).index(pair[1].kind))
 
 
 def scene_of(things: Iterable[Thing]) -> Scene:
     """With each solid in the frame of its object's place."""
-    from scipy.spatial.transform import Rotation  # slow to import
-
-    rows: dict[str, list[np.ndarray]] = {kind: [] for kind, _ in _KINDS.values()}
     solids = in_scene_order(things)
-    for thing, (kind, sizes, own) in solids:
-        pose = thing.place.pose @ own
-        turn = Rotation.from_matrix(pose[:3, :3]).as_quat()
-        rows[kind].append(np.concatenate([pose[:3, 3], sizes, turn]))
-    boxes, spheres, cylinders, capsules = map(np.array, rows.values())
-    return Scene(boxes, spheres, cylinders, capsules, names=[thing.name for thing, _ in solids])
+    placed = [solid._replace(pose=thing.place.pose @ solid.pose) for thing, solid in solids]
+    return scene_from(placed, [thing.name for thing, _ in solids])
 
 
 class Grip(NamedTuple):

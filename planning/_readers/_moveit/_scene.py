@@ -25,6 +25,7 @@ from ._objects import (
     read_thing,
     scene_of,
 )
+from ._octomap import OCTOMAP, read_octomap
 
 _SCENE = (
     "name robot_state robot_model_name fixed_frame_transforms allowed_collision_matrix "
@@ -89,17 +90,16 @@ class PlanningScene:
                 self.world_frames.add(frame)
 
     def _apply_world(self, world: Entry) -> None:
-        if (octomap := world["octomap"].only("header origin octomap"))["octomap"]["data"]:
-            raise octomap.error(
-                "cannot be read; give its obstacles as primitives or Scene(points=)"
-            )
+        if world["octomap"].only("header origin octomap")["octomap"]["data"]:
+            others = [thing for thing in self.things if thing.name != OCTOMAP]
+            self.things = others + read_octomap(world["octomap"], self.frames)
         earlier = list(self.things)
         for entry in world["collision_objects"].items():
             operation = entry["operation"].choice("add", "remove", "append", "move")
             thing = read_thing(entry, self.frames)
             same = [other for other in self.things if other.name == thing.name]
             if operation in ("add", "append") and not thing.solids:
-                raise entry.error("has an object with no primitives")
+                raise entry.error("has an object with no primitives, meshes or planes")
             if operation == "move" and not same:
                 raise entry.error(f"moves {thing.name}, which the file has not added")
             # One message that adds a name twice is taken to mean two objects.

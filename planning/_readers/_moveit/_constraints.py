@@ -13,10 +13,10 @@ from dispertio_jax._core import HostState
 from dispertio_jax._geometry import Pose, as_pose
 from dispertio_jax.planning._hand import Inside, PoseGoal, Upright
 from dispertio_jax.planning._readers._yaml import Entry
-from dispertio_jax.planning._scenes import Scene, half_thicknesses
+from dispertio_jax.planning._scenes import Scene, Solid, half_thicknesses
 from dispertio_jax.systems import Constraint
 
-from ._objects import Place, Solid, Thing, frame_of, read_solids, read_turn, scene_of
+from ._objects import Place, Thing, frame_of, read_solids, read_turn, scene_of
 
 _ANY_TURN = 3.1  # radians; files write pi with few digits
 _LEAST_TOLERANCE = 1e-5  # Files that were written by hand often give none.
@@ -141,6 +141,8 @@ def _position(entry: Entry) -> _Position:
     region, point = entry["constraint_region"], entry["target_point_offset"]
     if not (solids := read_solids(region.only("primitives primitive_poses"))):
         raise region.error("has no primitives")
+    if any(solid.mesh for solid in solids):
+        raise region.error("cannot be a cone; use a box, sphere, cylinder or capsule")
     offset = np.array(point.numbers(3, "xyz")) if point else np.zeros(3)
     return _Position(entry["link_name"].text(), frame_of(entry), offset, solids)
 

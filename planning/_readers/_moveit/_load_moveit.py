@@ -17,6 +17,7 @@ from dispertio_jax.planning._arms import (
     placed_scene,
     refuse_misspelt,
 )
+from dispertio_jax.planning._readers._urdf import chosen_joints, read_model
 from dispertio_jax.planning._scenes import Scene, Staging
 from dispertio_jax.planning._spheres import OVERSHOOT
 from dispertio_jax.systems import Euclidean
@@ -25,7 +26,6 @@ from ._objects import NO_STATE, Place, RobotState
 from ._request import Request, read_request
 from ._requested import STANDS_THERE, RequestedGoal, ends_of, frame_poses, refuse_unknown, system_of
 from ._scene import PlanningScene, read_scene
-from ._urdf import chosen_joints, read_model
 
 
 class ArmProblem(NamedTuple):

@@ -1,0 +1,5 @@
+"""Motions in space, in a browser."""
+
+from ._view import view
+
+__all__ = ["view"]
