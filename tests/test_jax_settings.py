@@ -101,7 +101,9 @@ def test_every_traced_call_lowers_for_accelerators(city, city_roadmap, small_arm
         planning.skeleton(CAR, dj.halton(CAR, 40)),
         planning.cost_to_go(city_roadmap, city_roadmap.states[0]),
     )
-    scene = planning.Scene(spheres=[(1, 0, 0, 0.2)], points=[(0, 1, 0)])
+    scene = planning.Scene(
+        spheres=[(1, 0, 0, 0.2)], points=[(0, 1, 0)], meshes=[planning.Mesh.cone(1, 1)]
+    )
 
     def everything(cells, state, joints):
         world, states = planning.GridWorld(cells, city.cell), state[None]
@@ -110,6 +112,9 @@ def test_every_traced_call_lowers_for_accelerators(city, city_roadmap, small_arm
             planning.check_motions(CAR, YARD, states, states + 1, robot=FORKLIFT),
             jax.grad(lambda x: planning.clearance(CAR, world, x, BODY).sum())(states),
             planning.clearance(small_arm.system, scene, joints[None], small_arm),
+            planning.check_motions(
+                small_arm.system, scene, joints[None], joints[None], robot=small_arm
+            ),
             field(state),
             dj.soft_dispersion(CAR, states),
             dj.dispertio(CAR, 3, resolution=4, density=lambda x: x[0]).states,

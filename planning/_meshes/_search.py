@@ -57,8 +57,8 @@ def decide(
 ) -> Decided:
     """Whether each wanted point stays farther than `enough`, within its step either way.
 
-    Point i is of team i % teams, and a team is clear only as a whole. Only a point that lies well
-    within a solid is known to be inside it.
+    Point i is of team i % teams, and a team is clear only as a whole. Where `enough` is negative, a
+    point is known to be too deep only once it lies well inside.
     """
     cell, enough = _Cell.at(tables, surface, point), stored(enough + _sizes(tables, surface)[10])
     stride, to_witness = _length(step), _less(point, cell.witness)
@@ -84,7 +84,10 @@ def decide(
         return (_lowered(found[0], which, least_of(stored(upper).T)), spare), may_matter
 
     upper, spare = _search(tables, surface, wanted & is_open, visit, (upper, spare))
-    return Decided(upper, jnp.tile(spare > 0, len(wanted) // teams))
+    is_apart = jnp.tile(spare > 0, len(wanted) // teams)
+    must_be_out, apart = wanted & is_apart & (enough > 0), jnp.maximum(enough, cell.lower)
+    is_inside = must_be_out & (_winding(tables, surface, point, cell, apart, must_be_out) != 0)
+    return Decided(jnp.where(is_inside, -apart, upper), is_apart & ~is_inside)
 
 
 def nearest(
@@ -163,7 +166,7 @@ class _Cell(NamedTuple):
 def _winding(
     tables: Tables, surface: Array, point: Axes, cell: _Cell, distance: Array, wanted: Array
 ) -> Array:
-    """That of the cell's middle, and the crossings on the way from there."""
+    """That of the cell's middle, and the crossings on the way. `distance` may understate."""
     way = _less(cell.middle, point)
     first_triangles, length = gather(tables.places[:, 1], surface), _length(way)
     rows = jnp.stack([*point, *way, 1.01 * length], axis=1)

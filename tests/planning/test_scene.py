@@ -79,9 +79,9 @@ def test_an_objects_pose_comes_before_its_primitives(tmp_path):
 @pytest.mark.parametrize(
     ("old", "new", "cause"),
     [
-        ("type: cylinder", "type: cone", "line 8: type 'cone' cannot be read"),
-        ("id: shelf", "id: shelf\n      meshes: [{vertices: []}]", "meshes cannot be read"),
-        ("world:", "world:\n  octomap: {octomap: {data: [1]}}", "octomap cannot be read"),
+        ("type: cylinder", "type: prism", "line 8: type 'prism' cannot be read"),
+        ("id: shelf", "id: shelf\n      meshes: [{vertices: []}]", "meshes must have triangles"),
+        ("world:", "world:\n  octomap: {octomap: {data: [1]}}", "resolution is missing"),
         ("collision_objects", "colision_objects", "cannot be read"),
         ("[0.6, 0.05]", "[0.6]", "must have 2 numbers"),
         ("[0.6, 0.05]", "[0.6, -1]", "must not be negative"),

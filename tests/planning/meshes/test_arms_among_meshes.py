@@ -32,6 +32,7 @@ def test_motions_among_a_mesh_are_judged_as_among_the_same_boxes(data):
     assert 30 < accepted.sum() < 270
 
 
+@pytest.mark.slow
 def test_an_arm_reaches_into_an_open_bin_and_out_over_its_rim(small_arm):
     inside, outside = np.array([0, 0.7, 1.2, 1.0]), np.array([1.4, 0.7, 1.2, 1.0])
     walls = planning.Mesh(open_bin(0.24, 0.2), pose=(0.45, 0, 0.08))
@@ -45,6 +46,19 @@ def test_an_arm_reaches_into_an_open_bin_and_out_over_its_rim(small_arm):
         "deep in the bin"
         in planning.find_path(small_arm.system, scene, blocked, outside, small_arm).message
     )
+
+
+def test_a_small_link_just_within_a_solid_mesh_collides(file):
+    urdf = """<robot><link name="a"/><link name="b"><collision>
+      <origin xyz="1 0 0"/><geometry><sphere radius="0.002"/></geometry>
+    </collision></link><joint name="j" type="continuous">
+      <parent link="a"/><child link="b"/><axis xyz="0 0 1"/>
+    </joint></robot>"""
+    arm = planning.load_urdf(file("a.urdf", urdf))
+    for top, is_clear in ((-0.004, True), (0.004, False), (0.02, False), (0.3, False)):
+        slab = np.vstack([box((3, 3, 1), (0, 0, top - 0.5)), box((1, 1, 1), (0, 0, 2))])
+        scene = planning.Scene(meshes=[planning.Mesh(slab)])
+        assert planning.check_motions(arm.system, scene, [[0]], [[1]], robot=arm)[0] == is_clear
 
 
 def test_a_mesh_is_grasped_and_put_down_as_it_was(small_arm):

@@ -243,7 +243,8 @@ def test_pick_and_place_in_the_physics_has_no_contact_but_the_grasps():
 @pytest.mark.slow
 def test_a_batch_of_mjx_states_is_planned_in_one_jit():
     oracle("mujoco.mjx")
-    model, arm, all_qpos, routes = example("mjx_batch").main(4)
+    with jax.numpy_dtype_promotion("standard"), jax.numpy_rank_promotion("allow"):  # for MJX
+        model, arm, all_qpos, routes = example("mjx_batch").main(4)
     assert routes.solved.all() and len(set(routes.cost.tolist())) == 4
     for qpos, waypoints in zip(np.asarray(all_qpos), np.asarray(routes.waypoints), strict=True):
         assert contacts(model, arm, np.linspace(waypoints[0], waypoints[-1], 100), qpos).any()
