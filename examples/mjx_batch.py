@@ -11,7 +11,7 @@ from mujoco import mjx
 from dispertio_jax import planning
 
 MJCF = Path(__file__).with_name("gripper_arm.xml")
-GOAL = jnp.array([-1.3, 0.6, 0.5, 0, -1.1, 0])  # low over the table, beyond the mug
+GOAL = jnp.array([-1.3, 0.75, 0.45, 0, -1.2, 0])  # low over the table, beyond the mug
 
 
 def main(count=16):
@@ -27,7 +27,7 @@ def main(count=16):
         turn, x, y = jax.random.uniform(key, (3,), minval=-0.1, maxval=0.1)
         qpos = arm.to_qpos(GOAL.at[0].set(turn - 0.15))
         qpos = qpos.at[model.jnt_qposadr[mug] + jnp.arange(2)].set(
-            jnp.array([0.4 + x / 2, -0.35 + y / 2])
+            jnp.array([0.33 + x / 4, -0.29 + y / 4])
         )
         return mjx.kinematics(on_device, mjx.make_data(on_device).replace(qpos=qpos))
 

@@ -1,17 +1,28 @@
 """Rotations and poses in space. A pose is a 4 x 4 matrix, and a quaternion is (x, y, z, w)."""
 
+import functools
 from typing import TypeAlias, TypeVar, cast
 
 import jax.numpy as jnp
 import numpy as np
+from jax import Array
 from jaxtyping import Float
 
-from dispertio_jax._core import AnyArray, AnyRows, Numbers, array_module, checks, is_traced
+from dispertio_jax._core import AnyArray, AnyRows, Axes, Numbers, array_module, checks, is_traced
 
 Pose: TypeAlias = Float[np.ndarray, "4 4"]
 _Array = TypeVar("_Array", bound=AnyArray)
 NO_TURN = (0.0, 0.0, 0.0, 1.0)
 _ROUNDED = 2e-3  # A rotation that was written with three decimals is still one.
+
+
+def dot(a: Axes, b: Axes) -> Array:
+    """Of vectors that come axis by axis."""
+    return functools.reduce(jnp.add, (x * y for x, y in zip(a, b, strict=True)))
+
+
+def cross(a: Axes, b: Axes) -> list[Array]:
+    return [a[i - 2] * b[i - 1] - a[i - 1] * b[i - 2] for i in range(3)]
 
 
 def rotations(quaternions: Float[AnyArray, "n 4"]) -> Float[AnyArray, "n 3 3"]:

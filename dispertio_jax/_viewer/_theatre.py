@@ -129,7 +129,7 @@ class Theatre:
                 opacity=opacity,
                 flat_shading=True,
                 side="front" if opacity else "double",
-                cast_shadow=not opacity,
+                cast_shadow=False,  # With both sides drawn, a face would shade itself.
             )
 
     def _add_spheres(
@@ -144,7 +144,7 @@ class Theatre:
                 batched_scales=spheres[:, 3],
                 batched_colors=colour,
                 opacity=opacity,
-                cast_shadow=not opacity,
+                cast_shadow=False,
             )
 
     def _add_label(self, place: HostState, text: str) -> None:

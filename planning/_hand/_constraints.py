@@ -23,7 +23,7 @@ from dispertio_jax._core import (
     norm,
     static,
 )
-from dispertio_jax._geometry import composed, direction
+from dispertio_jax._geometry import composed, cross, direction, dot
 from dispertio_jax.planning._arms import Linkage
 from dispertio_jax.planning._scenes import to_solid
 from dispertio_jax.systems import Euclidean
@@ -75,11 +75,8 @@ class Upright(_OnALink):
         self._set(axis=direction("axis", self.axis), angle=angle, up=direction("up", self.up))
 
     def at_states(self, states: Axes) -> Array:
-        (x, y, z), (a, b, c) = (
-            self._placed(states, self.axis, False),
-            jnp.asarray(self.up, states[0].dtype),
-        )
-        tilt = atan2(norm([y * c - z * b, z * a - x * c, x * b - y * a]), x * a + y * b + z * c)
+        axis, up = self._placed(states, self.axis, False), jnp.asarray(self.up, states[0].dtype)
+        tilt = atan2(norm(cross(axis, up)), dot(axis, up))
         return (jnp.asarray(self.angle, tilt.dtype) - tilt)[None]
 
     def speeds(self, system: Tree, motion: Tree) -> Array:

@@ -24,6 +24,7 @@ from dispertio_jax._core import (
     stored,
     varying,
 )
+from dispertio_jax._geometry import cross, dot
 from dispertio_jax.planning._arms import Linkage, jacobian, least_change
 from dispertio_jax.systems._interface import Constraint, System, hard_limits
 
@@ -46,16 +47,12 @@ class _Rows(NamedTuple):
     slopes: Float[Array, "rows dim n"]
 
 
-def _dot(a: Array, b: Array) -> Array:
-    return functools.reduce(jnp.add, (x * y for x, y in zip(a, b, strict=True)))
-
-
 def _cross(a: Array, b: Array) -> Array:
-    return jnp.stack([a[i - 2] * b[i - 1] - a[i - 1] * b[i - 2] for i in range(3)])
+    return jnp.stack(cross(a, b))
 
 
 def _turned(turn: Array, vector: Array) -> Array:
-    return _dot(turn[:, :3].swapaxes(0, 1), vector[:, None])
+    return dot(turn[:, :3].swapaxes(0, 1), vector[:, None])
 
 
 class _Miss(NamedTuple):
@@ -75,11 +72,11 @@ def _miss(linkage: Linkage, frames: Array, goal: PoseGoal) -> _Miss:
     if goal.free_axis is None:
         sines = functools.reduce(jnp.add, (_cross(own[:, k], wanted[:, k]) for k in range(3))) / 2
         cosine = (
-            functools.reduce(jnp.add, (_dot(own[:, k], wanted[:, k]) for k in range(3))) - 1
+            functools.reduce(jnp.add, (dot(own[:, k], wanted[:, k]) for k in range(3))) - 1
         ) / 2
     else:
         axis, aim = (_turned(pose, jnp.asarray(goal.free_axis)) for pose in (own, wanted))
-        sines, cosine = _cross(axis, aim), _dot(axis, aim)
+        sines, cosine = _cross(axis, aim), dot(axis, aim)
     sine = norm(sines := stored(sines))
     angle = stored(atan2(sine, cosine))
     scale = jnp.where(sine > 1e-6, angle / jnp.maximum(sine, 1e-6), 1)
@@ -107,10 +104,10 @@ def _towards_a_pose(
     )
     moves, turns = slopes[:3], slopes[3:]
     if miss.free_axis is not None:
-        turns -= miss.free_axis[:, None] * _dot(miss.free_axis[:, None], turns)[None]
+        turns -= miss.free_axis[:, None] * dot(miss.free_axis[:, None], turns)[None]
 
     def beyond(errors: Array, slopes: Array, spare: Array, weight: float) -> _Rows:
-        errors = stored(errors - _dot(slopes.swapaxes(0, 1), pull[:, None]))
+        errors = stored(errors - dot(slopes.swapaxes(0, 1), pull[:, None]))
         size, zone = norm(errors), jnp.maximum(slack * spare, 0)
         weights = jnp.where(size >= zone, weight, 0 * size)
         shares = weights * (1 - zone / jnp.maximum(jnp.maximum(size, zone), 1e-12))
@@ -141,7 +138,7 @@ def _stepped(
     """With the size of the error before. An axis that is pressed against its limit stands still."""
     errors, slopes = (stored(jnp.concatenate(parts)) for parts in zip(*rows, strict=True))
     lower, upper = hard_limits(system, states.dtype)
-    push, square = _dot(slopes, errors[:, None]), _dot(errors, errors)
+    push, square = dot(slopes, errors[:, None]), dot(errors, errors)
     is_pressed = jnp.where(push > 0, states + pull >= upper, states + pull <= lower)
     step = least_change(
         jnp.where(is_pressed[None], 0, slopes), errors, _DAMPING * square + _LEAST_DAMPING

@@ -26,6 +26,7 @@ from dispertio_jax._core import (
     stored_indices,
     varying,
 )
+from dispertio_jax._geometry import cross, dot
 
 from ._hierarchy import BRANCHES, MOST_LEVELS, WIDTH, Node
 from ._tables import Tables
@@ -75,7 +76,7 @@ def decide(
         *own, needed = stored(gather(rows, which).T)[:, :, None]
         offset, along = _offset(node, own[:3]), _within(node, own[3:])
         distance, to_witness = stored(_length(offset)), _less(own[:3], node.witness)
-        lower = stored(distance - abs(_dot(offset, along)) / distance)
+        lower = stored(distance - abs(dot(offset, along)) / distance)
         is_leaf, team = node.below < 0, jnp.where(which < len(rows), which % teams, teams)
         upper = jnp.where(is_leaf, distance, _length(to_witness))
         passing = jnp.where(is_leaf, lower, _passing_distance(to_witness, own[3:]))
@@ -107,7 +108,7 @@ def nearest(
         own, is_leaf = stored(gather(rows, which).T)[:, :, None], node.below < 0
         offset = [stored(x) for x in _offset(node, own)]
         lower, axes = stored(_length(offset)), node.axes.reshape(3, 3, *is_leaf.shape)
-        on_leaf = _less(own, [_dot(offset, axes[:, i]) for i in range(3)])
+        on_leaf = _less(own, [dot(offset, axes[:, i]) for i in range(3)])
         upper = stored(jnp.where(is_leaf, lower, _length(_less(own, node.witness))))
         lowest = least_of(upper.T)
         least = _lowered(found[0], which, lowest)
@@ -158,7 +159,7 @@ class _Cell(NamedTuple):
         ]
         within = jnp.maximum(at_middle - _length(_less(inside, middle)), 0)
         beyond = _less(point, inside)
-        is_within = _dot(beyond, beyond) == 0
+        is_within = dot(beyond, beyond) == 0
         winding, lower = jnp.where(is_within, winding, 0), stored(_length([within, *beyond]))
         return _Cell(middle, witness, winding, lower, (winding != 0) & (within > 0), is_within)
 
@@ -234,12 +235,12 @@ def _offset(node: Node[Array], point: Axes) -> list[Array]:
 
 
 def _within(node: Node[Array], vector: Axes) -> list[Array]:
-    return [_dot(node.axes[first : first + 3], vector) for first in (0, 3, 6)]
+    return [dot(node.axes[first : first + 3], vector) for first in (0, 3, 6)]
 
 
 def _passing_distance(offset: Axes, step: Axes) -> Array:
     """The shortest that an offset gets, within a step either way."""
-    share = jnp.clip(_dot(offset, step) / (_dot(step, step) + 1e-30), -1, 1)
+    share = jnp.clip(dot(offset, step) / (dot(step, step) + 1e-30), -1, 1)
     return _length(_less(offset, [share * x for x in step]))
 
 
@@ -255,13 +256,9 @@ def _less(first: Axes, second: Axes) -> list[Array]:
     return [a - b for a, b in zip(first, second, strict=True)]
 
 
-def _dot(first: Axes, second: Axes) -> Array:
-    return functools.reduce(jnp.add, (a * b for a, b in zip(first, second, strict=True)))
-
-
 def _length(vector: Axes) -> Array:
-    return hypotenuse(_dot(vector, vector))
+    return hypotenuse(dot(vector, vector))
 
 
 def _volume(a: Axes, b: Axes, c: Axes) -> Array:
-    return _dot(a, [b[i - 2] * c[i - 1] - b[i - 1] * c[i - 2] for i in range(3)])
+    return dot(a, cross(b, c))

@@ -30,6 +30,7 @@ from dispertio_jax._core import (
     varying,
     with_slope_of,
 )
+from dispertio_jax._geometry import dot
 from dispertio_jax.planning._meshes import Tables, decide, nearest
 from dispertio_jax.planning._worlds import Step, fold_rows
 
@@ -78,7 +79,7 @@ class MeshField(Frozen):
         found = self._contacts(flat, parts)
         offset, turn = self._offsets(flat, found), self._own(found.mesh)[3:12].reshape(3, 3, -1)
         size = jnp.where(found.is_inside, -1, 1).astype(turn.dtype) * (norm(offset) + 1e-30)
-        slopes = [sum(a * b for a, b in zip(row, offset, strict=True)) / size for row in turn]
+        slopes = [dot(row, offset) / size for row in turn]
         return jax.tree.map(lambda x: x.reshape(point[0].shape), (found.distance, slopes))
 
     def nearest_one(self, point: Axes, part: int) -> tuple[int, float]:
