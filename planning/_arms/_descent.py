@@ -63,7 +63,7 @@ def descend(
     posed: Posed, wanted: list[Array], needed: Array, bounds: Bounds, measuring: Array | bool
 ) -> Bounds:
     """From the roots of the `wanted` links and pairs. Unless `measuring`, one touch is enough."""
-    layout, tables = posed.body.layout, _Tables(posed, needed)
+    layout, tables = posed.body.layout, _Tables(posed, needed, measuring)
     links = layout.roots[layout.first_checked :]
     roots = [np.column_stack([links, np.full_like(links, -1)]), layout.roots[layout.pairs]]
     for opened, nodes, flags in zip((tables.to_world, tables.within), roots, wanted, strict=False):
@@ -121,8 +121,8 @@ def link_of(body: Body, node: Array) -> Array:
 class _Tables:
     """What tasks look up, with a row for each thing that one task needs."""
 
-    def __init__(self, posed: Posed, needed: Array) -> None:
-        self._needed = needed
+    def __init__(self, posed: Posed, needed: Array, measuring: Array | bool) -> None:
+        self._needed, self._measuring = needed, measuring
         self._posed, layout, dtype = posed, posed.body.layout, posed.frames.dtype
         self._boxes, self._nodes = posed.frames.shape[-1], jnp.asarray(posed.body.nodes, dtype)
         self._pair_numbers = np.zeros((len(layout.links),) * 2, np.int32)
@@ -158,7 +158,7 @@ class _Tables:
         is_upper = np.array([True, False])[:, None, None]
         nearest, lowest = posed.field._least_of_pieces(
             centre,
-            None if step is None else Step(step, enough),
+            None if step is None else Step(step, enough, self._measuring),
             gather(posed.body.layout.links, link)[None],
             lambda distance, approach: distance[None] - jnp.where(is_upper, 0, approach[None]),
         )

@@ -87,7 +87,7 @@ def swept(
     assert own.step is not None
     to_world = field._least_of_pieces(
         own.centre,
-        Step(own.step, outer + gather(slack, own_links) + needed[None], layout.is_flat),
+        Step(own.step, outer + gather(slack, own_links) + needed[None], measuring, layout.is_flat),
         layout.links[own_links][:, None],
         lambda distance, approach: judged(distance - inner, distance - approach - outer),
     )

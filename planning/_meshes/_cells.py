@@ -10,6 +10,7 @@ from dispertio_jax._core import Flags, HostState, Indices
 from dispertio_jax._geometry import Tiles, Triangles, indexed, tiled
 
 _MOST_CELLS, _MOST_ACROSS, _FEWEST_ACROSS = 2**19, 256, 8
+_CELLS_A_TRIANGLE = 256
 _FINE_ENOUGH = 0.015  # metres
 _TILE, _MOST_TILES = 0.95, 3 * 10**6  # of a cell; it then holds at most one of their middles
 # Of a cell. No face of a plain shape then passes through a cell's middle.
@@ -40,7 +41,7 @@ def cells(triangles: Triangles, is_closed: Flags) -> Cells:
     low, size = triangles.min(axis=(0, 1)), np.ptp(triangles, axis=(0, 1))
     longest = max(size.max(), 1e-6)
     side = max(
-        np.cbrt(size.prod() / _MOST_CELLS),
+        np.cbrt(size.prod() / min(_MOST_CELLS, _CELLS_A_TRIANGLE * len(triangles))),
         longest / _MOST_ACROSS,
         min(_FINE_ENOUGH, longest / _FEWEST_ACROSS),
     )

@@ -55,11 +55,13 @@ def decide(
     enough: Array,
     wanted: Array,
     teams: int,
+    measuring: Array | bool,
 ) -> Decided:
     """Whether each wanted point stays farther than `enough`, within its step either way.
 
     Point i is of team i % teams, and a team is clear only as a whole. Where `enough` is negative, a
-    point is known to be too deep only once it lies well inside.
+    point is known to be too deep only once it lies well inside. If `measuring`, an upper bound
+    below `enough` is exact.
     """
     cell, enough = _Cell.at(tables, surface, point), stored(enough + _sizes(tables, surface)[10])
     stride, to_witness = _length(step), _less(point, cell.witness)
@@ -68,6 +70,7 @@ def decide(
     spare = least_of(stored(spare).reshape(-1, teams))
     is_open = jnp.tile(spare > 0, len(wanted) // teams)
     is_open &= cell.is_well_inside | ~(cell.lower - stride > enough)
+    is_open |= measuring & (cell.lower <= enough)
     rows = jnp.stack([*point, *step, enough], axis=1)
 
     def visit(
@@ -80,9 +83,11 @@ def decide(
         is_leaf, team = node.below < 0, jnp.where(which < len(rows), which % teams, teams)
         upper = jnp.where(is_leaf, distance, _length(to_witness))
         passing = jnp.where(is_leaf, lower, _passing_distance(to_witness, own[3:]))
+        least = _lowered(found[0], which, least_of(stored(upper).T))
         spare = _lowered(found[1], team, least_of(stored(passing).T) - needed[:, 0])
-        may_matter = (lower <= needed) & (gather(spare, team) > 0)[:, None]
-        return (_lowered(found[0], which, least_of(stored(upper).T)), spare), may_matter
+        may_refute = (lower <= needed) & (gather(spare, team) > 0)[:, None]
+        may_be_nearer = distance < lesser(needed, gather(least, which)[:, None])
+        return (least, spare), may_refute | measuring & may_be_nearer
 
     upper, spare = _search(tables, surface, wanted & is_open, visit, (upper, spare))
     is_apart = jnp.tile(spare > 0, len(wanted) // teams)

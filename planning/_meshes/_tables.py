@@ -16,6 +16,7 @@ from dispertio_jax._core import (
     derived,
     is_traced,
     note,
+    room_for,
     under_jit,
 )
 
@@ -24,7 +25,7 @@ from ._hierarchy import BRANCHES, WIDTH, hierarchy
 from ._mesh import Surface, refuse_too_many
 
 # The rows of all the tables grow together, so that few sizes need code of their own.
-_LEAST_ROWS, _GROWTH = np.array([3 * 2**10, 9 * 2**10, 2**18, 64, 64]), np.array([4, 4, 2, 4, 4])
+_LEAST_ROWS, _GROWTH = np.array([2**12, 2**13, 2**18, 64, 64]), np.array([4, 4, 2, 4, 4])
 _ROUNDING = 12 * float(np.finfo(np.float32).eps)  # of a mesh's size
 
 
@@ -94,7 +95,8 @@ def _joined(surfaces: tuple[Surface, ...]) -> Tables:
     places = np.column_stack([*firsts, [one.cells.counts for one in own]]).astype(np.int32)
     arrays = *map(np.vstack, (nodes, triangles, rows)), np.array([x.sizes for x in own]), places
     classes = (_LEAST_ROWS * _GROWTH**rank for rank in itertools.count())
-    counts = next(rows for rows in classes if (rows >= list(map(len, arrays))).all())
+    usual = next(rows for rows in classes if (rows[:2] >= list(map(len, arrays[:2]))).all())
+    counts = map(room_for, map(len, arrays), usual.tolist())
     return _padded(arrays, counts, surfaces)
 
 

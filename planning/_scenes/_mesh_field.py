@@ -88,7 +88,7 @@ class MeshField(Frozen):
         return int(found.mesh[0]), float(found.distance[0])
 
     def nearing(self, point: Axes, step: Step, parts: AnyArray) -> tuple[Array, Array]:
-        """A distance and an approach that tell only whether the point keeps `step.enough`."""
+        """A distance and an approach, of which the second tells only whether enough is left."""
         shape, (flat, parts) = point[0].shape, _flat(point, parts)
         *half, enough = _flat([*step.half, step.enough + _SURE], np.zeros(()), shape)[0]
         teams = math.prod(shape[step.is_all_or_none :])
@@ -102,15 +102,24 @@ class MeshField(Frozen):
             choice: _Choice, found: tuple[Array, Array]
         ) -> tuple[tuple[Array, Array], Array]:
             row, allowance = self._own(choice.mesh), self._allowances(choice.mesh, parts)
-            wanted = found[1] & (choice.bound <= enough)
+            wanted = (found[1] | step.measuring) & (choice.bound <= enough)
             place, along = (
                 list(map(stored, x)) for x in (in_own_frame(row, flat), in_own_axes(row, half))
             )
             surfaces = self._surfaces(choice.mesh)
-            own = decide(self.tables, surfaces, place, along, enough - allowance, wanted, teams)
+            own = decide(
+                self.tables,
+                surfaces,
+                place,
+                along,
+                enough - allowance,
+                wanted,
+                teams,
+                step.measuring,
+            )
             upper = lesser(found[0], jnp.where(wanted, own.upper + allowance, _FAR))
             is_clear = found[1] & own.is_clear
-            return (upper, is_clear), is_clear & (choice.next_bound <= enough)
+            return (upper, is_clear), (is_clear | step.measuring) & (choice.next_bound <= enough)
 
         first = jnp.full_like(enough, _FAR), jnp.ones(len(enough), bool)
         upper, is_clear = self._in_rounds(to_box, parts, search, first)

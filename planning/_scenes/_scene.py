@@ -105,9 +105,9 @@ class Scene(World):
 
     def __post_init__(self) -> None:
         points = self.points if len(self.points) else np.zeros((0, 3))
-        if isinstance(given := self.meshes, list | tuple) or self._tables is None:
-            if not isinstance(given, list | tuple | np.ndarray):
-                raise TypeError(f"meshes must be a list of Mesh, got {type(given).__name__}")
+        if not isinstance(given := self.meshes, list | tuple | np.ndarray | Array):
+            raise TypeError(f"meshes must be a list of Mesh, got {type(given).__name__}")
+        if isinstance(given, list | tuple) or (self._tables is None and len(given)):
             rows, tables = mesh_rows([checks.instance("each mesh", one, Mesh) for one in given])
             self._set(meshes=rows, _tables=tables)
         self._set(

@@ -47,6 +47,7 @@ class Step(NamedTuple):
 
     half: Axes
     enough: Array
+    measuring: Array | bool  # whether a distance below that must be exact
     is_all_or_none: bool = False  # Along the first axis, one point that is not clear spoils all.
 
 
@@ -67,8 +68,8 @@ class Field(Frozen):
         """The least of `judge(distance, approach)` over the pieces that the world is made of.
 
         Within the step, the distance to a piece falls by no more than its approach. A piece may
-        overstate that fall once it leaves less than is enough, and understate a distance that
-        leaves more. `parts` says which link of an arm each point belongs to.
+        understate a distance that leaves enough. If it leaves less, a piece may overstate the
+        fall, and unless `measuring` the distance. `parts` says which link each point belongs to.
         """
         distance = self.at(point)
         return judge(distance, jnp.zeros_like(distance) if step is None else norm(step.half))

@@ -85,8 +85,10 @@ def load_mjcf(
 
 
 def is_mjcf(path: PathLike) -> bool:
-    with contextlib.suppress(ElementTree.ParseError, OSError), open(path, "rb") as file:
-        return next(ElementTree.iterparse(file, ("start",)))[1].tag == "mujoco"
+    if os.path.isfile(path):  # A pipe can be read only once.
+        unreadable = ElementTree.ParseError, LookupError, OSError, ValueError
+        with contextlib.suppress(*unreadable), open(path, "rb") as file:
+            return next(ElementTree.iterparse(file, ("start",)))[1].tag == "mujoco"
     return Path(path).suffix.lower() in (".mjb", ".mjcf")
 
 

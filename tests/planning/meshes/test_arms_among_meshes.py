@@ -30,6 +30,9 @@ def test_motions_among_a_mesh_are_judged_as_among_the_same_boxes(data):
     accepted = planning.check_motions(system, twin, *ends, robot=arm)
     assert not accepted[least <= 0].any() and accepted[least > 0.003].all()
     assert 30 < accepted.sum() < 270
+    for row in np.flatnonzero(accepted)[::8]:
+        direct = planning.find_path(system, twin, *ends[:, row], arm)
+        assert least[row] - 0.001 < direct.clearance <= least[row]
 
 
 @pytest.mark.slow

@@ -116,6 +116,11 @@ def test_a_point_cannot_pass_a_sheet_of_no_thickness_or_move_within_a_solid():
     assert found.tolist() == [False, True, True, False, False]
 
 
+def test_a_traced_scene_with_no_mesh_can_be_rebuilt():
+    grown = jax.jit(lambda scene: dataclasses.replace(scene, spheres=[(0, 0, 0, 2.0)]))
+    assert repr(grown(planning.Scene(spheres=[(0, 0, 0, 1)]))) == "Scene(1 spheres)"
+
+
 def test_a_mesh_file_is_scaled_and_placed(file):
     path = file("a.stl", trimesh.creation.box((100, 200, 300)).export(file_type="stl"))
     mesh = planning.load_mesh(path, (1, 0, 0), scale=0.001)
