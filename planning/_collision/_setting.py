@@ -55,8 +55,8 @@ class Setting(Frozen):
     def work_a_box(self) -> int:
         """About how dear a box of the check is, beside a point's. Spheres share much of theirs."""
         state = jax.ShapeDtypeStruct((self.system.dim,), working_dtype())
-        body = jax.eval_shape(lambda one: self.robot.segments(one, self.dim), state)
-        return -(-len(body[0][0]) // (4 if overrides(self.robot, Robot, "_swept") else 1))
+        starts = jax.eval_shape(lambda one: self.robot.segments(one, self.dim)[0][0], state)
+        return -(-starts.size // (4 if overrides(self.robot, Robot, "_swept") else 1))
 
     def for_checked_motions(self) -> "Setting":
         """One that accepts whatever any setting with this margin has accepted."""

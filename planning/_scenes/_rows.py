@@ -32,7 +32,6 @@ SIZES = {
 }
 ENDLESS = ("planes", "sheets")
 ABSENT = -1e6  # the size of a filler
-_HALF_UP = np.array([[0, 0, 0.5]])
 
 
 class Solids(NamedTuple):
@@ -60,7 +59,8 @@ def is_absent(rows: AnyRows) -> AnyArray:
 
 def bounded_solids(kind: str, rows: AnyRows, tables: Tables | None) -> Solids:
     xp, zeros = array_module((rows, tables)), np.zeros(len(rows))
-    centres, turns, upright = rows[:, :3], rotations(rows[:, -4:]), rows[:, 3:4] * _HALF_UP
+    centres, turns = rows[:, :3], rotations(rows[:, -4:])
+    upright = rows[:, 3:4] * np.array([[0, 0, 0.5]])
     if kind == "meshes" and tables is not None:
         own = xp.asarray(tables.sizes)[xp.maximum(rows[:, 3], 0).astype(np.int32)]
         centres = centres + (turns * own[:, None, :3]).sum(axis=2)
