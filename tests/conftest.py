@@ -1,5 +1,6 @@
 import gc
 import os
+from pathlib import Path
 
 os.environ["JAX_PLATFORMS"] = "cpu"
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its idle threads spin against other workers
@@ -34,6 +35,16 @@ def optimized_kernels():
 @pytest.fixture(scope="session", autouse=True)
 def private_cache(tmp_path_factory):
     os.environ["DISPERTIO_CACHE"] = str(tmp_path_factory.mktemp("cache"))
+
+
+@pytest.fixture(autouse=True)
+def room_for_compiled_code(request):
+    """Linux allows a process 65,530 memory maps, and XLA crashes when its code needs more."""
+    maps = Path("/proc/self/maps")
+    is_slow = request.node.get_closest_marker("slow")
+    if is_slow and maps.exists() and maps.read_bytes().count(b"\n") > 30_000:
+        jax.clear_caches()
+        gc.collect()
 
 
 @pytest.fixture
