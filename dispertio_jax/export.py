@@ -83,7 +83,7 @@ def path_json(path: PathLike, plan: Plan, step: float = 0.1, *, details: bool = 
 def _timed_columns(timed: Timed, dt: float) -> dict[str, list[float]]:
     samples, names = checks.instance("timed", timed, Timed).sample(dt), timed.axis_names
     columns = {"time": samples.times, **dict(zip(names, samples.states.T, strict=True))}
-    columns |= timed._profiles(samples)
+    columns |= {name: x for name, x in timed._profiles(samples).items() if name not in columns}
     return {name: column.tolist() for name, column in columns.items()}
 
 
@@ -120,6 +120,8 @@ def joint_trajectory(timed: Timed, dt: float = 0.05) -> Json:
     times, _, rates, accelerations, _ = timed.sample(dt)
     # A controller would take a wrapped angle for a whole turn.
     states = np.asarray(timed._derivative(times, 0))
+    joints = timed._body_axes
+    columns = (times.tolist(), *(x[:, :joints].tolist() for x in (states, rates, accelerations)))
     points = [
         {
             "positions": x,
@@ -128,11 +130,9 @@ def joint_trajectory(timed: Timed, dt: float = 0.05) -> Json:
             "effort": [],
             "time_from_start": _stamp(t),
         }
-        for t, x, v, a in zip(
-            *(column.tolist() for column in (times, states, rates, accelerations)), strict=True
-        )
+        for t, x, v, a in zip(*columns, strict=True)
     ]
-    return {"header": _header(""), "joint_names": list(timed.axis_names), "points": points}
+    return {"header": _header(""), "joint_names": list(timed.axis_names[:joints]), "points": points}
 
 
 def nav_path(motion: Plan | Timed, step: float = 0.1, frame: str = "map") -> Json:
@@ -155,7 +155,7 @@ def nav_path(motion: Plan | Timed, step: float = 0.1, frame: str = "map") -> Jso
         {
             "header": _header(frame, time),
             "pose": {
-                "position": {"x": x, "y": y, "z": 0.0},
+                "position": {"x": x, "y": y, "z": z},
                 "orientation": {
                     "x": 0.0,
                     "y": 0.0,
@@ -164,8 +164,8 @@ def nav_path(motion: Plan | Timed, step: float = 0.1, frame: str = "map") -> Jso
                 },
             },
         }
-        for time, x, y, heading in zip(
-            *(columns.get(name, zeros) for name in ("time", "x", "y", "heading")), strict=True
+        for time, x, y, z, heading in zip(
+            *(columns.get(name, zeros) for name in ("time", "x", "y", "z", "heading")), strict=True
         )
     ]
     return {"header": _header(frame), "poses": poses}

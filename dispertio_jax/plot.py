@@ -177,7 +177,8 @@ def profiles(axes: Sequence[Axes], timed: planning.Timed) -> Sequence[Axes]:
         }
     else:
         kinds = zip(("position", "speed", "acceleration"), samples[1:4], strict=True)
-        panels = {kind: dict(zip(timed.axis_names, rows.T, strict=True)) for kind, rows in kinds}
+        names = timed.axis_names[: timed._body_axes]
+        panels = {kind: dict(zip(names, rows.T, strict=False)) for kind, rows in kinds}
     for ax, (title, lines) in zip(axes, panels.items(), strict=True):
         for label, values in lines.items():
             ax.plot(samples.times, values, label=label)

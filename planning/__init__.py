@@ -21,7 +21,7 @@ from ._readers import (
     load_tpcap,
     load_urdf,
 )
-from ._roadmaps import Roadmap, prm_star, query, state_lattice
+from ._roadmaps import Roadmap, fmt_star, prm_star, query, state_lattice
 from ._robots import Chain, Core, Disc, Point, Polygon, Rectangle, Robot, Segments, check_robot
 from ._scenes import Scene
 from ._solve import StraightMove, find_path, move_straight, shorten, solve
@@ -75,6 +75,7 @@ __all__ = [
     "cost_to_go",
     "find_path",
     "find_route",
+    "fmt_star",
     "grasp",
     "inverse_kinematics",
     "load_limits",

@@ -157,6 +157,7 @@ def parser() -> argparse.ArgumentParser:
         type=_positive,
         help="with no map: the box's extent in y, in metres (default: width)",
     )
+    _add_rates(sample.add_argument_group("limits of a double integrator"), "speed", "acceleration")
     _add_sampler(sample)
     sample.add_argument("-o", "--output", metavar="FILE", help="save it for `plan --samples`")
     sample.add_argument("--csv", metavar="FILE", help="export it as CSV, in metres and radians")
@@ -191,14 +192,19 @@ def _add_space(command: argparse.ArgumentParser) -> None:
     add = group.add_mutually_exclusive_group().add_argument
     add("--turning-radius", type=_positive, metavar="R", help="a car, in metres")
     add("--track", type=_positive, help="a differential drive: metres between its wheels")
+    add(
+        "--double-integrator",
+        action="store_true",
+        help="a drone or a gantry: the quickest motion within --speed and --acceleration",
+    )
     group.add_argument("--dubins", action="store_true", help="the car cannot reverse")
 
 
 def _add_query(command: argparse.ArgumentParser) -> None:
     add = command.add_argument_group("query").add_argument
     pose = functools.partial(add, type=_number, nargs="+", metavar="X")
-    pose("--start", help="x and y in metres, heading in radians")
-    pose("--goal", help="the same; without a heading, any will do")
+    pose("--start", help="x and y in metres; then a heading, or a double integrator's two speeds")
+    pose("--goal", help="the same; without a heading any will do, and without speeds it stops")
     pose("--or-goal", action="append", help="a further goal; the best is taken")
     pose("--via", action="append", help="a place or a pose to pass first; give several in order")
     slack = functools.partial(add, type=_not_negative, default=0.0)
@@ -211,7 +217,7 @@ def _add_query(command: argparse.ArgumentParser) -> None:
 
 def _add_sampler(command: argparse.ArgumentParser) -> None:
     add = command.add_argument_group("samples (any of these plans on a roadmap)").add_argument
-    add("-n", "--count", type=_count, metavar="N", help="default: 5000, or 2000 with no heading")
+    add("-n", "--count", type=_count, metavar="N", help="default: 5000, or 2000 for x and y alone")
     add(
         "--sampler",
         choices=("optimize", "dispertio", "halton", "lattice"),
@@ -323,18 +329,21 @@ def _add_planner(command: argparse.ArgumentParser) -> None:
     add("--graphml", metavar="FILE", help="write the roadmap as GraphML")
 
 
-def _add_limits(command: argparse.ArgumentParser, title: str, of_an_arm: bool = False) -> None:
-    add = command.add_argument_group(
-        f"limits, in metres, radians and seconds ({title})"
-    ).add_argument
-    for name, symbol in (("speed", "V"), ("acceleration", "A"), ("jerk", "J")):
-        add(
+def _add_rates(group: argparse._ArgumentGroup, *names: str) -> None:
+    for name in names:
+        group.add_argument(
             f"--{name}",
             type=_positive,
             nargs="+",
-            metavar=symbol,
+            metavar="V" if name == "speed" else name[0].upper(),
             help="one for all axes, or one for each",
         )
+
+
+def _add_limits(command: argparse.ArgumentParser, title: str, of_an_arm: bool = False) -> None:
+    group = command.add_argument_group(f"limits, in metres, radians and seconds ({title})")
+    add = group.add_argument
+    _add_rates(group, "speed", "acceleration", "jerk")
     add("--dt", type=_positive, help="seconds between the rows of a timed path (default: 0.05)")
     if of_an_arm:
         add("--limits", metavar="FILE", help="MoveIt's joint_limits.yaml")

@@ -131,6 +131,8 @@ def _plan_scenarios(options: Namespace, planner: ChosenPlanner) -> int:
         raise ValueError("--scenarios needs a map of cells")
     if options.start or options.goal or options.or_goal or options.via or options.path:
         raise ValueError("--scenarios cannot be combined with --start, --goal, --via or --path")
+    if options.double_integrator:
+        raise ValueError("--scenarios compares lengths, so it takes no --double-integrator")
     if planner.limits or options.message:
         raise ValueError("--scenarios gives lengths only, so it takes no limits and no --message")
     scenarios = planning.load_scenarios(options.scenarios)
@@ -154,6 +156,10 @@ def _plan_scenarios(options: Namespace, planner: ChosenPlanner) -> int:
 def sample(options: Namespace) -> int:
     if not (options.output or options.csv or options.ompl):
         raise ValueError("say where the samples go: --output, --csv or --ompl")
+    if (options.speed or options.acceleration) and not options.double_integrator:
+        raise ValueError(
+            "--speed and --acceleration shape the samples of a --double-integrator only"
+        )
     if options.map and options.height:
         raise ValueError("--height applies only when there is no map")
     if options.map:

@@ -4,7 +4,8 @@ import dataclasses
 from argparse import Namespace
 
 from dispertio_jax import planning, systems
-from dispertio_jax.planning._timing import Limits, is_a_vehicle, require_fit
+from dispertio_jax.planning._driving import is_a_vehicle, require_fit
+from dispertio_jax.planning._timing import Limits
 
 _OF_VEHICLES = [field.name for field in dataclasses.fields(planning.VehicleLimits)]
 _OF_AXES = ["speed", "acceleration", "jerk"]
@@ -27,7 +28,8 @@ def limits_from(options: Namespace, system: systems.System, robot: planning.Robo
         )
     if missing := [name for name in _OF_AXES[:2] if name not in given]:
         raise ValueError(f"a timed path needs --{' and --'.join(missing)}")
-    own = _OF_VEHICLES if is_a_vehicle(system) else _OF_AXES
+    is_timed = isinstance(system, systems.DoubleIntegrator)
+    own = _OF_VEHICLES if is_a_vehicle(system) else _OF_AXES[: 2 if is_timed else 3]
     if strangers := [name for name in given if name not in own]:
         raise ValueError(
             f"--{strangers[0].replace('_', '-')} is no limit of a {type(system).__name__} robot"
@@ -35,5 +37,4 @@ def limits_from(options: Namespace, system: systems.System, robot: planning.Robo
     limits = (
         planning.VehicleLimits(**given) if is_a_vehicle(system) else planning.AxisLimits(**given)
     )
-    require_fit(limits, system, robot.axis_names(system))
-    return limits
+    return require_fit(limits, system, robot.axis_names(system)[: system._body_axes])

@@ -120,7 +120,7 @@ def plan_lines(
     if getattr(options, "certify", False):
         yield plan._proved_gap
     yield from _driving(plan)
-    if timed:
+    if timed and not plan._is_timed:
         yield f"timed: {timed.duration:.4g} s from rest to rest"
     names = plan._question.check.axis_names
     widest = max(len(f"{number:.4f}") for number in plan.waypoints.ravel())

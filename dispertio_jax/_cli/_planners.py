@@ -79,7 +79,7 @@ def samples_from(options: Namespace, system: systems.System) -> SampleSet:
             raise ValueError("--samples cannot be combined with --sampler, --count or --resolution")
         return load(options.samples, system)
     name = options.sampler or ("dispertio" if options.resolution else "optimize")
-    n = options.count if options.count is not None else 5000 if system.dim == 3 else 2000
+    n = options.count if options.count is not None else 5000 if system.dim > 2 else 2000
     if not 1 <= n <= _MOST_SAMPLES:
         raise ValueError(f"--count must be from 1 to {_MOST_SAMPLES:,}, got {n:,}")
     if options.resolution and name != "dispertio":

@@ -38,7 +38,7 @@ def fill_in(options: Namespace, **defaults: object) -> None:
 
 def fill_in_car(options: Namespace, radius: float, body: planning.Rectangle) -> None:
     fill_in(options, track=None, dubins=False)
-    if not options.track:
+    if not options.track and not getattr(options, "double_integrator", False):
         fill_in(options, turning_radius=radius)
     if not any(getattr(options, flag, None) for flag in _BODY_FLAGS):
         fill_in(options, robot_size=[body.length, body.width], robot_offset=body.offset)
@@ -66,12 +66,24 @@ def system_from(options: Namespace, box: Box) -> systems.System:
         return kind(lower, upper, options.turning_radius)
     if options.dubins:
         raise ValueError("--dubins needs --turning-radius")
+    if getattr(options, "double_integrator", False):
+        return _double_integrator(options, box)
     if options.track:
         return systems.DifferentialDrive(lower, upper, options.track)
     if getattr(options, "robot_size", None) or getattr(options, "footprint", None):
         poses = np.append(lower, -math.pi), np.append(upper, math.pi)
         return systems.Euclidean(*poses, (False, False, True))
     return systems.Euclidean(lower, upper)
+
+
+def _double_integrator(options: Namespace, box: Box) -> systems.DoubleIntegrator:
+    if missing := [name for name in ("speed", "acceleration") if not getattr(options, name)]:
+        raise ValueError(f"--double-integrator needs --{' and --'.join(missing)}")
+    if getattr(options, "robot_size", None) or getattr(options, "footprint", None):
+        raise ValueError("--double-integrator has no heading, so its body is a --robot-radius")
+    return systems.DoubleIntegrator(
+        *box, np.squeeze(options.speed), np.squeeze(options.acceleration)
+    )
 
 
 def sampled_box(world: planning.World) -> Box:
@@ -83,18 +95,30 @@ def sampled_box(world: planning.World) -> Box:
 
 
 def start_from(options: Namespace, system: systems.System) -> HostState:
+    if options.double_integrator:
+        return _moving("--start", options.start)
     return np.array(_pose("--start", options.start, system.dim)[: system.dim])
 
 
 def goals_from(options: Namespace) -> list[planning.Goal]:
-    poses = [_pose("--goal", options.goal, 2)]
-    poses += [_pose("--or-goal", numbers, 2) for numbers in options.or_goal or ()]
-    return [goal_at(options, pose) for pose in poses]
+    given = [("--goal", options.goal), *(("--or-goal", one) for one in options.or_goal or ())]
+    if options.double_integrator:
+        return [planning.Goal(_moving(*one), options.goal_tolerance) for one in given]
+    return [goal_at(options, _pose(*one, 2)) for one in given]
 
 
 def vias_from(options: Namespace) -> list[planning.Goal]:
+    if options.double_integrator:  # With no speeds, any will do.
+        return [planning.Goal(_moving("--via", one)[: len(one)]) for one in options.via or ()]
     poses = (_pose("--via", numbers, 2) for numbers in options.via or ())
     return [planning.Goal(pose[:2], heading=pose[2] if len(pose) > 2 else None) for pose in poses]
+
+
+def _moving(name: str, numbers: list[float] | None) -> HostState:
+    """A double integrator's state; at rest if it has no speeds."""
+    if numbers is None or len(numbers) not in (2, 4):
+        raise ValueError(f"with --double-integrator, give {name} X Y, and perhaps their two speeds")
+    return np.pad(numbers, (0, 4 - len(numbers)))
 
 
 def goal_at(options: Namespace, pose: Sequence[float]) -> planning.Goal:

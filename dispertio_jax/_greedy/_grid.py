@@ -35,10 +35,12 @@ def default_resolution(system: System, n: int) -> GridShape:
 
     The turning radius plays no part, so that a traced one gets the same grid.
     """
-    if is_traced((system.lower, system.upper)):
-        sides = np.ones(system.lower.shape[-1])
-    else:
-        sides = np.asarray(system.upper) - np.asarray(system.lower)
+    lower, upper = (system.lower, system.upper) if has_heading(system) else system.box
+    sides = (
+        np.ones(lower.shape[-1])
+        if is_traced((lower, upper))
+        else np.asarray(upper) - np.asarray(lower)
+    )
     if has_heading(system):
         # A ball of a vehicle is thin sideways: its width shrinks as n^-1/2, its turn as n^-1/4.
         headings = 8 * round(max(n, 100) ** 0.25 * 0.95)

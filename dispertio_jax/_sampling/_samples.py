@@ -8,7 +8,7 @@ import numpy as np
 from jaxtyping import Float
 
 from dispertio_jax._core import AnyArray, AnyRows, Frozen, States, static
-from dispertio_jax.systems import System
+from dispertio_jax.systems import DoubleIntegrator, System
 from dispertio_jax.systems._interface import confine, host_box, is_built_in
 
 
@@ -78,4 +78,6 @@ def _scale_between(old: System, new: System) -> float:
 
 def _lengths(system: System) -> np.ndarray:
     sides = np.asarray(system.upper, np.float64) - np.asarray(system.lower, np.float64)
+    if isinstance(system, DoubleIntegrator):  # Its distances are times.
+        return np.append(sides / system.speed, system.speed / system.acceleration)
     return np.append(sides, system.turning_length) if system.turning_length else sides

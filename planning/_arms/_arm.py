@@ -3,7 +3,6 @@
 import functools
 import itertools
 from collections.abc import Collection, Mapping, Sequence
-from typing import ClassVar
 
 import jax
 import jax.numpy as jnp
@@ -32,7 +31,7 @@ from dispertio_jax.planning._scenes import Scene
 from dispertio_jax.planning._spheres import OVERSHOOT, Shape, SphereTree, cover_shapes
 from dispertio_jax.planning._worlds import Field, World
 from dispertio_jax.systems import Euclidean
-from dispertio_jax.systems._interface import System
+from dispertio_jax.systems._interface import System, can_move_joints
 
 from ._body import Body
 from ._gaps import checked_balls, outer_gaps, swept, top_balls
@@ -56,8 +55,6 @@ class Arm(Robot):
     may_touch: tuple[LinkPair, ...] = static()
     overshoot: float = static()
     mounted: bool = static()
-
-    _unwraps: ClassVar[bool] = True
 
     @property
     def _linkage(self) -> Linkage:
@@ -189,12 +186,15 @@ class Arm(Robot):
         """An end may lie between a soft and a hard limit, unless the system has its own."""
         tree, xp = self._model.tree, array_module((self, system))
         hard = tree.limits[np.array([tree.free_index(name) for name in self.joint_names])].T
+        plain, joints = super()._leeway(system), len(self.joint_names)
         lower, upper = (
-            xp.where(xp.abs(given - soft) <= SAME_PLACE, limit, given)
+            xp.where(xp.abs(given[:joints] - soft) <= SAME_PLACE, limit, given[:joints])
             for given, soft, limit in zip(system.box, self.system.box, hard, strict=True)
         )
         hair = np.array([tree.hair(name) for name in self.joint_names])
-        return Leeway(lower, upper, hair, np.array(system.wraps))
+        pairs = zip((lower, upper, hair), plain, strict=False)
+        lower, upper, hair = (xp.concatenate([own, rest[joints:]]) for own, rest in pairs)
+        return Leeway(lower, upper, hair, plain.wraps)
 
     def _state(self, state: Numbers) -> State:
         return jnp.asarray(checks.one_state("state", state, len(self.joint_names)), float)
@@ -238,17 +238,25 @@ class Arm(Robot):
         return self._speeds(levers, system, motion)[0]
 
     def _speeds(self, levers: AnyRows, system: System, motion: Tree) -> Array:
-        change = system.difference(motion.start, motion.goal)
-        return self._linkage.speeds(levers, motion.start, change)
+        if system.straight:
+            change = system.difference(motion.start, motion.goal)
+            return self._linkage.speeds(levers, motion.start, change)
+        linkage = self._linkage
+        rates = abs(linkage.amounts(system.speed_limits(motion)))
+        return linkage.sweeps(levers, abs(linkage.amounts(motion.start)) + rates, rates)
 
     def axes(self, system: System, dim: int) -> tuple[Sequence[int], Sequence[int]]:
-        fits = system.straight and system.dim == len(self.joint_names)
-        if dim != 3 or not fits or (np.array(system.wraps) > self.system.wraps).any():
-            raise ValueError("an arm needs a world of three axes, and arm.system or one like it")
-        return range(0), range(system.dim)
+        joints = len(self.joint_names)
+        fits = can_move_joints(system) and system._body_axes == joints
+        if dim != 3 or not fits or (np.array(system.wraps[:joints]) > self.system.wraps).any():
+            raise ValueError(
+                "an arm needs a world of three axes, and arm.system, one like it, or a "
+                "DoubleIntegrator of its joints"
+            )
+        return range(0), range(joints)
 
     def axis_names(self, system: System) -> tuple[str, ...]:
-        return self.joint_names
+        return system._named(self.joint_names)
 
     def part_name(self, segment: int) -> str:
         layout = self._body.layout

@@ -22,6 +22,7 @@ from dispertio_jax._core import (
     trusted_epsilon,
     working_dtype,
 )
+from dispertio_jax.planning._arms import Arm
 from dispertio_jax.planning._robots import Point, Robot
 from dispertio_jax.planning._worlds import Field, World
 from dispertio_jax.systems import System
@@ -57,6 +58,16 @@ class Setting(Frozen):
         state = jax.ShapeDtypeStruct((self.system.dim,), working_dtype())
         starts = jax.eval_shape(lambda one: self.robot.segments(one, self.dim)[0][0], state)
         return -(-starts.size // (4 if overrides(self.robot, Robot, "_swept") else 1))
+
+    @property
+    def has_straight_arm(self) -> bool:
+        """Whether the robot is an arm whose joints move evenly, as the stages for arms assume."""
+        return isinstance(self.robot, Arm) and self.system.straight
+
+    @property
+    def unwraps(self) -> bool:
+        """Whether rows must not jump, since motors would take a wrapped angle for a whole turn."""
+        return self.has_straight_arm
 
     def for_checked_motions(self) -> "Setting":
         """One that accepts whatever any setting with this margin has accepted."""
@@ -101,14 +112,11 @@ def checked_parts(
 
 
 def constraints_of(system: System, robot: Robot, dim: int, keep: Keep) -> tuple[Constraint, ...]:
-    """The world says where a position may go. On any other axis a curve must stay in the box."""
     given = [*system.constraints, *(keep if isinstance(keep, list | tuple) else [keep])]
     found = [checks.instance("keep", one, Constraint).for_robot(robot) for one in given]
     for constraint in found:
         checks.positive(f"{type(constraint).__name__}.tolerance", constraint.tolerance)
-    positions = robot.axes(system, dim)[0]
-    boxed = [axis for axis in range(system.dim) if axis not in positions and not system.wraps[axis]]
-    if boxed and not system.straight:
+    if boxed := system._may_leave_the_box(robot.axes(system, dim)[0]):
         found.append(WithinBounds(*system.box, tuple(boxed)))
     return tuple(found)
 

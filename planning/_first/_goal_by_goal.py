@@ -8,7 +8,6 @@ import math
 
 import numpy as np
 
-from dispertio_jax.planning._arms import Arm
 from dispertio_jax.planning._loops import Path
 from dispertio_jax.planning._plans import Ends, Region
 from dispertio_jax.planning._search import Search, Stage
@@ -21,7 +20,7 @@ _ALIKE = 0.15  # of that length: how near a goal lies to one that was tried
 def _applies(search: Search) -> bool:
     is_choice = search.has_choice and search.has_goal_states and not search.vias
     is_due = search.has_budget and not search.has_run("goal by goal")
-    return isinstance(search.check.robot, Arm) and is_choice and is_due
+    return search.check.setting.has_straight_arm and is_choice and is_due
 
 
 def _run(search: Search) -> list[Path]:

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from dispertio_jax.planning._arms import Arm
 from dispertio_jax.planning._improve import bands
 from dispertio_jax.planning._loops import Path
 from dispertio_jax.planning._search import Search, Stage, after_turns
@@ -11,7 +10,7 @@ from dispertio_jax.planning._search import Search, Stage, after_turns
 def _applies(search: Search) -> bool:
     """The user's own samples are there to be compared, so they get no such help."""
     return (
-        isinstance(search.check.robot, Arm) and search.has_budget and search.means.samples is None
+        search.check.setting.has_straight_arm and search.has_budget and search.means.samples is None
     )
 
 

@@ -4,7 +4,7 @@ from ._constraints import Inside, Upright, keeping
 from ._grasping import allow_contact, grasp, release
 from ._inverse import MOST_SOLUTIONS, Fault, Solutions, inverse_kinematics, nearest_solutions
 from ._newton import Descent, descended, misses, projected
-from ._pose_goal import TOLERANCE, PoseGoal, require_arm
+from ._pose_goal import TOLERANCE, PoseGoal, require_arm, require_straight
 
 __all__ = [
     "MOST_SOLUTIONS",
@@ -25,4 +25,5 @@ __all__ = [
     "projected",
     "release",
     "require_arm",
+    "require_straight",
 ]

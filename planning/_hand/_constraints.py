@@ -29,7 +29,7 @@ from dispertio_jax.planning._scenes import to_solid
 from dispertio_jax.systems import Euclidean
 from dispertio_jax.systems._interface import Constraint
 
-from ._pose_goal import require_arm
+from ._pose_goal import require_arm, require_straight
 
 _FINENESS = 1 / 8  # of the room that a constraint leaves: its tolerance
 
@@ -81,6 +81,7 @@ class Upright(_OnALink):
 
     def speeds(self, system: Tree, motion: Tree) -> Array:
         """A hinge tilts the axis no faster than it turns. The first and the last may do less."""
+        require_straight(system, self)
         (linkage, link), xp = self._chain, array_module(self)
         rates = abs(linkage.amounts(system.difference(motion.start, motion.goal)))
         joints = linkage.joints_above(linkage.link_frames[link])
@@ -124,6 +125,7 @@ class Inside(_OnALink):
         return jnp.stack(gaps).max(axis=0, keepdims=True)
 
     def speeds(self, system: Tree, motion: Tree) -> Array:
+        require_straight(system, self)
         (linkage, link), change = self._chain, system.difference(motion.start, motion.goal)
         return linkage.link_speeds(link, self.point, motion.start, change)[0]
 

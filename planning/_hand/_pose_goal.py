@@ -23,6 +23,7 @@ from dispertio_jax._core import (
 )
 from dispertio_jax._geometry import any_pose, direction
 from dispertio_jax.planning._arms import Arm
+from dispertio_jax.systems import System
 
 TOLERANCE, ANGLE_TOLERANCE = 1e-3, 1e-2
 _ANY = 1e6  # the tolerance of what is left free
@@ -92,3 +93,10 @@ def require_arm(robot: object, asker: object) -> Arm:
     if not isinstance(robot, Arm):
         raise TypeError(f"{type(asker).__name__} needs an arm as the robot, got {robot!r:.60}")
     return robot
+
+
+def require_straight(system: System, asker: object) -> None:
+    if not system.straight:
+        raise ValueError(
+            f"{type(asker).__name__} needs arm.system or one like it, not a {type(system).__name__}"
+        )

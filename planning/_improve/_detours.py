@@ -12,7 +12,6 @@ import numpy as np
 from jax import Array
 
 from dispertio_jax._core import States, first_wanted, gather, stored
-from dispertio_jax.planning._arms import Arm
 from dispertio_jax.planning._loops import (
     Offer,
     Path,
@@ -135,7 +134,7 @@ def detours(problem: Problem) -> Proposer:
 def _applies(search: Search) -> bool:
     """Among an arm's many axes they gain little on its band, which knows only of length."""
     is_by_length = search.question.costs == Costs() and search.has_goal_states
-    return search.can_improve and not (isinstance(search.check.robot, Arm) and is_by_length)
+    return search.can_improve and not (search.check.setting.has_straight_arm and is_by_length)
 
 
 def _run(search: Search) -> list[Path]:

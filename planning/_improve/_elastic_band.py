@@ -223,7 +223,7 @@ def bands(setting: Setting) -> Proposer:
 
 def _applies(search: Search) -> bool:
     is_taut = search.is_plain and search.was_found_by("pushed line")
-    return isinstance(search.check.robot, Arm) and search.can_improve and not is_taut
+    return search.check.setting.has_straight_arm and search.can_improve and not is_taut
 
 
 def _run(search: Search) -> list[Path]:

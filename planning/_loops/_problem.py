@@ -36,7 +36,7 @@ class Problem(Frozen):
         system, count = setting.system, len(goals.middles)
         rows = np.arange(room_for(count, _LEAST_GOALS)) % count
         reach, linkage = metric, None
-        if isinstance(setting.robot, Arm):
+        if isinstance(setting.robot, Arm) and setting.has_straight_arm:
             levers, linkage = setting.robot._levers, setting.robot._linkage
             reach = metric._with(scales=levers + _LEAST_LEVER * levers.max())
         return Problem(

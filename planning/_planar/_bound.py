@@ -43,11 +43,12 @@ def lower_bound(check: MotionCheck, start: HostState, goal: HostState, known: fl
     """`known` is the length of some path between them."""
     system, bound = check.system, float(check.steer(start[None], goal[None]).length[0])
     radius = radius_around_the_pose(check)
-    # Only of our own systems is it known that a detour in the plane costs its length.
+    # Only of our systems without speeds is it known that a detour in the plane costs its length.
     if (
         radius is not None
         and bound < known
         and is_built_in(system)
+        and system._body_axes == system.dim
         and not has_users_code(check.world)
     ):
         with check.precision():

@@ -21,17 +21,18 @@ from dispertio_jax._core import (
     room_for,
 )
 from dispertio_jax.planning._collision import MotionCheck, Motions, why_invalid
+from dispertio_jax.planning._driving import require_fit, timed_vehicle
 from dispertio_jax.planning._planar import lower_bound
 from dispertio_jax.planning._timing import (
     AxisLimits,
     Course,
     Timed,
     VehicleLimits,
-    require_fit,
+    require_kept,
     timed_axes,
-    timed_vehicle,
+    timed_ramps,
 )
-from dispertio_jax.systems import Parts
+from dispertio_jax.systems import DoubleIntegrator, Parts, RampMotion
 from dispertio_jax.systems._interface import host_box, wrapped
 
 from ._costs import Costs, all_cusps, all_spins, crowding, driving_cost
@@ -134,6 +135,8 @@ class Plan:
     def _outcome(self) -> str:
         check, start, regions, _, budget = self._question[:5]
         match self.status:
+            case Status.SOLVED if self._is_timed:
+                return f"found a motion of {self.cost:.6g} s"
             case Status.SOLVED:
                 return f"found a path of length {self.cost:.6g}"
             case Status.START_INVALID:
@@ -199,7 +202,7 @@ class Plan:
     def route(self) -> Route:
         """The path as a pytree, for your own jitted code."""
         check, size = self._question.check, room_for(len(self.waypoints), _LEAST_WAYPOINTS)
-        is_unwrapped, start = check.robot._unwraps, self._question.start
+        is_unwrapped, start = check.setting.unwraps, self._question.start
         states = padded(self._wrapped if self.solved else start[None], size)
         motions = check.steer(states[:-1], states[1:])
         waypoints = padded(self.waypoints if self.solved else start[None], size)
@@ -226,25 +229,32 @@ class Plan:
         excess = self.cost / self.lower_bound - 1 if self.lower_bound > 0 else 0.0
         return f"at most {math.ceil(1000 * excess) / 10:g}% longer than the shortest possible"
 
-    def timed(self, limits: AxisLimits | VehicleLimits) -> Timed:
+    def timed(self, limits: AxisLimits | VehicleLimits | None = None) -> Timed:
         """A smooth motion along the path, from rest to rest, that is itself proved clear.
 
         It keeps the limits at all times, and the plan's constraints, via points and goal. Cars and
-        differential drives take `VehicleLimits`, and all others `AxisLimits`.
+        differential drives take `VehicleLimits`, and all others `AxisLimits`. A `DoubleIntegrator`
+        needs none: its path is the motion, and its ends may move.
         """
         if not self.solved:
             raise ValueError(f"the plan has no path: {self._outcome}")
         check = self._question.check
-        require_fit(limits, check.system, check.axis_names)
         waypoints = self.waypoints
-        if not check.robot._unwraps:
+        if not check.setting.unwraps:
             waypoints = _unwrapped(check, self._wrapped, self._wrapped[0], self._motions)
         course = Course(check, waypoints, self._motions, self._vias, self._question.costs.keep_away)
-        return (
-            timed_vehicle(course, limits)
-            if isinstance(limits, VehicleLimits)
-            else timed_axes(course, limits)
-        )
+        if isinstance(check.system, DoubleIntegrator) and self._is_timed:
+            require_kept(limits, check.system)
+            return timed_ramps(course)
+        limits = require_fit(limits, check.system, check.axis_names)
+        if isinstance(limits, VehicleLimits):
+            return timed_vehicle(course, limits)
+        return timed_axes(course, limits)
+
+    @property
+    def _is_timed(self) -> bool:
+        """Whether its cost is in seconds."""
+        return isinstance(self._motions.steered, RampMotion)
 
     def states(self, step: float) -> Trajectory:
         """States at most `step` apart along the path, every waypoint and cusp among them."""
@@ -262,7 +272,7 @@ class Plan:
         steps = [_steps(Parts(*row), step) for row in zip(*parts, strict=True)]
         which = np.repeat(np.arange(len(steps)), [len(fractions) for fractions, _, _ in steps])
         fractions, gears, curvatures = map(np.concatenate, zip(*steps, strict=True))
-        if check.robot._unwraps:
+        if check.setting.unwraps:
             steps_of = np.diff(self.waypoints, axis=0)[which]
             states = self.waypoints[which] + fractions[:, None] * steps_of
         else:
@@ -310,7 +320,7 @@ def success(
     """From wrapped waypoints that clear motions join."""
     check, waypoints = question.check, states
     motions = check.steer(states[:-1], states[1:])
-    if check.robot._unwraps and question.given_start is not None:
+    if check.setting.unwraps and question.given_start is not None:
         waypoints = _unwrapped(check, states, question.given_start, motions)
     cost = float(motions.length.sum(dtype=float))
     return Plan(Status.SOLVED, cost, waypoints, claim, added, question, states)

@@ -12,6 +12,7 @@ from dispertio_jax.planning._hand import (
     misses,
     nearest_solutions,
     require_arm,
+    require_straight,
 )
 from dispertio_jax.systems._interface import host_box
 
@@ -49,6 +50,7 @@ class _Solution(Region):
 
 def _solutions(check: MotionCheck, goal: PoseGoal, start: HostState) -> list[Region]:
     require_arm(check.robot, goal)
+    require_straight(check.system, goal)
     with check.precision():
         found = _nearest_solutions(check.setting, goal, start.astype(check.dtype))
     states, faults = np.asarray(found.states, float), np.asarray(found.faults).tolist()

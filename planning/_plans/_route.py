@@ -101,7 +101,7 @@ def route_of(
     flipped: Array,
 ) -> Route:
     """In traced code, from wrapped waypoints. Its status is the first of the faults that holds."""
-    system, unwraps = setting.system, setting.robot._unwraps
+    system, unwraps = setting.system, setting.unwraps
     status = jnp.int32(Route.STATUSES.index(Status.SOLVED))
     for is_fault, fault in faults[::-1]:
         status = jnp.where(is_fault, Route.STATUSES.index(fault), status)

@@ -1,15 +1,18 @@
 """The paper's Near: which pairs of samples PRM* tries to join."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from dispertio_jax._core import Edges, HostStates, Indices, Numbers, checks
+from dispertio_jax._core import Edges, HostStates, Indices, Numbers, Values, checks
+from dispertio_jax.planning._plans import Ends
 from dispertio_jax.systems import System
 from dispertio_jax.systems._interface import contains, directions, wrapped
-from dispertio_jax.systems._neighbours import nearest, within
+from dispertio_jax.systems._neighbours import nearest, pair_distances, within
 
 _FEW = 360  # samples
+_MOST_GOALS = 16  # of a goal's many states, those that are linked to the vertices
 
 
 def fitted_samples(system: System, samples: Numbers) -> tuple[Numbers, HostStates]:
@@ -58,3 +61,42 @@ def _nearest_earlier(system: System, states: HostStates) -> tuple[Indices, Indic
         earlier.insert(0, indices[rows, ranks])
         stop = first
     return np.concatenate(later), np.concatenate(earlier)
+
+
+class EndLinks(NamedTuple):
+    """The start and the goals as further nodes after some vertices, and the pairs to try."""
+
+    states: HostStates
+    start: int
+    goals: Indices
+    pairs: Edges
+    to_goals: Values  # the distance from each vertex to the nearest
+
+
+def end_links(ends: Ends, vertices: HostStates, radius: float | None) -> EndLinks:
+    """By the same rule as the vertices, and with the direct motions."""
+    check, size, goals = ends.question.check, len(vertices), ends.some_goals(_MOST_GOALS)
+    states = np.vstack([vertices, ends.question.start, goals])
+    sources = np.vstack(
+        [np.tile(ends.question.start, (size, 1)), np.tile(vertices, (len(goals), 1))]
+    )
+    targets = np.vstack([vertices, np.repeat(goals, size, axis=0)])
+    with check.precision():
+        distances = pair_distances(check.system, sources, targets).reshape(1 + len(goals), size)
+
+    last = np.arange(size + 1, len(states))
+    near_start, *near_goals = (_nearby(row, radius, check.system.dim) for row in distances)
+    pairs = [(size, vertex) for vertex in near_start]
+    for goal, near in zip(last, near_goals, strict=True):
+        pairs += [(vertex, goal) for vertex in (size, *near)]
+    to_goals = distances[1:].min(axis=0, initial=np.inf)
+    return EndLinks(states, size, last, np.array(pairs, int).reshape(-1, 2), to_goals)
+
+
+def _nearby(distances: Values, radius: float | None, dim: int) -> Indices:
+    """The vertices that are joined to a state at these distances."""
+    if radius is not None:
+        return np.flatnonzero(distances <= radius)
+    k = min(int(neighbour_count(len(distances) + 1, dim)), len(distances))
+    close = np.flatnonzero(distances <= (np.partition(distances, k - 1)[k - 1] if k else -1))
+    return close[np.argsort(distances[close], kind="stable")[:k]]

@@ -3,15 +3,13 @@
 import networkx as nx
 import numpy as np
 
-from dispertio_jax._core import Indices, Numbers, Values, checks
+from dispertio_jax._core import Numbers, checks
 from dispertio_jax.planning._plans import Ends, Goals, Plan, Question, Status, failure, success
-from dispertio_jax.systems._neighbours import pair_distances
 
-from ._connection_rule import neighbour_count
+from ._connection_rule import end_links
 from ._roadmap import Roadmap
 
 _ROUNDING = 1e-4  # keeps the heuristic below sums of rounded edge lengths
-_MOST_GOALS = 16  # of a goal's many states, those that are linked to the roadmap
 
 _Neighbours = dict[int, dict[int, dict[str, float]]]
 
@@ -35,39 +33,16 @@ def question_for(roadmap: Roadmap, start: Numbers, goal: Goals) -> Question:
     return Question.of(roadmap._check, start, goal)
 
 
-def nearby_vertices(roadmap: Roadmap, distances: Values) -> Indices:
-    """Those that the roadmap's rule joins to a state at these distances."""
-    if roadmap.radius is not None:
-        return np.flatnonzero(distances <= roadmap.radius)
-    k = min(int(neighbour_count(len(distances) + 1, roadmap.system.dim)), len(distances))
-    close = np.flatnonzero(distances <= (np.partition(distances, k - 1)[k - 1] if k else -1))
-    return close[np.argsort(distances[close], kind="stable")[:k]]
-
-
 class Overlay:
     """A roadmap with the start and the goals as further nodes, and the clear links to them."""
 
     def __init__(self, roadmap: Roadmap, ends: Ends) -> None:
         self.roadmap, self._question = roadmap, ends.question
-        size, goals = len(roadmap.states), ends.some_goals(_MOST_GOALS)
-        self.states = np.vstack([roadmap.states, ends.question.start, goals])
-        self.start, self.goals = size, np.arange(size + 1, len(self.states))
-
-        vertices = np.tile(roadmap.states, (len(goals), 1))
-        sources = np.vstack([np.tile(ends.question.start, (size, 1)), vertices])
-        targets = np.vstack([roadmap.states, np.repeat(goals, size, axis=0)])
-        with roadmap._check.precision():
-            distances = pair_distances(roadmap.system, sources, targets).reshape(
-                1 + len(goals), size
-            )
-        self.from_start, self.to_goals = distances[0], distances[1:].min(axis=0, initial=np.inf)
-
-        pairs = [(self.start, vertex) for vertex in nearby_vertices(roadmap, self.from_start)]
-        for goal, row in zip(self.goals, distances[1:], strict=True):
-            pairs += [(vertex, goal) for vertex in (self.start, *nearby_vertices(roadmap, row))]
-        self.candidates = np.array(pairs, int).reshape(-1, 2)
-        lengths = roadmap._check.lengths(*self.states[self.candidates.T])
-        self.links, self.lengths = self.candidates[lengths < np.inf], lengths[lengths < np.inf]
+        self.states, self.start, self.goals, pairs, self.to_goals = end_links(
+            ends, roadmap.states, roadmap.radius
+        )
+        lengths = roadmap._check.lengths(*self.states[pairs.T])
+        self.links, self.lengths = pairs[lengths < np.inf], lengths[lengths < np.inf]
 
     def plan(self) -> Plan:
         question, route = self._question, self._shortest_route()

@@ -25,13 +25,13 @@ from dispertio_jax._core import (
     stored,
 )
 from dispertio_jax._geometry import between_segments_squared
-from dispertio_jax.systems import System
+from dispertio_jax.systems._interface import System, can_move_joints
 
 from ._robot import Robot, Segments
 
 
 class Chain(Robot):
-    """A planar arm on a fixed `base`, for a `Euclidean` system with one axis a link.
+    """A planar arm on a fixed `base`, for a system with one axis a link.
 
     A state holds each joint's angle from the link before; the first is from the x axis. Links
     are segments of the given `lengths`, thickened by `radius`. Neighbouring links never collide.
@@ -60,7 +60,7 @@ class Chain(Robot):
     def _joints(self, state: State) -> list[Array]:
         heading = jnp.zeros_like(state[0])
         x, y = [heading + self.base[0]], [heading + self.base[1]]
-        for angle, length in zip(state, self.lengths, strict=True):
+        for angle, length in zip(state[: len(self.lengths)], self.lengths, strict=True):
             heading = heading + angle
             sin, cos = sincos(heading)
             x.append(stored(x[-1] + length * cos))
@@ -72,22 +72,28 @@ class Chain(Robot):
         return Segments([x[:-1], y[:-1]], [x[1:], y[1:]])
 
     def speeds(self, system: System, motion: Tree, dim: int) -> Array:
-        """Each link swings at the sum of the joint speeds before it, which are constant."""
-        swings = itertools.accumulate(system.difference(motion.start, motion.goal))
+        """Each link swings at the sum of the joint speeds before it."""
+        swings = itertools.accumulate(self._joint_rates(system, motion))
         tips = (abs(swing) * length for swing, length in zip(swings, self.lengths, strict=True))
         return jnp.stack(list(itertools.accumulate(tips)))
+
+    def _joint_rates(self, system: System, motion: Tree) -> Array:
+        """With their signs if they are constant, and else the most that they reach."""
+        if system.straight:
+            return system.difference(motion.start, motion.goal)
+        return system.speed_limits(motion)[: len(self.lengths)]
 
     @property
     def radii(self) -> Number:
         return self.radius
 
     def axes(self, system: System, dim: int) -> tuple[Sequence[int], Sequence[int]]:
-        if dim != 2 or not system.straight or system.dim != len(self.lengths):
+        if dim != 2 or not can_move_joints(system) or system._body_axes != len(self.lengths):
             raise ValueError(
                 f"a Chain of {len(self.lengths)} links needs a planar world and a Euclidean "
-                "system with as many axes"
+                "system or a DoubleIntegrator with as many axes"
             )
-        return range(0), range(system.dim)
+        return range(0), range(len(self.lengths))
 
     @property
     def _pairs(self) -> tuple[Indices, Indices]:
@@ -104,7 +110,7 @@ class Chain(Robot):
 
     def self_speeds(self, system: System, motion: Tree) -> Array:
         """Seen from the nearer link, only the joints beyond it move the farther one."""
-        steps, links = system.difference(motion.start, motion.goal), np.arange(len(self.lengths))
+        steps, links = self._joint_rates(system, motion), np.arange(len(self.lengths))
         first, second = (link[:, None] for link in self._pairs)
         headings = jnp.stack(list(itertools.accumulate(steps)))
         swings = abs(headings[None] - headings[first]) * jnp.asarray(self.lengths)[None]

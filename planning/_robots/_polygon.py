@@ -49,7 +49,7 @@ class _Solid(Robot):
         return system.position_speed(motion, 2) + farthest * system.speed_limits(motion)[2]
 
     def axes(self, system: System, dim: int) -> tuple[Sequence[int], Sequence[int]]:
-        if dim != 2 or system.dim < 3:
+        if dim != 2 or system._body_axes < 3:
             name = type(self).__name__
             raise ValueError(f"a {name} needs a planar world and states of (x, y, heading)")
         # The check allows for a swing all along a motion, so its work grows with this ratio.

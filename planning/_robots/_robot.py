@@ -1,7 +1,7 @@
 """What the planners need to know of a body."""
 
 from collections.abc import Sequence
-from typing import ClassVar, NamedTuple
+from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
@@ -22,6 +22,8 @@ from dispertio_jax._core import (
 from dispertio_jax.planning._worlds import Field, World
 from dispertio_jax.systems import System
 from dispertio_jax.systems._interface import Steered
+
+_SPEED_HAIR = 1e-5  # of its range: a state at full speed may be rounded past it
 
 
 class Segments(NamedTuple):
@@ -84,9 +86,6 @@ class Robot(Frozen):
     state or motion; the rest is optional. See docs/extending.md.
     """
 
-    # Whether its motors would take a wrapped angle for a whole turn, so rows must not jump.
-    _unwraps: ClassVar[bool] = False
-
     def segments(self, state: State, dim: int) -> Segments:
         """Where the body is, in a world of `dim` axes."""
         return Segments([state[axis][None] for axis in range(dim)])
@@ -102,8 +101,9 @@ class Robot(Frozen):
 
     def axes(self, system: System, dim: int) -> tuple[Sequence[int], Sequence[int]]:
         """Which axes of a state are positions and which are angles; an error if it cannot fit."""
-        if system.dim < dim:
-            raise ValueError(f"a {dim}-D world needs states of {dim} or more numbers")
+        if system._body_axes < dim:
+            besides = ", besides their speeds" * (system._body_axes < system.dim)
+            raise ValueError(f"a {dim}-D world needs states of {dim} or more numbers{besides}")
         return range(dim), range(0)
 
     def axis_names(self, system: System) -> tuple[str, ...]:
@@ -146,7 +146,9 @@ class Robot(Frozen):
         return "the robot", "itself"
 
     def _leeway(self, system: System) -> Leeway:
-        return Leeway(*system.box, np.zeros(system.dim), np.array(system.wraps))
+        (lower, upper), is_a_speed = system.box, np.arange(system.dim) >= system._body_axes
+        hair = (upper - lower) * (_SPEED_HAIR * is_a_speed)
+        return Leeway(lower, upper, hair, np.array(system.wraps))
 
     def _swept(
         self, field: Field, stretch: Stretch, needed: Array, measuring: Array | bool

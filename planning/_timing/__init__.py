@@ -3,10 +3,10 @@
 from ._axes import timed_axes
 from ._course import Course
 from ._limits import AxisLimits, Limits, VehicleLimits
-from ._timed import Samples, Timed
-from ._vehicles import is_a_vehicle, require_fit, timed_vehicle
+from ._ramps import require_kept, timed_ramps
+from ._timed import TERMS, Samples, Spans, Timed
 
 __all__ = [
-    "AxisLimits", "Course", "Limits", "Samples", "Timed", "VehicleLimits", "is_a_vehicle",
-    "require_fit", "timed_axes", "timed_vehicle",
+    "TERMS", "AxisLimits", "Course", "Limits", "Samples", "Spans", "Timed", "VehicleLimits",
+    "require_kept", "timed_axes", "timed_ramps",
 ]  # fmt: skip

@@ -63,7 +63,7 @@ class Setup(NamedTuple):
 
 
 class Timed(Frozen):
-    """A smooth motion from rest to rest, from `Plan.timed`. Before and after, it stands."""
+    """A smooth motion from `Plan.timed`. Before and after, it holds its first and last state."""
 
     _knots: Float[AnyArray, " spans+1"]  # the last again, to fill the shape
     _terms: Float[AnyArray, "spans 6 channels"]  # the axes, and perhaps the steering
@@ -72,6 +72,7 @@ class Timed(Frozen):
     axis_names: tuple[str, ...] = static()
     _steering_name: str = static()  # "" for none
     _is_a_vehicle: bool = static()
+    _body_axes: int = static()  # any further axes are their speeds
     _setups: tuple[Setup, ...] = note(default=())  # for `view`
 
     @staticmethod
@@ -79,11 +80,10 @@ class Timed(Frozen):
         spans: Spans, check: MotionCheck, steering_name: str = "", is_a_vehicle: bool = False
     ) -> "Timed":
         lower, upper = host_box(check.system)
-        periods = (upper - lower) * check.system.wraps * (not check.robot._unwraps)
+        periods = (upper - lower) * check.system.wraps * (not check.setting.unwraps)
         setups = (Setup(0.0, check.world, check.robot),)
-        return Timed(
-            *_tables(spans), lower, periods, check.axis_names, steering_name, is_a_vehicle, setups
-        )
+        (knots, terms), names, axes = _tables(spans), check.axis_names, check.system._body_axes
+        return Timed(knots, terms, lower, periods, names, steering_name, is_a_vehicle, axes, setups)
 
     @property
     def duration(self) -> AnyScalar:
@@ -155,7 +155,7 @@ class Timed(Frozen):
             return {
                 f"{name}_{kind}": rows[:, axis]
                 for kind, rows in kinds.items()
-                for axis, name in enumerate(self.axis_names)
+                for axis, name in enumerate(self.axis_names[: self._body_axes])
             }
         velocity, push = (
             rows[:, :2] @ (1, 1j) * np.exp(-1j * samples.states[:, 2]) for rows in samples[2:4]

@@ -156,7 +156,7 @@ def _best_links(field: CostToGo, given: States) -> _Link:
     lengths = system._distance_by_axis(list(states.T), list(targets.T))
     has_arrived = lengths <= _ARRIVED * field._setting.finest
     ahead = gather(field._nodes, jnp.where(has_arrived, gather(field._onward, nodes), nodes))
-    if field._setting.robot._unwraps:
+    if field._setting.unwraps:
         ahead = given + jax.vmap(system.difference)(states, ahead)
     totals = jnp.where(is_linked, lengths + gather(field._remaining, nodes), jnp.inf)
     return _Link(totals, targets, jnp.where(is_linked[:, None], ahead, given))

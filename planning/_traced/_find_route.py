@@ -44,6 +44,7 @@ from dispertio_jax.planning._hand import (
     PoseGoal,
     nearest_solutions,
     require_arm,
+    require_straight,
 )
 from dispertio_jax.planning._loops import (
     Metric,
@@ -127,6 +128,7 @@ def _checked_goals(goal: Tree, system: System, robot: Robot) -> States | list[Po
         )
     if any(isinstance(item, PoseGoal) for item in items):
         require_arm(robot, items[0])
+        require_straight(system, items[0])
         return [checks.instance("each goal beside a PoseGoal", item, PoseGoal) for item in items]
     goals = jnp.atleast_2d(jnp.asarray(checks.finite("goal", goal), float))
     checks.shaped("goal", goals, "goals", system.dim)

@@ -10,7 +10,6 @@ import numpy as np
 from jax import Array, lax
 
 from dispertio_jax._core import State, States, Tree, gather, varying
-from dispertio_jax.planning._arms import Arm
 from dispertio_jax.planning._collision import Setting, optimal_motions, sides_clear, sound_batch
 from dispertio_jax.planning._improve import TURNS, bands, detours, goal_moves, shortcuts
 from dispertio_jax.planning._loops import (
@@ -63,7 +62,7 @@ def stages_for(
     line: list[Proposer] = []
     first: list[Proposer] = [shortcuts, *[goal_moves] * several_goals]
     last: list[Proposer] = [detours(problem), *[goal_moves] * several_goals]
-    if isinstance(setting.robot, Arm):
+    if setting.has_straight_arm:
         pull = bands(setting)
         line, first = [pull] * (not has_samples), [*first, pull, shortcuts, pull]
         last = last * (costs != Costs())

@@ -1,5 +1,6 @@
 """What the samplers and planners need to know of a robot's state space."""
 
+from collections.abc import Sequence
 from typing import ClassVar, NamedTuple, Protocol
 
 import jax
@@ -34,6 +35,7 @@ _DERIVED = (
     *("speed_limits", "position_speed", "distance_to_border"),
     *("distance_at_least", "distance_at_most"),
     *("_distance_by_axis", "_distance_to_box", "_least_by_axis", "_unfolded", "_follow_unfolded"),
+    *("_rates", "_bends", "_may_leave_the_box"),
 )
 
 
@@ -165,6 +167,20 @@ class System(Frozen):
         """The state at fraction t of a motion from `steer`."""
         return self.interpolate(motion.start, motion.goal, t)
 
+    @property
+    def _body_axes(self) -> int:
+        """How many of the first axes may place a body. Any others are their speeds."""
+        return self.dim
+
+    def _named(self, body_axes: Sequence[str]) -> tuple[str, ...]:
+        """Names for all the axes, from a robot's names for those."""
+        return tuple(body_axes)
+
+    def _may_leave_the_box(self, positions: Sequence[int]) -> Sequence[int]:
+        """The axes that the motion check must keep in bounds. The world sees to positions."""
+        others = [axis for axis in range(self.dim) if axis not in positions]
+        return [] if self.straight else [axis for axis in others if not self.wraps[axis]]
+
     def _unfolded(self, motion: Tree) -> Tree:
         """What `_follow_unfolded` needs of a motion, worked out once for many values of t."""
         return motion
@@ -173,11 +189,11 @@ class System(Frozen):
         return self.follow(unfolded, t)
 
     def _rates(self, unfolded: Tree, t: Array) -> State:
-        """d state / dt. It is asked only of straight motions, and of timed ones."""
+        """d state / dt. It is asked only of straight motions, and where `_bends` is defined."""
         return self.difference(unfolded.start, unfolded.goal)
 
     def _bends(self, unfolded: Tree, t: Array) -> State:
-        """A bound on how fast each of those changes."""
+        """A bound on how fast each of those changes, on the axes that place a body."""
         return jnp.zeros_like(unfolded.start)
 
     def gears(self, motion: Tree) -> Array:
@@ -299,6 +315,11 @@ def is_built_in(system: System) -> bool:
 def has_plain_norm(system: System) -> bool:
     """Whether the distance is the 2-norm of `difference`, for which there are faster ways."""
     return system._plain_norm
+
+
+def can_move_joints(system: System) -> bool:
+    """Whether enough is known of its motions to bound those of a jointed body."""
+    return system.straight or overrides(system, System, "_bends")
 
 
 def has_heading(system: System) -> bool:

@@ -17,6 +17,8 @@ SYSTEMS = {
     "cylinder": CYLINDER,
     "torus": TORUS,
     "6-torus": systems.Euclidean([-np.pi] * 6, [np.pi] * 6, periodic=True),
+    "drone": systems.DoubleIntegrator((0, 0, 0), (20, 20, 5), (2, 2, 1), (1, 1, 3)),
+    "slide": systems.DoubleIntegrator((-1,), (1,), 3.0, 2.0),
     "gantry": example("own_system").Gantry((0, 0), (4, 2), (2.0, 0.5)),
 }
 every_system = pytest.mark.parametrize("system", SYSTEMS.values(), ids=SYSTEMS)

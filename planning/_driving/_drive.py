@@ -12,10 +12,8 @@ from jaxtyping import Float
 from numpy.polynomial import legendre, polynomial
 
 from dispertio_jax._core import Flags, Values
+from dispertio_jax.planning._timing import Spans, VehicleLimits
 from dispertio_jax.systems._interface import System
-
-from ._limits import VehicleLimits
-from ._timed import Spans
 
 _LOCK_TIME = 0.1  # as a part of the time to full speed, for a car with no steering rate
 _SLICES = 16  # of a step, for bounds that hold at all times

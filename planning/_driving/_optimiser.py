@@ -15,9 +15,9 @@ from jax import Array
 
 from dispertio_jax._core import Flags, States, Values, map_rows, short_kernel
 from dispertio_jax.planning._collision import BATCH
+from dispertio_jax.planning._timing import Course
 from dispertio_jax.systems._interface import Constraint, wrapped
 
-from ._course import Course
 from ._drive import Drive, Model, defects, joined, poses_after, spans_of, within
 from ._interior_point import OWN, WIDTH, Rows, solved
 from ._obstacles import SHARES, Obstacles

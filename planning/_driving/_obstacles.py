@@ -12,9 +12,8 @@ from jaxtyping import Float
 
 from dispertio_jax._core import Values, padded, ragged
 from dispertio_jax._geometry import polygon_distance
+from dispertio_jax.planning._timing import Course
 from dispertio_jax.planning._worlds import clearances
-
-from ._course import Course
 
 _QUERIES, _LOOKS = 4, 3  # times in a step at which obstacles are found; and looked at, around each
 SHARES = (np.arange(_QUERIES * _LOOKS) + 0.5) / (_QUERIES * _LOOKS)

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from dispertio_jax._core import HostState, HostStates, Values
+from dispertio_jax.planning._timing import Course
 
-from ._course import Course
 from ._drive import Drive, Model, joined
 
 _LONGEST_TURN = 0.2  # radians, of a step

@@ -6,15 +6,21 @@ from collections.abc import Sequence
 import numpy as np
 
 from dispertio_jax._core import HostStates, Values, overrides
+from dispertio_jax.planning._timing import (
+    TERMS,
+    AxisLimits,
+    Course,
+    Limits,
+    Spans,
+    Timed,
+    VehicleLimits,
+)
 from dispertio_jax.systems._interface import System, has_heading
 
-from ._course import Course
 from ._drive import Drive, Model, defects, joined, spans_of, within_limits
-from ._limits import AxisLimits, Limits, VehicleLimits
 from ._obstacles import Obstacles
 from ._optimiser import Optimiser
 from ._stops import Piece, pieces_of, steering_of, with_stops
-from ._timed import TERMS, Spans, Timed
 
 _RETRIES = 2  # with more room where the check failed
 _LARGEST_DEFECT = 1e-6  # of a step's length
@@ -25,9 +31,9 @@ def is_a_vehicle(system: System) -> bool:
     return has_heading(system) and len(system.controls()) > 0 and overrides(system, System, "parts")
 
 
-def require_fit(limits: Limits, system: System, axis_names: Sequence[str]) -> None:
-    wanted: type = VehicleLimits if is_a_vehicle(system) else AxisLimits
-    if not isinstance(limits, wanted):
+def require_fit(limits: Limits | None, system: System, axis_names: Sequence[str]) -> Limits:
+    wanted = VehicleLimits if is_a_vehicle(system) else AxisLimits
+    if limits is None or not isinstance(limits, wanted):
         error = ValueError if isinstance(limits, AxisLimits | VehicleLimits) else TypeError
         raise error(
             f"the limits of a {type(system).__name__} must be {wanted.__name__}, "
@@ -37,6 +43,7 @@ def require_fit(limits: Limits, system: System, axis_names: Sequence[str]) -> No
         Model.of(system, limits)
     else:
         limits._by_axis(axis_names)
+    return limits
 
 
 def timed_vehicle(course: Course, limits: VehicleLimits) -> Timed:

@@ -1,0 +1,53 @@
+"""A double integrator's path is timed already. These are the same curves, as spans."""
+
+import jax
+import numpy as np
+
+from dispertio_jax._core import HostState, join_rows, take_rows
+from dispertio_jax.systems import DoubleIntegrator, RampMotion
+
+from ._course import Course
+from ._limits import AxisLimits, Limits
+from ._timed import TERMS, Spans, Timed
+
+_SHORTEST = 1e-8  # seconds; the rates of a shorter span would be noise
+
+
+def require_kept(limits: Limits | None, system: DoubleIntegrator) -> None:
+    """Any limits that are given must be no tighter than its own."""
+    own = np.array([system.speed, system.acceleration, np.full(len(system.speed), np.inf)])
+    names = system.axis_names[: system._body_axes]
+    if limits is None or (isinstance(limits, AxisLimits) and (limits._by_axis(names) >= own).all()):
+        return
+    raise ValueError(
+        "a DoubleIntegrator's plan is timed by the system's own speed and acceleration, with no "
+        "limit on jerk: call timed() with no limits, or plan with those that you want"
+    )
+
+
+def timed_ramps(course: Course) -> Timed:
+    ramps, ends = jax.tree.map(lambda x: x.astype(float), course.motions.steered), course.waypoints
+    top = np.maximum(course.check.system.box[1], abs(ends).max(axis=0))
+    spans = (
+        _spans(take_rows(ramps, np.array(row))._replace(start=ends[row], goal=ends[row + 1]), top)
+        for row in range(len(ends) - 1)
+    )
+    return Timed._of(join_rows(*spans), course.check)
+
+
+def _spans(motion: RampMotion, top: HostState) -> Spans:
+    """One from each change of any axis's acceleration to the next."""
+    duration, axes = float(motion.length), len(motion.pushes)
+    changes = np.sort(np.append(motion.rises, duration - motion.falls))
+    changes = changes[(np.diff(changes, prepend=0) > _SHORTEST) & (changes < duration - _SHORTEST)]
+    times = np.concatenate([[0], changes, [duration]])
+    states = np.array([motion.after(time) for time in times])
+    states += (times / (duration or 1))[:, None] * (motion.goal - states[-1])
+    states[:, axes:] = np.clip(states[:, axes:], -top[axes:], top[axes:])
+
+    durations = np.diff(times)
+    pushes = np.array([motion.accelerations(time) for time in times[:-1] + durations / 2])
+    terms = np.zeros((len(durations), TERMS, 2 * axes))
+    terms[:, 0], terms[:, 2, :axes] = states[:-1], pushes * durations[:, None] ** 2 / 2
+    terms[:, 1] = np.diff(states, axis=0) - terms[:, 2]
+    return Spans(durations, terms)
