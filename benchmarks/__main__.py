@@ -9,7 +9,21 @@ import subprocess
 import sys
 from pathlib import Path
 
-from . import arms, driving, growth, hand, meshes, quality, queries, speed, stages, timing, traced
+from . import (
+    arms,
+    drift,
+    driving,
+    growth,
+    hand,
+    marching,
+    meshes,
+    quality,
+    queries,
+    speed,
+    stages,
+    timing,
+    traced,
+)
 from .measure import Skipped
 
 GROUPS = {
@@ -20,6 +34,8 @@ GROUPS = {
     "hand": hand,
     "meshes": meshes,
     "timing": timing,
+    "drift": drift,
+    "marching": marching,
     "stages": stages,
     "speed": speed,
     "growth": growth,

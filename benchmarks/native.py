@@ -13,8 +13,6 @@ from dispertio_jax import planning, systems
 
 from .measure import Skipped
 
-SOURCE = Path(__file__).with_name("ompl_race.cpp")
-
 
 class Run(NamedTuple):
     seconds: float
@@ -23,19 +21,29 @@ class Run(NamedTuple):
 
 
 @functools.cache
-def _build() -> tuple[tempfile.TemporaryDirectory, Path]:
+def _build(name: str) -> tuple[tempfile.TemporaryDirectory, Path]:
     needs = "needs g++ and Debian's libompl-dev and libeigen3-dev"
     if not shutil.which("g++"):
         raise Skipped(needs)
     folder = tempfile.TemporaryDirectory()
-    program = Path(folder.name) / "ompl_race"
+    source, program = Path(__file__).with_name(f"{name}.cpp"), Path(folder.name) / name
     includes = [f"-I{p}" for p in ("/usr/include/eigen3", *Path("/usr/include").glob("ompl-*"))]
-    line = ["g++", "-O3", "-march=native", "-std=c++17", *includes, SOURCE, "-lompl", "-o", program]
+    line = ["g++", "-O3", "-march=native", "-std=c++17", *includes, source, "-lompl", "-o", program]
     built = subprocess.run(line, capture_output=True, text=True)
     if built.returncode:
         cause = next((row for row in built.stderr.splitlines() if "error" in row), built.stderr)
         raise Skipped(f"{needs}: {cause.strip()}")
     return folder, program
+
+
+def _run(name: str, words: list) -> list[float]:
+    text = " ".join(map(str, words))
+    done = subprocess.run([_build(name)[1]], input=text, capture_output=True, text=True, check=True)
+    return [float(word) for word in done.stdout.split()]
+
+
+def _rows(world: planning.GridWorld) -> list[str]:
+    return ["".join(row) for row in world.blocked.astype(int).astype(str)]
 
 
 def run_ompl(
@@ -55,7 +63,7 @@ def run_ompl(
     lower, upper = world.box
     origin = np.append(lower, 0)
     if body is None:
-        rows = ["".join(row) for row in world.blocked.astype(int).astype(str)]
+        rows = _rows(world)
         step, sizes, shapes = world.cell / 4, (0, 0, 0), [0, world.cell, len(rows), *rows]
     else:
         step, shapes = 0.02, [len(world.polygons)]
@@ -64,7 +72,22 @@ def run_ompl(
             shapes += [len(corners), *(corners - lower).ravel()]
         shapes += [0, 0]
     words = [method, seed, allowed, car.turning_radius, step, *(upper - lower), *sizes, *shapes]
-    text = " ".join(map(str, [*words, *(ends - origin).ravel()]))
-    done = subprocess.run([_build()[1]], input=text, capture_output=True, text=True, check=True)
-    seconds, length, *states = map(float, done.stdout.split())
+    seconds, length, *states = _run("ompl_race", [*words, *(ends - origin).ravel()])
     return Run(seconds, length, np.reshape(states, (-1, 3)) + origin)
+
+
+def run_ompl_control(
+    method: str,
+    allowed: float,
+    drone: systems.DoubleIntegrator,
+    world: planning.GridWorld,
+    ends: np.ndarray,
+    tolerance: float,
+) -> float:
+    """The duration that "SST" or "RRT" finds, to within a tolerance of the goal; or infinity.
+
+    It checks a point every half of a cell, on a map whose lowest corner is the origin.
+    """
+    limits, rows = (drone.speed[0], drone.acceleration[0]), _rows(world)
+    words = [method, 1, allowed, *limits, tolerance, world.cell, len(rows), *rows, *ends.ravel()]
+    return _run("ompl_control", words)[1]

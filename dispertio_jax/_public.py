@@ -2,7 +2,13 @@
 
 from dispertio_jax.systems import check_system
 
-from ._bounds import DispersionBound, dispersion, estimate_dispersion, soft_dispersion
+from ._bounds import (
+    DispersionBound,
+    dispersion,
+    drift_dispersion,
+    estimate_dispersion,
+    soft_dispersion,
+)
 from ._sampling import (
     CertifiedSamples,
     SampleSet,
@@ -25,6 +31,7 @@ __all__ = [
     "check_system",
     "dispersion",
     "dispertio",
+    "drift_dispersion",
     "estimate_dispersion",
     "halton",
     "iid",

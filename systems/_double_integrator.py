@@ -94,6 +94,13 @@ class DoubleIntegrator(System):
         top = self._top_speeds(motion)
         return jnp.concatenate([state[:axes], jnp.clip(state[axes:], -top, top)])
 
+    def distance_to_border(self, x: Numbers) -> Scalar:
+        """No more than the time to the nearest limit of a position or a speed."""
+        (x,) = self._states(x)
+        lower, upper = (jnp.asarray(corner, x.dtype) for corner in self.box)
+        rates = jnp.array([self.speed, self.acceleration], x.dtype).ravel()
+        return jnp.maximum((jnp.minimum(x - lower, upper - x) / rates).min(), 0)
+
     def distance_at_least(self, gap: Axes) -> Scalar:
         return DoubleIntegrator._least_by_axis(self, gap)
 

@@ -192,7 +192,8 @@ def evaluate(options: Namespace) -> int:
         if options.quick:
             experiments = evaluation.quick()
         else:
-            experiments = evaluation.paper(options.cities) + evaluation.priors(options.cities)
+            groups = (evaluation.paper, evaluation.priors, evaluation.drift)
+            experiments = [one for group in groups for one in group(options.cities)]
         results = evaluation.run(experiments, options.output, progress=True)
         if not options.no_figures:
             evaluation.figures(options.output, quick=options.quick, progress=True)

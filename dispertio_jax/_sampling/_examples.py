@@ -3,22 +3,21 @@
 import math
 from collections.abc import Iterable
 
-import jax
 import numpy as np
-from jax import Array
 
 from dispertio_jax._core import (
     HostStates,
     Numbers,
-    States,
     checks,
-    host_jit,
-    map_rows,
-    working_dtype,
 )
 from dispertio_jax._geometry import spread_points
 from dispertio_jax.systems._interface import System, confine, contains, has_heading, host_box
-from dispertio_jax.systems._neighbours import axis_scales, covering_order, pair_distances
+from dispertio_jax.systems._neighbours import (
+    axis_scales,
+    covering_order,
+    pair_distances,
+    states_between,
+)
 
 _SHARE = 0.22  # of the samples; the rest keep new queries solvable
 _CANDIDATES = 2  # for each sample
@@ -39,8 +38,7 @@ def along_examples(system: System, n: int, examples: Iterable[Numbers]) -> HostS
     # Each motion gets as many, since waypoints crowd where the way is hard.
     places = np.linspace(0, len(starts), _CANDIDATES * count)
     which = np.minimum(places.astype(int), len(starts) - 1)
-    rows = tuple(x.astype(working_dtype()) for x in (starts[which], goals[which], places - which))
-    states = map_rows(_interpolated, system, rows, 4096).astype(float)
+    states = states_between(system, starts[which], goals[which], places - which)
     shifts = 2 * spread_points(0, len(states), system.dim) - 1
     states += shifts * _BLUR * spacing / axis_scales(system)
     if has_heading(system) and system.symmetric:
@@ -61,8 +59,3 @@ def _usual_spacing(system: System, n: int) -> float:
     return float(
         np.exp((np.log((upper - lower) * axis_scales(system)).sum() - math.log(n)) / system.dim)
     )
-
-
-@host_jit
-def _interpolated(system: System, rows: tuple[States, States, Array]) -> States:
-    return jax.vmap(system.interpolate)(*rows)

@@ -2,6 +2,7 @@
 
 import math
 import time
+import warnings
 from collections.abc import Callable
 from typing import Literal
 
@@ -11,6 +12,7 @@ import numpy as np
 from jax import Array
 from jax.sharding import Mesh
 
+from dispertio_jax._bounds import has_drift
 from dispertio_jax._core import (
     AnyArray,
     AnyRows,
@@ -90,6 +92,12 @@ def dispertio(
         raise ValueError(f'method must be "auto" or "dense", got {method!r}')
     if mesh is not None and not isinstance(mesh, Mesh):
         raise TypeError(f"mesh must be a jax.sharding.Mesh, got {type(mesh).__name__}")
+    if has_drift(system):
+        warnings.warn(
+            f"{type(system).__name__} has drift, so this greedy crowds the fastest states and "
+            "plans worse than halton; use optimize",
+            stacklevel=2,
+        )
     allows, cell_mask = (mask, None) if callable(mask) else (None, mask)
     cloud = _checked_candidates(system, candidates, resolution)
     shape = _shape(system, n, resolution, cell_mask) if cloud is None else (len(cloud),)

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable
 import jax.numpy as jnp
 import numpy as np
 
+from dispertio_jax._bounds import has_drift
 from dispertio_jax._core import HostStates, Numbers, checks
 from dispertio_jax.systems import DifferentialDrive, Dubins, Euclidean, ReedsShepp
 from dispertio_jax.systems._interface import System, require_system
@@ -15,6 +16,7 @@ from ._examples import along_examples
 from ._lanes import lanes
 from ._lattice import lattice_points
 from ._samples import SampleSet
+from ._trips import along_trips
 
 _FEWEST_FOR_A_LATTICE = 200
 
@@ -39,7 +41,8 @@ def optimize(
     """Exactly n states for short paths and few failures, in an order whose prefixes cover.
 
     Vehicles, planes and boxes in space get a lattice that is fitted to them. All other spaces, and
-    small sets, get the greedy on a cloud of candidates. No map is seen.
+    small sets, get the greedy on a cloud of candidates. For a system with drift it lowers
+    `drift_dispersion`. No map is seen.
 
     Args:
         examples: earlier paths, each of shape (k, dim). Some of the samples then go along them.
@@ -55,6 +58,8 @@ def optimize(
 
 
 def _everywhere(system: System, n: int, progress: bool) -> HostStates:
+    if has_drift(system):
+        return along_trips(system, n, progress)
     make = _LATTICES.get(type(system)) if n >= _FEWEST_FOR_A_LATTICE else None
     states = None if make is None else make(system, n)
     if states is None:

@@ -1,6 +1,6 @@
 """The paper's experiments and figures, open to further samplers."""
 
-from ._experiments import Case, Experiment, Sampler, paper, priors, quick
+from ._experiments import Case, Experiment, Sampler, drift, paper, priors, quick
 from ._figures import figures
 from ._results import Comparison, Results
 from ._run import run
@@ -11,6 +11,7 @@ __all__ = [
     "Experiment",
     "Results",
     "Sampler",
+    "drift",
     "figures",
     "paper",
     "priors",

@@ -18,6 +18,7 @@ TURNING_RADIUS = 5.0
 CITY_METHODS = ("iid", "halton", "lattice", "dispertio", "state_lattice", "optimize")
 CAR_METHODS = ("iid", "halton", "lattice", "dispertio", "optimize")
 CHAIN_METHODS = ("iid", "halton", "dispertio", "optimize")
+DRIFT_METHODS = ("iid", "halton", "dispertio", "optimize")
 PRIOR_METHODS = ("untaught", "taught")
 CHAIN = planning.Chain([0.75] * 6, base=(5.0, 5.0))
 
@@ -129,6 +130,42 @@ def priors(cities: PathLike) -> list[Experiment]:
         cases.append(Case(name, world, np.delete(queries, taught, axis=0)))
         lessons.append(queries[taught])
     return [Experiment("cities_taught", car, 5000, cases, PRIOR_METHODS, lessons=lessons)]
+
+
+def drift(cities: PathLike) -> list[Experiment]:
+    """A double integrator with 2 m/s and 1 m/s² on each axis, in two axes and in three.
+
+    Queries go from rest to rest, and are those that the direct motion does not answer. In a city
+    the third axis is a height of up to 10 m, which is lower than every building.
+    """
+    experiments = []
+    for axes in (2, 3):
+        drone = systems.DoubleIntegrator([0] * axes, (50, 50, 10)[:axes], 2.0, 1.0)
+        cases = []
+        for name, world, poses in city_cases(cities, 50.0):
+            heights = (poses[..., 2:] + math.pi) * 10 / (2 * math.pi)
+            places = np.concatenate([poses[..., :2], heights], axis=-1)[..., :axes]
+            cases.append(Case(name, world, _must_bend(drone, world, places)))
+        experiments.append(Experiment(f"drift_cities_{axes}", drone, 2000, cases, DRIFT_METHODS))
+
+        drone, cases = systems.DoubleIntegrator([0] * axes, [20] * axes, 2.0, 1.0), []
+        for seed in range(20):
+            world = planning.random_world(seed, 20.0, obstacles=30) if axes == 2 else _balls(seed)
+            places = planning.random_queries(seed, systems.Euclidean(*world.box), world, 400)
+            cases.append(Case(f"random_{seed}", world, _must_bend(drone, world, places)[:50]))
+        experiments.append(Experiment(f"drift_random_{axes}", drone, 1000, cases, DRIFT_METHODS))
+    return experiments
+
+
+def _must_bend(system: systems.System, world: planning.World, places: np.ndarray) -> np.ndarray:
+    ends = np.concatenate([places, 0 * places], axis=-1)
+    return ends[~np.asarray(planning.check_motions(system, world, ends[:, 0], ends[:, 1]))]
+
+
+def _balls(seed: int) -> planning.Scene:
+    random = np.random.RandomState(seed)
+    balls = np.column_stack([random.uniform(0, 20, (25, 3)), random.uniform(1.2, 3.6, 25)])
+    return planning.Scene(spheres=balls, lower=(0, 0, 0), upper=(20, 20, 20))
 
 
 def quick() -> list[Experiment]:

@@ -5,6 +5,7 @@ import functools
 import json
 import re
 import time
+import warnings
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
@@ -106,7 +107,9 @@ def _states(
     }
     if method not in makers:
         return None
-    made = makers[method](experiment.system, experiment.n)
+    with warnings.catch_warnings():  # How badly the greedy does there is what is measured.
+        warnings.filterwarnings("ignore", ".* has drift, so this greedy")
+        made = makers[method](experiment.system, experiment.n)
     states = checks.host_states(f"the result of {method}", made, experiment.system.dim)
     if len(states) > experiment.n:
         raise ValueError(f"{method} gave {len(states)} states, more than n = {experiment.n}")

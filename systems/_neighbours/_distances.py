@@ -6,7 +6,9 @@ from jax import Array
 
 from dispertio_jax._core import (
     AnyRows,
+    HostStates,
     Numbers,
+    Values,
     checks,
     float_type,
     host_jit,
@@ -52,6 +54,17 @@ def pair_distances(system: System, a: np.ndarray, b: np.ndarray) -> np.ndarray:
     """`distances` for host arrays of any length, in the working precision."""
     dtype = working_dtype()
     return map_rows(_host_distances, system, (np.asarray(a, dtype), np.asarray(b, dtype)), _BATCH)
+
+
+@host_jit
+def _interpolated(system: System, rows: tuple[Array, Array, Array]) -> Array:
+    return jax.vmap(system.interpolate)(*rows)
+
+
+def states_between(system: System, a: HostStates, b: HostStates, shares: Values) -> HostStates:
+    """`interpolate` for host arrays of any length."""
+    rows = tuple(x.astype(working_dtype()) for x in (a, b, shares))
+    return map_rows(_interpolated, system, rows, _BATCH).astype(float)
 
 
 @host_jit

@@ -106,6 +106,11 @@ def thinned_cloud(system: System, n: int, progress: bool = False) -> HostStates:
     gaps = np.full(size, np.inf)
     if defines(system, "distance_to_border"):
         gaps = max(system.dim, 2) * border_distances(system, cloud)
-    if size <= _USUAL_DRAWS:
-        return cloud[farthest_first(system, cloud, n, gaps)[0]]
-    return cloud[covering_order(system, cloud, progress, gaps)[:n]]
+    return cloud[first_picks(system, cloud, n, gaps, progress)]
+
+
+def first_picks(system: System, cloud: HostStates, n: int, gaps: Values, progress: bool) -> Indices:
+    """The greedy's; for a large cloud nearly so."""
+    if len(cloud) <= _USUAL_DRAWS:
+        return farthest_first(system, cloud, n, gaps)[0]
+    return covering_order(system, cloud, progress, gaps)[:n]
