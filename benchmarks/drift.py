@@ -38,10 +38,11 @@ def halton_needs(data: Path) -> Rows:
         steps = np.log(_MULTIPLES[: len(ratios)])
         needed = np.exp(np.interp(-1, -np.array(ratios[-2:]), steps[-2:]))
         mine, halton = (dj.drift_dispersion(system, x) for x in (samples, dj.halton(system, n)))
+        multiple = f"{'over ' * bool(ratios[-1] > 1)}**{needed:.1f}x**"
         yield (
             f"{experiment.name}, n = {n}",
             f"dispersion {mine:.2f} s, made in {duration(seconds)}",
-            f"Halton: {halton:.2f} s; as quick with {'over ' * (ratios[-1] > 1)}**{needed:.1f}x** n",
+            f"Halton: {halton:.2f} s; as quick with {multiple} the samples",
         )
 
 

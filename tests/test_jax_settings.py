@@ -81,6 +81,7 @@ def test_every_kernel_lowers_for_accelerators(small_arm, city):
         main_calls()
         dj.dispersion(CAR, dj.optimize(CAR, 30, examples=[ENDS]), rtol=1)
         planning.find_path(CAR, city, *planning.random_queries(0, CAR, city, 1)[0])
+        dj.drift_dispersion(systems.DoubleIntegrator((0,), (9,), 2, 1), [(4, 0)], probes=9)
         planning.find_path(BareSquare((0, 0), (50, 50)), YARD, (5, 25), (45, 25))
         plan = planning.find_path(CAR, YARD, *ENDS, BODY, keep=Southern())
         plan.timed(planning.VehicleLimits(2, 1))

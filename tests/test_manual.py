@@ -43,6 +43,13 @@ def test_a_users_own_system_is_planned_and_certified(capsys):
     assert "broken laws: []" in capsys.readouterr().out
 
 
+@pytest.mark.slow
+def test_a_users_own_system_with_drift_plans_better_than_on_halton(capsys):
+    halton, optimized = example("least_effort").main().values()
+    assert "broken laws: []" in capsys.readouterr().out
+    assert np.mean(optimized < halton) - np.mean(halton < optimized) > 0.15
+
+
 def test_the_library_composes_with_jit_vmap_and_grad():
     dispersions, costs = example("jit_vmap_grad").main()
     assert (np.diff(dispersions) > 0).all()

@@ -79,8 +79,10 @@ def system_from(options: Namespace, box: Box) -> systems.System:
 def _double_integrator(options: Namespace, box: Box) -> systems.DoubleIntegrator:
     if missing := [name for name in ("speed", "acceleration") if not getattr(options, name)]:
         raise ValueError(f"--double-integrator needs --{' and --'.join(missing)}")
-    if getattr(options, "robot_size", None) or getattr(options, "footprint", None):
-        raise ValueError("--double-integrator has no heading, so its body is a --robot-radius")
+    for flag in ("robot_size", "footprint", "heading_tolerance", "either_way"):
+        if getattr(options, flag, None):
+            name = flag.replace("_", "-")
+            raise ValueError(f"--double-integrator has no heading, so it takes no --{name}")
     return systems.DoubleIntegrator(
         *box, np.squeeze(options.speed), np.squeeze(options.acceleration)
     )

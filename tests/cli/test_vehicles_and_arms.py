@@ -79,3 +79,35 @@ def test_an_arm_from_a_request_or_from_flags(command, tmp_path):
     code, out, _ = command(f"{ARM} --scene scene.yaml --start 0 0.8 1 0.6 --goal 1 0 0 0")
     assert code == 3 and "deep in wall" in out
     assert "these 4 joints move" in command(f"{ARM} --start 0 0 --goal 1 0 0 0")[2]
+
+
+DRONE = "--double-integrator --speed 2 1.5 --acceleration 1"
+
+
+@pytest.mark.slow
+def test_a_double_integrator_starts_in_motion_and_stops_at_its_goal(command):
+    assert command(f"sample yard.map {DRONE} -n 400 -o a.npz")[0] == 0
+    for flags in ("--via 16 8", "--samples a.npz"):
+        query = f"plan yard.map --start 2 2 0.5 1 --goal 12 2 --robot-radius 0.2 {flags}"
+        code, out, _ = command(f"{query} {DRONE} --json --plot a.png --path a.csv --message a.yaml")
+        result, rows = json.loads(out), np.genfromtxt("a.csv", delimiter=",", names=True)
+        assert code == 0 and rows["time"][-1] == pytest.approx(result["cost"])
+        assert np.allclose(
+            [rows[0].tolist()[1:5], rows[-1].tolist()[1:5]], [(2, 2, 0.5, 1), (12, 2, 0, 0)]
+        )
+        assert abs(rows["y_speed"]).max() <= 1.5 and abs(rows["x_acceleration"]).max() < 1.001
+
+
+@pytest.mark.parametrize(
+    ("flags", "cause"),
+    [
+        ("--double-integrator --speed 2", "needs --acceleration"),
+        (f"{DRONE} --jerk 5", "--jerk is no limit of a DoubleIntegrator"),
+        (f"{DRONE} --robot-size 1 1", "has no heading"),
+        (f"{DRONE} --either-way", "has no heading"),
+        (f"{DRONE} --or-goal 1 1 0", "--or-goal X Y, and perhaps their two speeds"),
+    ],
+)
+def test_flags_that_do_not_fit_a_double_integrator(command, flags, cause):
+    code, _, error = command(f"plan yard.map --start 2 2 --goal 12 2 {flags}")
+    assert code == 2 and cause in error
