@@ -1,5 +1,7 @@
 """Samples, paths, timed motions and roadmaps for other tools. Every file is replaced atomically."""
 
+from __future__ import annotations
+
 import json
 import math
 
@@ -71,7 +73,11 @@ def path_csv(path: PathLike, plan: Plan, step: float = 0.1, *, details: bool = F
 
 
 def path_json(path: PathLike, plan: Plan, step: float = 0.1, *, details: bool = False) -> None:
-    """What the plan reports, and under "path" the rows of `path_csv`, with null for infinity."""
+    """What the plan reports, and under "path" the rows of `path_csv`, with null for infinity.
+
+    Args:
+        step, details: as for `path_csv`.
+    """
     columns = _path_columns(plan, step, details) if plan.solved else {}
     points = [
         {name: x if math.isfinite(x) else None for name, x in zip(columns, row, strict=True)}
@@ -140,6 +146,10 @@ def nav_path(motion: Plan | Timed, step: float = 0.1, frame: str = "map") -> Jso
 
     A plan's poses are `step` metres apart. A timed motion's are `step` seconds apart, and each is
     stamped with its time from the start.
+
+    Args:
+        motion: a plan, or its timed motion.
+        frame: the `frame_id` of its headers.
     """
     columns = (
         _timed_columns(motion, step)

@@ -1,5 +1,7 @@
 """Pictures. Each function draws on a matplotlib `ax` and returns it; none needs a display."""
 
+from __future__ import annotations
+
 import functools
 from collections.abc import Sequence
 from typing import Any
@@ -50,6 +52,9 @@ def coverage(
     """The distance to the nearest sample or border over the first two axes; bright is far.
 
     `at` fixes the other coordinates, by default at the middle of their range.
+
+    Args:
+        vmax: the distance that is drawn brightest.
     """
     system, pixels = samples.system, 200
     if system.dim < 2:
@@ -75,7 +80,12 @@ def coverage(
 def dispersion_curve(
     ax: Axes, samples: SampleSet, *, border: bool = True, label: str | None = None, points: int = 12
 ) -> Axes:
-    """The estimated dispersion of the set's prefixes, on logarithmic axes."""
+    """The estimated dispersion of the set's prefixes, on logarithmic axes.
+
+    Args:
+        label: for the legend; by default the set's method.
+        points: how many prefixes are measured.
+    """
     states = np.asarray(samples.states)
     counts = np.unique(np.geomspace(min(10, len(states)), len(states), points).round().astype(int))
     values = [estimate_dispersion(samples.system, states[:n], border=border) for n in counts]
@@ -128,6 +138,9 @@ def path(
     """A solved plan, with reversing in a second colour and the robot's body at intervals.
 
     With the plan's `timed` motion it draws that curve, and the body at even times.
+
+    Args:
+        footprints: how often the body is drawn.
     """
     states, directions = plan.states(plan.cost / 1000 if 0 < plan.cost < np.inf else 1)
     if timed is not None:
@@ -161,7 +174,7 @@ def _finely(timed: planning.Timed) -> planning.Samples:
 
 
 def profiles(axes: Sequence[Axes], timed: planning.Timed) -> Sequence[Axes]:
-    """On three axes: a vehicle's speed, turning and accelerations; or each axis's motion."""
+    """On three `axes`: a vehicle's speed, turning and accelerations; or each axis's motion."""
     samples = _finely(timed)
     curves = timed._profiles(samples)
     if timed._is_a_vehicle:
@@ -185,7 +198,9 @@ def profiles(axes: Sequence[Axes], timed: planning.Timed) -> Sequence[Axes]:
         ax.set_ylabel(title)
         ax.grid(alpha=0.3)
     axes[-1].set_xlabel("seconds")
-    axes[-1].legend(loc="upper center", bbox_to_anchor=(0.5, -0.25), ncols=3, frameon=False)
+    axes[-1].legend(
+        loc="upper center", bbox_to_anchor=(0.5, 0), borderaxespad=3.5, ncols=3, frameon=False
+    )
     return axes
 
 
@@ -259,7 +274,7 @@ def body(ax: Axes, robot: planning.Robot, state: Numbers, **style: Any) -> Axes:
 
 
 def chain(ax: Axes, chain: planning.Chain, state: Numbers, **style: Any) -> Axes:
-    """An arm at one state. `style` goes to `ax.plot`."""
+    """A `chain` at one state. `style` goes to `ax.plot`."""
     joints = np.asarray(chain.joints(state))
     ax.plot(*joints.T, **{"marker": "o", "markersize": 3, "color": _FORWARDS, **style})
     ax.set_aspect("equal")

@@ -1,5 +1,7 @@
 """Seeded maps and queries. NumPy's RandomState is used because its stream never changes."""
 
+from __future__ import annotations
+
 import numpy as np
 from scipy import ndimage
 
@@ -16,7 +18,11 @@ def _random(seed: int) -> np.random.RandomState:
 
 
 def random_city(seed: int, width: float = 50.0) -> GridWorld:
-    """A square map of 256 x 256 cells: districts of blocks, with streets, alleys and squares."""
+    """A square map of 256 x 256 cells: districts of blocks, with streets, alleys and squares.
+
+    Args:
+        width: of the whole map, in metres.
+    """
     random, size = _random(seed), 256
     y, x = np.indices((size, size)) + 0.5
     centres = random.uniform(0, size, (4, 2))
@@ -43,6 +49,10 @@ def random_world(
     """A square from (0, 0) with discs and turned rectangles, 4% to 16% of its width across.
 
     No obstacle comes within `keep_clear` of the centre, where an arm's base could stand.
+
+    Args:
+        width: in metres.
+        obstacles: how many.
     """
     random, width = _random(seed), checks.host_number("width", width)
     obstacles = checks.count("obstacles", obstacles, minimum=0)
@@ -67,7 +77,11 @@ def random_world(
 def random_queries(
     seed: int, system: System, world: World, count: int, *, robot: Robot | None = None
 ) -> np.ndarray:
-    """Pairs of valid states, uniform over the free space, of shape (count, 2, dim)."""
+    """Pairs of valid states, uniform over the free space, of shape (count, 2, dim).
+
+    Args:
+        count: how many pairs.
+    """
     random, count = _random(seed), checks.count("count", count)
     check = MotionCheck(system, world, robot, None)
     found = np.zeros((0, system.dim))

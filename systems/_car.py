@@ -1,5 +1,7 @@
 """What cars have in common: arcs of a least radius, and straights."""
 
+from __future__ import annotations
+
 import functools
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
@@ -41,9 +43,9 @@ class CarMotion(NamedTuple):
     """Five segments from `start`; the unused ones have length zero."""
 
     start: State
-    lengths: Float[Array, "5"]  # metres, never negative
-    directions: Float[Array, "5"]  # +1 forwards, -1 in reverse
-    curvatures: Float[Array, "5"]  # 1 / metres: positive with the wheels to the left
+    lengths: Float[Array, 5]  # metres, never negative
+    directions: Float[Array, 5]  # +1 forwards, -1 in reverse
+    curvatures: Float[Array, 5]  # 1 / metres: positive with the wheels to the left
     length: Scalar  # the sum of the lengths
 
 
@@ -65,10 +67,10 @@ class Car(Vehicle):
     def follow(self, motion: CarMotion, t: Number) -> State:
         return _follow(_legs(motion), jnp.asarray(t, motion.start.dtype))
 
-    def _unfolded(self, motion: CarMotion) -> "_Legs":
+    def _unfolded(self, motion: CarMotion) -> _Legs:
         return _legs(motion)
 
-    def _follow_unfolded(self, unfolded: "_Legs", t: Array) -> State:
+    def _follow_unfolded(self, unfolded: _Legs, t: Array) -> State:
         return _follow(unfolded, t)
 
     def gears(self, motion: CarMotion) -> Array:

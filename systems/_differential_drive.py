@@ -5,6 +5,8 @@ drive at the two ends of that range only, and one of those may be taken to be th
 goal's heading. That leaves one angle to choose, whose cost is convex.
 """
 
+from __future__ import annotations
+
 import itertools
 import math
 from typing import NamedTuple
@@ -43,8 +45,8 @@ class DriveMotion(NamedTuple):
     """Spin, drive, spin, drive, spin; the unused ones are zero."""
 
     start: State
-    spins: Float[Array, "3"]  # radians, anticlockwise
-    drives: Float[Array, "2"]  # metres, negative in reverse
+    spins: Float[Array, 3]  # radians, anticlockwise
+    drives: Float[Array, 2]  # metres, negative in reverse
     length: Scalar
 
 

@@ -1,5 +1,7 @@
 """Axes with limits on speed and acceleration, moved in the least time."""
 
+from __future__ import annotations
+
 import functools
 from collections.abc import Sequence
 from typing import ClassVar

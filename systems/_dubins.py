@@ -1,5 +1,7 @@
 """A car that drives forwards only."""
 
+from __future__ import annotations
+
 from typing import ClassVar
 
 from jax import Array

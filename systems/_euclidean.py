@@ -1,5 +1,7 @@
 """Boxes, cylinders and tori with the 2-norm."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from typing import ClassVar
 

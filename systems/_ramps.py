@@ -1,5 +1,7 @@
 """One axis whose speed and acceleration are bounded: when it can arrive, and how it does."""
 
+from __future__ import annotations
+
 from typing import NamedTuple
 
 import jax.numpy as jnp
@@ -18,7 +20,7 @@ class Move(NamedTuple):
     top_speed: Array
     acceleration: Array
 
-    def mirrored_unless(self, is_ahead: Array) -> "Move":
+    def mirrored_unless(self, is_ahead: Array) -> Move:
         shift, first, last = (jnp.where(is_ahead, x, -x) for x in self[:3])
         return Move(shift, first, last, self.top_speed, self.acceleration)
 
@@ -101,7 +103,7 @@ class RampMotion(NamedTuple):
     misses: State
 
     def after(self, seconds: Scalar) -> State:
-        """The state, but for `misses`."""
+        """The state after so many `seconds`, but for `misses`."""
         xp, axes = self.pushes.__array_namespace__(), len(self.pushes)
         risen = xp.minimum(seconds, self.rises)
         fallen = xp.maximum(seconds - (self.length - self.falls), 0)
@@ -111,6 +113,7 @@ class RampMotion(NamedTuple):
         return xp.concat([positions + moved, speeds + self.pushes * (risen - fallen)])
 
     def accelerations(self, seconds: Scalar) -> Float[Array, " axes"]:
+        """Each axis's, after so many `seconds`."""
         xp = self.pushes.__array_namespace__()
         braking = xp.where(seconds > self.length - self.falls, -self.pushes, 0)
         return xp.where(seconds < self.rises, self.pushes, braking)

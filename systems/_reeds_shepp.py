@@ -1,5 +1,7 @@
 """A car that drives forwards and backwards with a least turning radius."""
 
+from __future__ import annotations
+
 import functools
 
 import jax

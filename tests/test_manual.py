@@ -1,6 +1,7 @@
 """The examples, and the code in the README and the docs."""
 
 import math
+import pydoc
 import re
 import shutil
 import subprocess
@@ -11,6 +12,9 @@ import pytest
 import shapely
 from PIL import Image
 from support import ROOT, example
+
+import dispertio_jax as dj
+from dispertio_jax import planning, systems
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -34,6 +38,14 @@ def test_the_code_on_a_page_runs(page, tmp_path, monkeypatch):
 def test_links_lead_somewhere(page):
     targets = re.findall(r"\]\((?!http)([^)#]+)", page.read_text(encoding="utf-8"))
     assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def test_help_shows_types_by_their_names():
+    for module in (dj, planning, systems, dj.plot, dj.export, dj.evaluation):
+        for name in module.__all__:
+            text = pydoc.plain(pydoc.render_doc(getattr(module, name)))
+            assert not re.search(r"_SupportsArray|jaxtyping\.|: dispertio_jax\.\w*\.?_", text), name
+    assert "lower: 'Numbers'" in pydoc.plain(pydoc.render_doc(systems.DoubleIntegrator))
 
 
 def test_a_users_own_system_is_planned_and_certified(capsys):

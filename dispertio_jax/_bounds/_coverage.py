@@ -1,5 +1,7 @@
 """The function whose supremum is the dispersion: the distance to the nearest sample or border."""
 
+from __future__ import annotations
+
 import functools
 
 import jax
@@ -134,6 +136,10 @@ class Coverage:
 def estimate_dispersion(
     system: System, samples: Numbers, *, border: bool = True, probes: int = 20_000
 ) -> float:
-    """A quick estimate for plots, from probes and local ascent. It tends to be a little low."""
+    """A quick estimate for plots, from probes and local ascent. It tends to be a little low.
+
+    Args:
+        probes: how many states are tried before the ascent.
+    """
     states, probes = checked_states(system, samples), checks.count("probes", probes)
     return max(Coverage(way, states, border).deepest(probes)[0] for way in directions(system))

@@ -1,5 +1,7 @@
 """A certified bracket of the dispersion over the continuous space, by branch and bound."""
 
+from __future__ import annotations
+
 import math
 import warnings
 from dataclasses import dataclass

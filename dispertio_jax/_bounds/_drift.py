@@ -5,6 +5,8 @@ two states count as near if they are as far from places of rest, both ways. And 
 covered is not the whole box, but the states on the way from one such place to another.
 """
 
+from __future__ import annotations
+
 import jax
 import jax.numpy as jnp
 import numpy as np

@@ -1,5 +1,7 @@
 """A differentiable stand-in for the dispersion."""
 
+from __future__ import annotations
+
 import functools
 
 import jax

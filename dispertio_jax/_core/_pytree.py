@@ -1,5 +1,8 @@
 """Frozen dataclasses that are JAX pytrees."""
 
+from __future__ import annotations
+
+import ast
 import dataclasses
 from collections.abc import Hashable, Iterable
 from typing import TYPE_CHECKING, Any, Generic, Self, TypeAlias, TypeVar, dataclass_transform
@@ -27,6 +30,7 @@ class Converted(Generic[_Given, _Held]):
 ScalarField: TypeAlias = Converted[Number, AnyScalar]
 VectorField: TypeAlias = Converted[Numbers, AnyVector]
 RowsField: TypeAlias = Converted[Numbers, AnyRows]
+_GIVEN_AS = {"ScalarField": "Number", "VectorField": "Numbers", "RowsField": "Numbers"}
 
 
 def leaf(*, default: object, kw_only: bool = False) -> Any:
@@ -35,7 +39,11 @@ def leaf(*, default: object, kw_only: bool = False) -> Any:
 
 
 def static(**options: Any) -> Any:
-    """Declare a field that shapes compiled code, such as a size or a flag. It must be hashable."""
+    """Declare a field that shapes compiled code, such as a size or a flag. It must be hashable.
+
+    Args:
+        options: for `dataclasses.field`, such as `default`.
+    """
     return dataclasses.field(metadata={"static": True}, **options)
 
 
@@ -73,6 +81,8 @@ class Frozen:
     def __init_subclass__(cls) -> None:
         dataclasses.dataclass(frozen=True, eq=False, repr=False)(cls)
         fields = dataclasses.fields(cls)  # type: ignore[arg-type]
+        given = cls.__init__.__annotations__
+        given.update({name: _as_given(kind) for name, kind in given.items()})
         fixed = [field.name for field in fields if field.metadata.get("static")]
         noted = [field.name for field in fields if field.metadata.get("note")]
         traced = [field.name for field in fields if field.name not in fixed + noted]
@@ -121,6 +131,15 @@ class Frozen:
     def __repr__(self) -> str:
         shown = (field.name for field in dataclasses.fields(self) if field.init)  # type: ignore[arg-type]
         return f"{type(self).__name__}({', '.join(f'{n}={brief(vars(self)[n])}' for n in shown)})"
+
+
+def _as_given(kind: object) -> object:
+    """The type that a constructor takes for a field, for `help`."""
+    if isinstance(kind, str) and kind.startswith("Converted["):
+        match ast.parse(kind, mode="eval").body:
+            case ast.Subscript(slice=ast.Tuple([given, _])):
+                return ast.unparse(given)
+    return _GIVEN_AS.get(kind, kind) if isinstance(kind, str) else kind
 
 
 def _anew(value: object) -> object:

@@ -1,5 +1,7 @@
 """The samplers that Dispertio is compared with: i.i.d., Halton and Sukharev."""
 
+from __future__ import annotations
+
 import itertools
 import math
 from collections.abc import Iterator
@@ -25,7 +27,7 @@ def _stretched(system: System, unit: AnyRows) -> Array:
 
 
 def iid(system: System, n: int, key: Array) -> SampleSet:
-    """Independent, uniform states from a JAX random key."""
+    """Independent, uniform states from a JAX random `key`."""
     require_system(system)
     if not hasattr(key, "dtype") or isinstance(key, np.generic):
         raise TypeError(f"key must be a JAX key such as jax.random.key(0), got {key!r}")

@@ -1,5 +1,7 @@
 """The reverse of a certificate: from a wanted clearance to samples and a radius."""
 
+from __future__ import annotations
+
 import math
 from typing import NamedTuple
 
@@ -43,6 +45,10 @@ def samples_for_clearance(
 
     Clearance is in the system's own distance. The world only gives the motion check's default
     margin, so the result serves every world that is checked with that margin or less.
+
+    Args:
+        clearance: the least that a path must have, to be sure of a plan.
+        max_samples: if more would be needed, that is an error.
     """
     require_system(system)
     require_symmetry(system, "a guarantee")

@@ -1,5 +1,7 @@
 """Dispertio: each sample goes to the grid cell that is farthest from all the others."""
 
+from __future__ import annotations
+
 import math
 import time
 import warnings

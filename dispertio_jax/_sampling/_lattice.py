@@ -1,5 +1,7 @@
 """Regular sample sets: layers turned to each heading for vehicles, A* for Euclidean spaces."""
 
+from __future__ import annotations
+
 import functools
 import math
 from collections.abc import Callable

@@ -1,5 +1,7 @@
 """The best sample set that we know how to make for planning."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Iterable
 
 import jax.numpy as jnp

@@ -1,5 +1,7 @@
 """Moving samples off the grid to lower their dispersion."""
 
+from __future__ import annotations
+
 import jax.numpy as jnp
 import numpy as np
 

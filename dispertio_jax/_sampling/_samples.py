@@ -1,5 +1,7 @@
 """The record that every sampler returns."""
 
+from __future__ import annotations
+
 from collections.abc import Hashable
 
 import jax
@@ -18,6 +20,10 @@ class SampleSet(Frozen):
     `states` has shape (n, dim). For the greedy, `grid_dispersion[i]` is the largest cell value
     after i + 1 samples, a lower bound on their dispersion, and `border_points` holds the border
     cells that stood in for a missing `distance_to_border`.
+
+    Attributes:
+        method: the name of the sampler.
+        settings: what it was given, as pairs of a name and a value.
     """
 
     system: System
@@ -32,7 +38,7 @@ class SampleSet(Frozen):
         """Whether the samples were kept to a part of the space."""
         return bool(dict(self.settings).get("masked"))
 
-    def rescaled(self, system: System) -> "SampleSet":
+    def rescaled(self, system: System) -> SampleSet:
         """The same set in a system that is a moved or evenly scaled copy of its own."""
         scale = _scale_between(self.system, system)
         (lower, upper), (new_lower, new_upper) = host_box(self.system), host_box(system)

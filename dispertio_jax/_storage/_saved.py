@@ -1,5 +1,7 @@
 """Saving and loading sample sets and roadmaps."""
 
+from __future__ import annotations
+
 import dataclasses
 import warnings
 

@@ -1,5 +1,7 @@
 """Serving a film on loopback, or saving it as one page."""
 
+from __future__ import annotations
+
 import contextlib
 import io
 import sys
@@ -49,7 +51,7 @@ def view(
 
 
 @contextlib.contextmanager
-def _server(port: int) -> Iterator["ViserServer"]:
+def _server(port: int) -> Iterator[ViserServer]:
     viser = optional_module("viser", "view")
     with contextlib.redirect_stdout(io.StringIO()):  # its banner
         server = viser.ViserServer(_LOOPBACK, port, verbose=False)
@@ -61,7 +63,7 @@ def _server(port: int) -> Iterator["ViserServer"]:
             server.stop()
 
 
-def _page(server: "ViserServer", theatre: Theatre, film: Film) -> str:
+def _page(server: ViserServer, theatre: Theatre, film: Film) -> str:
     recording = server.get_scene_serializer()
     for frame, pause in enumerate(np.diff(film.times).tolist(), start=1):
         recording.insert_sleep(pause)
@@ -69,7 +71,7 @@ def _page(server: "ViserServer", theatre: Theatre, film: Film) -> str:
     return recording.as_html()
 
 
-def _serve(server: "ViserServer", theatre: Theatre, film: Film) -> None:
+def _serve(server: ViserServer, theatre: Theatre, film: Film) -> None:
     last, pause = len(film.times) - 1, max(float(film.times[1]), 0.01)
     slider = server.gui.add_slider("time", 0.0, last * pause, pause, 0.0)
     is_playing = server.gui.add_checkbox("play", True)

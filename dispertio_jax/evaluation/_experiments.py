@@ -1,5 +1,7 @@
 """The experiments, with every choice that the paper leaves open fixed here."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
@@ -38,6 +40,11 @@ class Experiment:
     `resolution` is the greedy's grid, and `spacing` the state lattice's. `published` holds the
     paper's score for pairs of methods. `lessons` holds earlier queries for each case, from whose
     plans the method "taught" learns; "untaught" is `optimize` with as many free vertices.
+
+    Attributes:
+        name: for the report and the files.
+        cases: the maps, with their queries.
+        methods: the built-in samplers to run.
     """
 
     name: str

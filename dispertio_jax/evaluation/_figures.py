@@ -1,5 +1,7 @@
 """The paper's figures."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from pathlib import Path
 
@@ -26,7 +28,12 @@ class _SquareOfUnknownBorder(systems.Euclidean):
 
 
 def figures(output: PathLike, *, quick: bool = False, progress: bool = False) -> list[Path]:
-    """Draw the figures into a folder. Those that are there already are kept."""
+    """Draw the figures into a folder. Those that are there already are kept.
+
+    Args:
+        output: the folder.
+        quick: draw small ones, in less time.
+    """
     folder, paths = Path(output), []
     folder.mkdir(parents=True, exist_ok=True)
     drawings: list[Callable[[Figure, bool], None]] = [

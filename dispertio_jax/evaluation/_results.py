@@ -1,5 +1,7 @@
 """Scores with intervals, and the report's tables."""
 
+from __future__ import annotations
+
 import itertools
 import math
 from collections.abc import Iterator, Sequence
@@ -65,6 +67,7 @@ class Results:
         self._experiments, self._runs = {e.name: e for e in experiments}, runs
 
     def methods(self, experiment: str) -> list[str]:
+        """The names of those that were run."""
         return [method for name, method in self._runs if name == experiment]
 
     def costs(self, experiment: str, method: str) -> list[np.ndarray]:
@@ -77,6 +80,7 @@ class Results:
         return _mean_by_map([np.isfinite(c).sum() for c in costs], [len(c) for c in costs])
 
     def compare(self, experiment: str, method: str, other: str) -> Comparison:
+        """One method against the `other`, query by query."""
         maps = list(zip(self.costs(experiment, method), self.costs(experiment, other), strict=True))
         leads = [(a * (1 + _DRAW) < b).sum() - (b * (1 + _DRAW) < a).sum() for a, b in maps]
         lead, (low, high) = _mean_by_map(leads, [len(a) for a, _ in maps])

@@ -1,5 +1,7 @@
 """Running experiments, one saved piece for each map and method, so that a run can resume."""
 
+from __future__ import annotations
+
 import contextlib
 import functools
 import json
@@ -42,6 +44,9 @@ def run(
 
     Writes report.md, runs.csv, scores.csv and an OMPL log for each experiment into `output`.
     Pieces found there from an earlier run are reused if all their inputs are the same.
+
+    Args:
+        experiments: from `paper`, `priors`, `drift` or `quick`, or your own.
     """
     samplers = dict(samplers or {})
     _check_names(experiments, samplers)

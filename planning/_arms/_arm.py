@@ -1,5 +1,7 @@
 """An arm whose links are sets of spheres."""
 
+from __future__ import annotations
+
 import functools
 import itertools
 from collections.abc import Collection, Mapping, Sequence
@@ -88,12 +90,16 @@ class Arm(Robot):
         standing = zip(tree.free_names, tree.values, strict=True)
         return {name: plain_number(x) for name, x in standing if name not in self.joint_names}
 
-    def with_held(self, values: Mapping[str, Number]) -> "Arm":
-        """The arm with some held joints elsewhere, such as its fingers. It compiles nothing."""
+    def with_held(self, values: Mapping[str, Number]) -> Arm:
+        """The arm with held joints, such as its fingers, at other `values`. It compiles nothing."""
         return arm_of(self._model.with_held(values), self.joint_names, held=values)
 
     def named_state(self, name: str, rest: Numbers | None = None) -> HostState:
-        """An SRDF's `group_state`, or a keyframe. Joints that it leaves out are as in `rest`."""
+        """An SRDF's `group_state`, or a keyframe. Joints that it leaves out are as in `rest`.
+
+        Args:
+            name: as the file has it.
+        """
         values = dict(self._model.named_state(name, self.joint_names).values)
         known = self._model.tree.joint_names
         for joint, value in values.items():
@@ -123,7 +129,7 @@ class Arm(Robot):
         return self._model._with(tree=posed).to_qpos(self._qpos(qpos))
 
     def from_qpos(self, qpos: Numbers | None = None) -> AnyVector:
-        """The state that MuJoCo's positions give; by default, as they were loaded."""
+        """The state that MuJoCo's `qpos` gives; by default, the one that was loaded."""
         known, addresses = self._qpos(qpos), dict(self._model.addresses)
         return known[np.array([addresses[name] for name in self.joint_names])]
 
@@ -153,10 +159,14 @@ class Arm(Robot):
         name: str = "the held object",
         touches: Sequence[str] = (),
         overshoot: float = OVERSHOOT,
-    ) -> "Arm":
+    ) -> Arm:
         """The arm with the solids of a `Scene` fixed to a link, and given in that link's frame.
 
         They may touch the links that move with it, and those in `touches`.
+
+        Args:
+            thing: the solids.
+            name: of the new link, for messages and for `release`.
         """
         shapes = [Shape(checks.instance("thing", thing, Scene), np.eye(4))]
         spheres, reached = cover_shapes(shapes, checks.host_number("overshoot", overshoot))
@@ -171,7 +181,7 @@ class Arm(Robot):
         own = frames[self._linkage.link_index(link)]
         return [name for name, frame in zip(self.link_names, frames, strict=True) if frame == own]
 
-    def _meeting(self, world: World) -> tuple["Arm", World]:
+    def _meeting(self, world: World) -> tuple[Arm, World]:
         if not isinstance(world, Scene) or (staging := world._staging) is None:
             return self, world
         model = staged_model(self._model, self.joint_names, staging)
@@ -179,7 +189,7 @@ class Arm(Robot):
         scene = placed_scene(model, world, staging)
         return arm, scene._with(_staging=None, _allowances=allowances(staging, arm.link_names))
 
-    def _compact(self) -> "Arm":
+    def _compact(self) -> Arm:
         return self._with(_model=None, may_touch=())
 
     def _leeway(self, system: System) -> Leeway:

@@ -1,5 +1,7 @@
 """The motion check on its own, from Python or under `jit` and `vmap`."""
 
+from __future__ import annotations
+
 import functools
 from collections.abc import Callable
 

@@ -1,5 +1,7 @@
 """The gap between a robot and a world, as a function that `grad` can follow."""
 
+from __future__ import annotations
+
 import functools
 from collections.abc import Sequence
 from typing import NamedTuple

@@ -1,5 +1,7 @@
 """Constraints on a link of an arm."""
 
+from __future__ import annotations
+
 import math
 
 import jax

@@ -1,5 +1,7 @@
 """Moving objects between a scene and an arm's hand, and letting named pairs touch."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable, Sequence
 
 import numpy as np
@@ -33,6 +35,9 @@ def allow_contact(
 
     They may overlap by `depth`, and by what that part's spheres stick out of it, but no more. Nor
     may anything pass the middle of a solid.
+
+    Args:
+        pairs: of two names each.
     """
     model, _ = _met(arm, scene)
     for pair in pairs:
@@ -63,6 +68,8 @@ def grasp(
     the links that move with the hand.
 
     Args:
+        name: of the object.
+        depth: how far it may overlap what it touches.
         touches: further links, and objects such as the table; see `allow_contact` for `depth`.
     """
     if isinstance(touches, str):
@@ -95,6 +102,9 @@ def release(arm: Arm, scene: Scene, name: str, state: Numbers) -> tuple[Arm, Sce
     """The arm without an object that it holds, and the scene with it, where it is in this state.
 
     The links that might touch it may still go as deep into it as they are now, and so can leave.
+
+    Args:
+        name: of the object.
     """
     model, scene = _met(arm, scene)
     if name not in model.held_parts:

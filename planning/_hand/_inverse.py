@@ -1,5 +1,7 @@
 """Inverse kinematics: rounds of seeds are moved onto the goal, until some of them are valid."""
 
+from __future__ import annotations
+
 import enum
 import functools
 from typing import NamedTuple

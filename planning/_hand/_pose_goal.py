@@ -1,5 +1,7 @@
 """Where a link of an arm should be."""
 
+from __future__ import annotations
+
 import math
 
 import numpy as np
@@ -48,7 +50,7 @@ class PoseGoal(Frozen):
     angle_tolerance: ScalarField = leaf(default=ANGLE_TOLERANCE)
     free_axis: Converted[Numbers | None, AnyVector | None] = leaf(default=None, kw_only=True)
     offset: VectorField = leaf(default=(0.0, 0.0, 0.0), kw_only=True)
-    _others: tuple["PoseGoal", ...] = leaf(default=(), kw_only=True)
+    _others: tuple[PoseGoal, ...] = leaf(default=(), kw_only=True)
 
     def __post_init__(self) -> None:
         checks.instance("link", self.link, str)
@@ -67,13 +69,13 @@ class PoseGoal(Frozen):
             offset=checks.one_state("offset", self.offset, 3),
         )
 
-    def __and__(self, other: "PoseGoal") -> "PoseGoal":
+    def __and__(self, other: PoseGoal) -> PoseGoal:
         return self._with(
             _others=(*self._others, *checks.instance("the other goal", other, PoseGoal)._parts)
         )
 
     @property
-    def _parts(self) -> tuple["PoseGoal", ...]:
+    def _parts(self) -> tuple[PoseGoal, ...]:
         return self._with(_others=()), *self._others
 
     def __repr__(self) -> str:

@@ -1,5 +1,7 @@
 """A mesh at a pose."""
 
+from __future__ import annotations
+
 import functools
 
 import numpy as np
@@ -59,14 +61,18 @@ class Mesh:
         self.pose: Pose = as_pose("pose", pose)
 
     @staticmethod
-    def cone(height: float, radius: float, pose: Numbers = (0, 0, 0)) -> "Mesh":
-        """As ROS has it: the tip is up its own z, and the origin halfway along."""
+    def cone(height: float, radius: float, pose: Numbers = (0, 0, 0)) -> Mesh:
+        """As ROS has it: the tip is up its own z, and the origin halfway along.
+
+        Args:
+            height, radius: its length, and half the width of its base.
+        """
         sizes = checks.host_number("height", height), checks.host_number("radius", radius)
         return Mesh(cone(*sizes), pose=pose)
 
     @staticmethod
-    def voxels(occupied: Numbers, cell: float, pose: Numbers = (0, 0, 0)) -> "Mesh":
-        """Cubes of side `cell`, where occupied[x, y, z] is true. The origin is its corner."""
+    def voxels(occupied: Numbers, cell: float, pose: Numbers = (0, 0, 0)) -> Mesh:
+        """Cubes of side `cell`, where `occupied[x, y, z]` is true. The origin is its corner."""
         grid = np.asarray(occupied)
         if grid.ndim != 3 or not np.isin(grid, (0, 1)).all() or not grid.any():
             raise ValueError("occupied must have three axes of True and False, and some True")
@@ -75,12 +81,12 @@ class Mesh:
         return Mesh(triangles * checks.host_number("cell", cell), pose=pose)
 
     @staticmethod
-    def _of(surface: Surface, pose: Numbers) -> "Mesh":
+    def _of(surface: Surface, pose: Numbers) -> Mesh:
         mesh = object.__new__(Mesh)
         mesh._surface, mesh.pose = surface, as_pose("pose", pose)
         return mesh
 
-    def at(self, pose: Numbers) -> "Mesh":
+    def at(self, pose: Numbers) -> Mesh:
         """The same mesh at another pose."""
         return Mesh._of(self._surface, pose)
 

@@ -1,5 +1,7 @@
 """What a path costs, beyond its length."""
 
+from __future__ import annotations
+
 import math
 from dataclasses import dataclass
 

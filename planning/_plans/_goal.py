@@ -1,5 +1,7 @@
 """Where a path may end."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -79,7 +81,7 @@ class GoalSets(Frozen):
     has_heading: bool = static()
 
     @staticmethod
-    def at_states(states: AnyRows, has_heading: bool) -> "GoalSets":
+    def at_states(states: AnyRows, has_heading: bool) -> GoalSets:
         ones = np.ones(len(states))
         is_held = np.ones(states.shape) * ((np.arange(states.shape[1]) != 2) | (not has_heading))
         legs = np.zeros(len(states), np.int32)

@@ -1,5 +1,7 @@
 """What a roadmap proves, given an upper bound on the dispersion of its samples."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -33,6 +35,11 @@ class Guarantee:
 
     Every query that has a path with more than `clearance` is solved. Its plan is at most `factor`
     times as long as any path with more than `compared_clearance`.
+
+    Attributes:
+        dispersion: the bound on the samples' dispersion.
+        radius: within which the roadmap joins them.
+        meaning: what clearance is for this robot, in words.
     """
 
     dispersion: float

@@ -1,5 +1,7 @@
 """The answer to a query."""
 
+from __future__ import annotations
+
 import functools
 import math
 from dataclasses import dataclass, field
@@ -66,12 +68,12 @@ class Question(NamedTuple):
     goal_name: str = "the goal"
 
     @staticmethod
-    def of(check: MotionCheck, start: Numbers, goal: Goals) -> "Question":
+    def of(check: MotionCheck, start: Numbers, goal: Goals) -> Question:
         state = checks.host_state("start", start, check.system.dim)
         first = wrapped(check.system, state)
         return Question(check, first, regions_of(check, goal, first), given_start=state)
 
-    def with_search(self, costs: Costs | None, budget: int) -> "Question":
+    def with_search(self, costs: Costs | None, budget: int) -> Question:
         return self._replace(
             costs=Costs() if costs is None else checks.instance("costs", costs, Costs),
             budget=checks.count("budget", budget, minimum=0),
@@ -235,6 +237,9 @@ class Plan:
         It keeps the limits at all times, and the plan's constraints, via points and goal. Cars and
         differential drives take `VehicleLimits`, and all others `AxisLimits`. A `DoubleIntegrator`
         needs none: its path is the motion, and its ends may move.
+
+        Args:
+            limits: how fast the robot may move.
         """
         if not self.solved:
             raise ValueError(f"the plan has no path: {self._outcome}")

@@ -1,9 +1,13 @@
 """What each stage of a search did."""
 
+from __future__ import annotations
+
 from typing import NamedTuple
 
 
 class StageReport(NamedTuple):
+    """What one stage checked and spent, and the cost after it."""
+
     stage: str
     checked: int  # motions
     samples: int  # of the budget

@@ -1,5 +1,7 @@
 """How a query ended, and a path as a pytree for `jit` and `vmap`."""
 
+from __future__ import annotations
+
 import enum
 from collections.abc import Sequence
 from typing import ClassVar
@@ -32,6 +34,8 @@ from dispertio_jax.systems._interface import Steered, System
 
 
 class Status(enum.StrEnum):
+    """How a query ended. Each is also a string."""
+
     SOLVED = "solved"
     START_INVALID = "start_invalid"
     GOAL_INVALID = "goal_invalid"

@@ -1,5 +1,7 @@
 """The fast marching tree, FMT* (Janson, Schmerling, Clark and Pavone, 2015)."""
 
+from __future__ import annotations
+
 import dataclasses
 import heapq
 
@@ -45,6 +47,9 @@ def fmt_star(
 
     It has the neighbours of `prm_star` and `query`, and their arguments. So its path is never
     shorter than theirs, and as short where nothing is in the way. `plan.report` counts the checks.
+
+    Args:
+        radius: join all states within this distance; by default, the k nearest.
     """
     check = MotionCheck(system, world, robot, margin, keep)
     states = fitted_samples(system, samples)[1]

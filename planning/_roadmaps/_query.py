@@ -1,5 +1,7 @@
 """Answering a query on a roadmap without changing it."""
 
+from __future__ import annotations
+
 import networkx as nx
 import numpy as np
 

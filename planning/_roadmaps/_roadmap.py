@@ -1,5 +1,7 @@
 """PRM* (Algorithm 1 of the paper): vertices, neighbours and checked edges."""
 
+from __future__ import annotations
+
 import functools
 from dataclasses import dataclass
 

@@ -1,5 +1,7 @@
 """A state-lattice planner: the baseline that the paper compares its roadmaps with."""
 
+from __future__ import annotations
+
 import math
 
 import numpy as np
@@ -33,6 +35,10 @@ def state_lattice(
     The primitives are the optimal motions with no cusp that reach up to two turning radii or
     three steps, forwards and in reverse, and turns on the spot by one heading. Motions are
     checked, and queries joined, just as on a PRM* roadmap.
+
+    Args:
+        car: its turning radius shapes the primitives.
+        spacing: of the grid, in metres.
     """
     if not isinstance(car, ReedsShepp):
         raise TypeError(f"state_lattice needs a ReedsShepp car, got {type(car).__name__}")

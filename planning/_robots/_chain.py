@@ -1,5 +1,7 @@
 """A planar arm."""
 
+from __future__ import annotations
+
 import itertools
 from collections.abc import Sequence
 
@@ -35,6 +37,9 @@ class Chain(Robot):
 
     A state holds each joint's angle from the link before; the first is from the x axis. Links
     are segments of the given `lengths`, thickened by `radius`. Neighbouring links never collide.
+
+    Attributes:
+        self_collision: whether its links must keep clear of each other.
     """
 
     lengths: VectorField

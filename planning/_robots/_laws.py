@@ -1,5 +1,7 @@
 """The laws of a robot that the motion check and the bounds rely on."""
 
+from __future__ import annotations
+
 import functools
 from collections.abc import Iterator
 

@@ -1,5 +1,7 @@
 """Solid planar bodies, for states of (x, y, heading)."""
 
+from __future__ import annotations
+
 import functools
 from collections.abc import Sequence
 
@@ -75,7 +77,11 @@ def placed(pose: Axes, point: Planar) -> list[Array]:
 
 
 class Rectangle(_Solid):
-    """For states (x, y, heading). Its centre lies `offset` ahead of (x, y)."""
+    """For states (x, y, heading). Its centre lies `offset` ahead of (x, y).
+
+    Attributes:
+        length, width: along the heading, and across it.
+    """
 
     length: ScalarField
     width: ScalarField

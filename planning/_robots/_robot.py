@@ -1,5 +1,7 @@
 """What the planners need to know of a body."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -138,11 +140,11 @@ class Robot(Frozen):
         return each(one, list(states), states[0].ndim)
 
     def part_name(self, segment: int) -> str:
-        """For messages."""
+        """What to call a `segment` in messages."""
         return "the robot"
 
     def pair_names(self, gap: int) -> tuple[str, str]:
-        """The two parts that one of `self_gaps` lies between."""
+        """The two parts that a `gap`, an index into `self_gaps`, lies between."""
         return "the robot", "itself"
 
     def _leeway(self, system: System) -> Leeway:
@@ -165,10 +167,10 @@ class Robot(Frozen):
             fastest, jnp.max(jnp.asarray(self.self_speeds(system, motion), state.dtype))
         )
 
-    def _compact(self) -> "Robot":
+    def _compact(self) -> Robot:
         """Without what no kernel reads."""
         return self
 
-    def _meeting(self, world: World) -> tuple["Robot", World]:
+    def _meeting(self, world: World) -> tuple[Robot, World]:
         """The two, once each has taken in what the world's file says about the robot."""
         return self, world._with_no_arm()

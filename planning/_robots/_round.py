@@ -1,5 +1,7 @@
 """Bodies that look the same from every side."""
 
+from __future__ import annotations
+
 import numpy as np
 
 from dispertio_jax._core import Number, ScalarField, checks
@@ -16,7 +18,7 @@ class Point(Robot):
 
 
 class Disc(Robot):
-    """A disc, or in more dimensions a ball, around the first coordinates of the state."""
+    """A disc of this `radius`, or in more dimensions a ball, around the first axes of a state."""
 
     radius: ScalarField
 

@@ -1,5 +1,7 @@
 """Solids, meshes and point clouds in space."""
 
+from __future__ import annotations
+
 import functools
 from collections.abc import Callable, Sequence
 from typing import Protocol
@@ -72,6 +74,7 @@ class Scene(World):
     A solid is a row: its centre, its sizes, and optionally a quaternion (x, y, z, w).
 
     Attributes:
+        point_radius: of each point of the cloud.
         boxes: the sizes are the three full sides.
         spheres: the radius.
         cylinders: the height, along their own z, and the radius.
@@ -128,14 +131,14 @@ class Scene(World):
             self._set(lower=lower, upper=upper)
 
     @functools.cached_property
-    def _packed(self) -> "Scene":  # type: ignore[override]
+    def _packed(self) -> Scene:  # type: ignore[override]
         kinds = [getattr(self, kind) for kind in SIZES]
         if not all(map(_is_a_known_table, [*kinds, *self._columns])):
             return self
         counts = list(map(room_for, map(len, kinds), _LEAST_ROWS.values()))
         return self._filled([*counts[:-1], counts[-1] * (self._tables is not None)])
 
-    def _filled(self, counts: Sequence[int]) -> "Scene":
+    def _filled(self, counts: Sequence[int]) -> Scene:
         """With so many rows of each kind. A solid of negative size is not there."""
         kinds = {kind: np.asarray(getattr(self, kind)) for kind in SIZES}
         sizes = [len(rows) for rows in kinds.values()]
@@ -154,7 +157,7 @@ class Scene(World):
             )
         return self._with(**kinds)._with_columns(spread)
 
-    def _unpacked(self) -> "Scene":
+    def _unpacked(self) -> Scene:
         kinds = {kind: getattr(self, kind) for kind in SIZES}
         if not all(map(_is_a_known_table, [*kinds.values(), *self._columns])):
             return self
@@ -178,7 +181,7 @@ class Scene(World):
         )
         return staged + [rows for rows in (self._allowances, self._geoms) if rows is not None]
 
-    def _with_columns(self, change: Callable[[AnyRows], AnyRows]) -> "Scene":
+    def _with_columns(self, change: Callable[[AnyRows], AnyRows]) -> Scene:
         if (staging := self._staging) is not None:
             staging = staging._with(
                 in_frames=change(staging.in_frames), may_touch=change(staging.may_touch)
@@ -188,10 +191,13 @@ class Scene(World):
         )
         return self._with(_staging=staging, _allowances=allowances, _geoms=geoms)
 
-    def at(self, data: Geoms) -> "Scene":
+    def at(self, data: Geoms) -> Scene:
         """A scene from `load_mjcf`, with its geoms where MuJoCo's or MJX's data now has them.
 
         Run `mj_kinematics` on the data first. It compiles nothing, and works under `jit`.
+
+        Args:
+            data: an `MjData`, or that of MJX.
         """
         if self._geoms is None:
             raise ValueError("this scene is not from load_mjcf, so it has no geoms to move")
@@ -278,7 +284,7 @@ class Scene(World):
     def _clusters(self) -> Float[AnyArray, "clusters 3 points"]:
         return clustered(self.points)
 
-    def _moved(self, poses: Sequence[AnyArray], shares: AnyRows) -> "Scene":
+    def _moved(self, poses: Sequence[AnyArray], shares: AnyRows) -> Scene:
         """With each solid moved by that pose for which its row of `shares` has a one."""
         xp, fields, first = array_module((self, poses, shares)), {}, 0
         for kind in SIZES:
@@ -295,7 +301,7 @@ class Scene(World):
             fields[kind] = rows
         return self._with(**fields)
 
-    def _with_no_arm(self) -> "Scene":
+    def _with_no_arm(self) -> Scene:
         """The only frame is then the world's, and the rules for links do not apply."""
         if self._staging is not None and len(frames := self._staging.frames) > 1:
             raise ValueError(

@@ -1,5 +1,7 @@
 """One call from a map, a robot and a query to a path."""
 
+from __future__ import annotations
+
 import contextlib
 from collections.abc import Iterator, Sequence
 

@@ -1,5 +1,7 @@
 """A path from anywhere, checked, mended and shortened."""
 
+from __future__ import annotations
+
 import numpy as np
 
 from dispertio_jax._core import HostStates, Numbers, checks

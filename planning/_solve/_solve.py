@@ -1,5 +1,7 @@
 """A good path from a roadmap."""
 
+from __future__ import annotations
+
 import dataclasses
 import math
 
@@ -29,6 +31,7 @@ def solve(
     """Query the roadmap, add samples where that fails, and shorten the path.
 
     Args:
+        shorten: False returns the first path found.
         goal: a state, a `Goal`, a `PoseGoal`, or a list of these, of which the best is taken.
         costs: what to make least; by default the length, which is then no more than `query`'s.
         budget: the most samples to try. A guide through the map's free space counts as one.

@@ -1,5 +1,7 @@
 """Moving a link of an arm along a line."""
 
+from __future__ import annotations
+
 import dataclasses
 import functools
 import math
@@ -70,6 +72,7 @@ def move_straight(
     The tolerances are proved all along the path, and hold in its timed motion too.
 
     Args:
+        in_link_frame: whether `offset` is in the link's axes.
         offset: (x, y, z) in the world's axes, or with `in_link_frame` in the link's own.
         tolerance, angle_tolerance, free_axis: as for a `PoseGoal`.
     """

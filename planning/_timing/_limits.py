@@ -1,5 +1,7 @@
 """How fast a robot may move."""
 
+from __future__ import annotations
+
 import dataclasses
 from collections.abc import Sequence
 from dataclasses import dataclass

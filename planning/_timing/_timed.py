@@ -1,5 +1,7 @@
 """A motion in time, as a pytree."""
 
+from __future__ import annotations
+
 import math
 from typing import NamedTuple
 
@@ -78,7 +80,7 @@ class Timed(Frozen):
     @staticmethod
     def _of(
         spans: Spans, check: MotionCheck, steering_name: str = "", is_a_vehicle: bool = False
-    ) -> "Timed":
+    ) -> Timed:
         lower, upper = host_box(check.system)
         periods = (upper - lower) * check.system.wraps * (not check.setting.unwraps)
         setups = (Setup(0.0, check.world, check.robot),)
@@ -91,7 +93,7 @@ class Timed(Frozen):
         return self._knots.T[-1]
 
     def at(self, seconds: Numbers) -> Float[AnyArray, "*seconds dim"]:
-        """The state at each time. It works under `jit`, `vmap` and `grad`."""
+        """The state after one or many `seconds`. It works under `jit`, `vmap` and `grad`."""
         if self._knots.ndim != 1:
             raise ValueError("this is a batch of motions; use jax.vmap(lambda m: m.at(t))(motions)")
         times = checks.finite("seconds", seconds)
@@ -121,8 +123,8 @@ class Timed(Frozen):
             steering,
         )
 
-    def then(self, other: "Timed") -> "Timed":
-        """This motion and then another, which must begin where this one ends."""
+    def then(self, other: Timed) -> Timed:
+        """This motion and then the `other`, which must begin where this one ends."""
         if (
             checks.instance("other", other, Timed).axis_names != self.axis_names
             or other._steering_name != self._steering_name

@@ -1,5 +1,7 @@
 """The remaining length to a goal from any state, as a pytree that can be called."""
 
+from __future__ import annotations
+
 import functools
 import warnings
 from collections.abc import Callable

@@ -1,5 +1,7 @@
 """The traced twin of `find_path`: its trees and its shortening, each in a `lax.while_loop`."""
 
+from __future__ import annotations
+
 import collections
 import dataclasses
 import functools

@@ -5,6 +5,8 @@ could lie on a route no longer than some bound, and then finds the shortest rout
 ones. If that is within the bound, no other can beat it.
 """
 
+from __future__ import annotations
+
 import functools
 from typing import NamedTuple
 
@@ -62,6 +64,9 @@ def route(
 
     The cost, the waypoints and `at` have gradients by the start, the goal and the system. A bad
     query gives a status, and never a NaN.
+
+    Args:
+        skeleton: from `planning.skeleton`.
     """
     system = checks.instance("skeleton", skeleton, Skeleton).system
     ends = (checks.one_state(*named, system.dim) for named in (("start", start), ("goal", goal)))
@@ -90,7 +95,7 @@ class _Pairs(NamedTuple):
     def joined(self) -> Array:
         return jnp.concatenate(self)
 
-    def parted(self, values: Array) -> "_Pairs":
+    def parted(self, values: Array) -> _Pairs:
         return _Pairs(*jnp.split(values, np.cumsum([len(part) for part in self[:-1]]).tolist()))
 
 

@@ -1,5 +1,7 @@
 """The part of PRM* that needs no map: which samples are near to which."""
 
+from __future__ import annotations
+
 import jax
 import numpy as np
 from jax import Array

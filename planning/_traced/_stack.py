@@ -1,5 +1,7 @@
 """Worlds of different sizes as one batch."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from typing import TypeVar
 
@@ -17,6 +19,9 @@ def stack(worlds: Sequence[_World]) -> _World:
     """One world whose arrays have a first axis for `vmap`. Filling them up adds no obstacle.
 
     A grid is filled with blocked cells, where it was blocked already by ending.
+
+    Args:
+        worlds: all of one class.
     """
     given = [checks.instance("each world", world, World) for world in worlds]
     if not given:

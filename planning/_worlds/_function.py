@@ -1,5 +1,7 @@
 """A world that is one function."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 
 import jax

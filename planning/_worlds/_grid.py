@@ -1,5 +1,7 @@
 """Occupancy grids."""
 
+from __future__ import annotations
+
 import functools
 import itertools
 
@@ -51,6 +53,10 @@ class GridWorld(World):
 
     Cell (row, column) has its centre at origin + R(yaw) cell (column + 0.5, row + 0.5).
     `y_down` only tells plots to draw row 0 at the top.
+
+    Attributes:
+        origin: the outer corner of the first cell.
+        yaw: how far the grid is turned about it.
     """
 
     blocked: Converted[Numbers, Bool[AnyArray, "rows columns"]]
@@ -105,7 +111,11 @@ class GridWorld(World):
         return Lattice(np.asarray(self.to_world([0.5, 0.5])), float(self.yaw), float(self.cell))
 
     def to_world(self, cells: Numbers) -> np.ndarray:
-        """World points from (column, row) coordinates, in which a cell's centre ends in .5."""
+        """World points from (column, row) coordinates, in which a cell's centre ends in .5.
+
+        Args:
+            cells: rows of such coordinates.
+        """
         xp = array_module((self.cell, self.origin, self.yaw, cells))
         sin, cos = xp.sin(self.yaw), xp.cos(self.yaw)
         u, v = xp.moveaxis(xp.asarray(cells, float) * xp.asarray(self.cell), -1, 0)
@@ -130,14 +140,14 @@ class GridWorld(World):
         tables = GridTables.of(self.blocked) if is_traced(self.blocked) else self._tables
         return GridField(tables, self.origin, self._turn, self.cell, reach)
 
-    def repeated(self, axes: tuple[bool, ...]) -> "GridWorld":
+    def repeated(self, axes: tuple[bool, ...]) -> GridWorld:
         if not is_traced(self.yaw) and self.yaw != 0:
             raise ValueError("a system that wraps in x or y needs a map with no yaw")
         blocked = array_module(self.blocked).tile(self.blocked, [1 + 2 * a for a in axes[::-1]])
         return GridWorld(blocked, self.cell, widened(self, axes)[0])
 
     def separates(self, a: HostState, b: HostState, radius: float) -> bool:
-        """Judged by the regions of the cells that could hold the ball's centre anywhere."""
+        """Judged by the regions of the cells that could hold a ball of this `radius`."""
         return self._cuts_off(a, b, 0.0, radius)
 
     def _cuts_off(self, a: HostState, b: HostState, slack: float, radius: float) -> bool:

@@ -1,5 +1,7 @@
 """The laws of a world that the motion check relies on."""
 
+from __future__ import annotations
+
 import jax
 import jax.numpy as jnp
 import numpy as np

@@ -1,5 +1,7 @@
 """Planar worlds of discs and polygons."""
 
+from __future__ import annotations
+
 import functools
 from collections.abc import Iterable
 
@@ -93,7 +95,7 @@ class ShapeWorld(BoxedWorld):
             anticlockwise[:, None], xp.hstack([starts, ends]), xp.hstack([ends, starts])
         )
 
-    def repeated(self, axes: tuple[bool, ...]) -> "ShapeWorld":
+    def repeated(self, axes: tuple[bool, ...]) -> ShapeWorld:
         xp = array_module(self)
         shifts = [place * (self.upper - self.lower) for place in copies(axes).astype(float)]
         discs = xp.concatenate([self.discs + xp.append(shift, 0.0)[None] for shift in shifts])
@@ -101,7 +103,7 @@ class ShapeWorld(BoxedWorld):
         return ShapeWorld(*widened(self, axes), discs, polygons)
 
     def separates(self, a: HostState, b: HostState, radius: float) -> bool:
-        """Judged on a grid whose blocked cells cannot hold the ball's centre anywhere."""
+        """Judged on a grid whose blocked cells cannot hold a ball of this `radius`."""
         return self._cuts_off(a, b, 0.0, radius)
 
     def _cuts_off(self, a: HostState, b: HostState, slack: float, radius: float) -> bool:

@@ -1,5 +1,7 @@
 """What the planners need to know of a map."""
 
+from __future__ import annotations
+
 import functools
 import itertools
 from collections.abc import Callable
@@ -81,12 +83,12 @@ class Field(Frozen):
         here, *around = self._least_of_pieces(probes, None, parts[None], lambda x, _: x)
         return here, [(there - here) / _PROBE for there in around]
 
-    def _roughly(self) -> "Field":
+    def _roughly(self) -> Field:
         """A quicker one, which may err either way."""
         return self
 
     def along(self, start: Axes, end: Axes) -> Array:
-        """Optional: the distance from whole segments to the nearest edge of an obstacle."""
+        """Optional: the distance from whole segments, `start` to `end`, to an obstacle's edge."""
         raise NotImplementedError
 
     def _around_rectangles(self, corners: Axes) -> Array:
@@ -148,19 +150,23 @@ class World(Frozen):
         return Lattice(np.asarray(self.box[0]), 0.0, 4 * float(self.default_margin))
 
     def is_free(self, xy: Numbers) -> Array:
-        """Whether points of shape (..., dim) are free. Works under `jit` and `vmap`."""
+        """Whether points `xy`, of shape (..., dim), are free. Works under `jit` and `vmap`."""
         return self.field(0.0).at(self._by_axis(xy)) > 0
 
     def field(self, exact_to: Number, *, differentiable: bool = False) -> Field:
-        """`clearance` for many points. It may be a mere bound wherever it exceeds `exact_to`."""
+        """`clearance` for many points. It may be a mere bound wherever it exceeds `exact_to`.
+
+        Args:
+            differentiable: whether gradients by the obstacles are wanted.
+        """
         return _PointByPoint(self)
 
-    def repeated(self, axes: tuple[bool, ...]) -> "World":
-        """This world with a copy of itself on either side, along the axes marked True."""
+    def repeated(self, axes: tuple[bool, ...]) -> World:
+        """This world with a copy of itself on either side, along the `axes` marked True."""
         return _Repeated(self, axes)
 
     def separates(self, a: HostState, b: HostState, radius: float) -> bool:
-        """True only if no ball of this radius can get from one free place to the other."""
+        """True only if no ball of this `radius` can get from one free place to the other."""
         return False
 
     def corners(self, lower: HostState, upper: HostState) -> Corners | None:
@@ -175,7 +181,7 @@ class World(Frozen):
         """As `separates`, for every place within `slack` of b."""
         return not slack and self.separates(a, b, radius)
 
-    def _with_no_arm(self) -> "World":
+    def _with_no_arm(self) -> World:
         return self
 
     def _describe_contact(self, point: HostState, part: int) -> str:

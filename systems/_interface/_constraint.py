@@ -1,5 +1,7 @@
 """Gaps that must stay positive along every motion, beside those to obstacles."""
 
+from __future__ import annotations
+
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -29,7 +31,7 @@ class Constraint(Frozen):
         """A motion whose gaps stay above this is never refused. Less is more work."""
         return 1e-3
 
-    def for_robot(self, robot: Tree) -> "Constraint":
+    def for_robot(self, robot: Tree) -> Constraint:
         """Planners call this first, so that a constraint can keep the robot as a field."""
         return self
 

@@ -1,5 +1,7 @@
 """The laws that the optimiser, the motion check and the bounds rely on."""
 
+from __future__ import annotations
+
 import functools
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -17,7 +19,7 @@ from ._system import System, defines, require_system
 
 @dataclass(frozen=True)
 class Violation:
-    """A counter-example: with these states and this fraction t, `law` fails by `excess`."""
+    """A counter-example: with states `a`, `b` and `c` and fraction `t`, `law` fails by `excess`."""
 
     law: str
     a: tuple[float, ...]

@@ -1,5 +1,7 @@
 """What the samplers and planners need to know of a robot's state space."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from typing import ClassVar, NamedTuple, Protocol
 
@@ -136,7 +138,7 @@ class System(Frozen):
         return float(self.dim)
 
     @property
-    def symmetrized(self) -> "System":
+    def symmetrized(self) -> System:
         """A symmetric system by whose distance samples are spread; by default the longer way."""
         return self if self.symmetric else _EitherWay(self.lower, self.upper, self)
 
@@ -219,11 +221,11 @@ class System(Frozen):
         raise NotImplementedError(f"{type(self).__name__} does not define distance_to_border(x)")
 
     def distance_at_least(self, gap: Axes) -> Scalar:
-        """A lower bound on the distance of states that are gap[i] or more apart on each axis i."""
+        """A lower bound on the distance of states that are `gap[i]` or more apart on each axis."""
         return jnp.zeros_like(gap[0])
 
     def distance_at_most(self, gap: State) -> Scalar:
-        """An upper bound on the distance of states that are within gap[i] on each axis i."""
+        """An upper bound on the distance of states that are within `gap[i]` on each axis i."""
         raise NotImplementedError(f"{type(self).__name__} does not define distance_at_most(gap)")
 
     def speed_limits(self, motion: Tree) -> State:

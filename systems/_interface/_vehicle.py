@@ -1,5 +1,7 @@
 """What all systems with states of (x, y, heading) have in common."""
 
+from __future__ import annotations
+
 import math
 
 import jax.numpy as jnp

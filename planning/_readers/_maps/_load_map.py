@@ -1,5 +1,7 @@
 """One entry point for every kind of grid map."""
 
+from __future__ import annotations
+
 import os
 import warnings
 from pathlib import Path

@@ -1,5 +1,7 @@
 """The MovingAI benchmark's map and scenario files."""
 
+from __future__ import annotations
+
 import itertools
 import math
 import re
@@ -74,7 +76,14 @@ def _read_header(lines: Iterator[tuple[int, str]]) -> tuple[int, int]:
 
 @dataclass(frozen=True)
 class Scenario:
-    """One row of a scenario file. Cells are (column, row); the length is 8-connected, in cells."""
+    """One row of a scenario file. Cells are (column, row); the length is 8-connected, in cells.
+
+    Attributes:
+        bucket: the class of its length.
+        map_name, width, height: of its map; the sizes are in cells.
+        start, goal: their cells.
+        optimal_length: in cells.
+    """
 
     bucket: int
     map_name: str

@@ -1,5 +1,7 @@
 """A plain JSON file of discs and polygons."""
 
+from __future__ import annotations
+
 import json
 
 from dispertio_jax._core import PathLike, naming, read_text

@@ -1,5 +1,7 @@
 """The cases of the Trajectory Planning Competition for Automated Parking."""
 
+from __future__ import annotations
+
 import contextlib
 import re
 from typing import NamedTuple

@@ -1,5 +1,7 @@
 """Any mesh file as triangles, with no part of it lost."""
 
+from __future__ import annotations
+
 import json
 import struct
 from pathlib import Path

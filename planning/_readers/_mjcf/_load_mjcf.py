@@ -1,5 +1,7 @@
 """An arm and its scene from a MuJoCo model. docs/mujoco.md lists what becomes of each field."""
 
+from __future__ import annotations
+
 import collections
 import contextlib
 import itertools
@@ -47,8 +49,8 @@ class _Link(NamedTuple):
 
 
 def load_mjcf(
-    model: "PathLike | MjModel",
-    data: "MjData | str | None" = None,
+    model: PathLike | MjModel,
+    data: MjData | str | None = None,
     *,
     joints: Sequence[str] | None = None,
     hold: Mapping[str, float] | None = None,
@@ -60,6 +62,7 @@ def load_mjcf(
     A state is the `qpos` of the joints that move. MuJoCo's own rules say what may touch.
 
     Args:
+        model: the file, or a model that is compiled already.
         data: where things now are, or the name of a keyframe. By default, the model's `qpos0`.
         joints: those that move. By default, those with an actuator; or all, if none has one.
         hold: the values of other joints, in place of the data's.
@@ -92,7 +95,7 @@ def is_mjcf(path: PathLike) -> bool:
     return Path(path).suffix.lower() in (".mjb", ".mjcf")
 
 
-def _compiled(source: "PathLike | MjModel") -> "MjModel":
+def _compiled(source: PathLike | MjModel) -> MjModel:
     mujoco = optional_module("mujoco", "mujoco")
     if isinstance(source, mujoco.MjModel):
         return source

@@ -1,5 +1,7 @@
 """An arm's speeds, accelerations and jerks, from its URDF and MoveIt's joint_limits.yaml."""
 
+from __future__ import annotations
+
 import numpy as np
 
 from dispertio_jax._core import Numbers, PathLike, checks, naming

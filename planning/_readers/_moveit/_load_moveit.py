@@ -1,5 +1,7 @@
 """Putting an arm, a MoveIt scene and a request together."""
 
+from __future__ import annotations
+
 import dataclasses
 from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
@@ -94,6 +96,12 @@ def load_moveit(
     The request's group and its goal's joints move. The other joints, the base and the objects
     in the hand are as the request's start has them, or else the scene's robot state. The system
     holds the request's path constraints.
+
+    Args:
+        urdf, srdf: the files of the robot.
+        scene, request: MoveIt's YAML files.
+        joints, hold, base, mounted, overshoot, packages, group, may_touch, xacro: as for
+            `load_urdf`.
     """
     setting = PlanningScene() if scene is None else read_scene(scene)
     asked = read_request(request, setting.frames)

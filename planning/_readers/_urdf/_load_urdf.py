@@ -1,5 +1,7 @@
 """Arms from URDF files. docs/formats.md lists what becomes of each field."""
 
+from __future__ import annotations
+
 import functools
 import math
 import warnings
