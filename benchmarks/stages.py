@@ -4,6 +4,7 @@ import contextlib
 import functools
 import warnings
 from pathlib import Path
+from typing import NamedTuple
 from unittest import mock
 
 import numpy as np
@@ -41,6 +42,18 @@ def _on_roadmaps(data: Path):
     ]
 
 
+class _Given(NamedTuple):
+    system: systems.System
+    world: planning.World
+    waypoints: np.ndarray
+
+
+def _given_paths(data: Path):
+    """A car's first path as another planner would hand it over, with a state every 10 cm."""
+    plans = ((p, planning.find_path(*p, shorten=False)) for p in city_problems(data, CAR, None, 1))
+    return [_Given(*p[:2], plan.states(0.1).states) for p, plan in plans if plan.solved]
+
+
 def _to_poses(data: Path):
     problems = arm_problems(data, stride=28).values()
     return [p._replace(goal=planning.PoseGoal(HAND, p.robot.pose(p.goal, HAND))) for p in problems]
@@ -52,6 +65,7 @@ SETS = {
     "cities, a body, costs": (lambda data: city_problems(data, CITY_CAR, CITY_BODY, 2), DRIVING),
     "the same by `solve`": (_on_roadmaps, DRIVING),
     "cities, goal sets": (_goal_sets, None),
+    "given paths, by `shorten`": (_given_paths, None),
     "short hops": (_short_hops, None),
     "tight places": (
         lambda data: [make(seed) for make in tight_places.KINDS for seed in range(6)],
@@ -76,6 +90,7 @@ def _without(name: str):
 
 def _run(problem, costs):
     find = planning.solve if isinstance(problem[0], planning.Roadmap) else planning.find_path
+    find = planning.shorten if isinstance(problem, _Given) else find
     return timed(find, *problem, costs=costs, budget=_BUDGET)
 
 
