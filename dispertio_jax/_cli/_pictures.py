@@ -45,8 +45,8 @@ def _draw_one(
     if plan.solved:
         plot.path(ax, plan, robot=check.robot, timed=timed)
         seconds = f" in {timed.duration:.3g} s" if timed else ""
-        length = "" if plan._is_timed else f": {plan.cost:.2f} {'m' if check.positions else 'rad'}"
-        ax.set_title(f"solved{length}{seconds}")
+        length = f"{plan.cost:.2f} {'m' if check.positions else 'rad'}"
+        ax.set_title(f"solved: {'arrives' if plan._is_timed else length}{seconds}")
     else:
         plot.ends(ax, plan, robot=check.robot)
         ax.set_title(plan.status.replace("_", " "))
