@@ -79,15 +79,10 @@ class Theatre:
         return _Shown(root, frames, frame_poses(act.robot, self._film.states))
 
     def _add_scene(self, parent: str, scene: Scene, marked: Collection[str]) -> None:
-        planes = (
-            len(scene._labels)
-            - len(scene.meshes)
-            - 1
-            - np.arange(len(scene.planes) + len(scene.sheets))
-        )
+        is_a_plane = scene._are("planes", "sheets")
         for row, triangles in enumerate(surfaces_of(scene, STEPS)):
             is_marked = scene._labels[row] in marked
-            colour = _CONTACT if is_marked else _FLOOR if row in planes else _OBSTACLE
+            colour = _CONTACT if is_marked else _FLOOR if is_a_plane[row] else _OBSTACLE
             self._add_mesh(parent, triangles, colour, 0.5 if is_marked else None)
         if len(points := np.asarray(scene.points)):
             size = 2 * float(scene.point_radius)

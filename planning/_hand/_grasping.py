@@ -155,7 +155,7 @@ def _allowing(model: Model, scene: Scene, part: str, thing: str, depth: float) -
     link, limits = model.link_index(part), half_thicknesses(scene)
     # A mesh may be a mere sheet, so there it is the part whose middle must not pass.
     thickest = np.asarray(model.spheres[link].spheres)[:, 3].max(initial=0)
-    limits[len(limits) - len(scene.meshes) :] = thickest / 2
+    limits[scene._are("meshes")] = thickest / 2
     most, before = (
         np.minimum(depth + model.overshoots[link], limits),
         staging_of(scene).depths([part])[:, 0],

@@ -48,12 +48,8 @@ def solids_named(scene: Scene, name: str) -> Flags:
     return np.array(names) == name
 
 
-def _kinds(scene: Scene) -> np.ndarray:
-    return np.repeat(range(len(SIZES)), [len(getattr(scene, kind)) for kind in SIZES])
-
-
 def only(scene: Scene, kept: Flags) -> Scene:
-    rows = {kind: getattr(scene, kind)[kept[_kinds(scene) == i]] for i, kind in enumerate(SIZES)}
+    rows = {kind: getattr(scene, kind)[kept[scene._are(kind)]] for kind in SIZES}
     names = tuple(np.array(scene._labels)[kept].tolist())
     return scene._with(**rows, names=names)._with_columns(lambda table: table[kept])
 
@@ -73,8 +69,8 @@ def with_object(scene: Scene, name: str, thing: Scene) -> Scene:
     thing = thing._with(spheres=np.vstack([thing.spheres, Scene(spheres=balls).spheres]))
     rows = {kind: np.vstack([getattr(scene, kind), getattr(thing, kind)]) for kind in SIZES}
     rows["meshes"], tables = _with_meshes(scene, thing)
-    added = len(_kinds(thing))
-    order = np.argsort(np.append(_kinds(scene), _kinds(thing)), kind="stable")
+    added = len(thing._kinds)
+    order = np.argsort(np.append(scene._kinds, thing._kinds), kind="stable")
     names = tuple(np.array([*scene._labels, *[name] * added])[order].tolist())
     is_new = order >= len(order) - added
     scene = scene._with(**rows, names=names, _tables=tables)._with_columns(

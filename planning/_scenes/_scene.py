@@ -16,7 +16,9 @@ from dispertio_jax._core import (
     AnyRows,
     AnyVector,
     Converted,
+    Flags,
     HostState,
+    Indices,
     Number,
     Numbers,
     RowsField,
@@ -225,8 +227,17 @@ class Scene(World):
         """With each plane as a mere point."""
         return {kind: bounded_solids(kind, getattr(self, kind), self._tables) for kind in SIZES}
 
+    @property
+    def _kinds(self) -> Indices:
+        """Of each solid, as its place in `SIZES`."""
+        return np.repeat(range(len(SIZES)), [len(getattr(self, kind)) for kind in SIZES])
+
+    def _are(self, *kinds: str) -> Flags:
+        return np.isin(list(SIZES), kinds)[self._kinds]
+
     @functools.cached_property
     def solids(self) -> Solids:
+        """All the rows in one table, each as a rounded box."""
         endless = {kind: endless_solids(kind, getattr(self, kind), *self.box) for kind in ENDLESS}
         return self._joined(self._bounded | endless)
 

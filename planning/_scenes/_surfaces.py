@@ -16,13 +16,11 @@ _SQUARE = np.array([[(-1, -1, 0), (1, -1, 0), (1, 1, 0), (-1, 1, 0)]])
 def surfaces_of(scene: Scene, steps: int) -> Iterator[Triangles]:
     """In the order of its names. A plane is a square that lies under the rest."""
     centres, turns, halves, around_axis, all_round = map(np.asarray, scene.solids)
-    planes = np.vstack([scene.planes, scene.sheets])
-    bounded = len(centres) - len(planes) - len(scene.meshes)
-    for row in range(bounded):
+    planes, is_a_plane = np.vstack([scene.planes, scene.sheets]), scene._are("planes", "sheets")
+    for row in np.flatnonzero(~is_a_plane & ~scene._are("meshes")):
         quads = rounded_box(halves[row], around_axis[row], all_round[row], steps)
         yield halved(quads) @ turns[row].T + centres[row]
-    for point, turn in zip(planes[:, :3], turns[bounded:], strict=False):
-        others = np.delete(centres, np.arange(len(planes)) + bounded, axis=0)
-        half = _LEAST_PLANE + abs((others - point) @ turn[:, :2]).max(initial=0)
+    for point, turn in zip(planes[:, :3], turns[is_a_plane], strict=True):
+        half = _LEAST_PLANE + abs((centres[~is_a_plane] - point) @ turn[:, :2]).max(initial=0)
         yield halved(half * _SQUARE) @ turn.T + point
     yield from (mesh.triangles for mesh in scene._meshes)

@@ -35,7 +35,7 @@ def shorten(
 
     Args:
         waypoints: an earlier plan, or states from start to goal. A vehicle's may be (x, y)
-            alone, and it then faces along them.
+            alone, and it then faces along them. A double integrator's may be positions, at rest.
 
     The other arguments are those of `find_path`, whose search takes over if mending fails.
     """
@@ -60,4 +60,6 @@ def _states(check: MotionCheck, waypoints: Numbers) -> HostStates:
         rows = rows if len(rows) > 1 else rows[[0, 0]]
         dx, dy = np.gradient(rows, axis=0).T
         rows = np.column_stack([rows, np.arctan2(dy, dx)])
+    if rows.shape[1] == check.system._body_axes:
+        rows = np.pad(rows, ((0, 0), (0, check.system.dim - rows.shape[1])))
     return checks.host_states("waypoints", rows, check.system.dim)

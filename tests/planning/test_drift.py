@@ -95,6 +95,7 @@ def test_every_planner(plan, tmp_path):
         planning.solve(roadmap, START, GOAL),
         planning.fmt_star(DRONE, samples, WORLD, START, GOAL, BALL),
         planning.shorten(DRONE, WORLD, queried.waypoints, BALL),
+        planning.shorten(DRONE, WORLD, [(2, 2), (4, 18), (18, 18)], BALL),
         planning.find_path(DRONE, WORLD, START, GOAL, BALL, through=[(10, 5)]),
         planning.find_path(DRONE, WORLD, START, GOAL, BALL, planning.Costs(keep_away=0.5)),
     ]
