@@ -84,6 +84,8 @@ def samples_from(options: Namespace, system: systems.System) -> SampleSet:
         raise ValueError(f"--count must be from 1 to {_MOST_SAMPLES:,}, got {n:,}")
     if options.resolution and name != "dispertio":
         raise ValueError("--resolution applies only to --sampler dispertio")
+    if name == "lattice" and isinstance(system, systems.DoubleIntegrator):
+        raise ValueError("--sampler lattice has none for a --double-integrator; use optimize")
     cells = options.resolution and (
         options.resolution[0] if len(options.resolution) == 1 else options.resolution
     )

@@ -33,6 +33,7 @@ class Metric(Frozen):
     scales: AnyVector
     wraps: tuple[bool, ...] = static()
     has_heading: bool = static()
+    body_axes: int = static()  # any others are speeds
 
     @staticmethod
     def of(system: System, robot: Robot, faces_somewhere: bool) -> "Metric":
@@ -40,7 +41,7 @@ class Metric(Frozen):
         if (outline := robot.outline) is not None:
             swing = xp.sqrt((outline**2).sum(axis=1)).max() / 2
             scales = xp.where(np.arange(system.dim) == 2, xp.maximum(scales, swing), scales)
-        return Metric(*system.box, scales, system.wraps, faces_somewhere)
+        return Metric(*system.box, scales, system.wraps, faces_somewhere, system._body_axes)
 
     @property
     def extent(self) -> AnyScalar:

@@ -35,9 +35,9 @@ class Guide:
         return np.column_stack([np.interp(marks, self._marks, axis) for axis in self._line.T])
 
     def _states(self, points: HostStates, headings: Values, shares: Values) -> HostStates:
-        """With the core at the points. Any other axes go `shares` of the way to the goal's."""
+        """At rest, with the core at the points. Other axes go `shares` of the way to the goal."""
         states = self._start + shares[:, None] * (self._goal - self._start)
-        states[:, :2] = points
+        states[:, :2], states[:, self._metric.body_axes :] = points, 0
         if self._metric.has_heading:
             states[:, :2] -= turned(np.broadcast_to(self._core.centre, points.shape), headings)
             states[:, 2] = headings

@@ -104,6 +104,7 @@ def test_a_double_integrator_starts_in_motion_and_stops_at_its_goal(command):
         ("--double-integrator --speed 2", "needs --acceleration"),
         (f"{DRONE} --jerk 5", "--jerk is no limit of a DoubleIntegrator"),
         (f"{DRONE} --robot-size 1 1", "has no heading"),
+        (f"{DRONE} --sampler lattice", "use optimize"),
         (f"{DRONE} --either-way", "has no heading"),
         (f"{DRONE} --or-goal 1 1 0", "--or-goal X Y, and perhaps their two speeds"),
     ],
