@@ -27,7 +27,7 @@ def halton_needs(data: Path) -> Rows:
     """On the evaluation's queries. Each ratio is over those that both sets solve."""
     for experiment in evaluation.drift(data / "cities"):
         system, n = experiment.system, experiment.n
-        samples, seconds = timed(dj.optimize, system, n)
+        samples = dj.optimize(system, n)
         ours, ratios = _durations(experiment, samples), []
         for multiple in _MULTIPLES:
             theirs = _durations(experiment, dj.halton(system, int(multiple * n)))
@@ -41,7 +41,7 @@ def halton_needs(data: Path) -> Rows:
         multiple = f"{'over ' * bool(ratios[-1] > 1)}**{needed:.1f}x**"
         yield (
             f"{experiment.name}, n = {n}",
-            f"dispersion {mine:.2f} s, made in {duration(seconds)}",
+            f"dispersion {mine:.2f} s",
             f"Halton: {halton:.2f} s; as quick with {multiple} the samples",
         )
 

@@ -106,13 +106,20 @@ def _first_least(values: Array) -> Array:
     return keys.min(axis=0) & (2**bits - 1)
 
 
+def _where_least(values: Array) -> Array:
+    """Exactly, and still faster than `argmin`."""
+    values, ranks = stored(values), jnp.arange(len(values), dtype=values.dtype)[:, None]
+    is_least = (values <= least_of(values)[None]) | jnp.isnan(values)
+    return least_of(jnp.where(is_least, ranks, len(values))).astype(np.int32)
+
+
 def _nearest_of_the_top(body: Body, field: Field, frames: Array) -> Array:
     layout, (to_world, within) = body.layout, _top_gaps(body, field, frames)
-    top = lax.argmin(to_world, 0, np.int32) + np.int32(layout.checked[0])
+    top = _where_least(to_world) + np.int32(layout.checked[0])
     witness = jnp.stack([gather(layout.top, top), jnp.full_like(top, -1)])
     if within is None:
         return witness.T
-    pair = jnp.concatenate(_pair_of_row(body, frames, lax.argmin(within, 0, np.int32))[::2])
+    pair = jnp.concatenate(_pair_of_row(body, frames, _where_least(within))[::2])
     return jnp.where((least_of(within) < least_of(to_world))[None], pair, witness).T
 
 
