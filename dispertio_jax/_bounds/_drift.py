@@ -80,6 +80,8 @@ class Trips:
     def __init__(self, system: System) -> None:
         self.system, self._is_a_speed = system, _speed_axes(system)
         self._landmarks = self.at_rest(np.random.RandomState(2), _LANDMARKS).astype(working_dtype())
+        costs = self._costs(self._landmarks)
+        self._out_of_reach = 2 * costs[costs < np.inf].max(initial=0)
 
     def at_rest(self, random: np.random.RandomState, count: int) -> HostStates:
         return confine(self.system, _anywhere(self.system, random, count) * ~self._is_a_speed)
@@ -96,12 +98,17 @@ class Trips:
 
     def profiles(self, states: HostStates) -> Float[np.ndarray, "states 2*landmarks"]:
         """The costs to and from each landmark, scaled so that a 2-norm is a root mean square."""
+        costs = self._costs(states)
+        costs[costs == np.inf] = self._out_of_reach
+        return costs / np.sqrt(costs.shape[1], dtype=costs.dtype)
+
+    def _costs(self, states: HostStates) -> np.ndarray:
         shared = (self.system, self._landmarks)
         costs = map_rows(_to_and_from, shared, states.astype(working_dtype()), 4096)
-        if not np.isfinite(costs).all():
-            where = states[np.isfinite(costs).all(axis=1).argmin()]
-            raise ValueError(f"{type(self.system).__name__} gave no finite distance at {where}")
-        return costs / np.sqrt(costs.shape[1], dtype=costs.dtype)
+        if np.isnan(costs).any():
+            where = states[np.isnan(costs).any(axis=1).argmax()]
+            raise ValueError(f"{type(self.system).__name__} gave a NaN distance at {where}")
+        return costs
 
 
 @host_jit

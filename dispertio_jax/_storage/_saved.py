@@ -129,7 +129,7 @@ def load_roadmap(
             )
     if lost := len(edges) - len(kept._edges):
         warnings.warn(f"{path}: {lost:,} of its edges collide, and were left out", stacklevel=2)
-    if isinstance(robot, Arm) and not contains(robot.system, states).all():
+    if isinstance(robot, Arm) and not contains(robot.system, states[:, : robot.system.dim]).all():
         warnings.warn(f"{path}: some of its states lie beyond the arm's soft limits", stacklevel=2)
     return dataclasses.replace(kept, radius=header["radius"], guarantee=None if lost else claim)
 

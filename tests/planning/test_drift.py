@@ -140,7 +140,7 @@ def test_the_joints_of_a_chain():
 
 
 @pytest.mark.slow
-def test_the_joints_of_an_arm(small_arm):
+def test_the_joints_of_an_arm(small_arm, tmp_path):
     joints = systems.DoubleIntegrator(*small_arm.system.box, 2.0, 8.0)
     wall = planning.Scene(boxes=[(0.45, 0, 0.2, 0.45, 0.02, 0.4)])
     start, goal = (-0.8, 0.8, 1, 0, 0.5, 0, 0, 0), (0.8, 0.8, 1, 0, 0, 0, 0, 0)
@@ -159,6 +159,11 @@ def test_the_joints_of_an_arm(small_arm):
     places = np.asarray(follow(a, b, np.linspace(0, 1, 100)))[..., :4].reshape(-1, 4)
     gaps = np.asarray(planning.clearance(small_arm.system, wall, places, small_arm))
     assert 20 < is_clear.sum() < 180 and gaps.reshape(200, -1)[is_clear].min() > 0
+
+    roadmap = planning.prm_star(joints, dj.halton(joints, 20), wall, robot=small_arm)
+    dj.save_roadmap(tmp_path / "a.npz", roadmap)
+    loaded = dj.load_roadmap(tmp_path / "a.npz", wall, robot=small_arm)
+    assert loaded.graph.edges == roadmap.graph.edges
 
     with pytest.raises(ValueError, match="PoseGoal needs arm.system"):
         planning.find_path(

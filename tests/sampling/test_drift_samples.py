@@ -3,6 +3,7 @@
 import warnings
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 import pytest
 from support import CAR, BareSquare, all_distances, random_states
@@ -47,6 +48,16 @@ def test_optimize_lowers_the_dispersion_and_more_samples_lower_it_further(sample
 
 def test_its_drift_and_its_speeds_are_found_in_a_users_system(samples):
     np.testing.assert_allclose(dj.optimize(Sled(*DRONE.box), 600), samples, atol=1e-4)
+
+
+class ShortSighted(Sled):
+    def distance(self, a, b):
+        return jnp.where(DRONE.distance(a, b) < 10, DRONE.distance(a, b), jnp.inf)
+
+
+def test_some_pairs_may_have_no_motion():
+    states = np.asarray(dj.optimize(ShortSighted(*DRONE.box), 200))
+    assert np.histogram2d(*states[:, :2].T, 3, [(0, 20), (0, 20)])[0].min() > 5
 
 
 @pytest.mark.parametrize("n", [1, 17])
