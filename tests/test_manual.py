@@ -48,6 +48,7 @@ def test_help_shows_types_by_their_names():
     assert "lower: 'Numbers'" in pydoc.plain(pydoc.render_doc(systems.DoubleIntegrator))
 
 
+@pytest.mark.slow
 def test_a_users_own_system_is_planned_and_certified(capsys):
     plan = example("own_system").main()
     assert plan.solved and plan.guarantee.factor < 3.1
@@ -68,6 +69,7 @@ def test_the_library_composes_with_jit_vmap_and_grad():
     assert costs[-1] < costs[0] / 2
 
 
+@pytest.mark.slow
 def test_a_users_own_robot_and_world(capsys):
     states = example("own_robot_and_world").main().states(0.01).states
     assert "broken laws: []" in capsys.readouterr().out

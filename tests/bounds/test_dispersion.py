@@ -78,6 +78,7 @@ def test_the_border_counts_as_a_sample():
     ],
     ids=["car", "wide car", "tight car", "gantry"],
 )
+@pytest.mark.slow
 def test_probes_and_ascent_never_exceed_upper(x64, system, border):
     states = np.asarray(dj.halton(system, 200))
     bound = dj.dispersion(system, states, border=border, rtol=0.03)

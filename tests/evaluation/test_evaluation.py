@@ -101,6 +101,7 @@ def test_intervals_resample_maps_not_queries():
         assert even.score_interval == pytest.approx((split.score,) * 2) and even.verdict == verdict
 
 
+@pytest.mark.slow
 def test_the_full_protocol_has_the_papers_sizes(data):
     sizes = [
         (e.n, len(e.cases), sum(len(c.queries) for c in e.cases))

@@ -50,6 +50,7 @@ def test_the_check_is_sound_and_complete_for_a_constraint():
         assert gaps[accepted].min() > 0 and accepted[gaps > 1e-3].mean() > 0.99 and (gaps < 0).any()
 
 
+@pytest.mark.slow
 def test_a_system_and_a_query_state_them_alike():
     fenced, ends = Fenced((0, 0), (1, 1)), ((0.1, 0.5), (0.9, 0.5))
     samples = dj.halton(SQUARE, 60).states

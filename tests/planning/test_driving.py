@@ -23,6 +23,7 @@ def signed_runs(plan):
 
 
 @pytest.mark.parametrize(("walls", "radius"), [(5, 0.75), (3, 1.2)])
+@pytest.mark.slow
 def test_a_zigzag_corridor_is_driven_forwards(walls, radius):
     blocked = np.zeros((200, 50 * walls + 50), bool)
     for wall in range(walls):
@@ -54,6 +55,7 @@ def test_costs_cut_reversing_in_the_cities_and_the_reports_are_true(data):
     assert (totals[1:] / (totals[0], totals[1], 13) < (1.1, 0.06, 1.5)).all()
 
 
+@pytest.mark.slow
 def test_costs_hold_on_a_roadmap_and_drop_the_theorems_factor():
     samples = dj.halton(CAR, 300)
     roadmap, ends = planning.prm_star(CAR, samples, OPEN), ((35, 25, 0), (15, 25, 0))

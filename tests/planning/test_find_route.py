@@ -137,6 +137,7 @@ def test_every_system_and_robot_traces_and_lowers(kind, x64, small_arm):
         assert x64 or "while" in traced.lower(lowering_platforms=("cuda", "tpu")).as_text()
 
 
+@pytest.mark.slow
 def test_a_scene_with_other_solids_and_names_compiles_nothing(compilations):
     space, places = (
         systems.Euclidean([-2] * 3, [2] * 3),

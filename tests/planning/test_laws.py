@@ -31,7 +31,10 @@ def test_our_robots_keep_the_laws(robot, system):
         planning.random_city(0),
         planning.random_world(0),
         planning.Scene([(0, 0, 0, 1, 2, 1)], points=[(1, 1, 1)], lower=[-2] * 3, upper=[2] * 3),
-        planning.Scene(meshes=[planning.Mesh.cone(2, 1)], lower=[-2] * 3, upper=[2] * 3),
+        pytest.param(
+            planning.Scene(meshes=[planning.Mesh.cone(2, 1)], lower=[-2] * 3, upper=[2] * 3),
+            marks=pytest.mark.slow,
+        ),
     ],
     ids=["grid", "shapes", "scene", "mesh"],
 )

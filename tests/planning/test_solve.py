@@ -54,6 +54,7 @@ def test_a_car_gets_through_a_tight_passage(cells, robot):
     assert not collides(plan, forbidden(world), robot)
 
 
+@pytest.mark.slow
 def test_the_chain_gains_too():
     world = planning.random_world(0, 10.0, obstacles=10, keep_clear=1.5)
     chain, joints = planning.Chain([1.1] * 4, (5, 5)), systems.Euclidean([-3] * 4, [3] * 4)

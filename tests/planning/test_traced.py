@@ -174,6 +174,7 @@ def test_two_processes_answer_as_one(tmp_path):
 
 
 @pytest.mark.parametrize(("name", "by_radius"), [("disc", True), ("car", False), ("dubins", False)])
+@pytest.mark.slow
 def test_the_cost_to_go_is_what_query_costs(name, by_radius):
     system, robot, radius = CASES[name]
     roadmap = planning.prm_star(

@@ -6,6 +6,7 @@ import dispertio_jax as dj
 from dispertio_jax import systems
 
 
+@pytest.mark.slow
 def test_a_thousand_samples_in_the_square():
     refined = dj.refine(SQUARE, dj.dispertio(SQUARE, 1000))
     assert dj.dispersion(SQUARE, refined, rtol=1e-3).upper * 1000**0.5 < 0.66

@@ -47,6 +47,7 @@ def test_the_check_is_sound_and_complete_on_thin_plates(small_arm):
     assert (np.asarray(traced) == accepted).mean() > 0.99
 
 
+@pytest.mark.slow
 def test_panda_problems_are_solved_with_no_graze(data, compilations):
     oracle("pinocchio")
     lengths = []

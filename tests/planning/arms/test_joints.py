@@ -22,6 +22,7 @@ def swinging(file, **options):
 @pytest.mark.parametrize(
     ("start", "goal"), [(2.6, 3.7), (8.0, 8.5), (-9.5, -10.5), (1.0, 1 + np.pi)]
 )
+@pytest.mark.slow
 def test_a_continuous_joint_never_jumps(file, tmp_path, start, goal):
     arm, ends = swinging(file, pan="continuous"), ((start, 0), (goal, 0.1))
     samples = dj.halton(arm.system, 40)
@@ -43,6 +44,7 @@ def test_a_continuous_joint_never_jumps(file, tmp_path, start, goal):
     assert plans[0].waypoints[0].tolist() == [start, 0]
 
 
+@pytest.mark.slow
 def test_a_path_keeps_soft_limits_but_may_end_beyond_them(file):
     arm = swinging(file, tilt=SOFT)
     tilts = planning.find_path(arm.system, CRATE, (-1, 0), (1, 0), arm).waypoints[:, 1]

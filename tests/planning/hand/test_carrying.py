@@ -84,6 +84,7 @@ def test_a_users_constraint_on_a_link_is_kept_with_a_pose_goal(arm):
     assert farthest[0] < 0.56 < 0.6 < farthest[1]
 
 
+@pytest.mark.slow
 def test_a_straight_move_keeps_to_its_line_in_the_path_and_in_time(arm):
     start, offset = gripper.state_at(RIGHT), np.array([-0.1, 0.1, 0.3])
     plan = planning.move_straight(arm, SCENE, start, "grip", offset)

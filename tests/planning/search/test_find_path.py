@@ -48,6 +48,7 @@ def test_places_built_around_a_path_are_solved(make):
         assert not collides(plan, forbidden(problem.world), problem.robot)
 
 
+@pytest.mark.slow
 def test_an_aisle_with_four_centimetres_a_side():
     blocked = np.ones((400, 400), bool)
     blocked[20:50, 20:380] = blocked[40:360, 180:194] = False

@@ -126,6 +126,7 @@ def states_of(goal, system, count, random):
 
 
 @pytest.mark.parametrize("system", [CAR, DUBINS, DRIVE], ids=lambda system: type(system).__name__)
+@pytest.mark.slow
 def test_near_a_goal_set_no_state_of_it_is_much_cheaper(system):
     random, start = np.random.default_rng(0), np.array([25, 25, 0.0])
     for _ in range(15):
