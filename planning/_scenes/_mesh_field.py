@@ -37,6 +37,7 @@ from dispertio_jax.planning._worlds import Step, fold_rows
 from ._solid import WIDTH, in_own_axes, in_own_frame, nearing_solid, to_solid
 
 _SURE = 2e-6  # metres beyond what is enough, so that rounding cannot undo a verdict
+_SURE_SHARE = 1e-6  # and of its size: an absent sphere has a vast negative radius
 _FAR = 1e6
 
 
@@ -90,7 +91,8 @@ class MeshField(Frozen):
     def nearing(self, point: Axes, step: Step, parts: AnyArray) -> tuple[Array, Array]:
         """A distance and an approach, of which the second tells only whether enough is left."""
         shape, (flat, parts) = point[0].shape, _flat(point, parts)
-        *half, enough = _flat([*step.half, step.enough + _SURE], np.zeros(()), shape)[0]
+        surely_enough = step.enough + (_SURE + _SURE_SHARE * abs(step.enough))
+        *half, enough = _flat([*step.half, surely_enough], np.zeros(()), shape)[0]
         teams = math.prod(shape[step.is_all_or_none :])
 
         def to_box(row: Array) -> Array:

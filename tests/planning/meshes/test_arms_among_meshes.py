@@ -51,6 +51,20 @@ def test_an_arm_reaches_into_an_open_bin_and_out_over_its_rim(small_arm):
     )
 
 
+@pytest.mark.slow
+def test_an_arm_near_a_mesh_is_judged_soundly_and_completely_at_any_margin(small_arm):
+    scene = planning.Scene(meshes=[planning.Mesh(open_bin(0.24, 0.2), pose=(0.45, 0, 0.08))])
+    system, random = small_arm.system, np.random.RandomState(0)
+    states = np.clip((0, 0.7, 1.2, 1.0) + 0.25 * random.randn(300, 4), *system.box)
+    gaps = np.asarray(planning.clearance(system, scene, states, small_arm))
+    assert ((gaps > 0.003) & (gaps < 0.015)).sum() > 10 and (gaps < 0).sum() > 10
+    for margin in np.geomspace(4e-4, 3e-3, 8):
+        accepted = planning.check_motions(
+            system, scene, states, states, robot=small_arm, margin=margin
+        )
+        assert accepted[gaps > margin].all() and not accepted[gaps < 0].any(), margin
+
+
 def test_a_small_link_just_within_a_solid_mesh_collides(file):
     urdf = """<robot><link name="a"/><link name="b"><collision>
       <origin xyz="1 0 0"/><geometry><sphere radius="0.002"/></geometry>
