@@ -9,6 +9,7 @@ from dispertio_jax import evaluation, planning
 
 from .measure import Rows, duration, timed
 from .native import run_ompl_control
+from .queries import collides
 
 COLUMNS = ("work", "ours", "beside")
 _MULTIPLES = (1, 1.5, 2, 3, 4, 6)
@@ -57,7 +58,12 @@ def control_race(data: Path) -> Rows:
     first = plan(*problems[0])[1]
     plans, times = zip(*(plan(*problem) for problem in problems), strict=True)
     ours = np.array([one.cost for one in plans])
-    solved = f"{np.isfinite(ours).sum()} of {len(ours)} solved"
+    hits = sum(
+        collides((cities.system, world, *ends, None), one.states(0.002).states[:, :3])
+        for (world, ends), one in zip(problems, plans, strict=True)
+        if one.solved
+    )
+    solved = f"{np.isfinite(ours).sum()} of {len(ours)} solved, {hits} collide"
     yield (
         "`find_path`",
         f"{solved}, median {duration(np.median(times))}",
