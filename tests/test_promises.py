@@ -8,7 +8,7 @@ import networkx as nx
 import numpy as np
 import pytest
 import released
-from support import ROOT, BareSquare
+from support import ROOT, BareSquare, oracle
 
 import dispertio_jax as dj
 from dispertio_jax import planning, systems
@@ -57,6 +57,11 @@ def ring(point):
     return jnp.linalg.norm(point - 3) - 1
 
 
+def assert_is_whole(loaded, saved):
+    np.testing.assert_array_equal(loaded.states, saved["states"])
+    assert set(map(frozenset, saved["edges"].tolist())) == set(map(frozenset, loaded.graph.edges))
+
+
 SAVED = {
     "grid": (
         systems.ReedsShepp((0, 0), (10, 10), 1.0),
@@ -83,10 +88,32 @@ SAVED = {
         planning.Scene([(0, 0, 0, 0.5, 0.5, 0.5)], [(0.6, 0.6, 0, 0.2)]),
         planning.Disc(0.1),
     ),
+    "drive": (
+        systems.DifferentialDrive((0, 0), (10, 10), 0.4),
+        planning.GridWorld(np.eye(20, k=12), 0.5),
+        planning.Disc(0.2),
+    ),
+    "drift": (
+        systems.DoubleIntegrator((0, 0), (10, 10), (2.0, 1.5), 1.0),
+        planning.ShapeWorld((0, 0), (10, 10), [(7, 6, 0.5)]),
+        planning.Disc(0.2),
+    ),
+    "mesh": (
+        systems.Euclidean([-1] * 3, [1] * 3),
+        planning.Scene(
+            sheets=[(0, 0, -0.8, 0, 0, 1)], meshes=[planning.Mesh.cone(0.8, 0.4, (0.1, 0, 0))]
+        ),
+        planning.Disc(0.1),
+    ),
 }
 
 
-@pytest.mark.parametrize("name", SAVED)
+DEAR = ("drive", "drift", "mesh")
+
+
+@pytest.mark.parametrize(
+    "name", [pytest.param(name, marks=[pytest.mark.slow] * (name in DEAR)) for name in SAVED]
+)
 def test_a_released_roadmap_opens_whole_and_is_what_we_build_today(name):
     (system, world, robot), path = SAVED[name], FIXTURES / f"roadmap_v1_{name}.npz"
     loaded = dj.load_roadmap(path, world, robot=robot, system=system)
@@ -122,8 +149,7 @@ def test_a_released_roadmap_of_an_arm_opens_whole(name, tmp_path):
     arm, scene = SAVED_ARMS[name](), planning.load_scene(LOADER / "yard.yaml")
     saved = np.load(path := FIXTURES / f"roadmap_v1_arm_{name}.npz")
     loaded = dj.load_roadmap(path, scene, robot=arm, system=arm.system)
-    np.testing.assert_array_equal(loaded.states, saved["states"])
-    assert set(map(frozenset, saved["edges"].tolist())) == set(map(frozenset, loaded.graph.edges))
+    assert_is_whole(loaded, saved)
     dj.save_roadmap(tmp_path / "again.npz", loaded)
     assert len(dj.load_roadmap(tmp_path / "again.npz", scene, robot=arm).graph.edges) == len(
         saved["edges"]
@@ -132,6 +158,25 @@ def test_a_released_roadmap_of_an_arm_opens_whole(name, tmp_path):
     for file in (path, tmp_path / "again.npz"):
         with pytest.raises(ValueError, match="different robot"):
             dj.load_roadmap(file, scene, robot=other)
+
+
+def loader():
+    return SAVED_ARMS["holding"](), planning.load_scene(LOADER / "yard.yaml")
+
+
+def crane():
+    oracle("mujoco")
+    return planning.load_mjcf(FIXTURES / "crane.xml")
+
+
+@pytest.mark.parametrize("problem", [loader, crane])
+@pytest.mark.slow
+def test_a_released_roadmap_that_knows_its_arm_by_a_likeness_opens_whole(problem):
+    arm, scene = problem()
+    saved = np.load(path := FIXTURES / f"roadmap_v1_likeness_{problem.__name__}.npz")
+    loaded = dj.load_roadmap(path, scene, robot=arm)
+    assert "likeness" in saved and len(saved["edges"]) > 30
+    assert_is_whole(loaded, saved)
 
 
 def test_a_digest_survives_a_move_and_a_new_field_with_a_default(tmp_path):
