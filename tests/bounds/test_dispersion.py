@@ -97,6 +97,7 @@ def test_probes_and_ascent_never_exceed_upper(x64, system, border):
     assert 0.9 * bound.lower < dj.estimate_dispersion(system, states, border=border) <= bound.upper
 
 
+@pytest.mark.slow
 def test_the_bound_does_not_rest_on_its_first_guess(monkeypatch):
     samples = dj.halton(CAR, 200)
     honest = dj.dispersion(CAR, samples, rtol=0.03)

@@ -74,6 +74,7 @@ def test_every_query_above_the_threshold_is_solved_and_within_the_factor(name, s
 
 
 @pytest.mark.parametrize("name", SYSTEMS)
+@pytest.mark.slow
 def test_those_queries_fail_when_the_radius_is_too_small(name):
     system, samples, bound = certified(name)
     world, tree = maze(0, claim_of(system, samples, bound).clearance * 1.001, name == "torus")

@@ -17,6 +17,7 @@ from dispertio_jax._cli import _planners
 CAR_QUERY = "plan yard.map --width 20 --turning-radius 2 -n 400 --start 2 2 -1e-3 --goal 12 2 3"
 
 
+@pytest.mark.slow
 def test_plan_prints_draws_and_writes(command, tmp_path):
     code, out, err = command(
         f"{CAR_QUERY} --json --plot a.png --path a.csv --step 0.02 --graphml a.xml "

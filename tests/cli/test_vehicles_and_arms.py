@@ -32,6 +32,7 @@ def test_each_vehicle_plans_draws_and_exports(command, flags):
     assert math.dist(result["waypoints"][-1][:2], (12, 2)) <= 0.5
 
 
+@pytest.mark.slow
 def test_it_says_how_the_path_drives_and_which_flag_would_help(command):
     out = command("plan yard.map --turning-radius 2 --start 17 5 0 --goal 10 5 0")[1]
     assert "cusps 0, reversed length 7, least clearance" in out and "--reverse-cost" in out
@@ -47,6 +48,7 @@ def test_a_disc_ends_with_its_goals_heading_at_the_best_goal(command):
     assert np.loadtxt("a.csv", delimiter=",", skiprows=1)[-1, :3].tolist() == [2, 17, -2]
 
 
+@pytest.mark.slow
 def test_a_parking_case_and_a_file_of_shapes(command, tmp_path):
     (tmp_path / "a.csv").write_text("0,0,0,12,0,0,1,4,6,-1,7,-1,7,1,6,1")
     (tmp_path / "a.json").write_text('{"lower": [0, 0], "upper": [9, 9], "discs": [[4, 4, 1]]}')

@@ -66,6 +66,7 @@ def test_it_is_never_false_and_nearly_exact(make, radius):
     ],
     ids=["car", "pose outside the body", "drive"],
 )
+@pytest.mark.slow
 def test_no_planner_undercuts_it(make, robot):
     world = polygons(1)
     system, raised = make(world.box), 0

@@ -55,6 +55,7 @@ def test_distances_agree_with_coal(kind, sizes, shape):
     np.testing.assert_allclose(*np.maximum([found, expected], -0.05), atol=1e-4)
 
 
+@pytest.mark.slow
 def test_a_ball_finds_the_hole_in_a_point_cloud():
     random = np.random.default_rng(0)
     wall = random.uniform(-1, 1, (20_000, 3)) * (0.02, 1, 1)

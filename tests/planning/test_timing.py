@@ -114,6 +114,7 @@ def test_a_constraint_holds_after_timing(system, limits):
 
 
 @pytest.mark.parametrize("kind", [systems.ReedsShepp, systems.Dubins])
+@pytest.mark.slow
 def test_a_car_steers_as_it_drives_and_can_be_followed(kind):
     plan = planning.find_path(
         kind(*BOX, 5.0), WALLS, (10, 10, 1), (40, 10, -2), BODY, planning.Costs(2, 5)

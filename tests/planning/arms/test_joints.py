@@ -108,6 +108,7 @@ def test_a_pair_that_always_overlaps_is_allowed_with_a_warning(file):
         assert planning.load_urdf(*files).may_touch == (("head", "boom"),)
 
 
+@pytest.mark.slow
 def test_groups_and_named_states(command):
     files = LOADER / "loader.urdf", LOADER / "loader.srdf"
     arm = planning.load_urdf(*files, group="all", overshoot=0.03)

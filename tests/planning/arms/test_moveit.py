@@ -137,6 +137,7 @@ def test_a_held_joint_stands_where_the_files_have_it(file, command, arm, where):
 
 
 @pytest.mark.parametrize("where", ["scene", "request", "taken from the world"])
+@pytest.mark.slow
 def test_an_attached_object_is_kept_clear(file, arm, where):
     ball = {"primitives": [{"type": "sphere", "dimensions": [0.05]}]}
     load, objects = crate(0, "boom", 0.8, "load", **ball), [crate(0.8, x=0.85)]

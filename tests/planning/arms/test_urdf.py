@@ -72,6 +72,7 @@ def one_link(folder, geometry):
 
 
 @pytest.mark.parametrize("kind", ["box", "cylinder", "stl", "obj", "dae"])
+@pytest.mark.slow
 def test_spheres_contain_the_surface_within_the_overshoot(tmp_path, kind):
     mesh, geometry = {
         "box": (trimesh.creation.box((0.2, 0.1, 0.004)), '<box size="0.2 0.1 0.004"/>'),

@@ -110,6 +110,7 @@ def test_a_straight_move_keeps_to_its_line_in_the_path_and_in_time(arm):
         ((1, 0, 0), "elbow is at its limit", 0.25, 0.33),
     ],
 )
+@pytest.mark.slow
 def test_a_straight_move_that_cannot_finish_says_how_far_it_got(arm, offset, why, least, most):
     plan = planning.move_straight(arm, SCENE, gripper.state_at(RIGHT), "grip", offset)
     got = plan.fraction * np.linalg.norm(offset)

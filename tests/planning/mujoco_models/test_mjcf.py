@@ -113,6 +113,7 @@ def test_a_height_field_has_mujocos_triangles():
     assert abs(planning.clearance(systems.Euclidean(*alone.box), alone, tops)).max() < 1e-5
 
 
+@pytest.mark.slow
 def test_later_data_moves_the_scene_and_compiles_nothing(compilations):
     world = '<body name="ball" pos="1 0 1"><freejoint/><geom size=".1"/></body>'
     world += '<body mocap="true" pos="0 1 1"><geom type="ellipsoid" size=".1 .2 .3"/></body>'

@@ -24,6 +24,7 @@ OPEN, ISLAND = planning.ShapeWorld(*BOX), planning.ShapeWorld(*BOX, [(25, 25, 6)
 WALLS = planning.ShapeWorld(*BOX, [(14, 30, 3)], [[(24, 8), (26, 8), (26, 38), (24, 38)]])
 
 
+@pytest.mark.slow
 def test_the_report_follows_the_stages_down_to_the_plans_cost():
     plan = planning.find_path(CAR, WALLS, (10, 20, 0), (40, 20, 0), costs=planning.Costs(2, 3))
     names, checked, samples, costs = zip(*plan.report, strict=True)
@@ -168,6 +169,7 @@ def test_a_sealed_goal_set_is_disconnected_unless_it_reaches_out(goal):
     assert planning.find_path(*query, planning.Goal((15, 5), tolerance=5.6), body).solved
 
 
+@pytest.mark.slow
 def test_a_differential_drive_stops_only_where_that_buys_something():
     posts = planning.ShapeWorld(*BOX, [(15, 24, 2), (25, 27, 2), (35, 24, 2), (30, 20, 2)])
     saved = 0
@@ -186,6 +188,7 @@ def test_a_differential_drive_stops_only_where_that_buys_something():
 
 
 @pytest.mark.parametrize("system", [CAR, DRIVE], ids=lambda system: type(system).__name__)
+@pytest.mark.slow
 def test_an_infinite_price_of_reversing_means_forwards_only(system):
     query = system, WALLS, (15, 12, np.pi), (38, 20, np.pi)
     assert planning.find_path(*query).reversed_length > 0
@@ -199,6 +202,7 @@ def test_an_infinite_price_of_reversing_means_forwards_only(system):
     ).sum() == pytest.approx(plan.objective, 1e-3)
 
 
+@pytest.mark.slow
 def test_many_shapes_are_indexed_and_their_gaps_stay_true():
     random = np.random.default_rng(0)
     angles = np.linspace(0, 2 * np.pi, 12, endpoint=False)
