@@ -46,6 +46,20 @@ def test_optimize_lowers_the_dispersion_and_more_samples_lower_it_further(sample
     assert (abs(np.asarray(samples)[:, 2:]) <= 2).all()
 
 
+def test_those_at_rest_lie_where_the_moving_ones_serve_a_stop_badly(samples):
+    states = np.asarray(samples)
+    is_at_rest = ~states[:, 2:].any(axis=1)
+    stops, moving = states[is_at_rest], states[~is_at_rest]
+
+    def gaps(places):
+        leaving = all_distances(DRONE, places, moving).min(axis=1)
+        return np.maximum(leaving, all_distances(DRONE, moving, places).min(axis=0))
+
+    anywhere = random_states(DRONE, 300) * np.array([1, 1, 0, 0])
+    assert len(stops) == 36
+    assert gaps(stops).min() > np.median(gaps(anywhere))
+
+
 def test_its_drift_and_its_speeds_are_found_in_a_users_system(samples):
     np.testing.assert_allclose(dj.optimize(Sled(*DRONE.box), 600), samples, atol=1e-4)
 
