@@ -43,6 +43,8 @@ theme:
   font: false
   features: [content.code.copy, navigation.sections, search.highlight]
 
+extra_css: [manual.css]
+
 markdown_extensions:
   - pymdownx.superfences
   - tables
@@ -69,6 +71,7 @@ plugins:
             merge_init_into_class: true
             separate_signature: true
             show_if_no_docstring: true
+            show_labels: false
             show_root_full_path: false
             show_root_heading: true
             show_signature_annotations: true

@@ -40,13 +40,20 @@ EASED = 1.001
 
 
 class CarMotion(NamedTuple):
-    """Five segments from `start`; the unused ones have length zero."""
+    """Five segments from `start`; the unused ones have length zero.
+
+    Attributes:
+        lengths: in metres, and never negative.
+        directions: +1 forwards, -1 in reverse.
+        curvatures: in 1 / metres, and positive with the wheels to the left.
+        length: the sum of the lengths.
+    """
 
     start: State
-    lengths: Float[Array, 5]  # metres, never negative
-    directions: Float[Array, 5]  # +1 forwards, -1 in reverse
-    curvatures: Float[Array, 5]  # 1 / metres: positive with the wheels to the left
-    length: Scalar  # the sum of the lengths
+    lengths: Float[Array, 5]
+    directions: Float[Array, 5]
+    curvatures: Float[Array, 5]
+    length: Scalar
 
 
 class Car(Vehicle):

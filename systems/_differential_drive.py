@@ -42,11 +42,17 @@ _WIDEST = 1000  # The motion check works in proportion to length, and spins grow
 
 
 class DriveMotion(NamedTuple):
-    """Spin, drive, spin, drive, spin; the unused ones are zero."""
+    """Spin, drive, spin, drive, spin; the unused ones are zero.
+
+    Attributes:
+        spins: in radians, anticlockwise.
+        drives: in metres, and negative in reverse.
+        length: in the system's distance.
+    """
 
     start: State
-    spins: Float[Array, 3]  # radians, anticlockwise
-    drives: Float[Array, 2]  # metres, negative in reverse
+    spins: Float[Array, 3]
+    drives: Float[Array, 2]
     length: Scalar
 
 

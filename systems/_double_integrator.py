@@ -69,7 +69,7 @@ class DoubleIntegrator(System):
 
     @property
     def ball_exponent(self) -> float:
-        """In a short time a speed changes by t, and a position by t squared more than it would."""
+        # In a short time a speed changes by t, and a position by t squared more than it would.
         return 3.0 * self._body_axes
 
     @property

@@ -24,7 +24,7 @@ class Dubins(Car):
 
     @property
     def symmetrized(self) -> System:
-        """Its own distance would pile samples up: the farthest states lie right beside one."""
+        # Its own distance would pile samples up: the farthest states lie right beside one.
         return ReedsShepp(self.lower, self.upper, self.turning_radius)
 
     def steer(self, a: Numbers, b: Numbers) -> CarMotion:

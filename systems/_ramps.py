@@ -91,7 +91,11 @@ def _ratio(above: Array, below: Array, otherwise: Array | float = 0.0) -> Array:
 class RampMotion(NamedTuple):
     """Each axis speeds up by its push, may cruise, and then slows by as much.
 
-    `length`, `rises` and `falls` are in seconds. `misses` is what rounding leaves to the goal.
+    Attributes:
+        length: the duration, in seconds.
+        pushes: each axis's first acceleration.
+        rises, falls: the seconds of each axis's first ramp, and of its last.
+        misses: what rounding leaves to the goal.
     """
 
     start: State

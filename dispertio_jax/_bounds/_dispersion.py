@@ -21,9 +21,14 @@ _BATCH = 2**15
 
 @dataclass(frozen=True, eq=False)
 class DispersionBound:
-    """lower <= dispersion <= upper, and `lower` is attained at the state `witness`.
+    """A proved bracket around the dispersion of some samples.
 
-    `converged` is False if the budget ran out before the bracket was as narrow as asked.
+    Attributes:
+        lower: the dispersion is at least this.
+        upper: the dispersion is at most this.
+        witness: the state at which `lower` is attained.
+        converged: False if the budget ran out before the bracket was as narrow as asked.
+        cells: how many cells the search examined.
     """
 
     lower: float

@@ -24,7 +24,13 @@ _RTOL = 0.05
 
 
 class CertifiedSamples(NamedTuple):
-    """For `prm_star(system, samples, world, radius=radius, certify=bound)`."""
+    """For `prm_star(system, samples, world, radius=radius, certify=bound)`.
+
+    Attributes:
+        samples: the sample set.
+        bound: the proved bound on its dispersion.
+        radius: within which the roadmap must join them.
+    """
 
     samples: SampleSet
     bound: DispersionBound

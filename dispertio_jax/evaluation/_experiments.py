@@ -26,7 +26,12 @@ CHAIN = planning.Chain([0.75] * 6, base=(5.0, 5.0))
 
 
 class Case(NamedTuple):
-    """One map with its queries, of shape (queries, 2, dim)."""
+    """One map with its queries.
+
+    Attributes:
+        name: for the report and the files.
+        queries: starts and goals, of shape (queries, 2, dim).
+    """
 
     name: str
     world: planning.World

@@ -27,11 +27,18 @@ class Run(NamedTuple):
 
 
 class Comparison(NamedTuple):
-    """One method against another. Intervals are 95%, from resampling maps."""
+    """One method against another. Intervals are 95%, from resampling maps.
 
-    score: float  # wins minus losses, over the square root of the number of queries
+    Attributes:
+        score: wins less losses, over the square root of the number of queries.
+        cost_ratio: the mean over the queries that both solve.
+        score_interval, cost_ratio_interval: the interval's two ends.
+        published: the paper's score, if it has one.
+    """
+
+    score: float
     score_interval: tuple[float, float]
-    cost_ratio: float  # the mean over the queries that both solve
+    cost_ratio: float
     cost_ratio_interval: tuple[float, float]
     published: float | None
 

@@ -5,9 +5,10 @@ import re
 from pathlib import Path
 
 from mkdocs.structure.files import File
+from reference import MODULES, is_built_by_users
 
 ROOT = Path(__file__).parents[2]
-MODULES = ("", ".planning", ".systems", ".plot", ".export", ".evaluation")
+_NO_CONSTRUCTOR = "\n    options: {merge_init_into_class: false}"
 
 
 def _start() -> str:
@@ -29,7 +30,10 @@ def _examples() -> str:
 
 def _reference(name: str) -> str:
     module = importlib.import_module(name)
-    entries = (f"::: {name}.{one}" for one in sorted(module.__all__, key=str.lower))
+    entries = (
+        f"::: {name}.{one}{'' if is_built_by_users(getattr(module, one)) else _NO_CONSTRUCTOR}"
+        for one in sorted(module.__all__, key=str.lower)
+    )
     legend = "[Arguments and types](../arguments.md) explains the names of the types."
     return "\n\n".join([f"# {name}", legend, *entries])
 

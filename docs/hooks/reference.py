@@ -1,5 +1,7 @@
-"""Completes the reference. An argument that nothing describes fails the build."""
+"""Completes the reference. An argument or an attribute that nothing describes fails the build."""
 
+import dataclasses
+import functools
 import importlib
 import inspect
 import logging
@@ -10,6 +12,7 @@ from pathlib import Path
 import griffe
 
 MODULES = ("", ".planning", ".systems", ".plot", ".export", ".evaluation")
+_LOG = logging.getLogger("mkdocs")
 _TABLE = re.compile(r"^\| (`[^|]+`) \| (.+) \|$", re.MULTILINE)
 _BLOCK = re.compile(r"^(?:Args|Attributes):\n((?:    .*\n?)+)", re.MULTILINE)
 _ENTRY = re.compile(r"^(\w[\w, ]*): (.*(?:\n .*)*)", re.MULTILINE)
@@ -21,12 +24,22 @@ def _usual_meanings() -> dict[str, str]:
     return {name: text for names, text in rows for name in re.findall(r"\w+", names)}
 
 
-def _constructor(kind: griffe.Class, real: type) -> griffe.Function | None:
-    """griffe cannot see a dataclass that is one by inheritance. None if only we construct it."""
+def _own_meanings(text: str) -> dict[str, str]:
+    blocks = (textwrap.dedent(block) for block in _BLOCK.findall(text))
+    entries = (entry for block in blocks for entry in _ENTRY.findall(block))
+    return {name: " ".join(text.split()) for names, text in entries for name in names.split(", ")}
+
+
+def is_built_by_users(real: object) -> bool:
+    """A class that needs private arguments is only ever a result."""
+    if not dataclasses.is_dataclass(real):
+        return True
     given = inspect.signature(real).parameters.values()
-    is_ours = any(one.name.startswith("_") and one.default is one.empty for one in given)
-    if is_ours:
-        return None
+    return not any(one.name.startswith("_") and one.default is one.empty for one in given)
+
+
+def _constructor(kind: griffe.Class, real: type) -> griffe.Function:
+    """griffe cannot see a dataclass that is one by inheritance."""
     kinds = griffe.ParameterKind
     parameters = [
         griffe.Parameter(
@@ -37,11 +50,17 @@ def _constructor(kind: griffe.Class, real: type) -> griffe.Function | None:
             else kinds.positional_or_keyword,
             default=None if one.default is one.empty else repr(one.default),
         )
-        for one in given
+        for one in inspect.signature(real).parameters.values()
         if not one.name.startswith("_")
     ]
     own = griffe.Parameter("self", kind=kinds.positional_or_keyword)
     return griffe.Function("__init__", parameters=griffe.Parameters(own, *parameters), parent=kind)
+
+
+def _show_defaults_by_value(function: griffe.Function, real: object) -> None:
+    for name, one in inspect.signature(real).parameters.items():
+        if isinstance(one.default, int | float | str):
+            function.parameters[name].default = repr(one.default)
 
 
 class Complete(griffe.Extension):
@@ -60,36 +79,55 @@ class Complete(griffe.Extension):
             return
         self._done.add(thing.path)
         if thing.is_function:
-            self._describe(thing, thing.parameters, inspect.getdoc(real))
-        if not thing.is_class:
-            return
-        if hasattr(real, "__dataclass_fields__"):
-            thing.members.pop("__init__", None)
-            if made := _constructor(thing, real):
-                thing.set_member("__init__", made)
-                self._describe(thing, made.parameters, inspect.getdoc(real))
-        # Members of a private base appear nowhere else.
-        for name, member in thing.inherited_members.items():
-            if member.final_target.parent.name not in self._public:
-                thing.members.setdefault(name, member)
-        for name, member in thing.members.items():
-            if member.is_function and not name.startswith("_"):
-                self._complete(member, getattr(real, name))
+            _show_defaults_by_value(thing, real)
+            self._describe(thing, [one.name for one in thing.parameters], inspect.getdoc(real))
+        elif thing.is_class:
+            self._complete_class(thing, real)
 
-    def _describe(self, thing: griffe.Object, given: griffe.Parameters, text: str | None) -> None:
+    def _complete_class(self, kind: griffe.Class, real: type) -> None:
+        arguments = []
+        if dataclasses.is_dataclass(real) and is_built_by_users(real):
+            kind.set_member("__init__", _constructor(kind, real))
+            arguments = [one.name for one in kind.members["__init__"].parameters]
+        self._describe(kind, arguments, inspect.getdoc(real))
+        # Members of a private base appear nowhere else.
+        for name, member in kind.inherited_members.items():
+            if member.final_target.parent.name not in self._public:
+                kind.members.setdefault(name, member)
+        for name, member in list(kind.members.items()):
+            if name in arguments:
+                del kind.members[name]
+            elif member.is_function and not name.startswith("_"):
+                self._complete(member, getattr(real, name))
+            elif member.is_attribute and not name.startswith("_"):
+                self._describe_attribute(member.final_target if member.is_alias else member, real)
+
+    def _describe(self, thing: griffe.Object, arguments: list[str], text: str | None) -> None:
         """Lists each argument, by its own words or else by the usual ones."""
         if not text:
-            logging.getLogger("mkdocs").warning(f"{thing.path} has no docstring")
-        text, own = text or "", {}
-        for block in _BLOCK.findall(text):
-            for names, words in _ENTRY.findall(textwrap.dedent(block)):
-                own |= dict.fromkeys(names.split(", "), " ".join(words.split()))
-        prose, rows = _BLOCK.sub("", text), []
-        for name in (one.name for one in given if one.name != "self"):
-            is_in_prose = re.search(rf"`{name}\b", prose)
-            if words := own.get(name) or self._usual.get(name):
-                rows.append(f"    {name}: {words}")
-            elif not is_in_prose:
-                logging.getLogger("mkdocs").warning(f"{thing.path} does not describe {name}")
+            _LOG.warning(f"{thing.path} has no docstring")
+        meanings, prose = self._usual | _own_meanings(text or ""), _BLOCK.sub("", text or "")
+        rows = []
+        for name in arguments:
+            if name in meanings:
+                rows.append(f"    {name}: {meanings[name]}")
+            elif name != "self" and not re.search(rf"`{name}\b", prose):
+                _LOG.warning(f"{thing.path} does not describe {name}")
         listed = "\n".join(["", "", "Args:", *rows] if rows else [])
         thing.docstring = griffe.Docstring(prose.rstrip() + listed, parent=thing, parser="google")
+
+    def _describe_attribute(self, attribute: griffe.Attribute, owner: type) -> None:
+        """By its own docstring, that of a class that has it, or else the usual words."""
+        name, meanings = attribute.name, dict(self._usual)
+        for base in reversed(owner.__mro__):
+            meanings |= _own_meanings(inspect.cleandoc(base.__doc__ or ""))
+            member = vars(base).get(name)
+            if isinstance(member, property | functools.cached_property) and member.__doc__:
+                meanings[name] = inspect.cleandoc(member.__doc__)
+        if name not in meanings:
+            _LOG.warning(f"{attribute.path} has no description")
+            return
+        text = meanings[name][0].upper() + meanings[name][1:]
+        attribute.docstring = griffe.Docstring(text, parent=attribute, parser="google")
+        if isinstance(attribute.value, griffe.ExprCall):  # such as `static()`, which is no value
+            attribute.value = None

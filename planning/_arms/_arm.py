@@ -44,9 +44,11 @@ from ._touching import LinkPair
 
 
 class Arm(Robot):
-    """A tree of joints, from `load_urdf` or `load_mjcf`. A state holds those of `joint_names`.
+    """A tree of joints, from `load_urdf` or `load_mjcf`.
 
     Attributes:
+        joint_names: the joints that move, in the order of a state's axes.
+        link_names: all its links.
         may_touch: the pairs of links that are not checked against each other.
         overshoot: the most that any sphere sticks out of the shape that it covers.
         mounted: whether the links that never move may touch the scene.

@@ -50,7 +50,11 @@ _CLEARANCE_TOLERANCE = 1 / 4  # of the margin, or of the gap if that is less
 
 
 class Trajectory(NamedTuple):
-    """`directions[i]` is +1 or -1: whether the robot leaves `states[i]` forwards or in reverse."""
+    """States along a path, from `Plan.states`.
+
+    Attributes:
+        directions: +1 or -1 for each state: whether the robot leaves it forwards or in reverse.
+    """
 
     states: HostStates
     directions: Indices
@@ -91,11 +95,17 @@ class Question(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Plan:
-    """`waypoints` run from start to goal, joined by optimal motions of total length `cost`.
+    """A planner's answer: a path, or why there is none. Its properties are worked out when asked.
 
-    Unless `solved`, there are none and the cost is infinite. `added_samples` counts what the
-    search spent of its budget to join start and goal, and `report` has a row for each of its
-    stages. The properties are worked out when asked.
+    Attributes:
+        status: how the query ended.
+        solved: whether there is a path.
+        cost: the path's length in the system's distance; infinite unless solved.
+        waypoints: from start to goal, joined by optimal motions; none unless solved.
+        guarantee: what a roadmap built with `certify` proves, or None.
+        added_samples: what the search spent of its budget to join start and goal.
+        report: a row for each stage of the search.
+        reversed_length: how much of the path is driven in reverse.
     """
 
     status: Status

@@ -6,12 +6,19 @@ from typing import NamedTuple
 
 
 class StageReport(NamedTuple):
-    """What one stage checked and spent, and the cost after it."""
+    """What one stage of the search did.
+
+    Attributes:
+        stage: its name.
+        checked: how many motions it checked.
+        samples: how much of the budget it spent.
+        cost: of the best path after it, under the `Costs`; infinite while there is none.
+    """
 
     stage: str
-    checked: int  # motions
-    samples: int  # of the budget
-    cost: float  # of the best path after it, under the `Costs`; infinite while there is none
+    checked: int
+    samples: int
+    cost: float
 
 
 class Report(tuple[StageReport, ...]):

@@ -34,7 +34,15 @@ from dispertio_jax.systems._interface import Steered, System
 
 
 class Status(enum.StrEnum):
-    """How a query ended. Each is also a string."""
+    """How a query ended. Each is also a string.
+
+    Attributes:
+        SOLVED: there is a path.
+        START_INVALID, GOAL_INVALID: that end collides, nearly touches an obstacle, breaks a
+            constraint, or is out of bounds or reach.
+        NO_ROUTE: there is none in this roadmap, or none within the budget.
+        DISCONNECTED: the map's free space is shown not to join the two ends.
+    """
 
     SOLVED = "solved"
     START_INVALID = "start_invalid"
@@ -47,7 +55,10 @@ class Route(Frozen):
     """A path of fixed shape. Unless it is solved, it stays at the start and its cost is infinite.
 
     Attributes:
+        STATUSES: every `Status`, in order.
         status: an index into `Route.STATUSES`.
+        solved: whether there is a path.
+        cost: the path's length in the system's distance.
         waypoints: from start to goal, and then the goal again to fill the shape.
         count: how many of those are real.
     """

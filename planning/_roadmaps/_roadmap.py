@@ -21,10 +21,14 @@ from ._landmarks import Landmarks
 
 @dataclass(frozen=True, eq=False)
 class Roadmap:
-    """Node i of the frozen `graph` is `states[i]`; an edge's "weight" is its motion's length.
+    """Free samples and the clear motions between them, from `prm_star` or `state_lattice`.
 
-    The graph is a `DiGraph` unless the system is symmetric.
-    `radius` is None under the k-nearest rule, and `guarantee` unless it was built with `certify`.
+    Attributes:
+        states: the vertices, a row each.
+        graph: frozen, and a `DiGraph` unless the system is symmetric. Node i is `states[i]`, and
+            an edge's "weight" is its motion's length.
+        radius: within which states are joined; None under the k-nearest rule.
+        guarantee: what its plans prove; None unless it was built with `certify`.
     """
 
     states: HostStates

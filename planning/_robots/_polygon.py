@@ -143,7 +143,7 @@ class Polygon(_Solid):
 
     @functools.cached_property
     def core(self) -> Core | None:
-        """About the largest, by ever finer probes; of equal ones, that nearest to the middle."""
+        """About the largest disc within it; of equal ones, that nearest to the middle."""
         corners = np.asarray(self.corners)
         middle, span = (corners.min(axis=0) + corners.max(axis=0)) / 2, np.ptp(corners, axis=0)
         centre, pattern = middle, unit_centres((_CORE_PROBES, _CORE_PROBES)) - 0.5

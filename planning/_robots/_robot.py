@@ -29,14 +29,24 @@ _SPEED_HAIR = 1e-5  # of its range: a state at full speed may be rounded past it
 
 
 class Segments(NamedTuple):
-    """A body as k line segments, each thickened by a radius. With no `ends` they are spheres."""
+    """A body as k line segments, each thickened by a radius.
 
-    starts: Axes  # (dim, k)
+    Attributes:
+        starts: one end of each, as an array of k for each coordinate.
+        ends: the other end, likewise; None for spheres.
+    """
+
+    starts: Axes
     ends: Axes | None = None
 
 
 class Core(NamedTuple):
-    """A disc within the body. Its centre is given ahead of and to the left of the pose."""
+    """A disc within the body.
+
+    Attributes:
+        centre: how far ahead of the pose it lies, and how far to its left.
+        radius: in metres.
+    """
 
     centre: HostState
     radius: float

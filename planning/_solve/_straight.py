@@ -41,7 +41,12 @@ _SLACK, _SPARE = 0.5, 0.6  # of a tolerance: what a waypoint may use of a wide o
 
 @dataclass(frozen=True, eq=False, repr=False)
 class StraightMove(Plan):
-    """A plan along a line. Solved or not, `so_far` is one for the `fraction` that is clear."""
+    """A plan along a line.
+
+    Attributes:
+        fraction: how much of the line is clear, from 0 to 1.
+        so_far: a plan for that part, whether or not the whole is solved.
+    """
 
     fraction: float = 0.0
     so_far: Plan | None = None

@@ -44,9 +44,13 @@ class Spans(NamedTuple):
 
 
 class Samples(NamedTuple):
-    """A row for each time. `rates` and `accelerations` are those of the states' axes.
+    """A timed motion with a row for each time, from `Timed.sample`.
 
-    `steering` is None unless the robot is a car; see `VehicleLimits.wheelbase`.
+    Attributes:
+        times: in seconds.
+        rates: how fast each axis of the state changes.
+        accelerations: how fast each rate changes.
+        steering: None unless the robot is a car; see `VehicleLimits.wheelbase`.
     """
 
     times: Values
@@ -65,7 +69,11 @@ class Setup(NamedTuple):
 
 
 class Timed(Frozen):
-    """A smooth motion from `Plan.timed`. Before and after, it holds its first and last state."""
+    """A smooth motion from `Plan.timed`. Before and after, it holds its first and last state.
+
+    Attributes:
+        axis_names: the name of each axis of a state.
+    """
 
     _knots: Float[AnyArray, " spans+1"]  # the last again, to fill the shape
     _terms: Float[AnyArray, "spans 6 channels"]  # the axes, and perhaps the steering

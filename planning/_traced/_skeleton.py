@@ -26,7 +26,11 @@ _WIDTH_STEP = 32  # Tables grow in steps, so that similar skeletons share compil
 
 
 class Skeleton(Frozen):
-    """Samples and candidate edges, for `route`. `radius` is None under the k-nearest rule."""
+    """Samples and candidate edges, for `route`.
+
+    Attributes:
+        radius: within which states are joined; None under the k-nearest rule.
+    """
 
     system: System
     states: States

@@ -12,10 +12,10 @@ from dispertio_jax._core import checks, is_traced, padded
 from dispertio_jax.planning._scenes import SIZES, Scene
 from dispertio_jax.planning._worlds import GridWorld, ShapeWorld, World
 
-_World = TypeVar("_World", bound=World)
+SomeWorld = TypeVar("SomeWorld", bound=World)
 
 
-def stack(worlds: Sequence[_World]) -> _World:
+def stack(worlds: Sequence[SomeWorld]) -> SomeWorld:
     """One world whose arrays have a first axis for `vmap`. Filling them up adds no obstacle.
 
     A grid is filled with blocked cells, where it was blocked already by ending.

@@ -49,7 +49,11 @@ class Steered(Protocol):
 
 
 class Motion(NamedTuple):
-    """The optimal motion of a system whose end states say all there is to say about it."""
+    """The optimal motion of a system whose end states say all there is to say about it.
+
+    Attributes:
+        length: in the system's distance.
+    """
 
     start: State
     goal: State
@@ -57,11 +61,17 @@ class Motion(NamedTuple):
 
 
 class Parts(NamedTuple):
-    """A motion as a fixed number of parts, in driving order. Unused ones have length zero."""
+    """A motion as a fixed number of parts, in driving order. Unused ones have length zero.
 
-    lengths: Float[Array, " parts"]  # in the system's distance
-    gears: Float[Array, " parts"]  # +1 forwards, -1 in reverse, 0 for neither
-    curvatures: Float[Array, " parts"]  # heading's change for each metre forwards
+    Attributes:
+        lengths: in the system's distance.
+        gears: +1 forwards, -1 in reverse, 0 for neither.
+        curvatures: the heading's change for each metre forwards.
+    """
+
+    lengths: Float[Array, " parts"]
+    gears: Float[Array, " parts"]
+    curvatures: Float[Array, " parts"]
 
 
 def is_ours(definition: object) -> bool:
@@ -73,12 +83,16 @@ class System(Frozen):
 
     A subclass is a frozen dataclass and a pytree. It must define `distance` and `interpolate`,
     for one pair of states; the other methods are optional. See docs/systems.md.
+
+    Attributes:
+        dim: the number of a state's axes.
+        symmetric: whether every motion can be driven the other way too.
     """
 
     lower: VectorField
     upper: VectorField
 
-    symmetric: ClassVar[bool] = True  # whether every motion can be driven the other way too
+    symmetric: ClassVar[bool] = True
     _plain_norm: ClassVar[bool] = False
 
     def __init_subclass__(cls) -> None:

@@ -45,7 +45,7 @@ class Vehicle(System):
 
     @property
     def ball_exponent(self) -> float:
-        """A ball's width to the side goes as the square of its radius."""
+        # A ball's width to the side goes as the square of its radius.
         return 4.0
 
     def distance(self, a: Numbers, b: Numbers) -> Scalar:
