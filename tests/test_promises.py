@@ -179,6 +179,55 @@ def test_a_released_roadmap_that_knows_its_arm_by_a_likeness_opens_whole(problem
     assert_is_whole(loaded, saved)
 
 
+def with_a_grasped_can():
+    arm, scene = SAVED_ARMS["srdf"](), planning.load_scene(LOADER / "yard.yaml")
+    scene = planning.allow_contact(arm, scene, [("scoop", "wall")], depth=0.004)
+    can = planning.Scene(cylinders=[(0, 0, 0.2, 0.06, 0.03)])
+    arm, scene = planning.release(arm.holding("scoop", can, name="can"), scene, "can", (0, 1.2, 1))
+    return arm.system, *planning.grasp(arm, scene, "can", (0, 1.2, 1), "scoop", touches=["wall"])
+
+
+def among_meshes_and_points():
+    arm, angles = SAVED_ARMS["srdf"](), np.linspace(0, 6, 90)
+    points = np.column_stack([0.5 * np.cos(angles), 0.5 * np.sin(angles), 0.1 * angles])
+    cone = planning.Mesh.cone(0.5, 0.15, (0.3, -0.3, 0.25))
+    return arm.system, arm, planning.Scene(points=points, point_radius=0.02, meshes=[cone])
+
+
+class Tilting(systems.Euclidean):
+    kept: tuple = ()
+
+    @property
+    def constraints(self):
+        return self.kept
+
+
+def with_a_constraint_in_a_users_world():
+    arm = SAVED_ARMS["srdf"]()
+    system = Tilting(*arm.system.box, arm.system.wraps, (planning.Upright("scoop", angle=1.5),))
+    return system, arm, planning.FunctionWorld((-2, -2, -2), (2, 2, 2), ball_beside_the_loader)
+
+
+def ball_beside_the_loader(point):
+    return jnp.linalg.norm(point - jnp.array([0.4, 0.0, 0.6])) - 0.15
+
+
+IN_SCENES = {
+    "grasped": with_a_grasped_can,
+    "sensed": among_meshes_and_points,
+    "constrained": with_a_constraint_in_a_users_world,
+}
+
+
+@pytest.mark.parametrize("name", IN_SCENES)
+@pytest.mark.slow
+def test_a_released_roadmap_opens_whole_in_every_kind_of_scene(name):
+    system, arm, scene = IN_SCENES[name]()
+    saved = np.load(path := FIXTURES / f"roadmap_v1_scene_{name}.npz")
+    assert len(saved["edges"]) > 30
+    assert_is_whole(dj.load_roadmap(path, scene, robot=arm, system=system), saved)
+
+
 def test_a_digest_survives_a_move_and_a_new_field_with_a_default(tmp_path):
     def version(module, **new):
         fields = {"__annotations__": dict.fromkeys(["speed", *new], float), "__module__": module}
