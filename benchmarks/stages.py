@@ -11,7 +11,7 @@ import numpy as np
 
 import dispertio_jax as dj
 from dispertio_jax import planning, systems
-from dispertio_jax.planning._solve import _find_path
+from dispertio_jax.planning._planners import _find_path
 
 from . import tight_places
 from .hand import HAND

@@ -1,10 +1,13 @@
 """Maps, robots, the motion check, PRM* and queries."""
 
-from ._arms import Arm
+from dispertio_jax.planning._robots._arms import Arm
+from dispertio_jax.planning._worlds._meshes import Mesh
+from dispertio_jax.planning._worlds._scenes import Scene
+
 from ._collision import check_motions, clearance
 from ._generate import random_city, random_queries, random_world
 from ._hand import PoseGoal, Upright, allow_contact, grasp, inverse_kinematics, release
-from ._meshes import Mesh
+from ._planners import StraightMove, find_path, move_straight, shorten, solve
 from ._plans import Costs, Goal, Guarantee, Plan, Report, Route, StageReport, Status, Trajectory
 from ._readers import (
     ParkingCase,
@@ -23,8 +26,6 @@ from ._readers import (
 )
 from ._roadmaps import Roadmap, fmt_star, prm_star, query, state_lattice
 from ._robots import Chain, Core, Disc, Point, Polygon, Rectangle, Robot, Segments, check_robot
-from ._scenes import Scene
-from ._solve import StraightMove, find_path, move_straight, shorten, solve
 from ._timing import AxisLimits, Samples, Timed, VehicleLimits
 from ._traced import CostToGo, Skeleton, cost_to_go, find_route, route, skeleton, stack
 from ._worlds import Field, FunctionWorld, GridWorld, ShapeWorld, World, check_world

@@ -41,7 +41,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 def _dispatch(options: Namespace) -> int:
     # Late, so that --help and mistyped flags answer at once.
     from dispertio_jax._core import best_precision
-    from dispertio_jax.planning._spheres import kept_covers
+    from dispertio_jax.planning._robots._spheres import kept_covers
 
     from . import _cache, _commands, _programs
 

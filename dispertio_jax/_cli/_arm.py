@@ -7,7 +7,6 @@ import numpy as np
 
 from dispertio_jax import planning
 from dispertio_jax._core import HostState
-from dispertio_jax.planning._arms import Model
 from dispertio_jax.planning._hand import keeping
 from dispertio_jax.planning._readers import (
     ArmProblem,
@@ -19,7 +18,8 @@ from dispertio_jax.planning._readers import (
     read_model,
     read_scene,
 )
-from dispertio_jax.planning._spheres import OVERSHOOT
+from dispertio_jax.planning._robots._arms import Model
+from dispertio_jax.planning._robots._spheres import OVERSHOOT
 
 _FOR_URDF = ("srdf", "scene", "request", "group", "base", "package", "xacro")
 

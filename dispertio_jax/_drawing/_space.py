@@ -7,8 +7,8 @@ from mpl_toolkits.mplot3d.art3d import Poly3DCollection
 from dispertio_jax import planning
 from dispertio_jax._core import HostStates, Values
 from dispertio_jax._geometry import Quads, Triangles
-from dispertio_jax.planning._meshes import rounded_box
-from dispertio_jax.planning._scenes import surfaces_of
+from dispertio_jax.planning._worlds._meshes import rounded_box
+from dispertio_jax.planning._worlds._scenes import surfaces_of
 
 _MOST_POINTS, _MOST_FACES = 20_000, 200_000
 _MANY_SPHERES = 150  # more than these are drawn coarsely

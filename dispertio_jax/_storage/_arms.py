@@ -9,7 +9,7 @@ import numpy as np
 from dispertio_jax._core import HostStates, Json
 from dispertio_jax._geometry import spread_points
 from dispertio_jax.planning import Arm, World, clearance
-from dispertio_jax.planning._arms import arm_of
+from dispertio_jax.planning._robots._arms import arm_of
 from dispertio_jax.systems import System
 
 _STATES = 3

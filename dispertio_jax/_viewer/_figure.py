@@ -9,8 +9,8 @@ from jaxtyping import Float
 from dispertio_jax._core import HostStates
 from dispertio_jax._geometry import Triangles, moved
 from dispertio_jax.planning import Arm, Robot, Scene
-from dispertio_jax.planning._arms import Linkage
-from dispertio_jax.planning._scenes import surfaces_of
+from dispertio_jax.planning._robots._arms import Linkage
+from dispertio_jax.planning._worlds._scenes import surfaces_of
 
 STEPS = 8  # faces to a quarter turn
 _LEAST_RADIUS, _MOST_TOOLS = 0.01, 4

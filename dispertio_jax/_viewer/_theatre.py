@@ -9,8 +9,8 @@ import numpy as np
 from dispertio_jax._core import HostState, HostStates
 from dispertio_jax._geometry import Triangles, halved, indexed, quaternion_of
 from dispertio_jax.planning import Robot, Scene
-from dispertio_jax.planning._meshes import rounded_box
-from dispertio_jax.planning._scenes import surfaces_of
+from dispertio_jax.planning._worlds._meshes import rounded_box
+from dispertio_jax.planning._worlds._scenes import surfaces_of
 
 from ._figure import STEPS, frame_poses, parts_of, tool_places
 from ._film import Act, Film

@@ -25,8 +25,8 @@ from dispertio_jax._core import (
     with_slope_of,
 )
 from dispertio_jax._geometry import polygon_distance
-from dispertio_jax.planning._arms import Arm, nearest
 from dispertio_jax.planning._robots import Robot, Segments, placed
+from dispertio_jax.planning._robots._arms import Arm, nearest
 from dispertio_jax.planning._worlds import Field, World
 from dispertio_jax.systems import System
 

@@ -22,8 +22,8 @@ from dispertio_jax._core import (
     trusted_epsilon,
     working_dtype,
 )
-from dispertio_jax.planning._arms import Arm
 from dispertio_jax.planning._robots import Point, Robot
+from dispertio_jax.planning._robots._arms import Arm
 from dispertio_jax.planning._worlds import Field, World
 from dispertio_jax.systems import System
 from dispertio_jax.systems._interface import Constraint, WithinBounds, host_box, require_system

@@ -26,8 +26,8 @@ from dispertio_jax._core import (
     static,
 )
 from dispertio_jax._geometry import composed, cross, direction, dot
-from dispertio_jax.planning._arms import Linkage
-from dispertio_jax.planning._scenes import to_solid
+from dispertio_jax.planning._robots._arms import Linkage
+from dispertio_jax.planning._worlds._scenes import to_solid
 from dispertio_jax.systems import Euclidean
 from dispertio_jax.systems._interface import Constraint
 

@@ -8,8 +8,9 @@ import numpy as np
 
 from dispertio_jax._core import AnyArray, Numbers, checks
 from dispertio_jax._geometry import as_pose, inverse_pose, moved
-from dispertio_jax.planning._arms import Arm, Model, arm_of, placed_scene, staged_model
-from dispertio_jax.planning._scenes import (
+from dispertio_jax.planning._robots._arms import Arm, Model, arm_of, placed_scene, staged_model
+from dispertio_jax.planning._robots._spheres import OVERSHOOT, Shape, cover_shapes
+from dispertio_jax.planning._worlds._scenes import (
     SIZES,
     Scene,
     bare,
@@ -21,7 +22,6 @@ from dispertio_jax.planning._scenes import (
     with_depths,
     with_object,
 )
-from dispertio_jax.planning._spheres import OVERSHOOT, Shape, cover_shapes
 
 _DEPTH = 0.001  # metres
 _OUTSIDE = "call it outside them, and pass in what it gives"

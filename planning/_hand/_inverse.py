@@ -27,8 +27,8 @@ from dispertio_jax._core import (
     varying,
 )
 from dispertio_jax._geometry import spread_points
-from dispertio_jax.planning._arms import Arm, Linkage, nearest
 from dispertio_jax.planning._collision import Keep, Setting, constraints_of
+from dispertio_jax.planning._robots._arms import Arm, Linkage, nearest
 from dispertio_jax.planning._worlds import World
 from dispertio_jax.systems._interface import Constraint, hard_limits
 

@@ -25,7 +25,7 @@ from dispertio_jax._core import (
     varying,
 )
 from dispertio_jax._geometry import cross, dot
-from dispertio_jax.planning._arms import Linkage, jacobian, least_change
+from dispertio_jax.planning._robots._arms import Linkage, jacobian, least_change
 from dispertio_jax.systems._interface import Constraint, System, hard_limits
 
 from ._pose_goal import ANGLE_TOLERANCE, TOLERANCE, PoseGoal

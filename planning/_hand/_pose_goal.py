@@ -24,7 +24,7 @@ from dispertio_jax._core import (
     static,
 )
 from dispertio_jax._geometry import any_pose, direction
-from dispertio_jax.planning._arms import Arm
+from dispertio_jax.planning._robots._arms import Arm
 from dispertio_jax.systems import System
 
 TOLERANCE, ANGLE_TOLERANCE = 1e-3, 1e-2

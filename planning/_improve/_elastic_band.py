@@ -13,9 +13,9 @@ import numpy as np
 from jax import Array, lax
 
 from dispertio_jax._core import States, gather, norm, stored, varying
-from dispertio_jax.planning._arms import Arm, Walls, walls
 from dispertio_jax.planning._collision import Setting
 from dispertio_jax.planning._loops import Offer, Path, Problem, Proposer, Stations, proposer
+from dispertio_jax.planning._robots._arms import Arm, Walls, walls
 from dispertio_jax.planning._search import Search, Stage, after_turns
 
 from ._shortcuts import shortcuts

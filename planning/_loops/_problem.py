@@ -6,9 +6,9 @@ import numpy as np
 from jax import Array
 
 from dispertio_jax._core import AnyRows, Frozen, Number, array_module, room_for
-from dispertio_jax.planning._arms import Arm, Linkage
 from dispertio_jax.planning._collision import Setting
 from dispertio_jax.planning._plans import GoalSets
+from dispertio_jax.planning._robots._arms import Arm, Linkage
 from dispertio_jax.systems import System
 from dispertio_jax.systems._interface import Constraint
 

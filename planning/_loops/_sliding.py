@@ -7,8 +7,8 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from dispertio_jax._core import States, norm
-from dispertio_jax.planning._arms import Arm, least_change, walls
 from dispertio_jax.planning._collision import Setting
+from dispertio_jax.planning._robots._arms import Arm, least_change, walls
 from dispertio_jax.systems._interface import hard_limits
 
 _STEPS, _STEP_NEAR_A_WALL = 4, 0.2  # radians

@@ -9,7 +9,7 @@ from jax import Array
 from jaxtyping import Bool, Int
 
 from dispertio_jax._core import AnyArray, AnyRows, States, gather, norm, stored
-from dispertio_jax.planning._arms import tip_shifts
+from dispertio_jax.planning._robots._arms import tip_shifts
 
 from ._draws import draws
 from ._problem import Problem

@@ -9,8 +9,8 @@ import jax
 import numpy as np
 
 from dispertio_jax._core import checks, is_traced, padded
-from dispertio_jax.planning._scenes import SIZES, Scene
 from dispertio_jax.planning._worlds import GridWorld, ShapeWorld, World
+from dispertio_jax.planning._worlds._scenes import SIZES, Scene
 
 SomeWorld = TypeVar("SomeWorld", bound=World)
 

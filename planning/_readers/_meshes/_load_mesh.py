@@ -10,7 +10,7 @@ import numpy as np
 
 from dispertio_jax._core import Numbers, PathLike, checks, naming, optional_module
 from dispertio_jax._geometry import Triangles
-from dispertio_jax.planning._meshes import Mesh
+from dispertio_jax.planning._worlds._meshes import Mesh
 
 from ._collada import read_collada
 from ._obj import read_obj

@@ -5,8 +5,8 @@ import functools
 import numpy as np
 
 from dispertio_jax._geometry import Pose, Triangles
-from dispertio_jax.planning._meshes import Mesh, ellipsoid, height_field, hull
-from dispertio_jax.planning._scenes import Solid
+from dispertio_jax.planning._worlds._meshes import Mesh, ellipsoid, height_field, hull
+from dispertio_jax.planning._worlds._scenes import Solid
 
 from ._posed import Posed
 

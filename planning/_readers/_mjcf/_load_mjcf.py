@@ -17,7 +17,7 @@ import numpy as np
 
 from dispertio_jax._core import PathLike, checks, naming, optional_module
 from dispertio_jax._geometry import spread_points
-from dispertio_jax.planning._arms import (
+from dispertio_jax.planning._robots._arms import (
     Arm,
     JointTree,
     Model,
@@ -26,8 +26,8 @@ from dispertio_jax.planning._arms import (
     arm_of,
     pair_of,
 )
-from dispertio_jax.planning._scenes import SIZES, Scene, Staging, scene_from
-from dispertio_jax.planning._spheres import OVERSHOOT, Shape
+from dispertio_jax.planning._robots._spheres import OVERSHOOT, Shape
+from dispertio_jax.planning._worlds._scenes import SIZES, Scene, Staging, scene_from
 
 from ._contacts import Rules
 from ._geoms import Geoms

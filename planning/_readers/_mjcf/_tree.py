@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from dispertio_jax._geometry import Pose
-from dispertio_jax.planning._arms import Joint
+from dispertio_jax.planning._robots._arms import Joint
 
 from ._joints import Joints
 from ._posed import Posed, pose_of

@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from dispertio_jax._core import Numbers, PathLike, checks, naming
-from dispertio_jax.planning._arms import SAME_PLACE, Arm, refuse_misspelt
 from dispertio_jax.planning._readers._yaml import Entry, read_messages
+from dispertio_jax.planning._robots._arms import SAME_PLACE, Arm, refuse_misspelt
 from dispertio_jax.planning._timing import AxisLimits
 
 from ._request import read_request, scaling_factor

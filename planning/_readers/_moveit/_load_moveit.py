@@ -10,7 +10,8 @@ import numpy as np
 
 from dispertio_jax._core import HostState, Numbers, PathLike, checks, naming
 from dispertio_jax._geometry import as_pose
-from dispertio_jax.planning._arms import (
+from dispertio_jax.planning._readers._urdf import chosen_joints, read_model
+from dispertio_jax.planning._robots._arms import (
     Arm,
     Model,
     arm_of,
@@ -19,9 +20,8 @@ from dispertio_jax.planning._arms import (
     placed_scene,
     refuse_misspelt,
 )
-from dispertio_jax.planning._readers._urdf import chosen_joints, read_model
-from dispertio_jax.planning._scenes import Scene, Staging
-from dispertio_jax.planning._spheres import OVERSHOOT
+from dispertio_jax.planning._robots._spheres import OVERSHOOT
+from dispertio_jax.planning._worlds._scenes import Scene, Staging
 from dispertio_jax.systems import Euclidean
 
 from ._objects import NO_STATE, Place, RobotState

@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from dispertio_jax._geometry import NO_TURN, Pose, as_pose
-from dispertio_jax.planning._meshes import Mesh
 from dispertio_jax.planning._readers._yaml import Entry
-from dispertio_jax.planning._scenes import SIZES, Attached, Scene, Solid, scene_from
-from dispertio_jax.planning._spheres import OVERSHOOT, Shape, cover_shapes
+from dispertio_jax.planning._robots._spheres import OVERSHOOT, Shape, cover_shapes
+from dispertio_jax.planning._worlds._meshes import Mesh
+from dispertio_jax.planning._worlds._scenes import SIZES, Attached, Scene, Solid, scene_from
 
 _KINDS = {
     "box": ("boxes", 3),

@@ -5,9 +5,9 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from dispertio_jax.planning._meshes import Mesh, cubes
 from dispertio_jax.planning._readers._yaml import Entry
-from dispertio_jax.planning._scenes import Solid
+from dispertio_jax.planning._worlds._meshes import Mesh, cubes
+from dispertio_jax.planning._worlds._scenes import Solid
 
 from ._objects import Place, Thing, frame_of, read_pose
 

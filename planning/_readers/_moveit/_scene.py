@@ -8,9 +8,9 @@ import numpy as np
 
 from dispertio_jax._core import PathLike, naming
 from dispertio_jax._geometry import inverse_pose
-from dispertio_jax.planning._arms import WORLD_FRAMES
 from dispertio_jax.planning._readers._yaml import Entry, read_messages
-from dispertio_jax.planning._scenes import Scene, Staging
+from dispertio_jax.planning._robots._arms import WORLD_FRAMES
+from dispertio_jax.planning._worlds._scenes import Scene, Staging
 
 from ._objects import (
     NO_STATE,

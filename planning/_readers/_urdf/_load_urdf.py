@@ -11,10 +11,18 @@ import numpy as np
 
 from dispertio_jax._core import Numbers, PathLike, checks, naming
 from dispertio_jax._geometry import Pose, Triangles, as_pose
-from dispertio_jax.planning._arms import KINDS, Arm, Joint, JointTree, Model, Semantics, arm_of
 from dispertio_jax.planning._readers._meshes import read_triangles
-from dispertio_jax.planning._scenes import Scene
-from dispertio_jax.planning._spheres import OVERSHOOT, Shape
+from dispertio_jax.planning._robots._arms import (
+    KINDS,
+    Arm,
+    Joint,
+    JointTree,
+    Model,
+    Semantics,
+    arm_of,
+)
+from dispertio_jax.planning._robots._spheres import OVERSHOOT, Shape
+from dispertio_jax.planning._worlds._scenes import Scene
 
 from ._packages import Packages
 from ._srdf import read_srdf

@@ -3,7 +3,13 @@
 from collections.abc import Iterator, Mapping
 
 from dispertio_jax._core import PathLike, naming
-from dispertio_jax.planning._arms import JointTree, LinkPairs, NamedState, Semantics, pair_of
+from dispertio_jax.planning._robots._arms import (
+    JointTree,
+    LinkPairs,
+    NamedState,
+    Semantics,
+    pair_of,
+)
 
 from ._packages import Packages
 from ._xml import Element, number, read_robot, refuse_slips, text

@@ -11,8 +11,8 @@ import shapely
 from support import CAR, collides, forbidden
 
 from dispertio_jax import planning, systems
+from dispertio_jax.planning._planners import _find_path
 from dispertio_jax.planning._search import Stage
-from dispertio_jax.planning._solve import _find_path
 
 BOX = (0, 0), (50, 50)
 PLANE, DUBINS, DRIVE = (

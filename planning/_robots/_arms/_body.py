@@ -24,7 +24,7 @@ from dispertio_jax._core import (
     padded,
     static,
 )
-from dispertio_jax.planning._spheres import BRANCHES, FEW, SphereTree
+from dispertio_jax.planning._robots._spheres import BRANCHES, FEW, SphereTree
 
 from ._linkage import Linkage
 from ._model import Model

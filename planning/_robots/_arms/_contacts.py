@@ -11,7 +11,7 @@ from jax import Array, lax
 from jaxtyping import Float, Int
 
 from dispertio_jax._core import Axes, gather, least_of, stored
-from dispertio_jax.planning._spheres import BRANCHES
+from dispertio_jax.planning._robots._spheres import BRANCHES
 from dispertio_jax.planning._worlds import Field
 
 from ._balls import Balls, apart, balls_at

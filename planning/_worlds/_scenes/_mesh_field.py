@@ -31,8 +31,8 @@ from dispertio_jax._core import (
     with_slope_of,
 )
 from dispertio_jax._geometry import dot
-from dispertio_jax.planning._meshes import Tables, decide, nearest
 from dispertio_jax.planning._worlds import Step, fold_rows
+from dispertio_jax.planning._worlds._meshes import Tables, decide, nearest
 
 from ._solid import WIDTH, in_own_axes, in_own_frame, nearing_solid, to_solid
 

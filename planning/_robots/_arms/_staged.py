@@ -10,8 +10,8 @@ import numpy as np
 
 from dispertio_jax._core import AnyArray, array_module, is_traced
 from dispertio_jax._geometry import composed, inverse_pose
-from dispertio_jax.planning._scenes import Attached, Scene, Staging
-from dispertio_jax.planning._spheres import Shape
+from dispertio_jax.planning._robots._spheres import Shape
+from dispertio_jax.planning._worlds._scenes import Attached, Scene, Staging
 
 from ._joint_tree import JointTree
 from ._model import LinkPairs, Model

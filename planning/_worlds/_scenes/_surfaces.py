@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from dispertio_jax._geometry import Triangles, halved
-from dispertio_jax.planning._meshes import rounded_box
+from dispertio_jax.planning._worlds._meshes import rounded_box
 
 from ._scene import Scene
 

@@ -18,7 +18,7 @@ from dispertio_jax._core import (
     is_traced,
 )
 from dispertio_jax._geometry import NO_TURN, composed, quaternion_of, rotations, z_along
-from dispertio_jax.planning._meshes import Mesh, Surface, Tables
+from dispertio_jax.planning._worlds._meshes import Mesh, Surface, Tables
 
 # The numbers after the centre. A plane's are its normal, and a mesh's is that of its surface.
 SIZES = {

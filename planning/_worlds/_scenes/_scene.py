@@ -35,8 +35,8 @@ from dispertio_jax._core import (
     room_for,
 )
 from dispertio_jax._geometry import NO_TURN, moved, quaternion_of, quaternion_product
-from dispertio_jax.planning._meshes import Mesh, Tables
 from dispertio_jax.planning._worlds import World
+from dispertio_jax.planning._worlds._meshes import Mesh, Tables
 
 from ._cloud import CloudField, clustered
 from ._mesh_field import MeshField

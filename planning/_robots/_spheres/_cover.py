@@ -11,7 +11,7 @@ import numpy as np
 
 from dispertio_jax._core import AnyArray, HostState, HostStates
 from dispertio_jax._geometry import Triangles, moved, turned
-from dispertio_jax.planning._scenes import Scene
+from dispertio_jax.planning._worlds._scenes import Scene
 
 from ._mesh_cover import cover_mesh
 from ._sphere_tree import SphereTree

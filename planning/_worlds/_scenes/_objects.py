@@ -7,8 +7,8 @@ import numpy as np
 
 from dispertio_jax._core import AnyVector, Flags, HostStates, Values
 from dispertio_jax._geometry import Pose, quaternion_of
-from dispertio_jax.planning._meshes import Mesh, Tables
 from dispertio_jax.planning._worlds import clearances
+from dispertio_jax.planning._worlds._meshes import Mesh, Tables
 
 from ._rows import SIZES, mesh_rows
 from ._scene import Scene

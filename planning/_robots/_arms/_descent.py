@@ -23,7 +23,7 @@ from dispertio_jax._core import (
     stored_indices,
     varying,
 )
-from dispertio_jax.planning._spheres import BRANCHES
+from dispertio_jax.planning._robots._spheres import BRANCHES
 from dispertio_jax.planning._worlds import Field, Step
 
 from ._balls import Balls, apart, balls_at

@@ -19,7 +19,7 @@ from dispertio_jax._core import (
     static,
 )
 from dispertio_jax._geometry import Pose
-from dispertio_jax.planning._spheres import Shape, SphereTree, cover_shapes
+from dispertio_jax.planning._robots._spheres import Shape, SphereTree, cover_shapes
 
 from ._joint_tree import JointTree
 from ._touching import LinkPair, always_overlapping, neighbours, pair_of

@@ -29,9 +29,9 @@ from dispertio_jax._core import (
 )
 from dispertio_jax._geometry import moved
 from dispertio_jax.planning._robots import Leeway, Robot, Segments, Stretch, Swept
-from dispertio_jax.planning._scenes import Scene
-from dispertio_jax.planning._spheres import OVERSHOOT, Shape, SphereTree, cover_shapes
+from dispertio_jax.planning._robots._spheres import OVERSHOOT, Shape, SphereTree, cover_shapes
 from dispertio_jax.planning._worlds import Field, World
+from dispertio_jax.planning._worlds._scenes import Scene
 from dispertio_jax.systems import Euclidean
 from dispertio_jax.systems._interface import System, can_move_joints
 

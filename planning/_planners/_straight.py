@@ -15,7 +15,6 @@ from jax import Array
 
 from dispertio_jax._core import HostState, Numbers, State, Tree, checks, short_kernel
 from dispertio_jax._geometry import NO_TURN, quaternion_of, z_along
-from dispertio_jax.planning._arms import Arm, Linkage
 from dispertio_jax.planning._collision import Keep, MotionCheck, why_invalid
 from dispertio_jax.planning._hand import (
     TOLERANCE,
@@ -28,8 +27,9 @@ from dispertio_jax.planning._hand import (
     require_arm,
 )
 from dispertio_jax.planning._plans import Ends, Plan, Question, Status, failure, success
-from dispertio_jax.planning._scenes import Scene
+from dispertio_jax.planning._robots._arms import Arm, Linkage
 from dispertio_jax.planning._worlds import World
+from dispertio_jax.planning._worlds._scenes import Scene
 from dispertio_jax.systems import Constraint
 from dispertio_jax.systems._interface import host_box, wrapped
 
