@@ -12,6 +12,7 @@ from ._batches import (
     ragged,
     room_for,
     short_kernel,
+    side_by_side,
     take_rows,
 )
 from ._devices import (
@@ -24,6 +25,7 @@ from ._devices import (
     working_dtype,
 )
 from ._digest import fingerprint, has_fingerprint
+from ._draws import draws
 from ._extras import optional_module
 from ._files import (
     PathLike,
@@ -35,6 +37,7 @@ from ._files import (
     write_rows,
     write_text,
 )
+from ._loops import branch, for_range, only_if, repeat_while, row, select, with_row
 from ._math import (
     NO_CELL,
     as_bits,
@@ -44,6 +47,7 @@ from ._math import (
     float_type,
     fused,
     gather,
+    greater,
     hypotenuse,
     least_of,
     lesser,
@@ -57,9 +61,11 @@ from ._math import (
     squared_halves,
     stored,
     stored_indices,
+    sum_of,
     with_slope_of,
     wrap,
 )
+from ._native import native
 from ._progress import Bar, progress_bar
 from ._pytree import (
     Converted,
@@ -142,20 +148,24 @@ __all__ = [
     "as_bits",
     "atan2",
     "best_precision",
+    "branch",
     "brief",
     "checks",
     "current_device",
     "derived",
     "device_by_device",
     "double_precision",
+    "draws",
     "each",
     "epsilon",
     "fingerprint",
     "first_peak",
     "first_wanted",
     "float_type",
+    "for_range",
     "fused",
     "gather",
+    "greater",
     "has_fingerprint",
     "has_float64",
     "host_jit",
@@ -172,10 +182,12 @@ __all__ = [
     "map_rows",
     "match_loosely",
     "naming",
+    "native",
     "norm",
     "note",
     "on_rows",
     "on_wanted",
+    "only_if",
     "optional_module",
     "overrides",
     "padded",
@@ -186,10 +198,14 @@ __all__ = [
     "ragged",
     "read_text",
     "readable",
+    "repeat_while",
     "replacing",
     "room_for",
     "root",
+    "row",
+    "select",
     "short_kernel",
+    "side_by_side",
     "sinc",
     "sincos",
     "sincos_small",
@@ -198,11 +214,13 @@ __all__ = [
     "static",
     "stored",
     "stored_indices",
+    "sum_of",
     "take_rows",
     "trusted_epsilon",
     "try_writing",
     "under_jit",
     "varying",
+    "with_row",
     "with_slope_of",
     "working_dtype",
     "wrap",

@@ -1,6 +1,7 @@
 """Where programs run, and in what precision."""
 
 import contextlib
+import os
 from collections.abc import Iterator
 from contextlib import AbstractContextManager
 
@@ -24,6 +25,11 @@ def current_device() -> jax.Device:
     """Where a new array goes. Unlike `jax.default_backend`, this heeds `jax.default_device`."""
     chosen = jax.config.jax_default_device  # type: ignore[attr-defined]
     return jax.local_devices(backend=chosen)[0] if isinstance(chosen, str | None) else chosen
+
+
+def usable_cores() -> int:
+    has_affinity = hasattr(os, "sched_getaffinity")
+    return len(os.sched_getaffinity(0)) if has_affinity else os.cpu_count() or 1
 
 
 def has_float64(device: jax.Device) -> bool:

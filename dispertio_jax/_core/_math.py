@@ -6,7 +6,7 @@ On a CPU, XLA's own sin, arctan2 and mod cost as much as dozens of multiplicatio
 import functools
 import itertools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 
 import jax
 import jax.numpy as jnp
@@ -53,15 +53,20 @@ def stored(x: Array) -> Array:
 
     Some versions drop the barrier before they fuse, but none repeats a division.
     """
-    return jax.lax.optimization_barrier(x / jnp.where(x == x, 1, 2).astype(x.dtype))
+    return lax.optimization_barrier(lax.div(x, _ones_in_disguise(x)))
 
 
 @stored.defjvp
 def _stored_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
     value = stored(primals[0])
-    return value, lax.optimization_barrier(
-        tangents[0] / jnp.where(value == value, 1, 2).astype(value.dtype)
-    )
+    if not jnp.issubdtype(value.dtype, jnp.floating):
+        return value, tangents[0]
+    return value, lax.optimization_barrier(tangents[0] / _ones_in_disguise(value))
+
+
+def _ones_in_disguise(x: Array) -> Array:
+    """XLA cannot tell that these are ones. LLVM can, so dividing by them costs nothing."""
+    return ((as_bits(x) | 1) & 1).astype(x.dtype)
 
 
 def stored_indices(indices: Array) -> Array:
@@ -189,6 +194,16 @@ def gather(rows: AnyArray, index: AnyArray) -> Array:
 def lesser(old: Array, new: Array) -> Array:
     """One instruction, where `minimum` takes three to pass on a NaN from either side."""
     return jnp.where(new < old, new, old)
+
+
+def greater(old: Array, new: Array | float) -> Array:
+    """The same for `maximum`."""
+    return jnp.where(new > old, new, old)
+
+
+def sum_of(terms: Iterable[Array]) -> Array:
+    """Add a few arrays in one fused step. XLA's own reduction is a step of its own, and slower."""
+    return functools.reduce(jnp.add, terms)
 
 
 def least_of(values: Array) -> Array:

@@ -4,8 +4,18 @@ from __future__ import annotations
 
 import ast
 import dataclasses
+import functools
 from collections.abc import Hashable, Iterable
-from typing import TYPE_CHECKING, Any, Generic, Self, TypeAlias, TypeVar, dataclass_transform
+from typing import (
+    TYPE_CHECKING,
+    Any,
+    ClassVar,
+    Generic,
+    Self,
+    TypeAlias,
+    TypeVar,
+    dataclass_transform,
+)
 
 import jax
 import jax.numpy as jnp
@@ -78,6 +88,9 @@ class _Notes(tuple[object, ...]):
 class Frozen:
     """Every subclass is a frozen dataclass and a pytree whose fields are leaves unless `static`."""
 
+    if TYPE_CHECKING:
+        _leaf_names: ClassVar[tuple[str, ...]]
+
     def __init_subclass__(cls) -> None:
         dataclasses.dataclass(frozen=True, eq=False, repr=False)(cls)
         fields = dataclasses.fields(cls)  # type: ignore[arg-type]
@@ -86,6 +99,7 @@ class Frozen:
         fixed = [field.name for field in fields if field.metadata.get("static")]
         noted = [field.name for field in fields if field.metadata.get("note")]
         traced = [field.name for field in fields if field.name not in fixed + noted]
+        cls._leaf_names = tuple(traced)
 
         def flatten(node: Frozen) -> tuple[list[object], tuple[Hashable, ...]]:
             packed = node._packed
@@ -114,12 +128,18 @@ class Frozen:
         """As JAX sees it. A class may fill up its arrays, so that others compile no new code."""
         return self
 
+    @functools.cached_property
+    def _holds_a_tracer(self) -> bool:
+        """It is asked many times for each query, and an arm has hundreds of leaves."""
+        return is_traced([getattr(self, name, None) for name in self._leaf_names])
+
     def _unpacked(self) -> Self:
         return self
 
     def _set(self, **fields: object) -> None:
         """Store normalised values; for `__post_init__` only."""
         self.__dict__.update(fields)
+        self.__dict__.pop("_holds_a_tracer", None)
 
     def _with(self, **fields: object) -> Self:
         """A copy with some fields replaced, unchecked."""
@@ -165,7 +185,13 @@ def brief(value: object) -> str:
 
 
 def is_traced(tree: object) -> bool:
-    return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(tree))
+    if type(tree) in (np.ndarray, float):
+        return False
+    leaves = jax.tree.leaves(tree, is_leaf=lambda node: isinstance(node, Frozen))
+    return any(
+        leaf._holds_a_tracer if isinstance(leaf, Frozen) else isinstance(leaf, jax.core.Tracer)
+        for leaf in leaves
+    )
 
 
 def array_module(tree: object) -> Any:

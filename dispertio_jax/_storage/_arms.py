@@ -19,7 +19,7 @@ _ROUNDING = 1e-4  # metres
 
 def likeness(arm: Arm) -> np.ndarray:
     """At a few states, the box around the spheres of each link."""
-    counts = [len(arm._model.spheres[link].spheres) for link in arm._body.layout.links]
+    counts = [len(arm._model.spheres[link].spheres) for link in arm._layout.links]
     owners = np.repeat(np.arange(len(counts)), counts)
     states = spread_points(0, _STATES, len(arm.joint_names))
     boxes = []

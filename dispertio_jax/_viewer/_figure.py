@@ -2,14 +2,12 @@
 
 from typing import NamedTuple
 
-import jax
 import numpy as np
 from jaxtyping import Float
 
 from dispertio_jax._core import HostStates
 from dispertio_jax._geometry import Triangles, moved
 from dispertio_jax.planning import Arm, Robot, Scene
-from dispertio_jax.planning._robots._arms import Linkage
 from dispertio_jax.planning._worlds._scenes import surfaces_of
 
 STEPS = 8  # faces to a quarter turn
@@ -55,8 +53,7 @@ def parts_of(robot: Robot, as_spheres: bool) -> list[Part]:
 
 def frame_poses(robot: Robot, states: HostStates) -> Float[np.ndarray, "states frames 3 4"]:
     if isinstance(robot, Arm):
-        frames = jax.jit(Linkage.frames)(robot._linkage, jax.numpy.asarray(states.T, float))
-        return np.array(frames, float).transpose(3, 0, 1, 2)
+        return robot._linkage.host_frames(states).swapaxes(0, 1)
     return np.dstack([np.tile(np.eye(3), (len(states), 1, 1)), states[:, :3]])[:, None]
 
 

@@ -5,7 +5,17 @@ from ._check_motions import check_motions, check_wanted, keeps_limits, lanes_for
 from ._clearance import clearance, contact_at
 from ._gaps import as_length
 from ._motion_check import MotionCheck, sound_batch, sweep_batch
-from ._setting import Keep, Setting, checked_parts, constraints_of, is_precise_enough, rounding
+from ._questions import FREE, Ask, Stretches
+from ._setting import (
+    Keep,
+    Setting,
+    checked_parts,
+    compact_constraints,
+    constraints_of,
+    is_plain,
+    is_precise_enough,
+    rounding,
+)
 from ._steering import (
     BATCH,
     Motions,
@@ -14,8 +24,9 @@ from ._steering import (
     optimal_motions,
     states_on,
     steer_batch_forwards,
+    steer_one,
 )
-from ._sweep import FREE, Ask, Stretches, engulfs, sweep
+from ._sweep import engulfs, sweep
 
 __all__ = [
     "BATCH",
@@ -31,11 +42,13 @@ __all__ = [
     "check_wanted",
     "checked_parts",
     "clearance",
+    "compact_constraints",
     "constraints_of",
     "contact_at",
     "engulfs",
     "follow_one",
     "is_flipped",
+    "is_plain",
     "is_precise_enough",
     "keeps_limits",
     "lanes_for",
@@ -45,6 +58,7 @@ __all__ = [
     "sound_batch",
     "states_on",
     "steer_batch_forwards",
+    "steer_one",
     "sweep",
     "sweep_batch",
     "why_invalid",

@@ -7,6 +7,7 @@ from dispertio_jax._core import HostState, Values, readable
 
 from ._clearance import contact_at
 from ._motion_check import MotionCheck
+from ._setting import constraints_of
 
 
 def why_invalid(check: MotionCheck, state: HostState) -> str:
@@ -19,10 +20,10 @@ def why_invalid(check: MotionCheck, state: HostState) -> str:
         return f"is {beyond:.4g} off the map, which spans {spans}"
 
     with check.precision():
-        gap, part, place, point, link = contact_at(system, world, robot, state)
+        gap, part, place, point, obstacle = contact_at(system, world, robot, state)
         at_edge = -_beyond(point, lower, upper).max() <= max(float(gap + np.max(robot.radii)), 0)
-        place = place or ("the map's edge" if at_edge else world._describe_contact(point, link))
-    if gap <= 0 and at_edge and place == "the map's edge":
+        place = place or obstacle or ("the map's edge" if at_edge else world.describe_place(point))
+    if gap <= 0 and place == "the map's edge":
         return f"puts {part} {abs(gap):.4g} off the map"
     if gap <= 0:
         return f"collides: {part} is {abs(gap):.4g} deep in {place}"
@@ -33,7 +34,7 @@ def why_invalid(check: MotionCheck, state: HostState) -> str:
         axis = (beyond_bounds - hair).argmax()
         span = _span(check.axis_names[axis], low[axis], high[axis])
         return f"is {beyond_bounds[axis]:.4g} out of the system's bounds, which allow {span}"
-    for constraint in check.setting.constraints:
+    for constraint in constraints_of(system, robot, world.dim, check.keep):
         with check.precision():
             least = float(jnp.min(constraint.gaps(jnp.asarray(state, float))))
         if not least > 0:

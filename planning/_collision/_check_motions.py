@@ -30,10 +30,11 @@ from dispertio_jax.planning._worlds import World
 from dispertio_jax.systems import System
 from dispertio_jax.systems._interface import Steered, require_system, wrapped
 
-from ._motion_check import MotionCheck, has_users_speeds, outruns_limits
-from ._setting import Keep, Setting
+from ._motion_check import MotionCheck, outruns_limits
+from ._questions import FREE, Ask, Stretches
+from ._setting import Keep, Setting, has_users_speeds
 from ._steering import steer_one
-from ._sweep import FREE, Ask, Stretches, engulfs, sweep
+from ._sweep import engulfs, sweep
 
 _MOST_LANES, _PAIRS_AT_ONCE = 128, 512
 

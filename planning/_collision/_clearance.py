@@ -17,23 +17,27 @@ from dispertio_jax._core import (
     HostState,
     Numbers,
     States,
+    Tree,
     checks,
     device_by_device,
     gather,
     on_rows,
     overrides,
     with_slope_of,
+    working_dtype,
 )
 from dispertio_jax._geometry import polygon_distance
 from dispertio_jax.planning._robots import Robot, Segments, placed
-from dispertio_jax.planning._robots._arms import Arm, nearest
+from dispertio_jax.planning._robots._arms import Arm
 from dispertio_jax.planning._worlds import Field, World
+from dispertio_jax.planning._worlds._scenes import Scene
 from dispertio_jax.systems import System
 
+from ._arms import Kind, Solid, nearest, wants_dense_leaves
 from ._boxes import Boxes, Found, Verdict, branch_and_bound
 from ._check_motions import lanes_for
 from ._gaps import to_world
-from ._setting import Setting, checked_parts, seamless
+from ._setting import Setting, checked_parts, field_for
 from ._sweep import body_point, inside_boxes
 
 _TOLERANCE = 1 / 4  # of the margin, where the nearest point has to be searched for
@@ -58,16 +62,20 @@ def _all_gaps(setting: Setting, states: States) -> tuple[Contacts, Array | None]
 @jax.jit
 @device_by_device
 def _clearance(setting: Setting, states: States) -> Array:
-    if isinstance(setting.robot, Arm):
-        return nearest(setting.robot._body, setting.field, list(states.T)).gap
     contacts, own = _all_gaps(setting, states)
     return contacts.gap if own is None else jnp.minimum(contacts.gap, own.min(axis=0))
 
 
+@jax.jit
+def _nearest_of_an_arm(setting: Setting, states: States) -> Tree:
+    return nearest(setting.workspace, states)
+
+
 def _exact_setting(system: System, world: World, robot: Robot | None) -> Setting:
     world, robot, margin = checked_parts(system, world, robot, None)
-    field = seamless(system, world, robot).field(np.inf, differentiable=True)
-    return Setting(system, robot._compact(), field, 0.0, margin * _TOLERANCE, world.dim)
+    field = field_for(system, world, robot, np.inf, differentiable=True)
+    setting = Setting(system, robot._compact(), field, 0.0, margin * _TOLERANCE, world.dim)
+    return setting._with(is_dense=wants_dense_leaves()).shared() if setting.has_arm else setting
 
 
 def clearance(
@@ -80,7 +88,11 @@ def clearance(
     """
     setting = _exact_setting(system, world, robot)
     rows = jnp.asarray(checks.many_states("states", states, system.dim), float)
-    return on_rows(_clearance, setting, rows) if len(rows) else rows[:, 0]
+    if not len(rows):
+        return rows[:, 0]
+    if setting.has_arm:
+        return on_rows(lambda *given: _nearest_of_an_arm(*given).gaps, setting, rows)
+    return on_rows(_clearance, setting, rows)
 
 
 class Contact(NamedTuple):
@@ -90,25 +102,35 @@ class Contact(NamedTuple):
     part: str
     other: str | None  # a second part, unless it is the world
     point: HostState
-    link: int = 0
+    obstacle: str | None = None  # its name, where the search has told it
 
 
 def contact_at(system: System, world: World, robot: Robot, state: HostState) -> Contact:
     setting, states = _exact_setting(system, world, robot), jnp.asarray(state[None], float)
     if isinstance(robot, Arm):
-        found = jax.jit(nearest)(robot._body, setting.field, list(states.T))
-        gap, link, other, point = jax.tree.map(lambda leaf: np.asarray(leaf)[..., 0], found)
-        if other < 0:
-            return Contact(
-                gap, robot._solid_name(link), None, point, robot._body.layout.links[link]
-            )
-        first, second = map(robot._solid_name, sorted((link, other), reverse=True))
-        return Contact(gap, first, second, point)
+        return _contact_of_an_arm(setting, world, robot, state)
     found = _all_gaps(setting, states)
     (gap, segment, point), own = jax.tree.map(lambda leaf: np.asarray(leaf)[..., 0], found)
     if own is not None and own.min() < gap:
         return Contact(own.min(), *robot.pair_names(int(own.argmin())), np.array(point))
     return Contact(gap, robot.part_name(int(segment)), None, np.array(point))
+
+
+def _contact_of_an_arm(setting: Setting, world: World, arm: Arm, state: HostState) -> Contact:
+    found = _nearest_of_an_arm(setting, state[None].astype(working_dtype()))
+    gap, node, other = (np.asarray(rows)[0] for rows in found[:3])
+    (kind, number), body = Kind.split(other), arm._body
+    *_, link, frame = body.nodes[node]
+    point = arm._linkage.host_frames(state[None])[frame, 0] @ np.append(body.balls[node, :3], 1)
+    if body.rigid_gap < 0 and gap <= np.asarray(body.rigid_gap, gap.dtype):
+        return Contact(gap, *arm._rigid_overlap(), point)
+    if kind == Kind.LINK:
+        return Contact(gap, arm._solid_name(body.nodes[number, 2]), arm._solid_name(link), point)
+    obstacle = "the point cloud" if kind == Kind.CLOUD else None
+    if kind in (Kind.SOLID, Kind.MESH) and isinstance(world, Scene):
+        solid = Solid.of(setting.workspace.obstacles.solids[number])
+        obstacle = [*world._labels, "the map's edge"][int(solid.number)]
+    return Contact(gap, arm._solid_name(link), None, point, obstacle)
 
 
 def _contacts(setting: Setting, states: Axes, body: Segments) -> Contacts:

@@ -14,7 +14,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from dispertio_jax._core import Axes, Tree, each, least_of, norm, overrides, stored
-from dispertio_jax.planning._robots import Rectangle, Robot, Segments, Stretch
+from dispertio_jax.planning._robots import Rectangle, Segments
 from dispertio_jax.planning._worlds import Field
 from dispertio_jax.systems._interface import Constraint, Steered
 
@@ -48,7 +48,7 @@ def as_length(setting: Setting, constraint: Constraint, values: Array) -> Array:
 class Judged(NamedTuple):
     """For each box."""
 
-    gap: Array  # one that occurs in it; for an arm, infinity if none is as low as was needed
+    gap: Array  # one that occurs in it
     is_clear: Array
     by_time: Array  # the largest spread among the gaps that are undecided, from each axis
     by_body: Array
@@ -60,7 +60,6 @@ def judge_boxes(
     unfolded: object,
     centre: Axes,
     half: Axes,
-    is_first: Array,
     needed: Array,
     measuring: Array | bool,
 ) -> Judged:
@@ -81,27 +80,13 @@ def judge_boxes(
         return jax.vmap(jax.vmap(one, in_axes=(-1, 0)), in_axes=(None, 0))(unfolded, centre[0])
 
     states, found = at_times(system._follow_unfolded), []
-    if overrides(robot, Robot, "_swept"):
-        steps = [rate * half[0] for rate in at_times(system._rates)]
-        bends = None if system.straight else [x * half[0] ** 2 for x in at_times(system._bends)]
-        stretch, needed = (
-            Stretch(states, steps, bends, is_first),
-            jnp.broadcast_to(needed, states[0].shape),
-        )
-        gap, is_clear, spread = robot._swept(setting.field, stretch, needed, measuring)
-        found.append(
-            Judged(
-                gap, is_clear, jnp.where(is_clear, -1, spread), jnp.where(is_clear, -1, 0 * spread)
-            )
-        )
-    else:
-        body, own = robot.at_states(states, setting.dim)
-        gap, by_body = to_world(setting, body, centre[1], half[1])
-        by_time = for_motions(lambda motion: robot.speeds(system, motion, setting.dim))
-        found.append(_judged(gap, by_time, by_body, needed))
-        if own is not None:
-            by_time = for_motions(lambda motion: robot.self_speeds(system, motion))
-            found.append(_judged(own, by_time, jnp.zeros_like(by_time), needed))
+    body, own = robot.at_states(states, setting.dim)
+    gap, by_body = to_world(setting, body, centre[1], half[1])
+    by_time = for_motions(lambda motion: robot.speeds(system, motion, setting.dim))
+    found.append(_judged(gap, by_time, by_body, needed))
+    if own is not None:
+        by_time = for_motions(lambda motion: robot.self_speeds(system, motion))
+        found.append(_judged(own, by_time, jnp.zeros_like(by_time), needed))
     for constraint in setting.constraints:
         gaps = jnp.where(
             measuring, jnp.inf, as_length(setting, constraint, constraint.at_states(states))
@@ -109,11 +94,6 @@ def judge_boxes(
         by_time = as_length(
             setting, constraint, for_motions(functools.partial(constraint.speeds, system))
         )
-        if system.straight and overrides(constraint, Constraint, "_spreads"):
-            steps = [rate * half[0] for rate in at_times(system._rates)]
-            by_time = jnp.minimum(
-                by_time, as_length(setting, constraint, constraint._spreads(states, steps))
-            )
         found.append(_judged(stored(gaps), by_time, jnp.zeros_like(by_time), needed))
     joins = (jnp.minimum, jnp.logical_and, jnp.maximum, jnp.maximum)
     return Judged(*map(functools.reduce, joins, zip(*found, strict=True)))

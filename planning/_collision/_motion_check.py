@@ -28,11 +28,12 @@ from dispertio_jax._core import (
 from dispertio_jax.planning._robots import Point, Robot
 from dispertio_jax.planning._worlds import Field, World
 from dispertio_jax.systems import System
-from dispertio_jax.systems._interface import Steered, contains, is_built_in
+from dispertio_jax.systems._interface import Steered, contains
 
-from ._setting import Keep, Setting, checked_parts, seamless
+from ._questions import FREE, Ask, Stretches
+from ._setting import Keep, Setting, checked_parts, field_for, has_users_speeds, seamless
 from ._steering import BATCH, Motions, Steering, steer_batch
-from ._sweep import FREE, Ask, Stretches, engulfs, sweep
+from ._sweep import engulfs, sweep
 
 _LANES = 128
 _MOTIONS_AT_ONCE = 2**15
@@ -46,7 +47,7 @@ class Answers(NamedTuple):
 @short_kernel
 def sweep_batch(setting: Setting, ask: Array, motions: Steered, stretches: Array) -> Answers:
     """`sweep`, compiled once for all who ask it about `BATCH` motions."""
-    found = sweep(setting, ask, motions, Stretches(*stretches), setting.lanes)
+    found = sweep(setting, ask, motions, Stretches(*stretches), _LANES)
     return Answers(found.least, found.boxes * setting.work_a_box)
 
 
@@ -71,11 +72,6 @@ def sound_batch(setting: Setting, a: States, b: States) -> Motions:
     if not has_users_speeds(setting):
         return motions
     return _unless(_outruns(setting, (a, b, motions.steered)), motions)
-
-
-def has_users_speeds(setting: Setting) -> bool:
-    ours = (one.speeds.__module__.startswith("dispertio_jax.") for one in setting.constraints)
-    return not (is_built_in(setting.system) and all(ours))
 
 
 def outruns_limits(setting: Setting, a: State, b: State, motion: Steered) -> Array:
@@ -105,12 +101,13 @@ class MotionCheck(Steering):
         keep: Keep = (),
     ) -> None:
         self.world, self.robot, margin_given = checked_parts(system, world, robot, margin)
-        super().__init__(system)
         self.given, self.keep = (world, Point() if robot is None else robot), keep
         self.margin, self.positions = float(margin_given), self.robot.axes(system, world.dim)[0]
         setting = Setting.of(system, self.world, self.robot, self.margin, keep)
         self.floor = float(setting.floor)
-        self.setting: Setting = jax.device_put(setting)
+        # An arm's large tables are on the device already, and its small ones are read only once.
+        self.setting: Setting = setting if setting.has_arm else jax.device_put(setting)
+        super().__init__(system, self.setting.shared().system)
 
     @property
     def axis_names(self) -> tuple[str, ...]:
@@ -136,7 +133,11 @@ class MotionCheck(Steering):
 
     def exact_to(self, gap: float) -> "MotionCheck":
         """The same check, with gaps that are exact up to this one."""
-        return self._with(field=self.field(float(np.max(self.robot.radii)) + gap + self.margin))
+        return self._with(field=self._field_for(gap + self.margin))
+
+    def _field_for(self, exact_to: float) -> object:
+        with self.precision():
+            return field_for(self.system, self.world, self.robot, exact_to)
 
     def for_checked_motions(self) -> "MotionCheck":
         """A check that accepts whatever any check with this margin has accepted."""
@@ -196,11 +197,14 @@ class MotionCheck(Steering):
         for column, values in zip(columns, stretches, strict=True):
             column[:total] = values
         leaves, structure = jax.tree.flatten(motions.steered)
+        setting = self.setting.shared()
+        if setting.has_arm and ask == Ask.LEAST_GAP:
+            setting = setting._with(constraints=())
         with self.precision():
             for first in range(0, total, BATCH):
                 part = slice(first, first + BATCH)
                 steered = jax.tree.unflatten(structure, [padded(x[part], BATCH) for x in leaves])
-                found = sweep_batch(self.setting, np.int32(ask), steered, columns[:, part])
+                found = sweep_batch(setting, np.int32(ask), steered, columns[:, part])
                 results.append(found.least)
         return np.concatenate(results)[:total]
 

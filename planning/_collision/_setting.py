@@ -16,17 +16,24 @@ from dispertio_jax._core import (
     current_device,
     has_float64,
     is_traced,
-    overrides,
     plain_number,
     static,
     trusted_epsilon,
     working_dtype,
 )
 from dispertio_jax.planning._robots import Point, Robot
-from dispertio_jax.planning._robots._arms import Arm
+from dispertio_jax.planning._robots._arms import Arm, Body
 from dispertio_jax.planning._worlds import Field, World
-from dispertio_jax.systems import System
-from dispertio_jax.systems._interface import Constraint, WithinBounds, host_box, require_system
+from dispertio_jax.systems import Euclidean, JointSpace, System
+from dispertio_jax.systems._interface import (
+    Constraint,
+    WithinBounds,
+    host_box,
+    is_built_in,
+    require_system,
+)
+
+from ._arms import Obstacles, Workspace, obstacles_of, wants_dense_leaves
 
 FLOOR = 1 / 16  # of the margin: what every accepted motion keeps
 _FINEST = 1 / 2  # of the margin: a box this small is not cut again
@@ -39,30 +46,49 @@ Keep: TypeAlias = Constraint | Sequence[Constraint]
 class Setting(Frozen):
     system: System
     robot: Robot
-    field: Field
+    field: Field | Obstacles  # The second is for an arm, whose `robot` is then its `Body`.
     floor: Number  # the gap that counts as touching; it absorbs rounding
     finest: Number
     dim: int = static()  # of the world
     finer_at_ends: Number = 1.0  # the finest box at the ends of a motion, as a part of `finest`
     constraints: tuple[Constraint, ...] = ()
     margin: Number = 1.0  # a constraint's tolerance counts as this long
+    is_dense: bool | None = static(default=None)  # of an arm's `Workspace`
 
     @property
-    def lanes(self) -> int:
-        """How many boxes a search's check takes in a turn. An arm's are dearer, and fewer."""
-        return 32 if overrides(self.robot, Robot, "_swept") else 128
+    def has_arm(self) -> bool:
+        return isinstance(self.robot, Body)
+
+    @property
+    def workspace(self) -> Workspace:
+        """An arm's view of it."""
+        assert isinstance(self.robot, Body) and isinstance(self.field, Obstacles)
+        gaps = self.margin, self.floor, self.finest
+        return Workspace(
+            self.system, self.robot, self.field, self.constraints, *gaps, self.is_dense
+        )
+
+    def shared(self) -> "Setting":
+        """The same, in a form whose compiled code serves every arm with as many joints.
+
+        A user's own system and constraints must see the system as it was given.
+        """
+        is_ours = self.has_arm and is_plain(self.system) and not has_users_speeds(self)
+        return self._with(system=JointSpace.like(self.system)) if is_ours else self
 
     @property
     def work_a_box(self) -> int:
-        """About how dear a box of the check is, beside a point's. Spheres share much of theirs."""
+        """About how dear a box of the check is, beside a point's."""
+        if self.has_arm:
+            return 1
         state = jax.ShapeDtypeStruct((self.system.dim,), working_dtype())
         starts = jax.eval_shape(lambda one: self.robot.segments(one, self.dim)[0][0], state)
-        return -(-starts.size // (4 if overrides(self.robot, Robot, "_swept") else 1))
+        return starts.size
 
     @property
     def has_straight_arm(self) -> bool:
         """Whether the robot is an arm whose joints move evenly, as the stages for arms assume."""
-        return isinstance(self.robot, Arm) and self.system.straight
+        return self.has_arm and self.system.straight
 
     @property
     def unwraps(self) -> bool:
@@ -82,10 +108,9 @@ class Setting(Frozen):
         keep: Keep = (),
     ) -> "Setting":
         world, robot, margin = checked_parts(system, world, robot, margin)
-        thickest = array_module(robot).max(robot.radii)
-        field = seamless(system, world, robot).field(thickest + margin)
+        field = field_for(system, world, robot, margin)
         floor = margin * FLOOR + checked_rounding(system, world, margin)
-        constraints = constraints_of(system, robot, world.dim, keep)
+        constraints = compact_constraints(system, robot, world.dim, keep)
         return Setting(
             system,
             robot._compact(),
@@ -96,7 +121,29 @@ class Setting(Frozen):
             1.0,
             constraints,
             margin,
+            wants_dense_leaves() if isinstance(robot, Arm) else None,
         )
+
+
+def field_for(
+    system: System, world: World, robot: Robot, exact_to: Number, differentiable: bool = False
+) -> Field | Obstacles:
+    """Return the world's tables for a robot, whose gaps are then exact up to `exact_to`."""
+    world = seamless(system, world, robot)
+    if isinstance(robot, Arm):
+        return obstacles_of(world, robot, robot._thickest + exact_to, differentiable)
+    reach = array_module(robot).max(robot.radii) + exact_to
+    return world.field(reach, differentiable=True) if differentiable else world.field(reach)
+
+
+def is_plain(system: System) -> bool:
+    """Tell whether a system is our own `Euclidean`, perhaps with constraints."""
+    return isinstance(system, Euclidean) and type(system).__module__.startswith("dispertio_jax.")
+
+
+def has_users_speeds(setting: Setting) -> bool:
+    ours = (one.speeds.__module__.startswith("dispertio_jax.") for one in setting.constraints)
+    return not ((is_built_in(setting.system) or is_plain(setting.system)) and all(ours))
 
 
 def checked_parts(
@@ -119,6 +166,12 @@ def constraints_of(system: System, robot: Robot, dim: int, keep: Keep) -> tuple[
     if boxed := system._may_leave_the_box(robot.axes(system, dim)[0]):
         found.append(WithinBounds(*system.box, tuple(boxed)))
     return tuple(found)
+
+
+def compact_constraints(
+    system: System, robot: Robot, dim: int, keep: Keep
+) -> tuple[Constraint, ...]:
+    return tuple(one._compact(system) for one in constraints_of(system, robot, dim, keep))
 
 
 def _largest_length(system: System, world: World) -> float | Array:

@@ -28,7 +28,7 @@ from dispertio_jax._core import (
     take_rows,
     working_dtype,
 )
-from dispertio_jax.systems import Parts, System
+from dispertio_jax.systems import JointSpace, Motion, Parts, System
 from dispertio_jax.systems._interface import Steered
 
 BATCH = 1024
@@ -158,12 +158,24 @@ def _signed_parts(system: System, rows: tuple[Steered, Array]) -> tuple[Array, A
     )
 
 
+def _straight_motions(space: JointSpace, a: HostStates, b: HostStates) -> Motions:
+    """`optimal_motions` in NumPy, which is quicker for a few and compiles nothing."""
+    first_change = (a != b).argmax(axis=1)[:, None]
+    flipped = np.take_along_axis(b < a, first_change, axis=1)
+    starts, goals, periods = np.where(flipped, b, a), np.where(flipped, a, b), space.periods
+    changes = goals - starts
+    changes = changes - periods * np.round(changes / np.where(periods > 0, periods, 1))
+    lengths = np.linalg.norm(changes, axis=1).astype(a.dtype)
+    none, no = np.zeros_like(lengths), np.zeros(len(a), bool)
+    return Motions(Motion(starts, goals, lengths), flipped[:, 0], lengths, *[none] * 5, no, no)
+
+
 class Steering:
     """One system, in the precision that was set when this was made."""
 
-    def __init__(self, system: System) -> None:
+    def __init__(self, system: System, for_kernels: System | None = None) -> None:
         self.system, self.dtype = system, working_dtype()
-        self._system = jax.device_put(system)
+        self._system = jax.device_put(system) if for_kernels is None else for_kernels
 
     @property
     def length_rounding(self) -> float:
@@ -178,7 +190,10 @@ class Steering:
             return map_rows(kernel, self._system, rows, BATCH)
 
     def steer(self, a: HostStates, b: HostStates) -> Motions:
-        return self._run(steer_batch, (np.asarray(a, self.dtype), np.asarray(b, self.dtype)))
+        a, b = np.asarray(a, self.dtype), np.asarray(b, self.dtype)
+        if isinstance(self._system, JointSpace):
+            return _straight_motions(self._system, a, b)
+        return self._run(steer_batch, (a, b))
 
     def steer_forwards(self, a: HostStates, b: HostStates) -> Motions:
         return self._run(

@@ -1,6 +1,5 @@
 """Questions about whole motions, as pure functions of fixed shape."""
 
-import enum
 import math
 from collections.abc import Callable
 from typing import NamedTuple
@@ -10,42 +9,32 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from dispertio_jax._core import AnyArray, Axes, SameTree, States, float_type, gather, norm, stored
+from dispertio_jax._core import Axes, SameTree, States, float_type, gather, norm, stored
 from dispertio_jax._geometry import polygon_distance
 from dispertio_jax.planning._robots import placed
 from dispertio_jax.planning._worlds import Field
 from dispertio_jax.systems._interface import Steered
 
+from ._arm_sweep import answer_questions
 from ._boxes import Boxes, Found, Verdict, branch_and_bound
 from ._gaps import judge_boxes
+from ._questions import FREE, Ask, Stretches
 from ._setting import Setting
 
-FREE = 1.0  # the fraction of a motion that is clear, if all of it is
+_TESTS_A_BOX = 4  # An arm's check counts its work in smaller units.
 _COARSENING = 1 / 64  # how the finest box grows with the body's travel from the motion's ends
-
-
-class Ask(enum.IntEnum):
-    WHETHER_CLEAR = 0  # the answer is FREE or 0
-    HOW_FAR = (
-        1  # a fraction up to which it is clear, found to about the tolerance, as a share of itself
-    )
-    LEAST_GAP = 2  # a length; no gap is below it, less the tolerance
-
-
-class Stretches(NamedTuple):
-    """What to ask of each motion."""
-
-    begin: AnyArray  # fractions of the motion; `end` may be the lower
-    end: AnyArray
-    extra: AnyArray  # the robot is grown by this much
-    tolerance: AnyArray
-    most: AnyArray  # the answer, unless it is lower; nothing is asked where this is not positive
 
 
 def sweep(
     setting: Setting, ask: Array | int, motions: Steered, stretches: Stretches, lanes: int
 ) -> Found:
     """The `least` answers each motion. It sees a solid body's sides, and not what lies within."""
+    if setting.has_arm:
+        space = setting.workspace
+        if isinstance(ask, int) and ask == Ask.LEAST_GAP:
+            space = space._with(constraints=())
+        least, work = answer_questions(space, jnp.int32(ask), motions, stretches)
+        return Found(least, (), work // _TESTS_A_BOX)
     take_columns = as_table((motions, jax.vmap(setting.system._unfolded)(motions), stretches))
 
     def judge(boxes: Boxes) -> Verdict:
@@ -55,9 +44,8 @@ def sweep(
         time, half_time = begin + when * (end - begin), half_when * abs(end - begin)
         measuring = ask == int(Ask.LEAST_GAP)
         needed = jnp.where(measuring, boxes.least - tolerance, setting.floor + extra)
-        centre, half, is_first = [time, place], [half_time, half_place], when <= half_when
         gap, is_clear, by_time, by_body = judge_boxes(
-            setting, own, unfolded, centre, half, is_first, needed, measuring
+            setting, own, unfolded, [time, place], [half_time, half_place], needed, measuring
         )
         spread = by_time + by_body
         # NaN fails every comparison, and so blocks.

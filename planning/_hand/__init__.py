@@ -2,19 +2,23 @@
 
 from ._constraints import Inside, Upright, keeping
 from ._grasping import allow_contact, grasp, release
-from ._inverse import MOST_SOLUTIONS, Fault, Solutions, inverse_kinematics, nearest_solutions
-from ._newton import Descent, descended, misses, projected
+from ._inverse import MOST_SOLUTIONS, Fault, Solutions, Task, inverse_kinematics, nearest_solutions
+from ._newton import Aim, Descent, Reach, aims_of, descended, misses, projected
 from ._pose_goal import TOLERANCE, PoseGoal, require_arm, require_straight
 
 __all__ = [
     "MOST_SOLUTIONS",
     "TOLERANCE",
+    "Aim",
     "Descent",
     "Fault",
     "Inside",
     "PoseGoal",
+    "Reach",
     "Solutions",
+    "Task",
     "Upright",
+    "aims_of",
     "allow_contact",
     "descended",
     "grasp",

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 
-import jax
 import jax.numpy as jnp
 from jax import Array
 
@@ -17,20 +16,18 @@ from dispertio_jax._core import (
     Tree,
     VectorField,
     array_module,
-    atan2,
     brief,
     checks,
     is_traced,
     leaf,
-    norm,
     static,
 )
-from dispertio_jax._geometry import composed, cross, direction, dot
+from dispertio_jax._geometry import composed, direction
 from dispertio_jax.planning._robots._arms import Linkage
-from dispertio_jax.planning._worlds._scenes import to_solid
 from dispertio_jax.systems import Euclidean
 from dispertio_jax.systems._interface import Constraint
 
+from ._link_gaps import Depth, LinkGaps, Tilt
 from ._pose_goal import require_arm, require_straight
 
 _FINENESS = 1 / 8  # of the room that a constraint leaves: its tolerance
@@ -45,21 +42,29 @@ class _OnALink(Constraint):
         linkage.link_index(self.link)
         return self._with(_linkage=linkage)
 
+    def _link_gaps(self, linkage: Linkage) -> LinkGaps:
+        raise NotImplementedError
+
     @property
-    def _chain(self) -> tuple[Linkage, int]:
+    def _nameless(self) -> LinkGaps:
         if self._linkage is None:
             raise ValueError(f"{self!r} does not know its arm; call for_robot(arm) first")
-        return self._linkage, self._linkage.link_index(self.link)
+        return self._link_gaps(self._linkage)
 
-    def _placed(self, states: Axes, vector: Tree, is_a_point: bool) -> Array:
-        """From the link's frame to the world."""
-        linkage, link = self._chain
-        pose = linkage.link_pose(linkage.frames(states), link)
-        x, y, z = jnp.asarray(vector, pose.dtype)
-        return pose[:, 0] * x + pose[:, 1] * y + pose[:, 2] * z + pose[:, 3] * float(is_a_point)
+    def _compact(self, system: Tree) -> Constraint:
+        require_straight(system, self)
+        is_users_subclass = type(self).__module__ != __name__
+        return self if is_users_subclass else self._nameless
 
     def gaps(self, state: State) -> Array:
         return self.at_states(list(jnp.asarray(state, float)))[0]
+
+    def at_states(self, states: Axes) -> Array:
+        return self._nameless.at_states(states)
+
+    def speeds(self, system: Tree, motion: Tree) -> Array:
+        require_straight(system, self)
+        return self._nameless.speeds(system, motion)
 
 
 class Upright(_OnALink):
@@ -76,34 +81,19 @@ class Upright(_OnALink):
             raise ValueError(f"angle must be in radians, and at most pi; got {brief(angle)}")
         self._set(axis=direction("axis", self.axis), angle=angle, up=direction("up", self.up))
 
-    def at_states(self, states: Axes) -> Array:
-        axis, up = self._placed(states, self.axis, False), jnp.asarray(self.up, states[0].dtype)
-        tilt = atan2(norm(cross(axis, up)), dot(axis, up))
-        return (jnp.asarray(self.angle, tilt.dtype) - tilt)[None]
-
-    def speeds(self, system: Tree, motion: Tree) -> Array:
+    def _link_gaps(self, linkage: Linkage) -> Tilt:
         """A hinge tilts the axis no faster than it turns. The first and the last may do less."""
-        require_straight(system, self)
-        (linkage, link), xp = self._chain, array_module(self)
-        rates = abs(linkage.amounts(system.difference(motion.start, motion.goal)))
-        joints = linkage.joints_above(linkage.link_frames[link])
-        shares = {joint: float(not linkage.slides[joint]) for joint in joints}
+        xp, link = array_module(self), linkage.link(self.link)
+        joints = linkage.joints_above(int(link.frame))
+        shares = [float(j in joints and not slides) for j, slides in enumerate(linkage.slides)]
         if joints:
-            own = composed(linkage.mounts[link][:, :3], self.axis)
+            own = composed(link.mount[:3].T, self.axis)
             shares[joints[0]] *= xp.hypot(own[0], own[1])
             shares[joints[-1]] *= xp.linalg.norm(
                 xp.cross(linkage.origins[joints[-1]][:, 2], self.up)
             )
-        return sum((rates[joint] * share for joint, share in shares.items()), 0 * rates[0])
-
-    def _spreads(self, states: Axes, steps: Axes) -> Array:
-        """The axis travels no farther than its speed in the middle allows, and its acceleration."""
-        linkage, link = self._chain
-        _, travel = jax.jvp(
-            lambda x: self._placed(x, self.axis, False), (list(states),), (list(steps),)
-        )
-        turning = linkage.turning_rates(abs(linkage.amounts(steps)))[linkage.link_frames[link]]
-        return (norm(travel) + turning**2 / 2)[None]
+        fixed = linkage.kinematics, link, self.axis, xp.array(shares), xp.asarray(self.tolerance)
+        return Tilt(*fixed, self.up, self.angle)
 
     @property
     def tolerance(self) -> Number:
@@ -121,15 +111,10 @@ class Inside(_OnALink):
     thickness: Number
     words: str = static()
 
-    def at_states(self, states: Axes) -> Array:
-        point = list(self._placed(states, self.point, True))
-        gaps = [-to_solid(row, point) for row in jnp.asarray(self.solids, states[0].dtype)]
-        return jnp.stack(gaps).max(axis=0, keepdims=True)
-
-    def speeds(self, system: Tree, motion: Tree) -> Array:
-        require_straight(system, self)
-        (linkage, link), change = self._chain, system.difference(motion.start, motion.goal)
-        return linkage.link_speeds(link, self.point, motion.start, change)[0]
+    def _link_gaps(self, linkage: Linkage) -> Depth:
+        link, fineness = linkage.link(self.link), array_module(self).asarray(self.tolerance)
+        levers = linkage.point_levers(link, self.point)
+        return Depth(linkage.kinematics, link, self.point, levers, fineness, self.solids)
 
     @property
     def tolerance(self) -> Number:

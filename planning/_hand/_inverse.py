@@ -20,19 +20,20 @@ from dispertio_jax._core import (
     checks,
     gather,
     in_any_case,
-    on_wanted,
-    pooling_rows,
-    room_for,
+    row,
     sloped_as,
+    sum_of,
     varying,
 )
 from dispertio_jax._geometry import spread_points
-from dispertio_jax.planning._collision import Keep, Setting, constraints_of
-from dispertio_jax.planning._robots._arms import Arm, Linkage, nearest
+from dispertio_jax.planning._collision import Keep, Setting, compact_constraints
+from dispertio_jax.planning._collision._arms import Workspace, nearest
+from dispertio_jax.planning._robots._arms import Arm
 from dispertio_jax.planning._worlds import World
-from dispertio_jax.systems._interface import Constraint, hard_limits
+from dispertio_jax.systems import JointSpace
+from dispertio_jax.systems._interface import System, hard_limits
 
-from ._newton import Descent, change_to_reach, descended, misses
+from ._newton import Aim, Descent, Reach, aims_of, change_to_reach, descended, misses
 from ._pose_goal import PoseGoal
 
 _LEAST_SEEDS, _SEEDS_IN_ALL = 4, 1024
@@ -40,7 +41,6 @@ _DISTINCT = 0.05  # radians or metres
 _INSIDE = 0.95  # of a tolerance, so that rounding cannot leave the goal
 # Seeds take turns in how much of a wide tolerance they use, and how hard they are pulled.
 _SLACKS, _PULLS = (0.01, 0.7, 0.7), (0.0, 0.5, 0.0, 0.1)
-_GAPS_AT_ONCE = 64
 _ROUNDING = 1e-6  # A limit in float32 may lie beyond the true one.
 # For a planner: of one pose or shared among several; the seeds of a round; and how many will do.
 MOST_SOLUTIONS, _PLANNER_SEEDS, _PLANNER_ENOUGH = 16, 128, 3
@@ -61,12 +61,20 @@ class Solutions(NamedTuple):
     sizes: Array  # of the fault; or with none, the distance from the state to be near
 
 
-class _Task(NamedTuple):
-    linkage: Linkage
-    constraints: tuple[Constraint, ...]
-    setting: Setting | None
-    goal: PoseGoal
+class Task(NamedTuple):
+    """A goal to solve for, in a form that has no names."""
+
+    reach: Reach
+    aims: tuple[Aim, ...]
+    space: Workspace | None
     near: State
+
+    @staticmethod
+    def of(setting: Setting, arm: Arm, goal: PoseGoal, near: State) -> Task:
+        """For an arm that has met the setting's world."""
+        space = setting.shared().workspace
+        reach = Reach.of(space.system, arm._linkage, goal, space.constraints)
+        return Task(reach, aims_of(goal), space, near)
 
 
 def inverse_kinematics(
@@ -90,42 +98,41 @@ def inverse_kinematics(
     """
     arm, count = checks.instance("arm", arm, Arm), checks.count("count", count)
     goal, system = checks.instance("goal", goal, PoseGoal), arm.system
-    setting = None if world is None else Setting.of(system, world, arm, margin, keep)
-    if setting is not None:
-        assert isinstance(setting.robot, Arm)
-        arm = setting.robot
     middle = (system.lower + system.upper) / 2
     start = jnp.asarray(
         middle if near is None else checks.one_state("near", near, system.dim), float
     )
-    task = _Task(arm._linkage, constraints_of(system, arm, 3, keep), setting, goal, start)
+    if world is None:
+        reach = Reach.of(system, arm._linkage, goal, compact_constraints(system, arm, 3, keep))
+        reach = reach if keep else reach._replace(system=JointSpace.like(system))
+        task = Task(reach, aims_of(goal), None, start)
+    else:
+        arm, world = arm._meeting(checks.instance("world", world, World))
+        task = Task.of(Setting.of(system, world, arm, margin, keep), arm, goal, start)
     return _inverse_kinematics(task, count, near is not None)
 
 
 @functools.partial(jax.jit, static_argnums=(1, 2))
-def _inverse_kinematics(task: _Task, count: int, pulls: bool) -> tuple[Array, Array]:
+def _inverse_kinematics(task: Task, count: int, pulls: bool) -> tuple[Array, Array]:
     seeds = max(count, _LEAST_SEEDS * (4 if pulls else 1))
     states, faults, _ = _solved(lax.stop_gradient(task), count, seeds, -(-count // 4), pulls)
-    system = task.linkage.system
+    system = task.reach.system
     if pulls:  # A continuous joint then does not jump by a turn.
         states = task.near[None] + jax.vmap(system.difference, (None, 0))(task.near, states)
     lower, upper = hard_limits(system, states.dtype)
     states = lax.stop_gradient(jnp.clip(states, lower.T + _ROUNDING, upper.T - _ROUNDING))
     sloped = sloped_as(
-        lambda x, at: change_to_reach(x[0], x[1], at), states, (task.linkage, task.goal), states
+        lambda x, at: change_to_reach(x[0], x[1], at), states, (task.reach, task.aims), states
     )
     return sloped, faults == int(Fault.NONE)
 
 
-def nearest_solutions(setting: Setting, goal: PoseGoal, start: State) -> Solutions:
+def nearest_solutions(task: Task) -> Solutions:
     """The states that a planner may end at."""
-    assert isinstance(setting.robot, Arm)
-    linkage = setting.robot._linkage._with(system=setting.system)
-    task = _Task(linkage, setting.constraints, setting, goal, start)
     return _solved(task, MOST_SOLUTIONS, _PLANNER_SEEDS, _PLANNER_ENOUGH, pulls=True)
 
 
-def _solved(task: _Task, count: int, seeds: int, enough: int, pulls: bool) -> Solutions:
+def _solved(task: Task, count: int, seeds: int, enough: int, pulls: bool) -> Solutions:
     def goes_on(now: Solutions, number: Array) -> Array:
         """Some goals have few solutions, so the first eighth of the rounds must do for more."""
         found = (now.faults == int(Fault.NONE)).sum(dtype=np.int32)
@@ -134,10 +141,10 @@ def _solved(task: _Task, count: int, seeds: int, enough: int, pulls: bool) -> So
     def take_round(carry: tuple[Solutions, Array]) -> tuple[Solutions, Array]:
         now, number = carry
         is_wanted = goes_on(now, number)
-        states = descended(task[:2], _descent(task, seeds, rounds, number, is_wanted, pulls))
-        new = _judged(task, jax.vmap(task.linkage.system.normalize)(states), is_wanted)
+        states = descended(task.reach, _descent(task, seeds, rounds, number, is_wanted, pulls))
+        new = _judged(task, jax.vmap(task.reach.system.normalize)(states), is_wanted)
         merged = _best(
-            task.linkage, jax.tree.map(lambda *parts: jnp.concatenate(parts), now, new), count
+            task.reach.system, jax.tree.map(lambda *parts: jnp.concatenate(parts), now, new), count
         )
         return jax.tree.map(functools.partial(jnp.where, is_wanted), merged, now), number + 1
 
@@ -149,16 +156,17 @@ def _solved(task: _Task, count: int, seeds: int, enough: int, pulls: bool) -> So
 
 
 def _descent(
-    task: _Task, seeds: int, rounds: int, number: Array, is_wanted: Array, pulls: bool
+    task: Task, seeds: int, rounds: int, number: Array, is_wanted: Array, pulls: bool
 ) -> Descent:
-    linkage, near, dtype = task.linkage, task.near, task.near.dtype
-    lower, upper = (jnp.asarray(corner, dtype)[None] for corner in linkage.system.box)
+    reach, near, dtype = task.reach, task.near, task.near.dtype
+    lower, upper = (jnp.asarray(corner, dtype)[None] for corner in reach.system.box)
     unit = spread_points(0, rounds * seeds, len(near)).reshape(rounds, seeds, -1)
     states = lower + gather(unit.astype(dtype), number) * (upper - lower)
     # Joints that move none of the goal's links stay, unless the first round fails.
-    frames = (linkage.link_frames[linkage.link_index(part.link)] for part in task.goal._parts)
-    drivers = [linkage.drivers[joint] for frame in frames for joint in linkage.joints_above(frame)]
-    stays = ~np.isin(range(len(near)), drivers)[None] | (np.arange(seeds) == 0)[:, None]
+    moves_a_link = sum_of(row(reach.kinematics.is_above, link.frame) for link in reach.links)
+    is_driver = reach.kinematics.drivers[None] == np.arange(len(near), dtype=np.int32)[:, None]
+    is_needed = (is_driver & (moves_a_link > 0)[None]).any(axis=1)
+    stays = ~is_needed[None] | (np.arange(seeds) == 0)[:, None]
     states = jnp.where(stays & (number == 0), jnp.clip(near[None], lower, upper), states)
 
     def for_each(leaf: Numbers) -> Array:
@@ -167,7 +175,7 @@ def _descent(
     slacks = jnp.asarray(np.resize(_SLACKS, seeds), dtype)
     return Descent(
         states,
-        jax.tree.map(for_each, task.goal),
+        jax.tree.map(for_each, task.aims),
         jnp.broadcast_to(is_wanted, seeds),
         jnp.where(pulls | (number > 0), slacks, _SLACKS[0]),
         for_each(near),
@@ -175,19 +183,17 @@ def _descent(
     )
 
 
-def _judged(task: _Task, states: States, is_wanted: Array) -> Solutions:
-    tolerances = jnp.array(
-        [(one.tolerance, one.angle_tolerance) for one in task.goal._parts], float
-    )
-    missed = misses(task.linkage, task.goal, states)
+def _judged(task: Task, states: States, is_wanted: Array) -> Solutions:
+    tolerances = jnp.array([(one.tolerance, one.angle_tolerance) for one in task.aims], float)
+    missed = misses(task.reach, task.aims, states)
     excess = jnp.maximum(missed - _INSIDE * tolerances[:, :, None], 0).sum(axis=0)
     apart = excess[0] + excess[1] / 4
     gaps = jnp.full_like(apart, jnp.inf)
-    if task.setting is not None:
-        gaps = _gaps(task.setting, (states, is_wanted & (apart == 0)))
-    for one in task.constraints:
+    if task.space is not None:
+        gaps = nearest(task.space, states, is_wanted & (apart == 0)).gaps - 3 * task.space.floor
+    for one in task.reach.constraints:
         gaps = jnp.minimum(gaps, one.at_states(list(states.T)).min(axis=0) - one.tolerance / 4)
-    lengths = task.linkage.system._distance_by_axis(list(task.near[:, None]), list(states.T))
+    lengths = task.reach.system._distance_by_axis(list(task.near[:, None]), list(states.T))
     faults = jnp.where(
         apart == 0, jnp.where(gaps > 0, int(Fault.NONE), int(Fault.INVALID)), int(Fault.MISSES)
     )
@@ -195,29 +201,14 @@ def _judged(task: _Task, states: States, is_wanted: Array) -> Solutions:
     return Solutions(states, faults.astype(np.int32), jnp.nan_to_num(sizes, nan=np.inf))
 
 
-@pooling_rows
-def _gaps(setting: Setting, rows: tuple[States, Array]) -> Array:
-    """Beyond what a valid state needs."""
-    (states, is_wanted), arm = rows, setting.robot
-    assert isinstance(arm, Arm)
-
-    def for_some(some: Array) -> Array:
-        return (
-            nearest(arm._body, setting.field, list(gather(states, some).T)).gap - 3 * setting.floor
-        )
-
-    size = min(room_for(len(states), 1), _GAPS_AT_ONCE)
-    return on_wanted(for_some, is_wanted, jnp.zeros_like(states[:, 0]), size)
-
-
-def _best(linkage: Linkage, found: Solutions, count: int) -> Solutions:
+def _best(system: System, found: Solutions, count: int) -> Solutions:
     """Each is compared with every other, which is far quicker than XLA's sort."""
     states, faults, sizes = found
     rank = np.arange(len(states))
     is_less = (sizes[:, None] < sizes[None]) | (sizes[:, None] == sizes[None]) & (
         rank[:, None] < rank
     )
-    apart = linkage.system._distance_by_axis(list(states.T[:, :, None]), list(states.T[:, None]))
+    apart = system._distance_by_axis(list(states.T[:, :, None]), list(states.T[:, None]))
     is_valid = faults == int(Fault.NONE)
     is_repeated = is_valid & (is_less & is_valid[:, None] & (apart < _DISTINCT)).any(axis=0)
     faults = jnp.where(is_repeated, int(Fault.REPEATED), faults)

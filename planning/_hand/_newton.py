@@ -9,10 +9,12 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 from jaxtyping import Float
 
 from dispertio_jax._core import (
+    AnyArray,
     States,
     atan2,
     gather,
@@ -22,10 +24,11 @@ from dispertio_jax._core import (
     pooling_rows,
     room_for,
     stored,
+    sum_of,
     varying,
 )
 from dispertio_jax._geometry import cross, dot
-from dispertio_jax.planning._robots._arms import Linkage, jacobian, least_change
+from dispertio_jax.planning._robots._arms import Kinematics, Link, Linkage, jacobian, least_change
 from dispertio_jax.systems._interface import Constraint, System, hard_limits
 
 from ._pose_goal import ANGLE_TOLERANCE, TOLERANCE, PoseGoal
@@ -38,6 +41,45 @@ _LANES, _STEPS_A_PASS, _MOST_PASSES = 128, 3, 16
 _SETTLED, _PROGRESS = 0.05, 0.8  # of the tolerance; of the error a pass before
 _PULLED_IN, _LONGEST_PULL = (2, 5), 0.4  # passes; radians in a step
 _PROJECTIONS = 6
+
+
+class Aim(NamedTuple):
+    """The numbers of a goal for one link. Each may have a last axis, with a column for a state."""
+
+    pose: Float[AnyArray, "3 4"]
+    tolerance: AnyArray
+    angle_tolerance: AnyArray
+    free_axis: AnyArray  # zero if there is none
+    offset: AnyArray
+
+
+class Reach(NamedTuple):
+    """The links that a goal places, and what the states must keep to. It has no names."""
+
+    system: System
+    kinematics: Kinematics
+    links: tuple[Link, ...]
+    constraints: tuple[Constraint, ...]
+
+    @staticmethod
+    def of(
+        system: System, linkage: Linkage, goal: PoseGoal, constraints: tuple[Constraint, ...] = ()
+    ) -> "Reach":
+        links = tuple(linkage.link(part.link) for part in goal._parts)
+        return Reach(system, linkage.kinematics, links, constraints)
+
+
+def aims_of(goal: PoseGoal) -> tuple[Aim, ...]:
+    return tuple(
+        Aim(
+            part.pose[:3],
+            part.tolerance,
+            part.angle_tolerance,
+            np.zeros(3) if part.free_axis is None else part.free_axis,
+            part.offset,
+        )
+        for part in goal._parts
+    )
 
 
 class _Rows(NamedTuple):
@@ -60,51 +102,53 @@ class _Miss(NamedTuple):
     shift: Array
     turn: Array  # a rotation vector
     angle: Array
-    free_axis: Array | None  # in the world
+    free_axis: Array  # in the world; or zero
 
 
-def _miss(linkage: Linkage, frames: Array, goal: PoseGoal) -> _Miss:
-    own, wanted = (
-        stored(linkage.link_pose(frames, linkage.link_index(goal.link))),
-        jnp.asarray(goal.pose)[:3],
-    )
-    point, axis = own[:, 3] + _turned(own, jnp.asarray(goal.offset)), None
-    if goal.free_axis is None:
-        sines = functools.reduce(jnp.add, (_cross(own[:, k], wanted[:, k]) for k in range(3))) / 2
-        cosine = (
-            functools.reduce(jnp.add, (dot(own[:, k], wanted[:, k]) for k in range(3))) - 1
-        ) / 2
-    else:
-        axis, aim = (_turned(pose, jnp.asarray(goal.free_axis)) for pose in (own, wanted))
-        sines, cosine = _cross(axis, aim), dot(axis, aim)
+def _miss(link: Link, frames: Array, aim: Aim) -> _Miss:
+    own, wanted = stored(link.pose(frames)).swapaxes(0, 1), jnp.asarray(aim.pose)
+    point = own[:, 3] + _turned(own, jnp.asarray(aim.offset))
+    sines = sum_of(_cross(own[:, k], wanted[:, k]) for k in range(3)) / 2
+    cosine = (sum_of(dot(own[:, k], wanted[:, k]) for k in range(3)) - 1) / 2
+    axis, wanted_axis = (_turned(pose, jnp.asarray(aim.free_axis)) for pose in (own, wanted))
+    has_axis = dot(aim.free_axis, aim.free_axis) > 0
+    sines = jnp.where(has_axis[None], _cross(axis, wanted_axis), sines)
+    cosine = jnp.where(has_axis, dot(axis, wanted_axis), cosine)
     sine = norm(sines := stored(sines))
     angle = stored(atan2(sine, cosine))
     scale = jnp.where(sine > 1e-6, angle / jnp.maximum(sine, 1e-6), 1)
     return _Miss(point, wanted[:, 3] - point, sines * scale[None], angle, axis)
 
 
-def _for_columns(goal: PoseGoal) -> PoseGoal:
-    return jax.tree.map(lambda leaf: jnp.asarray(leaf, float)[..., None], goal)
+def _for_columns(aims: tuple[Aim, ...]) -> tuple[Aim, ...]:
+    return jax.tree.map(lambda leaf: jnp.asarray(leaf, float)[..., None], aims)
 
 
-def misses(linkage: Linkage, goal: PoseGoal, states: States) -> Float[Array, "parts 2 n"]:
+def misses(reach: Reach, aims: tuple[Aim, ...], states: States) -> Float[Array, "parts 2 n"]:
     """How far each part of a goal is missed, in metres and in radians."""
-    frames = linkage.frames(list(states.T))
-    found = (_miss(linkage, frames, part) for part in _for_columns(goal)._parts)
+    frames, parts = (
+        reach.kinematics.frames(states.T),
+        zip(reach.links, _for_columns(aims), strict=True),
+    )
+    found = (_miss(link, frames, aim) for link, aim in parts)
     return jnp.array([(norm(miss.shift), miss.angle) for miss in found])
 
 
-def _towards_a_pose(
-    linkage: Linkage, frames: Array, goal: PoseGoal, slack: Array, pull: Array
+def _towards_poses(
+    reach: Reach, states: Array, aims: tuple[Aim, ...], slack: Array, pull: Array
 ) -> list[_Rows]:
+    frames, rows = reach.kinematics.frames(states), []
+    for link, aim in zip(reach.links, aims, strict=True):
+        miss = _miss(link, frames, aim)
+        slopes = jacobian(reach.kinematics, frames, link.frame, miss.point, len(states))
+        rows += _towards_a_pose(miss, slopes, aim, slack, pull)
+    return rows
+
+
+def _towards_a_pose(miss: _Miss, slopes: Array, aim: Aim, slack: Array, pull: Array) -> list[_Rows]:
     """What is left to do after the pull. Within the slack's share of a wide tolerance, nothing."""
-    miss = _miss(linkage, frames, goal)
-    slopes = jacobian(
-        linkage, frames, linkage.link_frames[linkage.link_index(goal.link)], miss.point
-    )
     moves, turns = slopes[:3], slopes[3:]
-    if miss.free_axis is not None:
-        turns -= miss.free_axis[:, None] * dot(miss.free_axis[:, None], turns)[None]
+    turns -= miss.free_axis[:, None] * dot(miss.free_axis[:, None], turns)[None]
 
     def beyond(errors: Array, slopes: Array, spare: Array, weight: float) -> _Rows:
         errors = stored(errors - dot(slopes.swapaxes(0, 1), pull[:, None]))
@@ -114,10 +158,8 @@ def _towards_a_pose(
         return _Rows(errors * shares[None], slopes * weights[None, None])
 
     return [
-        beyond(miss.shift, moves, jnp.asarray(goal.tolerance) - TOLERANCE, 1.0),
-        beyond(
-            miss.turn, turns, jnp.asarray(goal.angle_tolerance) - ANGLE_TOLERANCE, _METRES_A_RADIAN
-        ),
+        beyond(miss.shift, moves, aim.tolerance - TOLERANCE, 1.0),
+        beyond(miss.turn, turns, aim.angle_tolerance - ANGLE_TOLERANCE, _METRES_A_RADIAN),
     ]
 
 
@@ -156,14 +198,10 @@ def projected(system: System, constraints: Sequence[Constraint], states: States)
     return lax.fori_loop(0, _PROJECTIONS, step, states.T).T if constraints else states
 
 
-def change_to_reach(linkage: Linkage, goal: PoseGoal, states: States) -> States:
+def change_to_reach(reach: Reach, aims: tuple[Aim, ...], states: States) -> States:
     """One step, whose derivatives at a solution are those of that solution."""
-    frames, nothing = linkage.frames(list(states.T)), 0 * states.T
-    rows = [
-        row
-        for part in _for_columns(goal)._parts
-        for row in _towards_a_pose(linkage, frames, part, nothing[0] + 1e-4, nothing)
-    ]
+    nothing = 0 * states.T
+    rows = _towards_poses(reach, states.T, _for_columns(aims), nothing[0] + 1e-4, nothing)
     errors, slopes = (jnp.concatenate(parts) for parts in zip(*rows, strict=True))
     return least_change(lax.stop_gradient(slopes), errors, _LEAST_DAMPING).T
 
@@ -172,7 +210,7 @@ class Descent(NamedTuple):
     """A row for each state that is to be moved onto a goal."""
 
     states: States
-    goals: PoseGoal
+    aims: tuple[Aim, ...]
     is_wanted: Array
     slack: Array  # the share of a wide tolerance that may be used
     near: States
@@ -180,10 +218,9 @@ class Descent(NamedTuple):
 
 
 @pooling_rows
-def descended(shared: tuple[Linkage, tuple[Constraint, ...]], descent: Descent) -> States:
+def descended(reach: Reach, descent: Descent) -> States:
     """Each pass takes only the rows that still gain, so the time follows the work."""
-    linkage, constraints = shared
-    count, system = len(descent.states), linkage.system
+    count, system = len(descent.states), reach.system
 
     def take_pass(carry: tuple[Array, States, Array, Array]) -> tuple[Array, States, Array, Array]:
         number, states, before, is_wanted = carry
@@ -202,10 +239,8 @@ def descended(shared: tuple[Linkage, tuple[Constraint, ...]], descent: Descent) 
                     * (own.pull * is_pulling.astype(columns.dtype))[None]
                 )
                 pull = stored(pull * (_LONGEST_PULL / jnp.maximum(norm(pull), _LONGEST_PULL))[None])
-                frames = linkage.frames(columns)
-                rows = [_into(one, columns, _DEPTH_AT_A_GOAL) for one in constraints]
-                for part in own.goals._parts:
-                    rows += _towards_a_pose(linkage, frames, part, own.slack, pull)
+                rows = [_into(one, columns, _DEPTH_AT_A_GOAL) for one in reach.constraints]
+                rows += _towards_poses(reach, columns, own.aims, own.slack, pull)
                 return _stepped(system, columns, rows, pull)
 
             columns, errors = lax.fori_loop(0, _STEPS_A_PASS, step, (own.states, own.pull))
@@ -220,7 +255,7 @@ def descended(shared: tuple[Linkage, tuple[Constraint, ...]], descent: Descent) 
 
     tolerances = (
         jnp.minimum(part.tolerance, _METRES_A_RADIAN * part.angle_tolerance)
-        for part in descent.goals._parts
+        for part in descent.aims
     )
     finest = functools.reduce(jnp.minimum, tolerances, jnp.full_like(descent.pull, TOLERANCE))
     first = jnp.int32(0), descent.states, jnp.full_like(descent.pull, jnp.inf), descent.is_wanted

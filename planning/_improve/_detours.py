@@ -11,7 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from dispertio_jax._core import States, first_wanted, gather, stored
+from dispertio_jax._core import States, draws, first_wanted, gather, stored
 from dispertio_jax.planning._loops import (
     Offer,
     Path,
@@ -20,11 +20,9 @@ from dispertio_jax.planning._loops import (
     Stations,
     among_stations,
     bearings,
-    draws,
     joined_offers,
     proposer,
 )
-from dispertio_jax.planning._plans import Costs
 from dispertio_jax.planning._search import Search, Stage, after_turns
 
 from ._goal_moves import goal_moves
@@ -131,12 +129,6 @@ def detours(problem: Problem) -> Proposer:
     return functools.partial(_detours, problem.prices.tries_one_gear)
 
 
-def _applies(search: Search) -> bool:
-    """Among an arm's many axes they gain little on its band, which knows only of length."""
-    is_by_length = search.question.costs == Costs() and search.has_goal_states
-    return search.can_improve and not (search.check.setting.has_straight_arm and is_by_length)
-
-
 def _run(search: Search) -> list[Path]:
     cycle = [detours(search.problem), *[goal_moves] * search.has_choice]
     paths, first = search.paths, 0
@@ -149,4 +141,4 @@ def _run(search: Search) -> list[Path]:
     ]
 
 
-DETOURS = Stage("detours", _applies, _run)
+DETOURS = Stage("detours", lambda search: search.can_improve, _run)

@@ -7,8 +7,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from dispertio_jax._core import first_wanted, gather, stored
-from dispertio_jax.planning._loops import Offer, Path, Problem, Stations, draws, driven, proposer
+from dispertio_jax._core import draws, first_wanted, gather, stored
+from dispertio_jax.planning._loops import Offer, Path, Problem, Stations, driven, proposer
 
 _TRIES, _KEPT, _LINKS = 1024, 64, 4
 _SHRINK, _SIZE_RANGE = 0.8, 100

@@ -37,13 +37,8 @@ def cut_short(search: Search, path: Path) -> Path:
     return path
 
 
-def _applies(search: Search) -> bool:
-    """A band that began as the direct motion is taut already."""
-    return search.can_improve and not (search.is_plain and search.was_found_by("pushed line"))
-
-
 def _run(search: Search) -> list[Path]:
     return leaders([cut_short(search, path) for path in search.paths])
 
 
-SHORTCUTS = Stage("shortcuts", _applies, _run)
+SHORTCUTS = Stage("shortcuts", lambda search: search.can_improve, _run)

@@ -4,7 +4,6 @@ Each turn is a few kernels of fixed shape. `find_route` traces them into `lax.wh
 `find_path` calls them from Python, so that all but the motion check compile once for a system.
 """
 
-from ._draws import draws
 from ._metric import Metric, bearings, driven
 from ._offers import (
     CAPACITY,
@@ -41,7 +40,6 @@ __all__ = [
     "Trees",
     "among_stations",
     "bearings",
-    "draws",
     "driven",
     "filled",
     "grow_once",

@@ -16,6 +16,7 @@ from dispertio_jax._core import (
     AnyScalar,
     States,
     Tree,
+    draws,
     gather,
     host_jit,
     short_kernel,
@@ -23,7 +24,6 @@ from dispertio_jax._core import (
 )
 from dispertio_jax.planning._collision import BATCH, Motions, states_on
 
-from ._draws import draws
 from ._problem import Problem
 
 CAPACITY, CUTS = 64, 96  # waypoints, and stations between them

@@ -8,7 +8,6 @@ from jax import Array
 from dispertio_jax._core import AnyRows, Frozen, Number, array_module, room_for
 from dispertio_jax.planning._collision import Setting
 from dispertio_jax.planning._plans import GoalSets
-from dispertio_jax.planning._robots._arms import Arm, Linkage
 from dispertio_jax.systems import System
 from dispertio_jax.systems._interface import Constraint
 
@@ -16,7 +15,6 @@ from ._metric import Metric
 from ._prices import Prices
 
 _LEAST_GOALS = 16
-_LEAST_LEVER = 0.01  # of the longest
 _EASED = 0.999  # Rounding can put the end of a tightest arc out of reach.
 
 
@@ -25,29 +23,21 @@ class Problem(Frozen):
     margin: Number
     prices: Prices
     metric: Metric
-    reach: Metric  # the same, but with the joints of an arm weighted by their levers
     goals: GoalSets  # repeated to fill a table
     controls: AnyRows
-    linkage: Linkage | None  # of an arm
     constraints: tuple[Constraint, ...]  # that the ends of straight moves are projected into
 
     @staticmethod
     def of(setting: Setting, prices: Prices, metric: Metric, goals: GoalSets) -> "Problem":
         system, count = setting.system, len(goals.middles)
         rows = np.arange(room_for(count, _LEAST_GOALS)) % count
-        reach, linkage = metric, None
-        if isinstance(setting.robot, Arm) and setting.has_straight_arm:
-            levers, linkage = setting.robot._levers, setting.robot._linkage
-            reach = metric._with(scales=levers + _LEAST_LEVER * levers.max())
         return Problem(
             system,
             setting.margin,
             prices,
             metric,
-            reach,
             jax.tree.map(lambda column: array_module(goals).asarray(column)[rows], goals),
             _controls(system) * np.array([[1, _EASED]]),
-            linkage,
             setting.constraints if system.straight else (),
         )
 

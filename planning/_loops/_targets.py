@@ -8,18 +8,14 @@ import numpy as np
 from jax import Array
 from jaxtyping import Bool, Int
 
-from dispertio_jax._core import AnyArray, AnyRows, States, gather, norm, stored
-from dispertio_jax.planning._robots._arms import tip_shifts
+from dispertio_jax._core import AnyArray, AnyRows, States, draws, gather, stored
 
-from ._draws import draws
 from ._problem import Problem
 
 TARGETS = 16  # in each round
 _LEAST_SHARE = 1 / 8  # of the targets; the smaller tree is the one that is stuck, and gets more
 _NEAREST, _FARTHEST = 0.03, 0.4  # how far "near" is, as a part of the space's extent
-_RANGE = 0.15  # of the extent: an arm's longest move
-_SHIFT, _LONGEST_SHIFT = 1 / 4, 2.0  # of a tip, in the arm's longest levers; and of its joints
-_ALONG_AN_AXIS, _ASIDE = 0.6, 0.1  # of the shifts; and how far those stray
+_RANGE = 0.15  # of the extent: the longest move along a constraint
 
 
 class Seeds(NamedTuple):
@@ -44,7 +40,7 @@ def chosen_targets(
 
     Half lie anywhere. The rest lie near the guide or near a node, mostly a newer one.
     """
-    metric, dim = problem.reach, problem.system.dim
+    metric, dim = problem.metric, problem.system.dim
     unit, lane = draws(first, dim + 3, TARGETS), jnp.arange(TARGETS, dtype=np.int32)
     weights = (sizes + TARGETS).astype(unit.dtype) ** 2
     is_goals = unit[dim] > jnp.clip(weights[1] / weights.sum(), _LEAST_SHARE, 1 - _LEAST_SHARE)
@@ -74,27 +70,3 @@ def chosen_targets(
 def steps_towards(problem: Problem, origins: States, targets: States, apart: Array) -> States:
     steps = jax.vmap(problem.system.difference)(origins, targets)
     return steps * jnp.minimum(1, _RANGE / apart)[:, None]
-
-
-def ends_of_moves(
-    problem: Problem, origins: States, targets: States, apart: Array, first: AnyArray
-) -> States:
-    """From the nodes that lie nearest to the targets, `apart` extents away.
-
-    Most of an arm's moves shift a tip without turning it, which is the way out of a shelf.
-    """
-    if problem.linkage is None:
-        return targets
-    steps = steps_towards(problem, origins, targets, apart)
-    (way, tip, kind), stray = jnp.split(draws(first + 2**26, 6, TARGETS), 2)
-    is_along = (kind < _ALONG_AN_AXIS)[:, None]
-    along = gather(
-        np.vstack([np.eye(3), -np.eye(3)]).astype(steps.dtype), (way * 6).astype(np.int32)
-    )
-    offsets = jnp.where(is_along, along + _ASIDE * (2 * stray.T - 1), 2 * stray.T - 1)
-    shifts = tip_shifts(
-        problem.linkage, origins, tip, offsets * _SHIFT * problem.reach.scales.max()
-    )
-    shifts *= jnp.minimum(1, _LONGEST_SHIFT / norm(shifts.T))[:, None]
-    steps = jnp.where((np.arange(TARGETS) // 2 % 4 > 0)[:, None], shifts, steps)
-    return jnp.asarray(problem.metric.confined(origins + steps))

@@ -20,6 +20,7 @@ from dispertio_jax._core import (
     States,
     array_module,
     as_bits,
+    draws,
     first_wanted,
     gather,
     host_jit,
@@ -40,19 +41,15 @@ from dispertio_jax.planning._collision import (
 )
 from dispertio_jax.planning._hand import projected
 
-from ._draws import draws
 from ._metric import driven
 from ._offers import filled
 from ._problem import Problem
-from ._sliding import slid
-from ._targets import TARGETS, Seeds, chosen_targets, ends_of_moves, steps_towards
+from ._targets import TARGETS, Seeds, chosen_targets, steps_towards
 
 _INDEX_BITS, _BLOCK = 14, 128
 ROOM = 2**_INDEX_BITS  # nodes
 _NOVELTY = 1 / 16  # of a move's length: how far its end must be from its tree's other nodes
-# Of how far a move has got: the shortest stretch that is checked there. A vehicle must
-# drive right up to a wall. An arm gains more from many moves, so only every eighth is fine.
-_COARSE, _FINE = 1 / 4, 1 / 32
+_FINE = 1 / 32  # of how far a move has got: the shortest stretch that is checked there
 _AT_THE_STOP = 0.75  # of the new nodes; the others lie on the way there
 _LINKS = 2  # from each new node to the other tree
 _WORK_A_TARGET, _FREE_WORK = 1280, 2000  # of the motion check; and in targets
@@ -101,7 +98,7 @@ def _bud_count(problem: Problem) -> int:
 
 
 def _points(problem: Problem, states: AnyRows, is_goals: Array) -> Array:
-    points = jnp.asarray(problem.reach.points(states) / problem.reach.extent, np.float32).T
+    points = jnp.asarray(problem.metric.points(states) / problem.metric.extent, np.float32).T
     return jnp.vstack([points, jnp.where(is_goals, np.float32(_APART), 0)[None], 0 * points[:1]])
 
 
@@ -144,8 +141,7 @@ def grow_once(
     setting: Setting, problem: Problem, seeds: Seeds, trees: Trees, budget: AnyArray
 ) -> Trees:
     """The trees that are given cannot be used again."""
-    to_slide_in = None if problem.linkage is None else setting  # Others compile for no world.
-    moves, ends, asked = _chosen_moves(problem, seeds, trees, budget, to_slide_in)
+    moves, ends, asked = _chosen_moves(problem, seeds, trees, budget)
     motions = sound_batch(setting, *ends)
     reached, work = sweep_batch(setting, np.int32(Ask.HOW_FAR), motions.steered, asked)
     return _advanced(trees, problem, moves, motions, reached, work)
@@ -165,7 +161,7 @@ class _Moves(NamedTuple):
 
 @short_kernel
 def _chosen_moves(
-    problem: Problem, seeds: Seeds, trees: Trees, budget: Array, to_slide_in: Setting | None
+    problem: Problem, seeds: Seeds, trees: Trees, budget: Array
 ) -> tuple[_Moves, tuple[States, States], Array]:
     buds, has_controls = trees.buds, len(problem.controls) > 0
     first = seeds.skip + trees.spent
@@ -178,17 +174,18 @@ def _chosen_moves(
     nearest, apart = _nearest(trees, jnp.hstack(queries))
     firsts = np.cumsum([query.shape[1] for query in queries])[:-1].tolist()
     others, _, *near = jnp.split(nearest, firsts, axis=1)
-    to_other, own_apart, to_target, *_ = jnp.split(apart.astype(targets.dtype), firsts)
-    own_apart, scale = own_apart * problem.reach.extent, jnp.minimum(problem.reach.scales.mean(), 1)
+    to_other, own_apart, *_ = jnp.split(apart.astype(targets.dtype), firsts)
+    own_apart, scale = (
+        own_apart * problem.metric.extent,
+        jnp.minimum(problem.metric.scales.mean(), 1),
+    )
     is_bud = (buds.parents >= 0) & (
         own_apart > jnp.maximum(_NOVELTY * buds.lengths * scale, problem.margin / 2)
     )
 
     is_due = jnp.arange(TARGETS, dtype=np.int32) + trees.spent < budget
     origins = gather(trees.states, near[0][0])
-    ends = ends_of_moves(problem, origins, targets, to_target, first)
-    if to_slide_in is not None:
-        ends = jnp.asarray(problem.metric.confined(slid(to_slide_in, origins, ends)))
+    ends = targets
     others, links = others[1:], gather(trees.states, others[1:])
     if problem.constraints:  # The first link then follows them for a step, and cannot meet.
         steps = buds.states + steps_towards(problem, buds.states, links[0], to_other)
@@ -198,11 +195,7 @@ def _chosen_moves(
     moves = [(origins, ends, is_goals, is_due, near[0][0])]
     if has_controls:
         moves.append(_basic_moves(problem, trees, near[1][0], is_goals, is_due))
-    # An arm's long move from the larger tree is dear to check, and seldom gets through.
-    is_linked = is_bud & (
-        (buds.is_goals == (trees.sizes[1] < trees.sizes[0])) | (problem.linkage is None)
-    )
-    moves += [(buds.states, row, buds.is_goals, is_linked, buds.parents) for row in links]
+    moves += [(buds.states, row, buds.is_goals, is_bud, buds.parents) for row in links]
     # A part of a curve may be steered another way than the whole, so it is checked again.
     rechecked = is_bud & (not problem.system.straight)
     moves.append(
@@ -217,12 +210,7 @@ def _chosen_moves(
     begin = (jax.vmap(functools.partial(is_flipped, problem.system))(a, b) ^ backwards).astype(
         a.dtype
     )
-    rank = np.arange(len(a))
-    coarseness = jnp.asarray(
-        np.where((rank % 8 == 7) | (problem.linkage is None), _FINE, _COARSE)
-        * (rank < len(a) - len(is_bud)),
-        a.dtype,
-    )
+    coarseness = jnp.asarray(_FINE * (np.arange(len(a)) < len(a) - len(is_bud)), a.dtype)
     asked = jnp.stack(
         [
             filled(x, BATCH)
@@ -246,7 +234,7 @@ def _basic_moves(
     )
     origins, controls = gather(trees.states, parents), jnp.tile(problem.controls, (TARGETS, 1))
     ends = driven(
-        origins, jnp.where(backwards[:, None], -controls, controls), problem.reach.extent / 4
+        origins, jnp.where(backwards[:, None], -controls, controls), problem.metric.extent / 4
     )
     return origins, jnp.asarray(ends), backwards, wanted, parents
 
@@ -338,7 +326,7 @@ def _next_buds(
     kept = first_wanted((parents >= 0) & (lengths > problem.margin / 2), _bud_count(problem))
     own = jax.tree.map(lambda rows: gather(rows, kept), motions)
     states = stored(states_on(problem.system, own, gather(fractions, kept)))
-    inside = jnp.asarray(problem.reach.confined(states))
+    inside = jnp.asarray(problem.metric.confined(states))
     # A straight bud is not checked again, so it must not be moved. An end may lie out of bounds.
     is_real = (kept < count) & ((inside == states).all(axis=1) | (not problem.system.straight))
     return _Buds(

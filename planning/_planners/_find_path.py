@@ -7,16 +7,6 @@ from collections.abc import Iterator, Sequence
 
 from dispertio_jax._core import Numbers, best_precision, checks
 from dispertio_jax.planning._collision import Keep, MotionCheck, checked_parts, is_precise_enough
-from dispertio_jax.planning._first import DIRECT, GOAL_BY_GOAL, GUIDED, PUSHED_LINE, SHUFFLE, TREE
-from dispertio_jax.planning._improve import (
-    DETOURS,
-    ELASTIC_BAND,
-    MIRROR,
-    OTHER_WAY,
-    RESTARTS,
-    SHORTCUTS,
-    SPLICE,
-)
 from dispertio_jax.planning._plans import Costs, Goals, Plan, Question
 from dispertio_jax.planning._roadmaps import fitted_samples
 from dispertio_jax.planning._robots import Robot
@@ -25,20 +15,9 @@ from dispertio_jax.planning._worlds import World
 from dispertio_jax.systems import System
 
 from ._answer import answer
+from ._arm_recipe import is_by_length, plan_by_length
+from ._recipes import recipe_for
 from ._vias import via_regions
-
-# In the order in which they run. Each says itself whether it applies.
-FIRST = (GOAL_BY_GOAL, DIRECT, PUSHED_LINE, GUIDED, SHUFFLE, TREE)
-IMPROVE = (
-    GOAL_BY_GOAL,  # if the first path came from a roadmap
-    SPLICE,
-    OTHER_WAY,
-    SHORTCUTS,
-    RESTARTS,
-    ELASTIC_BAND,
-    DETOURS,
-    MIRROR,
-)
 
 
 @checks.concrete("use planning.find_route, or planning.route on a skeleton")
@@ -78,8 +57,11 @@ def find_path(
     with precise_check(system, world, robot, margin, keep) as check:
         question = Question.of(check, start, goal).with_search(costs, budget)
         targets = None if samples is None else fitted_samples(system, samples)[1]
-        means = Means(FIRST, IMPROVE, samples=targets, progress=progress)
-        return answer(question, means, shorten, via_regions(question, through))
+        recipe, vias = recipe_for(check), via_regions(question, through)
+        means = Means(recipe.first, recipe.improve, samples=targets, progress=progress)
+        if check.setting.has_straight_arm and is_by_length(question) and not vias:
+            return plan_by_length(question, means, shorten)
+        return answer(question, means, shorten, vias)
 
 
 @contextlib.contextmanager

@@ -6,7 +6,6 @@ import numpy as np
 
 from dispertio_jax._core import HostStates, Numbers, checks
 from dispertio_jax.planning._collision import Keep, MotionCheck
-from dispertio_jax.planning._first import MEND
 from dispertio_jax.planning._plans import Costs, Plan, Question
 from dispertio_jax.planning._robots import Robot
 from dispertio_jax.planning._search import Means
@@ -16,6 +15,7 @@ from dispertio_jax.systems._interface import wrapped
 
 from . import _find_path
 from ._answer import answer
+from ._recipes import recipe_for
 
 
 @checks.concrete("use planning.find_route")
@@ -45,7 +45,8 @@ def shorten(
         known = np.vstack(
             [wrapped(system, states[:-1]), question.regions[0].some_states(states[0])]
         )
-        means = Means((MEND, *_find_path.FIRST), _find_path.IMPROVE, known=known, progress=progress)
+        mend, first, improve = recipe_for(check)
+        means = Means((mend, *first), improve, known=known, progress=progress)
         return answer(question, means, shorten=True)
 
 

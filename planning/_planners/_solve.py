@@ -7,13 +7,13 @@ import math
 
 from dispertio_jax._core import Numbers, checks
 from dispertio_jax.planning._collision import Keep, MotionCheck
-from dispertio_jax.planning._first import MEND, ROADMAP_ROUTE
+from dispertio_jax.planning._first import ROADMAP_ROUTE
 from dispertio_jax.planning._plans import Costs, Ends, Goals, Plan, Question, failure
 from dispertio_jax.planning._roadmaps import Overlay, Roadmap, question_for
 from dispertio_jax.planning._search import Means
 
-from . import _find_path
 from ._answer import answer
+from ._recipes import recipe_for
 
 
 @checks.concrete("use planning.route or planning.cost_to_go")
@@ -45,19 +45,20 @@ def solve(
     if ends.fault:
         return failure(question, ends.fault)
     plain, by_length = Overlay(roadmap, ends).plan(), question.costs == Costs()
+    recipe = recipe_for(question.check)
     first, route = (
-        (ROADMAP_ROUTE, MEND, *_find_path.FIRST),
+        (ROADMAP_ROUTE, recipe.mend, *recipe.first),
         plain._wrapped if plain.solved else None,
     )
     if keep or question.costs.reverse == math.inf:  # The roadmap's edges were not checked for that.
         check = question.check
         with check.precision():
             check = MotionCheck(check.system, check.world, check.robot, check.margin, keep)
-        means = Means(first, _find_path.IMPROVE, None, roadmap.states, route, progress=progress)
+        means = Means(first, recipe.improve, None, roadmap.states, route, progress=progress)
         return answer(Question.of(check, start, goal).with_search(costs, budget), means, shorten)
     if plain.solved and by_length and not shorten:
         return plain
-    means = Means(first, _find_path.IMPROVE, roadmap, None, route, plain.solved, progress)
+    means = Means(first, recipe.improve, roadmap, None, route, plain.solved, progress)
     plan = answer(question, means, shorten)
     if plain.solved and by_length:
         if plan.cost > plain.cost * (1 + question.check.length_rounding):

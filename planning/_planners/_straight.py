@@ -18,19 +18,22 @@ from dispertio_jax._geometry import NO_TURN, quaternion_of, z_along
 from dispertio_jax.planning._collision import Keep, MotionCheck, why_invalid
 from dispertio_jax.planning._hand import (
     TOLERANCE,
+    Aim,
     Descent,
     Inside,
     PoseGoal,
+    Reach,
     Upright,
+    aims_of,
     descended,
     misses,
     require_arm,
 )
 from dispertio_jax.planning._plans import Ends, Plan, Question, Status, failure, success
-from dispertio_jax.planning._robots._arms import Arm, Linkage
+from dispertio_jax.planning._robots._arms import Arm
 from dispertio_jax.planning._worlds import World
 from dispertio_jax.planning._worlds._scenes import Scene
-from dispertio_jax.systems import Constraint
+from dispertio_jax.systems import Constraint, JointSpace
 from dispertio_jax.systems._interface import host_box, wrapped
 
 _LONGEST_TURN = 0.1  # radians or metres, of any joint between two waypoints
@@ -94,7 +97,6 @@ def move_straight(
     question = Question.of(check, given, given)
     if Ends(question).fault:
         return _as_a_move(failure(question, Status.START_INVALID))
-    check = check.finer_at_ends()
     states, fraction, why = _followed(check, question.start, here, shift)
     so_far = success(Question.of(question.check, given, states[-1]), np.array(states))
     if fraction == 1:
@@ -133,12 +135,12 @@ def _along(here: PoseGoal, shift: HostState) -> list[Constraint]:
 
 
 @short_kernel
-def _reached(linkage: Linkage, goal: PoseGoal, state: State) -> tuple[State, Array]:
+def _reached(reach: Reach, aims: tuple[Aim, ...], state: State) -> tuple[State, Array]:
     """From a state near by, and by how much it still misses."""
-    rows, goals = jax.tree.map(lambda leaf: jnp.asarray(leaf, state.dtype)[None], (state, goal))
+    rows, own = jax.tree.map(lambda leaf: jnp.asarray(leaf, state.dtype)[None], (state, aims))
     zero = 0 * state[:1]
-    states = descended((linkage, ()), Descent(rows, goals, zero == 0, zero + _SLACK, rows, zero))
-    return states[0], misses(linkage, goal, states)[0, :, 0]
+    states = descended(reach, Descent(rows, own, zero == 0, zero + _SLACK, rows, zero))
+    return states[0], misses(reach, aims, states)[0, :, 0]
 
 
 def _followed(
@@ -163,11 +165,12 @@ def _next_waypoint(
     check: MotionCheck, last: HostState, goal: PoseGoal
 ) -> tuple[HostState, Callable[[], str] | None]:
     """With a way to say why it will not do."""
-    arm = require_arm(check.setting.robot, goal)
+    arm = require_arm(check.robot, goal)
     aim = goal._with(tolerance=np.minimum(goal.tolerance, TOLERANCE))
+    reach = Reach.of(JointSpace.like(arm.system), arm._linkage, aim)
     with check.precision():
         reached, (metres, radians) = jax.device_get(
-            _reached(arm._linkage, aim, last.astype(check.dtype))
+            _reached(reach, aims_of(aim), last.astype(check.dtype))
         )
     (lower, upper), wraps = host_box(check.system), np.array(check.system.wraps)
     state = np.where(

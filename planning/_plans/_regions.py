@@ -1,6 +1,5 @@
 """From what the user gives as a goal to regions. A pose becomes its nearest valid solutions."""
 
-import jax
 import numpy as np
 
 from dispertio_jax._core import HostState, checks, short_kernel
@@ -9,6 +8,7 @@ from dispertio_jax.planning._hand import (
     MOST_SOLUTIONS,
     Fault,
     PoseGoal,
+    Task,
     misses,
     nearest_solutions,
     require_arm,
@@ -19,6 +19,7 @@ from dispertio_jax.systems._interface import host_box
 from ._goal import Goal, Goals, Region, goals_in
 
 _nearest_solutions = short_kernel(nearest_solutions)
+_misses = short_kernel(misses)
 
 
 def regions_of(check: MotionCheck, goal: Goals, start: HostState) -> list[Region]:
@@ -49,10 +50,10 @@ class _Solution(Region):
 
 
 def _solutions(check: MotionCheck, goal: PoseGoal, start: HostState) -> list[Region]:
-    require_arm(check.robot, goal)
+    arm = require_arm(check.robot, goal)
     require_straight(check.system, goal)
     with check.precision():
-        found = _nearest_solutions(check.setting, goal, start.astype(check.dtype))
+        found = _nearest_solutions(Task.of(check.setting, arm, goal, start.astype(check.dtype)))
     states, faults = np.asarray(found.states, float), np.asarray(found.faults).tolist()
     states = np.clip(states, *host_box(check.system))  # The limits were rounded.
     count = max(faults.count(Fault.NONE), 1)
@@ -65,8 +66,8 @@ def why_unreached(check: MotionCheck, goal: PoseGoal, state: HostState, fault: i
             f"is within reach, but no solution is valid; the best one {why_invalid(check, state)}"
         )
     with check.precision():
-        linkage = require_arm(check.robot, goal)._linkage
-        missed = np.asarray(jax.jit(misses)(linkage, goal, state[None].astype(check.dtype)))[..., 0]
+        task = Task.of(check.setting, require_arm(check.robot, goal), goal, state)
+        missed = np.asarray(_misses(task.reach, task.aims, state[None].astype(check.dtype)))[..., 0]
     shortfalls = []
     for part, (metres, radians) in zip(goal._parts, missed, strict=True):
         amounts = [f"{metres:.3g} m"] * bool(metres > part.tolerance / 2)

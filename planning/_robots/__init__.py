@@ -3,7 +3,7 @@
 from ._chain import Chain
 from ._laws import check_robot
 from ._polygon import Polygon, Rectangle, placed
-from ._robot import Core, Leeway, Robot, Segments, Stretch, Swept
+from ._robot import Core, Leeway, Robot, Segments
 from ._round import Disc, Point
 
 __all__ = [
@@ -16,8 +16,6 @@ __all__ = [
     "Rectangle",
     "Robot",
     "Segments",
-    "Stretch",
-    "Swept",
     "check_robot",
     "placed",
 ]

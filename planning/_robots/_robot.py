@@ -21,7 +21,7 @@ from dispertio_jax._core import (
     array_module,
     each,
 )
-from dispertio_jax.planning._worlds import Field, World
+from dispertio_jax.planning._worlds import World
 from dispertio_jax.systems import System
 from dispertio_jax.systems._interface import Steered
 
@@ -74,21 +74,6 @@ class Leeway(NamedTuple):
         lower, upper, hair, wraps = (x[: len(state)] for x in self)
         inside = xp.clip(state, lower, upper)
         return xp.where((abs(inside - state) <= hair) & ~wraps, inside, state)
-
-
-class Stretch(NamedTuple):
-    """Stretches of time, axis by axis: the state in the middle of each, and how it changes."""
-
-    state: Axes
-    step: Axes  # its rate, times half the time
-    bend: Axes | None  # a bound on its acceleration, times the square of half the time
-    is_first: Array  # of its motion
-
-
-class Swept(NamedTuple):
-    gap: Array  # one that is no larger than was needed, if any was found; or else infinity
-    is_clear: Array
-    spread: Array  # the farthest that any point moves
 
 
 class Robot(Frozen):
@@ -161,12 +146,6 @@ class Robot(Frozen):
         (lower, upper), is_a_speed = system.box, np.arange(system.dim) >= system._body_axes
         hair = (upper - lower) * (_SPEED_HAIR * is_a_speed)
         return Leeway(lower, upper, hair, np.array(system.wraps))
-
-    def _swept(
-        self, field: Field, stretch: Stretch, needed: Array, measuring: Array | bool
-    ) -> Swept:
-        """For a body that can judge a stretch of motion better than by its `speeds`."""
-        raise NotImplementedError
 
     def _fastest(self, system: System, state: State, motion: Steered, dim: int) -> Array:
         """The most that any gap changes per unit of t, along a motion near the state."""

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import jax
 import numpy as np
 
-from dispertio_jax._core import HostStates, Values, join_rows
+from dispertio_jax._core import HostStates, join_rows
 from dispertio_jax.planning._loops import Metric, Path, Problem
 from dispertio_jax.planning._plans import Costs, Ends, StageReport
 from dispertio_jax.planning._roadmaps import Roadmap
@@ -23,7 +23,6 @@ from ._pricing import Pricing
 
 _GOAL_STATES = 32  # of each goal
 _IN_THE_RACE = 1.06  # times the price of the best
-_ROUNDABOUT = 1.15  # times the length of the direct motion
 
 
 class Stage(NamedTuple):
@@ -94,21 +93,8 @@ class Search:
         return self.question.costs == Costs() and not self.has_choice
 
     @property
-    def has_goal_states(self) -> bool:
-        """Whether each goal is one state."""
-        return all(x.is_one_state for ends in [*self.vias, self.ends] for x in ends.valid_regions)
-
-    @functools.cached_property
-    def direct_lengths(self) -> Values:
-        goals = self.ends.goals
-        motions = self.check.steer(np.broadcast_to(self.question.start, goals.shape), goals)
-        return np.array(motions.length, float)
-
-    @property
     def can_improve(self) -> bool:
         """Nothing is shorter than an optimal motion."""
-        if self.was_found_by("goal by goal"):  # It has been shortened already.
-            return bool(self.paths[0].price > _ROUNDABOUT * self.direct_lengths.min())
         return not (self.is_plain and len(self.paths[0].states) == len(self.vias) + 2)
 
     @property

@@ -24,6 +24,7 @@ from dispertio_jax._core import (
     in_turn_on_a_cpu,
     inlined_kernels,
     is_traced,
+    row,
     varying,
 )
 from dispertio_jax.planning._collision import (
@@ -38,17 +39,22 @@ from dispertio_jax.planning._collision import (
     lanes_for,
     optimal_motions,
     sides_clear,
+    steer_one,
     sweep,
 )
 from dispertio_jax.planning._hand import (
     MOST_SOLUTIONS,
+    Aim,
     Fault,
     PoseGoal,
+    Task,
+    aims_of,
     nearest_solutions,
     require_arm,
     require_straight,
 )
 from dispertio_jax.planning._loops import (
+    CAPACITY,
     Metric,
     Path,
     Prices,
@@ -60,6 +66,7 @@ from dispertio_jax.planning._loops import (
     joined_path,
     planted,
 )
+from dispertio_jax.planning._planners import Query, search_to_the_end
 from dispertio_jax.planning._plans import (
     Costs,
     Goal,
@@ -72,8 +79,10 @@ from dispertio_jax.planning._plans import (
 )
 from dispertio_jax.planning._roadmaps import fitted_samples
 from dispertio_jax.planning._robots import Leeway, Robot
+from dispertio_jax.planning._robots._arms import Arm
+from dispertio_jax.planning._rrt import Targets
 from dispertio_jax.planning._worlds import World
-from dispertio_jax.systems._interface import System, forwards_only
+from dispertio_jax.systems._interface import Steered, System, forwards_only, has_plain_norm
 
 from ._turns import LONGEST, Waypoints, shortened, stages_for
 
@@ -119,6 +128,8 @@ def find_route(
         np.int32,
     )
     setting = Setting.of(system, world, robot, margin, keep)
+    if isinstance(goals, list):
+        goals = _states_at(setting, require_arm(robot, goals[0]), goals, first)
     return _find_route(setting, robot._leeway(system), costs, first, goals, targets, most)
 
 
@@ -139,18 +150,24 @@ def _checked_goals(goal: Tree, system: System, robot: Robot) -> States | list[Po
     return goals
 
 
-def _states_at(setting: Setting, poses: list[PoseGoal], start: State) -> States:
-    """NaN where there is no solution. Poses that are alike share their compiled code."""
+def _states_at(setting: Setting, arm: Arm, poses: list[PoseGoal], start: State) -> States:
+    """NaN where there is no solution. Poses of the same links are solved together."""
     found, share = [], max(MOST_SOLUTIONS // len(poses), 2)
     kinds = collections.defaultdict(list)
     for pose in poses:
-        kinds[jax.tree.structure(pose)].append(pose)
+        kinds[tuple(part.link for part in pose._parts)].append(pose)
     for alike in kinds.values():
-        stacked = jax.tree.map(lambda *leaves: jnp.stack(leaves), *alike)
-        states, faults, _ = jax.vmap(nearest_solutions, (None, 0, None))(setting, stacked, start)
-        states = jnp.where((faults == int(Fault.NONE))[..., None], states, jnp.nan)
-        found.append(lax.collapse(states[:, :share], 0, 2))
-    return jnp.vstack(found)
+        task, aims = Task.of(setting, arm, alike[0], start), list(map(aims_of, alike))
+        found.append(_solutions(task, aims, share))
+    return found[0] if len(found) == 1 else jnp.vstack(found)
+
+
+@functools.partial(jax.jit, static_argnums=2)
+def _solutions(task: Task, aims: list[tuple[Aim, ...]], share: int) -> States:
+    task, stacked = lax.stop_gradient((task, jax.tree.map(lambda *x: jnp.stack(x), *aims)))
+    states, faults, _ = jax.vmap(lambda own: nearest_solutions(task._replace(aims=own)))(stacked)
+    states = jnp.where((faults == int(Fault.NONE))[..., None], states, jnp.nan)
+    return lax.collapse(states[:, :share], 0, 2)
 
 
 @jax.jit
@@ -159,13 +176,12 @@ def _find_route(
     leeway: Leeway,
     costs: Costs,
     start: State,
-    goals: States | list[PoseGoal],
+    goals: States,
     samples: States | None,
     budget: Array,
 ) -> Route:
-    if isinstance(goals, list):
-        goals = _states_at(*lax.stop_gradient((setting, goals, start)))
-    found, reached = _search(
+    search = _search_for_an_arm if setting.has_straight_arm else _search
+    found, reached = search(
         *lax.stop_gradient((setting, leeway, costs, start, goals, samples, budget))
     )
     return with_slopes(found, setting.system, start, goals[reached])
@@ -182,14 +198,7 @@ def _search(
     budget: Array,
 ) -> tuple[Route, Array]:
     system = setting.system
-    given = jnp.vstack([start[None], jax.vmap(leeway.as_goal)(goals)])
-    in_bounds = jnp.asarray(leeway.admits(given))
-    given = jnp.where(
-        jnp.isfinite(given).all(axis=1, keepdims=True),
-        given,
-        jnp.asarray(system.box[0], given.dtype)[None],
-    )
-    ends = jax.vmap(system.normalize)(given)
+    given, ends, in_bounds = _ends(system, leeway, start, goals)
     setting, fits, is_direct = _checked_ends(setting, ends, in_bounds)
     # A goal that is not valid gives its place to the first that is.
     order = jnp.argsort(~fits[1:], stable=True)
@@ -212,11 +221,75 @@ def _search(
     grown = functools.partial(
         _grown, setting, problem, roots, count, samples, jnp.where(can_search, budget, 0)
     )
-    stages = stages_for(setting, problem, costs, len(goals) > 1, samples is not None)
+    stages = stages_for(problem, len(goals) > 1)
     with inlined_kernels():
         path = shortened(setting, problem, stages, line, grown, can_search & ~is_best)
     reached = order[abs(goals - path.states[-1][None]).sum(axis=1).argmin()]
     return _as_route(setting, path, given[0], fits, can_search), reached
+
+
+def _search_for_an_arm(
+    setting: Setting,
+    leeway: Leeway,
+    costs: Costs,
+    start: State,
+    goals: States,
+    samples: States | None,
+    budget: Array,
+) -> tuple[Route, Array]:
+    """Run the arm's own search. Only for costs that it knows nothing of do detours follow."""
+    system = setting.system
+    given, ends, in_bounds = _ends(system, leeway, start, goals)
+    table, count = (ends, 0) if samples is None or not len(samples) else (samples, len(samples))
+    query = Query(Targets(ends, in_bounds, table, jnp.int32(count)), budget, jnp.array(True))
+    found = search_to_the_end(setting.workspace, query)
+    (states, size), fits, end = found.best.path, found.are_valid, jnp.maximum(found.best.end, 1)
+
+    rank = jnp.arange(CAPACITY, dtype=np.int32)[:, None]
+    inner = jax.vmap(system.normalize)(states[:CAPACITY])
+    waypoints = jnp.where(
+        rank == 0, ends[:1], jnp.where(rank < size - 1, inner, row(ends, end)[None])
+    )
+    is_solved = (size > 0) & (size <= CAPACITY)
+    if costs.keep_away or not has_plain_norm(system):
+        line = Waypoints.of(waypoints, is_solved)._replace(size=jnp.clip(size, 2, CAPACITY))
+        route = _with_detours(setting, costs, line, row(ends, end), given[0], fits)
+    else:
+        motions = jax.vmap(functools.partial(steer_one, system))(waypoints[:-1], waypoints[1:])
+        route = _route_or_fault(setting, given[0], fits, is_solved, waypoints, size, motions)
+    return route, end - 1
+
+
+@in_turn_on_a_cpu
+def _with_detours(
+    setting: Setting, costs: Costs, line: Waypoints, goal: State, start: State, fits: Array
+) -> Route:
+    system = setting.system
+    prices, metric = (
+        Prices.of(system, costs, setting.margin),
+        Metric.of(system, setting.robot, False),
+    )
+    problem = Problem.of(setting, prices, metric, GoalSets.at_states(goal[None], False))
+    with inlined_kernels():
+        path = shortened(
+            setting, problem, stages_for(problem, False), line, lambda: line, line.is_clear
+        )
+    return _as_route(setting, path, start, fits, line.is_clear)
+
+
+def _ends(
+    system: System, leeway: Leeway, start: State, goals: States
+) -> tuple[States, States, Array]:
+    """Return the start and the goals as they count, the same wrapped, and which are in bounds."""
+    given = jnp.vstack([start[None], jax.vmap(leeway.as_goal)(goals)])
+    in_bounds = jnp.asarray(leeway.admits(given))
+    given = jnp.where(
+        jnp.isfinite(given).all(axis=1, keepdims=True),
+        given,
+        jnp.asarray(system.box[0], given.dtype)[None],
+    )
+    ends = jax.vmap(system.normalize)(given)
+    return given, ends, in_bounds
 
 
 def _checked_ends(setting: Setting, ends: States, in_bounds: Array) -> tuple[Setting, Array, Array]:
@@ -279,13 +352,26 @@ def _as_route(setting: Setting, path: Path, start: State, fits: Array, can_searc
     is_real &= can_search & (path.price < jnp.inf)
     is_clear = sides_clear(setting.for_checked_motions(), path.motions.steered, is_real)
     is_solved = is_real.any() & (is_clear == is_real).all()
+    motions = path.motions.steered, path.motions.flipped
+    return _route_or_fault(setting, start, fits, is_solved, path.states, path.size, motions)
+
+
+def _route_or_fault(
+    setting: Setting,
+    start: State,
+    fits: Array,
+    is_solved: Array,
+    states: States,
+    size: Array,
+    motions: tuple[Steered, Array],
+) -> Route:
     faults = (
         (~fits[0], Status.START_INVALID),
         (~fits[1:].any(), Status.GOAL_INVALID),
         (~is_solved, Status.NO_ROUTE),
     )
-    count, first = jnp.where(is_solved, path.size, 0), setting.system.normalize(start)
-    waypoints = jnp.where(is_solved, path.states, first[None])
-    still = optimal_motions(setting.system, first[None], first[None])
-    motions = jax.tree.map(functools.partial(jnp.where, is_solved), path.motions, still)
-    return route_of(setting, faults, start, waypoints, count, motions.steered, motions.flipped)
+    count, first = jnp.where(is_solved, size, 0), setting.system.normalize(start)
+    waypoints = jnp.where(is_solved, states, first[None])
+    still = jax.vmap(functools.partial(steer_one, setting.system))(first[None], first[None])
+    motions = jax.tree.map(functools.partial(jnp.where, is_solved), motions, still)
+    return route_of(setting, faults, start, waypoints, count, *motions)

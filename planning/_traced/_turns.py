@@ -11,7 +11,7 @@ from jax import Array, lax
 
 from dispertio_jax._core import State, States, Tree, gather, varying
 from dispertio_jax.planning._collision import Setting, optimal_motions, sides_clear, sound_batch
-from dispertio_jax.planning._improve import TURNS, bands, detours, goal_moves, shortcuts
+from dispertio_jax.planning._improve import TURNS, detours, goal_moves, shortcuts
 from dispertio_jax.planning._loops import (
     CAPACITY,
     Candidates,
@@ -21,7 +21,7 @@ from dispertio_jax.planning._loops import (
     stalling,
     take_turn,
 )
-from dispertio_jax.planning._plans import Costs, crowding_batch
+from dispertio_jax.planning._plans import crowding_batch
 
 from ._about_face import about_face
 
@@ -46,37 +46,24 @@ class Waypoints(NamedTuple):
 
 
 class Stages(NamedTuple):
-    """Turns are rows of a proposer and its number. The direct motion gets the first few."""
+    """Turns are rows of a proposer and its number."""
 
     proposers: list[Proposer]
     turns: np.ndarray
-    for_the_line: int
     patient: int  # The turns before this one are taken even if they gain nothing.
-    after_the_line: int  # where to go on if the line came clear
 
 
-def stages_for(
-    setting: Setting, problem: Problem, costs: Costs, several_goals: bool, has_samples: bool
-) -> Stages:
+def stages_for(problem: Problem, several_goals: bool) -> Stages:
     """As in `find_path`, but with nothing that needs a map's cells or a graph that grows."""
-    line: list[Proposer] = []
     first: list[Proposer] = [shortcuts, *[goal_moves] * several_goals]
     last: list[Proposer] = [detours(problem), *[goal_moves] * several_goals]
-    if setting.has_straight_arm:
-        pull = bands(setting)
-        line, first = [pull] * (not has_samples), [*first, pull, shortcuts, pull]
-        last = last * (costs != Costs())
-    elif problem.metric.has_heading and problem.system.symmetric:
+    if problem.metric.has_heading and problem.system.symmetric:
         first += [about_face, shortcuts]
-    proposers = list(dict.fromkeys([shortcuts, *line, *first, *last]))
-    turns = [(proposers.index(one), 0) for one in line]
-    turns += [(proposers.index(one), first[:index].count(one)) for index, one in enumerate(first)]
+    proposers = list(dict.fromkeys([*first, *last]))
+    turns = [(proposers.index(one), first[:index].count(one)) for index, one in enumerate(first)]
     patient = len(turns)
     turns += [(proposers.index(one), number) for number in range(TURNS) for one in last]
-    is_taut = line and not several_goals
-    return Stages(
-        proposers, np.array(turns, np.int32), len(line), patient, patient if is_taut else len(line)
-    )
+    return Stages(proposers, np.array(turns, np.int32), patient)
 
 
 class _Turn(NamedTuple):
@@ -101,7 +88,7 @@ def shortened(
     grown: Callable[[], Waypoints],
     is_wanted: Array,
 ) -> Path:
-    """From the direct motion if that is clear or can be made so, and else from the trees.
+    """From the direct motion if that is clear, and else from the trees.
 
     One loop holds all of it, so that each step is compiled once.
     """
@@ -128,12 +115,9 @@ def shortened(
             setting, problem, propose, now.path, number, jnp.zeros(2, dtype), now.is_whole
         )
         is_stuck = ~now.is_whole & (path.size >= _WINDOW)
-        has_come_clear = (now.number < stages.for_the_line) & (path.price < jnp.inf)
         return now._replace(
             path=path._replace(price=jnp.where(is_stuck, jnp.inf, path.price)),
-            number=jnp.where(
-                has_come_clear, stages.after_the_line, now.number + now.is_whole.astype(np.int32)
-            ),
+            number=now.number + now.is_whole.astype(np.int32),
             earlier=jnp.append(
                 now.earlier[1:], jnp.where(now.number < stages.patient, jnp.inf, now.path.price)
             ),
@@ -142,9 +126,7 @@ def shortened(
 
     def next_turn(now: _Turn) -> _Turn:
         has_nothing = ~now.chain.is_clear & (now.path.price == jnp.inf)
-        now = _only_if(
-            has_nothing & (now.number == stages.for_the_line) & ~now.has_grown, grow, now
-        )
+        now = _only_if(has_nothing & ~now.has_grown, grow, now)
         now = _only_if(~now.is_whole, functools.partial(_topped_up, setting, problem), now)
         is_gaining = (now.path.price < now.earlier[0] * (1 - least_gain)) | (
             now.earlier[0] == jnp.inf
@@ -157,7 +139,7 @@ def shortened(
         )
         return _only_if(is_due, take, now._replace(is_done=~is_due))
 
-    number, no = jnp.where(line.is_clear, stages.for_the_line, 0 * one), jnp.array(False)
+    number, no = 0 * one, jnp.array(False)
     first = _Turn(
         _blank(problem, line.states[0]),
         line,

@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 import itertools
 from collections.abc import Callable
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -34,23 +34,11 @@ from dispertio_jax._core import (
     plain_number,
     short_kernel,
     static,
-    stored,
     varying,
     working_dtype,
 )
 
 _MARGINS_ACROSS = 1024
-_PROBE = 1e-3  # metres, over which the direction to an obstacle is measured
-Judge: TypeAlias = Callable[[Array, Array], Array]
-
-
-class Step(NamedTuple):
-    """How far points move either way, and the distance beyond which each is clear."""
-
-    half: Axes
-    enough: Array
-    measuring: Array | bool  # whether a distance below that must be exact
-    is_all_or_none: bool = False  # Along the first axis, one point that is not clear spoils all.
 
 
 class Field(Frozen):
@@ -63,29 +51,6 @@ class Field(Frozen):
         """The distance to the nearest obstacle, or less. Inside one it is minus the depth, or
         nearer to zero."""
         raise NotImplementedError
-
-    def _least_of_pieces(
-        self, point: Axes, step: Step | None, parts: AnyArray, judge: Judge
-    ) -> Array:
-        """The least of `judge(distance, approach)` over the pieces that the world is made of.
-
-        Within the step, the distance to a piece falls by no more than its approach. A piece may
-        understate a distance that leaves enough. If it leaves less, a piece may overstate the
-        fall, and unless `measuring` the distance. `parts` says which link each point belongs to.
-        """
-        distance = self.at(point)
-        return judge(distance, jnp.zeros_like(distance) if step is None else norm(step.half))
-
-    def _with_slopes(self, point: Axes, parts: AnyArray) -> tuple[Array, Axes]:
-        """The distance, and about the direction in which it grows."""
-        shifts = _PROBE * jnp.eye(3, 4, 1, dtype=point[0].dtype).reshape(3, 4, *[1] * point[0].ndim)
-        probes = stored(jnp.asarray(point)[:, None] + shifts)
-        here, *around = self._least_of_pieces(probes, None, parts[None], lambda x, _: x)
-        return here, [(there - here) / _PROBE for there in around]
-
-    def _roughly(self) -> Field:
-        """A quicker one, which may err either way."""
-        return self
 
     def along(self, start: Axes, end: Axes) -> Array:
         """Optional: the distance from whole segments, `start` to `end`, to an obstacle's edge."""
@@ -184,9 +149,6 @@ class World(Frozen):
     def _with_no_arm(self) -> World:
         return self
 
-    def _describe_contact(self, point: HostState, part: int) -> str:
-        return self.describe_place(point)
-
     def _by_axis(self, xy: Numbers) -> list[Array]:
         points = jnp.asarray(checks.finite("xy", xy), float)
         checks.shaped("xy", points, ..., self.dim)
@@ -275,9 +237,8 @@ def fold_rows(
     count: AnyArray | np.int32 | None,
     add: Callable[[Array, SameTree], SameTree],
     first: SameTree,
-    skip: AnyArray | int = 0,
 ) -> SameTree:
-    """Over the first `count` rows of a table, less `skip`; or with None all, as `grad` needs."""
+    """Over the first `count` rows of a table; or with None all, as `grad` needs."""
     rows, first = jnp.asarray(table, float), varying(first)
     if count is None:
         return lax.scan(lambda carry, row: (add(row, carry), None), first, rows)[0]
@@ -286,4 +247,4 @@ def fold_rows(
         row = lax.dynamic_index_in_dim(rows, i, keepdims=False, allow_negative_indices=False)
         return add(row, carry)
 
-    return lax.fori_loop(jnp.int32(skip), count, add_row, first)
+    return lax.fori_loop(jnp.int32(0), count, add_row, first)

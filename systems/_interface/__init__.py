@@ -1,6 +1,15 @@
 """What a system is, and the laws that it must keep."""
 
-from ._box import confine, contains, hard_limits, host_box, spread_states, unwrapped, wrapped
+from ._box import (
+    confine,
+    contains,
+    hard_limits,
+    host_box,
+    short_way,
+    spread_states,
+    unwrapped,
+    wrapped,
+)
 from ._constraint import Constraint, WithinBounds
 from ._forwards import forwards_only
 from ._laws import Violation, check_system, worst_cases
@@ -48,6 +57,7 @@ __all__ = [
     "pose",
     "require_symmetry",
     "require_system",
+    "short_way",
     "spread_states",
     "unwrapped",
     "worst_cases",

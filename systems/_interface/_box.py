@@ -2,7 +2,7 @@
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 
 from dispertio_jax._geometry import spread_points
 
@@ -50,5 +50,12 @@ def unwrapped(system: System, states: np.ndarray) -> np.ndarray:
 def hard_limits(system: System, dtype: np.dtype) -> tuple[Array, Array]:
     """The box as two columns, with no end on the axes that wrap."""
     lower, upper = (jnp.asarray(corner, dtype)[:, None] for corner in system.box)
-    wraps = np.array(system.wraps)[:, None]
+    wraps = jnp.asarray(system._periods)[:, None] > 0
     return jnp.where(wraps, -np.inf, lower), jnp.where(wraps, np.inf, upper)
+
+
+def short_way(system: System, changes: Array) -> Array:
+    """Take whole turns off some changes of state, whose first axis is that of a state."""
+    periods = jnp.asarray(system._periods, changes.dtype).reshape(-1, *[1] * (changes.ndim - 1))
+    turns_a_unit = jnp.where(periods > 0, 1 / jnp.where(periods > 0, periods, 1), 0)
+    return changes - periods * lax.round(changes * turns_a_unit, lax.RoundingMethod.TO_NEAREST_EVEN)

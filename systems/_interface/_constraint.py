@@ -42,6 +42,10 @@ class Constraint(Frozen):
         )
         return gaps.astype(states[0].dtype)
 
+    def _compact(self, system: Tree) -> Constraint:
+        """The same constraint without its names, so that they shape no compiled code."""
+        return self
+
     def _spreads(self, states: Axes, steps: Axes) -> Array:
         """Optional: the most that the gaps fall within a straight step either way."""
         raise NotImplementedError

@@ -120,6 +120,12 @@ class System(Frozen):
         return (False,) * self.lower.shape[-1]
 
     @property
+    def _periods(self) -> AnyVector:
+        """After how much each axis wraps, or zero if it does not."""
+        lower, upper = self.box
+        return (upper - lower) * np.array(self.wraps, float)
+
+    @property
     def box(self) -> tuple[AnyVector, AnyVector]:
         """The lowest and highest corner of the state space, each of shape (dim,)."""
         return self.lower, self.upper

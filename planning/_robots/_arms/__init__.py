@@ -1,9 +1,10 @@
 """Arms in space: their joints, and their links as spheres."""
 
 from ._arm import Arm, arm_of
-from ._contacts import Nearest, Walls, nearest, walls
-from ._jacobians import jacobian, least_change, tip_shifts
+from ._body import FAR, Body
+from ._jacobians import jacobian, least_change
 from ._joint_tree import KINDS, Joint, JointTree
+from ._kinematics import Kinematics, Link, crossed, placed
 from ._linkage import Linkage
 from ._model import LinkPairs, Model, NamedState, Semantics
 from ._staged import (
@@ -19,30 +20,31 @@ from ._staged import (
 from ._touching import pair_of
 
 __all__ = [
+    "FAR",
     "KINDS",
     "SAME_PLACE",
     "WORLD_FRAMES",
     "Arm",
+    "Body",
     "Joint",
     "JointTree",
+    "Kinematics",
+    "Link",
     "LinkPairs",
     "Linkage",
     "Model",
     "NamedState",
-    "Nearest",
     "Semantics",
-    "Walls",
     "arm_of",
+    "crossed",
     "frame_pose",
     "holding_attached",
     "jacobian",
     "least_change",
     "matters",
-    "nearest",
     "pair_of",
+    "placed",
     "placed_scene",
     "refuse_misspelt",
     "staged_model",
-    "tip_shifts",
-    "walls",
 ]

@@ -13,30 +13,34 @@ from jax import Array
 from jaxtyping import Float
 
 from dispertio_jax._core import (
-    AnyRows,
     AnyVector,
     Axes,
     HostState,
+    Indices,
     Number,
     Numbers,
     State,
     Tree,
     array_module,
     checks,
+    current_device,
+    gather,
     is_traced,
     plain_number,
     static,
+    under_jit,
+    working_dtype,
 )
-from dispertio_jax._geometry import moved
-from dispertio_jax.planning._robots import Leeway, Robot, Segments, Stretch, Swept
-from dispertio_jax.planning._robots._spheres import OVERSHOOT, Shape, SphereTree, cover_shapes
-from dispertio_jax.planning._worlds import Field, World
+from dispertio_jax.planning._robots import Leeway, Robot, Segments
+from dispertio_jax.planning._robots._spheres import OVERSHOOT, Shape, cover_shapes
+from dispertio_jax.planning._worlds import World
 from dispertio_jax.planning._worlds._scenes import Scene
 from dispertio_jax.systems import Euclidean
 from dispertio_jax.systems._interface import System, can_move_joints
 
-from ._body import Body
-from ._gaps import checked_balls, outer_gaps, swept, top_balls
+from ._body import Body, Layout, rigid_gaps, trees_in_frames
+from ._coarse import CoarseBalls
+from ._kinematics import Kinematics, Link, placed
 from ._linkage import Linkage
 from ._model import Model, can_move
 from ._staged import SAME_PLACE, allowances, placed_scene, staged_model
@@ -55,22 +59,17 @@ class Arm(Robot):
     """
 
     _model: Model
+    _linkage: Linkage
     _body: Body
+    _layout: Layout = static()
     may_touch: tuple[LinkPair, ...] = static()
     overshoot: float = static()
     mounted: bool = static()
 
     @property
-    def _linkage(self) -> Linkage:
-        return self._body.linkage
-
-    @property
-    def _levers(self) -> AnyVector:
-        """About the most that a unit of each axis moves the body."""
-        linkage, xp = self._linkage, array_module(self)
-        drives = np.equal.outer(range(len(self.joint_names)), linkage.drivers)
-        by_joint = xp.asarray(self._body.levers).max(axis=0) * abs(xp.asarray(linkage.ratios))
-        return xp.where(drives, by_joint[None], 0).max(axis=1)
+    def _thickest(self) -> Number:
+        """The largest radius of a sphere, with the largest padding."""
+        return self._body.balls[:, 4].max() + self._model.padding.max()
 
     @property
     def system(self) -> Euclidean:
@@ -142,16 +141,23 @@ class Arm(Robot):
 
     def pose(self, state: Numbers, link: str) -> Float[Array, "4 4"]:
         """A link's frame in the world. Works under `jit`, `vmap` and `grad`."""
-        return _pose(self._linkage, self._state(state), self._linkage.link_index(link))
+        return _pose(self._linkage.kinematics, self._linkage.link(link), self._state(state))
 
     def link_speeds(self, motion: Tree, link: str) -> tuple[Array, Array]:
         """For a constraint's `speeds`: the most that a link's origin moves, and that it turns."""
         linkage, change = self._linkage, self.system.difference(motion.start, motion.goal)
-        return linkage.link_speeds(linkage.link_index(link), np.zeros(3), motion.start, change)
+        kinematics, own = linkage.kinematics, linkage.link(link)
+        levers = jnp.asarray(linkage.point_levers(own, np.zeros(3)), change.dtype)
+        metres = (levers * kinematics.straight_loads(motion.start, change)).sum()
+        return metres, kinematics.turning_rates(abs(kinematics.amounts(change)))[own.frame]
 
     def spheres(self, state: Numbers) -> Float[Array, "spheres 4"]:
         """Rows of (x, y, z, radius): the body that is kept clear."""
-        return _placed_spheres(self._linkage, self._model.spheres, self._state(state))
+        linkage, model, links = self._linkage, self._model, self._layout.links
+        own = [model.spheres[link].moved(linkage.mounts[link]).spheres for link in links]
+        frames = np.repeat([linkage.link_frames[link] for link in links], list(map(len, own)))
+        spheres = array_module(own).vstack(own)
+        return _placed_spheres(linkage.kinematics, frames, spheres, self._state(state))
 
     def holding(
         self,
@@ -191,8 +197,18 @@ class Arm(Robot):
         scene = placed_scene(model, world, staging)
         return arm, scene._with(_staging=None, _allowances=allowances(staging, arm.link_names))
 
-    def _compact(self) -> Arm:
-        return self._with(_model=None, may_touch=())
+    def _compact(self) -> Body:
+        """A user's trace is specialised to the arm anyway, so it needs no padding."""
+        if is_traced(self) or under_jit():
+            return self._body
+        place = working_dtype(), current_device()
+        if place not in self._on_devices:
+            self._on_devices[place] = jax.device_put(self._body.padded())
+        return self._on_devices[place]
+
+    @functools.cached_property
+    def _on_devices(self) -> dict[tuple[np.dtype, jax.Device], Body]:
+        return {}
 
     def _leeway(self, system: System) -> Leeway:
         """An end may lie between a soft and a hard limit, unless the system has its own."""
@@ -211,18 +227,12 @@ class Arm(Robot):
     def _state(self, state: Numbers) -> State:
         return jnp.asarray(checks.one_state("state", state, len(self.joint_names)), float)
 
-    def _swept(
-        self, field: Field, stretch: Stretch, needed: Array, measuring: Array | bool
-    ) -> Swept:
-        return swept(self._body, field, stretch, needed, measuring)
-
-    # As any other robot, an arm is the balls at the top of its links' trees.
+    @property
+    def _coarse(self) -> CoarseBalls:
+        return CoarseBalls(self._model, self._linkage, self._layout)
 
     def at_states(self, states: Axes, dim: int) -> tuple[Segments, Array | None]:
-        layout, shape = self._body.layout, states[0].shape
-        balls = top_balls(self._body, self._linkage.frames([x.ravel() for x in states]), None)
-        centres = [axis.reshape(-1, *shape) for axis in checked_balls(layout, balls).centre]
-        gaps = outer_gaps(layout, balls).reshape(-1, *shape) if len(layout.pairs) else None
+        centres, gaps = self._coarse.at_states(states)
         return Segments(centres), gaps
 
     def segments(self, state: State, dim: int) -> Segments:
@@ -233,29 +243,21 @@ class Arm(Robot):
 
     @property
     def radii(self) -> Number:
-        body = self._body
-        return (body.top[:, 3] + body.padding[body.layout.top_links])[body.layout.checked]
+        return self._coarse.radii
 
     def speeds(self, system: System, motion: Tree, dim: int) -> Array:
-        layout = self._body.layout
-        return self._speeds(self._body.levers, system, motion)[layout.top_links[layout.checked]]
+        links = self._coarse.links
+        return self._speeds_between(links, links, system, motion)
 
     def self_speeds(self, system: System, motion: Tree) -> Array:
-        return self._speeds(self._body.pair_levers, system, motion)[
-            self._body.layout.tile_pairs.ravel()
-        ]
+        firsts, seconds = np.array(self._layout.pairs, int).reshape(-1, 2).T
+        return self._speeds_between(firsts, seconds, system, motion)
 
-    def _fastest(self, system: System, state: State, motion: Tree, dim: int) -> Array:
-        levers = jnp.vstack([self._body.levers, self._body.pair_levers]).max(axis=0, keepdims=True)
-        return self._speeds(levers, system, motion)[0]
-
-    def _speeds(self, levers: AnyRows, system: System, motion: Tree) -> Array:
-        if system.straight:
-            change = system.difference(motion.start, motion.goal)
-            return self._linkage.speeds(levers, motion.start, change)
-        linkage = self._linkage
-        rates = abs(linkage.amounts(system.speed_limits(motion)))
-        return linkage.sweeps(levers, abs(linkage.amounts(motion.start)) + rates, rates)
+    def _speeds_between(
+        self, links: Indices, others: Indices, system: System, motion: Tree
+    ) -> Array:
+        loads = self._body.loads(system, motion)
+        return (jnp.asarray(self._body.levers[links, others], loads.dtype) * loads[None]).sum(1)
 
     def axes(self, system: System, dim: int) -> tuple[Sequence[int], Sequence[int]]:
         joints = len(self.joint_names)
@@ -271,15 +273,20 @@ class Arm(Robot):
         return system._named(self.joint_names)
 
     def part_name(self, segment: int) -> str:
-        layout = self._body.layout
-        return self._solid_name(layout.top_links[layout.checked[segment]])
+        return self._solid_name(self._coarse.links[segment])
 
     def pair_names(self, gap: int) -> tuple[str, str]:
-        first, second = self._body.layout.pairs[self._body.layout.tile_pairs.flat[gap]]
+        first, second = self._layout.pairs[gap]
         return self._solid_name(second), self._solid_name(first)
 
+    def _rigid_overlap(self) -> tuple[str, str]:
+        """Name the two links that its held joints put deepest into each other."""
+        trees = trees_in_frames(self._model, self._linkage, self._layout)
+        pair = self._layout.rigid_pairs[rigid_gaps(self._model, trees, self._layout).argmin()]
+        return self._solid_name(pair[1]), self._solid_name(pair[0])
+
     def _solid_name(self, link: int) -> str:
-        return self.link_names[self._body.layout.links[link]]
+        return self.link_names[self._layout.links[link]]
 
     def __repr__(self) -> str:
         count = sum(len(tree.spheres) for tree in self._model.spheres)
@@ -287,30 +294,28 @@ class Arm(Robot):
         return f"Arm({len(self.joint_names)} joints, {count} spheres{cover})"
 
 
-@functools.partial(jax.jit, static_argnums=2)
-def _pose(linkage: Linkage, state: State, link: int) -> Array:
-    pose = linkage.link_pose(linkage.frames(state), link)
+@jax.jit
+def _pose(kinematics: Kinematics, link: Link, state: State) -> Array:
+    pose = link.pose(kinematics.frames(state)).T
     return jnp.vstack([pose, jnp.eye(4, dtype=state.dtype)[3:]])
 
 
 @jax.jit
-def _placed_spheres(linkage: Linkage, trees: tuple[SphereTree, ...], state: State) -> Array:
-    frames, placed = linkage.frames(state), []
-    for link in sorted(range(len(trees)), key=lambda link: (linkage.link_frames[link], link)):
-        spheres = jnp.asarray(trees[link].spheres, state.dtype)
-        pose = linkage.link_pose(frames, link)
-        placed.append(jnp.hstack([moved(spheres[:, :3], pose), spheres[:, 3:]]))
-    return jnp.vstack(placed)
+def _placed_spheres(kinematics: Kinematics, frames: Array, spheres: Array, state: State) -> Array:
+    spheres, own = spheres.astype(state.dtype), gather(kinematics.frames(state), frames)
+    return jnp.hstack([jax.vmap(placed)(own, spheres), spheres[:, 3:]])
 
 
 def arm_of(model: Model, moving: Sequence[str] | None, held: Collection[str] = ()) -> Arm:
     """By default every joint moves that has a motor and is not among the `held`."""
-    body = Body.of(model, model.tree.linkage(_moving_joints(model, moving, held)))
-    layout, names = body.layout, [model.tree.link_names[link] for link in body.layout.links]
-    checked = set(map(tuple, np.vstack([layout.pairs, layout.rigid_pairs]).tolist()))
+    linkage = model.tree.linkage(_moving_joints(model, moving, held))
+    layout = Layout.of(model, linkage)
+    names = [model.tree.link_names[link] for link in layout.links]
+    checked = {*layout.pairs, *layout.rigid_pairs}
     pairs = itertools.combinations(range(len(names)), 2)
     may_touch = tuple((names[a], names[b]) for a, b in pairs if (a, b) not in checked)
-    return Arm(model, body, may_touch, model.overshoot, model.mounted)
+    body = Body.of(model, linkage, layout)
+    return Arm(model, linkage, body, layout, may_touch, model.overshoot, model.mounted)
 
 
 def _moving_joints(model: Model, chosen: Sequence[str] | None, held: Collection[str]) -> list[str]:

@@ -1,24 +1,23 @@
-"""Forward kinematics of a tree of joints, and proved bounds on how fast its points move."""
+"""The joints of an arm that move, with the names of its links."""
 
 import functools
 
-import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
 from jaxtyping import Float
 
 from dispertio_jax._core import (
     AnyArray,
     AnyRows,
-    Axes,
     Frozen,
+    HostStates,
     array_module,
-    sincos,
+    is_traced,
     static,
-    stored,
 )
 from dispertio_jax._geometry import moved
 from dispertio_jax.systems import Euclidean
+
+from ._kinematics import Kinematics, Link
 
 
 class Linkage(Frozen):
@@ -40,43 +39,51 @@ class Linkage(Frozen):
             raise ValueError(f"{name!r} is none of the links: {', '.join(self.link_names)}")
         return self.link_names.index(name)
 
-    def amounts(self, state: Axes) -> Array:
-        """How far each joint has moved."""
-        driven = jnp.stack([state[axis] for axis in self.drivers])
-        return driven * jnp.asarray(self.ratios, driven.dtype).reshape(-1, *[1] * state[0].ndim)
+    def link(self, name: str) -> Link:
+        """Return a link as arrays, so that its name shapes no compiled code."""
+        index = self.link_index(name)
+        return Link(np.array(self.link_frames[index], np.int32), self.mounts[index].T)
 
-    def frames(self, state: Axes) -> Float[Array, "frames 3 4 *states"]:
-        """The columns of each are its three axes and its origin."""
-        amounts = stored(self.amounts(state))
-        many, each = amounts.shape[1:], [1] * (amounts.ndim - 1)
-        (sin, cos), amounts = (
-            (stored(x)[:, None, None] for x in sincos(amounts)),
-            amounts[:, None, None],
+    @property
+    def kinematics(self) -> Kinematics:
+        # A value that is cached in one trace would leak into the next.
+        return self._as_arrays() if is_traced(self) else self._known_kinematics
+
+    @functools.cached_property
+    def _known_kinematics(self) -> Kinematics:
+        return self._as_arrays()
+
+    def _as_arrays(self) -> Kinematics:
+        xp, joints = array_module(self), range(len(self.parents))
+        origins, slides = self.origins.transpose(0, 2, 1), np.array(self.slides)[:, None, None]
+        turns, is_origin = ~slides & (np.arange(4) < 2)[:, None], (np.arange(4) == 3)[:, None]
+        swapped = origins[:, np.array([1, 0, 2, 2])] * np.array([[[1.0], [-1.0], [0.0], [1.0]]])
+        terms = (
+            xp.where(turns, 0, origins),
+            xp.where(turns, origins, 0),
+            xp.where(turns, swapped, 0),
+            xp.where(slides & is_origin, swapped, 0),
         )
-        still, by_cos, by_sin, by_slide = self._steps(amounts.dtype).reshape(4, -1, 3, 4, *each)
-        steps = stored(still + cos * by_cos + sin * by_sin + amounts * by_slide)
-        world = jnp.eye(3, 4, dtype=amounts.dtype).reshape(3, 4, *each)
-        frames = [jnp.broadcast_to(world, (3, 4, *many))]
-        for step, parent in zip(steps, self.parents, strict=True):
-            frames.append(stored(attached(frames[parent], step)) if parent else step)
-        return lax.optimization_barrier(jnp.stack(frames))
-
-    def link_pose(self, frames: Array, link: int) -> Float[Array, "3 4 *states"]:
-        mount = jnp.asarray(self.mounts[link], frames.dtype).reshape(3, 4, *[1] * (frames.ndim - 3))
-        return attached(frames[self.link_frames[link]], mount)
-
-    def _steps(self, dtype: np.dtype) -> Float[Array, "4 joints 3 4"]:
-        """A frame in its parent is the sum of these, times 1, a cosine, a sine and a length."""
-        origins, slides = jnp.asarray(self.origins, dtype), np.array(self.slides)[:, None, None]
-        turns = ~slides & np.array([True, True, False, False])
-        swapped = origins[:, :, np.array([1, 0, 2, 2])] * np.array([[[1, -1, 0, 1]]], dtype)
-        parts = (
-            (~turns, origins),
-            (turns, origins),
-            (turns, swapped),
-            (slides & (np.arange(4) == 3), swapped),
+        above = (self.joints_above(frame) for frame in range(len(joints) + 1))
+        return Kinematics(
+            terms=xp.stack(terms),
+            parents=np.array(self.parents, np.int32),
+            drivers=np.array(self.drivers, np.int32),
+            ratios=self.ratios,
+            slides=np.array(self.slides, float),
+            is_above=np.array([np.isin(joints, some) for some in above], float),
         )
-        return jnp.stack([jnp.where(is_used, part, 0) for is_used, part in parts])
+
+    def host_frames(self, states: HostStates) -> Float[np.ndarray, "frames states 3 4"]:
+        """Return `kinematics.frames` as matrices, by NumPy, so that nothing is compiled."""
+        frames = [np.broadcast_to(np.eye(3, 4), (len(states), 3, 4))]
+        terms = np.asarray(self.kinematics.terms, float)
+        for joint, (parent, driver) in enumerate(zip(self.parents, self.drivers, strict=True)):
+            amounts = states[:, driver] * float(self.ratios[joint])
+            factors = np.ones(len(states)), np.cos(amounts), np.sin(amounts), amounts
+            in_parent = np.einsum("tn,tcr->nrc", factors, terms[:, joint])
+            frames.append(frames[parent][..., :3] @ in_parent + frames[parent] * (0, 0, 0, 1))
+        return np.array(frames)
 
     @property
     def tips(self) -> list[int]:
@@ -103,47 +110,6 @@ class Linkage(Frozen):
             points = moved(points, self.origins[joint])
         return xp.stack(levers, axis=1)
 
-    def sweeps(self, levers: AnyRows, farthest: Axes, loads: Axes) -> Array:
-        """For rows of `levers`: the sum of each joint's load times its lever.
-
-        A slide that is out, by up to `farthest`, lengthens the levers of the joints above it.
-        """
-        totals = list(loads)
-        for slide in np.flatnonzero(self.slides).tolist():
-            for joint in self.joints_above(slide + 1):
-                if not self.slides[joint]:
-                    totals[slide] = totals[slide] + farthest[slide] * loads[joint]
-        columns = jnp.asarray(levers, loads[0].dtype).T.reshape(
-            len(totals), -1, *[1] * loads[0].ndim
-        )
-        return functools.reduce(
-            jnp.add, (x * y[None] for x, y in zip(columns, totals, strict=True))
-        )
-
-    def speeds(self, levers: AnyRows, start: Array, change: Array) -> Array:
-        """`sweeps` along a straight motion."""
-        first, rates = self.amounts(start), self.amounts(change)
-        return self.sweeps(levers, jnp.maximum(abs(first), abs(first + rates)), abs(rates))
-
-    def link_speeds(
-        self, link: int, point: AnyArray, start: Array, change: Array
-    ) -> tuple[Array, Array]:
-        """Along a straight motion: the most that a point of a link moves, and that it turns."""
-        frame = self.link_frames[link]
-        levers = self.levers(frame, moved(point[None], self.mounts[link]))
-        turning = self.turning_rates(abs(self.amounts(change)))[frame]
-        return self.speeds(levers, start, change)[0], turning
-
-    def turning_rates(self, rates: Axes) -> list[Array]:
-        """For each frame, the most that it turns: the sum of the rates of the hinges above."""
-        turning = [jnp.zeros_like(rates[0])]
-        for rate, parent, slides in zip(rates, self.parents, self.slides, strict=True):
-            turning.append(turning[parent] if slides else turning[parent] + rate)
-        return turning
-
-
-def attached(frame: Array, pose: Array) -> Array:
-    """Another frame, given in this one. Plain sums keep the digits that a matmul may not."""
-    is_origin = (np.arange(4) == 3).reshape(1, 4, *[1] * (frame.ndim - 2))
-    turned = functools.reduce(jnp.add, (frame[:, k, None] * pose[None, k] for k in range(3)))
-    return turned + jnp.where(is_origin, frame[:, 3, None], 0)
+    def point_levers(self, link: Link, point: AnyArray) -> Float[AnyArray, " joints"]:
+        """Return the `levers` of one point of a link."""
+        return self.levers(int(link.frame), moved(point[None], link.mount.T))[0]

@@ -5,8 +5,6 @@ import itertools
 from collections.abc import Sequence
 from typing import TypeAlias
 
-import jax
-import jax.numpy as jnp
 import numpy as np
 
 from dispertio_jax._core import AnyRows, AnyVector, Indices
@@ -56,8 +54,7 @@ def always_overlapping(
 ) -> frozenset[LinkPair]:
     """Links that move against each other, and yet overlap in all of many states."""
     frames, names = whole.link_frames, whole.link_names
-    states = jnp.asarray(spread_states(whole.system, 0, _STATES).T, float)
-    poses = np.array(jax.jit(Linkage.frames)(whole, states), float).transpose(0, 3, 1, 2)
+    poses = whole.host_frames(spread_states(whole.system, 0, _STATES))
     local = [moved(rows[:, :3], mount) for rows, mount in zip(spheres, whole.mounts, strict=True)]
 
     spare = nearly * (1 - _NEARLY_ALWAYS) * _STATES

@@ -1,11 +1,10 @@
 """Shapes as spheres that contain them, and trees of those spheres."""
 
 from ._cover import OVERSHOOT, Shape, cover_shapes, kept_covers
-from ._sphere_tree import BRANCHES, FEW, SphereTree
+from ._sphere_tree import BRANCHES, SphereTree
 
 __all__ = [
     "BRANCHES",
-    "FEW",
     "OVERSHOOT",
     "Shape",
     "SphereTree",

@@ -1,9 +1,7 @@
 """A bounding volume hierarchy over the spheres of one link."""
 
-import math
-
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Float, Int
 
 from dispertio_jax._core import (
     AnyArray,
@@ -13,58 +11,56 @@ from dispertio_jax._core import (
     Indices,
     array_module,
     ragged,
-    static,
 )
 from dispertio_jax._geometry import moved
 
-BRANCHES = 8
-FEW = 160  # spheres; it is quicker to measure them all than to search a tree
+BRANCHES = 4
+_COARSE_LEVEL = 2
 _CENTRING_STEPS = 24
 _REGROUPINGS, _WORTH_REGROUPING = 4, 24  # rounds, and spheres
-_NO_NODE = (0, 0, 0, -1e3, -1e3, 0)  # a radius that puts it far from everything
+_NO_BALL = (0, 0, 0, -1e3, -1e3)  # a radius that puts it far from everything
 
 
 class SphereTree(Frozen):
-    """`nodes` come in families of `BRANCHES`; the first family is the root alone.
+    """A tree of balls whose leaves are the spheres. The first node is the root.
 
-    A node is a centre, an outer radius that contains all its spheres, an inner one, and the
-    number of its children's family. A sphere has no children, and both radii are its own. The gap
-    to a node's spheres lies between the gaps to its outer and its inner ball.
+    A node's ball is a centre, an outer radius that contains all its spheres, and an inner one.
+    The gap to a node's spheres lies between the gaps to its outer and its inner ball. For a
+    sphere, both radii are its own.
     """
 
     spheres: Float[AnyArray, "n 4"]
-    nodes: Float[AnyArray, "slots 6"]
-    branches: tuple[int, ...] = static()  # the slots of the root's children
-    leaves: tuple[int, ...] = static()  # those of the spheres, if there are few
-    size: int = static()  # the root's radius, to a power of two
+    balls: Float[AnyArray, "nodes 5"]
+    children: Int[AnyArray, "nodes 2"]  # the first child of each node, and how many it has
+    coarse: Float[AnyArray, "few 4"]  # the balls two levels down, which contain all the spheres
 
     @staticmethod
     def of(spheres: HostStates) -> "SphereTree":
-        if not len(spheres):
-            return SphereTree(spheres, np.zeros((0, 6)), (), (), 0)
-        members, slots = spheres, np.zeros(len(spheres), int)  # sorted by the slot of their node
-        families = [np.tile(np.array(_NO_NODE, float), (BRANCHES, 1))]
+        """Build the tree level by level, from the root down."""
+        balls, children = [np.zeros((0, 5))], [np.zeros((0, 2), np.int32)]
+        members, slots = spheres, np.zeros(len(spheres), int)  # sorted by their node's slot
         while len(members):
-            first_family = sum(map(len, families)) // BRANCHES
-            filled, firsts, counts = np.unique(slots, return_index=True, return_counts=True)
-            is_parent = (counts > 1) | (first_family == 1)
-            below = np.where(is_parent, first_family + np.cumsum(is_parent) - 1, 0)
-            families[-1][filled] = np.column_stack([_balls(members, firsts, counts), below])
-            members, groups = members[np.repeat(is_parent, counts)], ragged(counts[is_parent])[0]
+            _, firsts, counts = np.unique(slots, return_index=True, return_counts=True)
+            balls.append(_balls(members, firsts, counts))
+            is_parent, sizes = counts > 1, np.zeros(len(counts), int)
+            members = members[np.repeat(is_parent, counts)]
             if len(members):
-                members, slots = _in_branches(members, groups)
-                families.append(np.tile(np.array(_NO_NODE, float), (BRANCHES * is_parent.sum(), 1)))
-        nodes = np.vstack(families)
-        is_node, size = nodes[:, 3] >= 0, math.frexp(nodes[0, 3])[1]
-        branches = BRANCHES + np.flatnonzero(is_node[BRANCHES : 2 * BRANCHES])
-        leaves = np.flatnonzero(is_node & (nodes[:, 5] == 0) & (len(spheres) <= FEW))
-        return SphereTree(spheres, nodes, tuple(branches.tolist()), tuple(leaves.tolist()), size)
+                members, slots = _in_branches(members, ragged(counts[is_parent])[0])
+                sizes[is_parent] = np.bincount(np.unique(slots) // BRANCHES)
+            begins = sum(map(len, balls)) + np.cumsum(sizes) - sizes
+            children.append(np.column_stack([begins, sizes]).astype(np.int32))
+        nodes, below = np.vstack(balls), np.vstack(children)
+        levels = np.repeat(range(len(balls)), list(map(len, balls))) - 1
+        is_coarse = (levels == _COARSE_LEVEL) | (levels < _COARSE_LEVEL) & (below[:, 1] == 0)
+        return SphereTree(spheres, nodes, below, nodes[is_coarse, :4])
 
     def moved(self, pose: AnyArray) -> "SphereTree":
         def placed(rows: AnyRows) -> AnyRows:
             return array_module((rows, pose)).hstack([moved(rows[:, :3], pose), rows[:, 3:]])
 
-        return self._with(spheres=placed(self.spheres), nodes=placed(self.nodes))
+        return self._with(
+            spheres=placed(self.spheres), balls=placed(self.balls), coarse=placed(self.coarse)
+        )
 
 
 def _balls(spheres: HostStates, firsts: Indices, counts: Indices) -> HostStates:
@@ -110,7 +106,7 @@ def _in_branches(spheres: HostStates, groups: Indices) -> tuple[HostStates, Indi
     is_many = np.bincount(family)[family] > _WORTH_REGROUPING
     for _ in range(_REGROUPINGS * is_many.any()):
         filled, firsts, counts = np.unique(groups, return_index=True, return_counts=True)
-        balls = np.tile(np.array(_NO_NODE[:5], float), (BRANCHES * (family[-1] + 1), 1))
+        balls = np.tile(np.array(_NO_BALL, float), (BRANCHES * (family[-1] + 1), 1))
         balls[filled] = _balls(spheres, firsts, counts)
         rivals = balls.reshape(-1, BRANCHES, 5)[family]
         beyond = np.linalg.norm(rivals[..., :3] - spheres[:, None, :3], axis=2) - rivals[..., 4] / 2

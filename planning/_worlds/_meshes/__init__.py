@@ -1,7 +1,8 @@
 """Meshes as obstacles: their tables, and the search for the nearest triangle."""
 
 from ._mesh import Mesh, Surface
-from ._search import decide, nearest
+from ._one_point import passing_gap
+from ._search import nearest
 from ._shapes import cubes, ellipsoid, height_field, hull, rounded_box
 from ._tables import Tables
 
@@ -10,10 +11,10 @@ __all__ = [
     "Surface",
     "Tables",
     "cubes",
-    "decide",
     "ellipsoid",
     "height_field",
     "hull",
     "nearest",
+    "passing_gap",
     "rounded_box",
 ]

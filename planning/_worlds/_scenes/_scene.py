@@ -36,9 +36,9 @@ from dispertio_jax._core import (
 )
 from dispertio_jax._geometry import NO_TURN, moved, quaternion_of, quaternion_product
 from dispertio_jax.planning._worlds import World
+from dispertio_jax.planning._worlds._clouds import BallTree, CloudField, clustered
 from dispertio_jax.planning._worlds._meshes import Mesh, Tables
 
-from ._cloud import CloudField, clustered
 from ._mesh_field import MeshField
 from ._rows import (
     ABSENT,
@@ -269,9 +269,7 @@ class Scene(World):
         return self.field(np.inf, differentiable=True).at(self._by_axis(point))
 
     def field(self, exact_to: Number, *, differentiable: bool = False) -> SceneField:
-        xp, table, counts, cloud, meshes = array_module(self), self.solids.table, None, None, None
-        if self._allowances is not None:
-            table = xp.hstack([table, self._allowances])
+        xp, table, solids, cloud, meshes = array_module(self), self.solids.table, None, None, None
         table, boxes = xp.split(table, [len(table) - len(self.meshes)])
         is_there, is_a_mesh = xp.split(~self._is_absent, [len(table)])
 
@@ -280,8 +278,7 @@ class Scene(World):
             return xp.pad(rows, ((0, room_for(len(rows), _LEAST_ROOM) - len(rows)), (0, 0)))
 
         if not differentiable:
-            plain = len(self.boxes) + len(self.spheres)
-            counts = xp.stack([is_there[:plain].sum(), is_there.sum()]).astype(np.int32)
+            solids = xp.asarray(is_there.sum(), np.int32)
             table = in_front(table, is_there)
         if len(self.points):
             cloud = CloudField(self._clusters, self.point_radius, exact_to + self.point_radius)
@@ -289,11 +286,20 @@ class Scene(World):
             rows = in_front(xp.hstack([boxes, self.meshes[:, 3:4]]), is_a_mesh)
             count = xp.asarray(is_a_mesh.sum(), np.int32)
             meshes = MeshField(self._tables.on_device, rows, count, exact_to)
-        return SceneField(*self.box, table, counts, cloud, meshes)
+        return SceneField(*self.box, table, solids, cloud, meshes)
 
     @functools.cached_property
     def _clusters(self) -> Float[AnyArray, "clusters 3 points"]:
         return clustered(self.points)
+
+    def _ball_tree(self, is_padded: bool) -> BallTree | None:
+        if not len(self.points):
+            return None
+        return self._padded_ball_tree if is_padded else BallTree.of(self.points, self.point_radius)
+
+    @functools.cached_property
+    def _padded_ball_tree(self) -> BallTree:
+        return BallTree.of(self.points, self.point_radius).padded()
 
     def _moved(self, poses: Sequence[AnyArray], shares: AnyRows) -> Scene:
         """With each solid moved by that pose for which its row of `shares` has a one."""
@@ -322,17 +328,12 @@ class Scene(World):
         return self._with(_staging=None) if self._staging is not None else self
 
     def describe_place(self, point: HostState) -> str:
-        return self._with(_allowances=None)._describe_contact(point, 0)
-
-    def _describe_contact(self, point: HostState, part: int) -> str:
         field = self.field(np.inf, differentiable=True)
         axes = list(jnp.asarray(point, float))
         gaps = np.array([to_solid(row, axes) for row in jnp.asarray(field.table, float)])
         gaps = np.append(gaps, np.full(len(self.meshes) + 1, np.inf))
-        if self._allowances is not None:
-            gaps[:-1] += self._allowances[:, part]
         if field.meshes is not None:
-            mesh, gap = field.meshes.nearest_one(axes, part)
+            mesh, gap = field.meshes.nearest_one(axes)
             gaps[len(field.table) + mesh] = gap
         if field.cloud is not None and field.cloud.at(axes) < gaps.min():
             return "the point cloud"

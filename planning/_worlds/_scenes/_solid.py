@@ -3,9 +3,9 @@
 import jax.numpy as jnp
 from jax import Array
 
-from dispertio_jax._core import Axes, hypotenuse, lesser, root
+from dispertio_jax._core import Axes, lesser, root
 
-WIDTH = 17  # of that row. A field's table then has the allowances.
+WIDTH = 17  # of that row
 
 
 def in_own_axes(row: Array, vector: Axes) -> list[Array]:
@@ -22,17 +22,6 @@ def to_solid(row: Array, point: Axes) -> Array:
     halves, (around_axis, all_round) = row[12:15], row[15:WIDTH]
     u, v, w = (abs(x) - half for x, half in zip(in_own_frame(row, point), halves, strict=True))
     return _beyond_both(_beyond_both(u, v) - around_axis, w) - all_round
-
-
-def nearing_solid(row: Array, point: Axes, step: Axes, is_round: bool) -> tuple[Array, Array]:
-    """The distance from outside, and how much its tangent falls within a step."""
-    halves, (around_axis, all_round), local = row[12:15], row[15:WIDTH], in_own_frame(row, point)
-    u, v, w = (x + lesser(-lesser(x, half), half) for x, half in zip(local, halves, strict=True))
-    if is_round:
-        beyond = 1 - lesser(around_axis / hypotenuse(u * u + v * v), jnp.ones_like(u))
-        u, v = u * beyond, v * beyond
-    distance, along = hypotenuse(u * u + v * v + w * w), in_own_axes(row, step)
-    return distance - all_round, abs(u * along[0] + v * along[1] + w * along[2]) / distance
 
 
 def _beyond_both(first: Array, second: Array) -> Array:

@@ -5,7 +5,8 @@ import numpy as np
 from jax import Array
 from jaxtyping import Float
 
-from dispertio_jax._core import AnyArray, stored
+from ._math import stored
+from ._types import AnyArray
 
 
 def draws(first: AnyArray | int, kinds: int, count: int) -> Float[Array, "kinds count"]:

@@ -1,0 +1,164 @@
+"""Where an arm that stands still comes nearest to the world or to itself."""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+from jaxtyping import Float
+
+from dispertio_jax._core import (
+    States,
+    for_range,
+    gather,
+    pooling_rows,
+    row,
+    sloped_as,
+    stored,
+    with_row,
+)
+from dispertio_jax._geometry import dot
+from dispertio_jax.planning._robots._arms import FAR, crossed, placed
+from dispertio_jax.systems._interface import Constraint
+
+from ._gaps import Contacts, Kind, Stretches, in_own_axes, to_solid
+from ._obstacles import Solid
+from ._workspace import Workspace, on_each_platform
+
+
+def _contacts(
+    space: Workspace, states: Array, first_link: Array, count: int, reach: float, tolerance: float
+) -> tuple[Contacts, Array]:
+    no_loads = jnp.zeros(len(space.body.longest_levers), states.dtype)
+    at_rest = Stretches(states, None, no_loads, no_loads, first_link)
+    limits = (jnp.asarray(x, states.dtype) for x in (reach, tolerance))
+    return space.leaves.nearest_contacts(space.body, space.obstacles, at_rest, count, *limits)
+
+
+def _centres(space: Workspace, frames: Array, nodes: Array) -> Float[Array, "3 ..."]:
+    """Place some nodes of the arm. Their last axis is that of the states."""
+    own = gather(space.body.nodes, nodes)[..., 3], jnp.arange(frames.shape[-1], dtype=np.int32)
+    own_frames = jnp.moveaxis(frames, -1, 1).at[own].get(mode="clip", wrap_negative_indices=False)
+    balls = jnp.moveaxis(gather(space.body.balls, nodes), -1, 0)[:, None]
+    return placed(jnp.moveaxis(own_frames, (-2, -1), (0, 1)), balls)
+
+
+class Nearest(NamedTuple):
+    """The least gap at each of some states, and what it lies between."""
+
+    gaps: Float[Array, " states"]
+    nodes: Array
+    others: Array
+    normals: Float[Array, "states 3"]
+
+
+@pooling_rows
+@on_each_platform
+def _nearest(space: Workspace, rows: tuple[States, Array]) -> Nearest:
+    lanes, total = space.leaves.lanes, len(rows[0])
+    states, is_wanted = (_in_groups(x, lanes) for x in rows)
+
+    def add_group(group: Array, found: Nearest) -> Nearest:
+        columns, first_link = row(states, group).T, space.body.counts.mounted_links
+        own = row(_contacts(space, columns, first_link, 1, FAR, 0)[0], 0)
+        return with_row(found, group, Nearest(*own[:3], own.normals.T))
+
+    def add_if_wanted(group: Array, found: Nearest) -> Nearest:
+        return for_range(
+            group, group + row(is_wanted, group).any().astype(np.int32), add_group, found
+        )
+
+    numbers, gaps = jnp.zeros(is_wanted.shape, np.int32), jnp.zeros(is_wanted.shape, states.dtype)
+    nothing = Nearest(gaps, numbers, numbers, jnp.zeros((*gaps.shape, 3), gaps.dtype))
+    found = for_range(0, len(states), add_if_wanted, nothing)
+    return jax.tree.map(lambda groups: lax.collapse(groups, 0, 2)[:total], found)
+
+
+def _in_groups(rows: Array, size: int) -> Array:
+    filling = jnp.broadcast_to(rows[-1:], (-len(rows) % size, *rows.shape[1:]))
+    return jnp.concatenate([rows, filling]).reshape(-1, size, *rows.shape[1:])
+
+
+def nearest(space: Workspace, states: States, is_wanted: Array | None = None) -> Nearest:
+    """Find the least gap at each wanted state. It has gradients by all its arguments."""
+    is_wanted = jnp.ones(len(states), bool) if is_wanted is None else is_wanted
+    found = _nearest(*lax.stop_gradient((space, (states, is_wanted))))
+    gaps = sloped_as(_same_gaps, found.gaps, (space, states), found)
+    gaps = jnp.where(jnp.isnan(states).any(axis=1), -FAR, gaps)
+    return found._replace(gaps=jnp.minimum(gaps, space.body.rigid_gap))
+
+
+def _same_gaps(given: tuple[Workspace, States], found: Nearest) -> Array:
+    """Measure between the same things again, in a way that `grad` can follow."""
+    (space, states), (kinds, others) = given, Kind.split(found.others)
+    body, obstacles, normals = space.body, space.obstacles, found.normals.T
+    frames = body.kinematics.frames(states.T)
+    centres, links = _centres(space, frames, found.nodes), gather(body.nodes, found.nodes)[:, 2]
+
+    solid = Solid.of(gather(obstacles.solids, others).T)
+    local, away = in_own_axes(solid, centres - solid.centre), in_own_axes(solid, normals)
+    distances = {
+        Kind.LINK: dot(normals, centres - _centres(space, frames, others))
+        - gather(body.balls, others)[:, 4],
+        Kind.SOLID: to_solid(solid, centres, normals).middle,
+        Kind.MESH: dot(lax.stop_gradient(away), local),
+    }
+    if obstacles.cloud is not None:
+        balls = gather(obstacles.cloud.balls, others).T
+        distances[Kind.CLOUD] = dot(normals, centres - balls[:3]) - balls[4]
+    if obstacles.field is not None:
+        distances[Kind.FIELD] = obstacles.field.at(list(centres)).astype(centres.dtype)
+    distance = jnp.select([kinds == kind.value for kind in distances], list(distances.values()))
+    is_a_solid = (kinds == Kind.SOLID.value) | (kinds == Kind.MESH.value)
+    allowances = jnp.asarray(obstacles.allowances)[jnp.where(is_a_solid, others, -1), links]
+    radii = gather(body.balls, found.nodes)[:, 4]
+    return distance - radii + jnp.where(kinds == Kind.LINK.value, 0, allowances)
+
+
+class Walls(NamedTuple):
+    """The nearest contacts and the constraints at some states, as planes in the space of states."""
+
+    gaps: Float[Array, "walls lanes"]
+    slopes: Float[Array, "walls dim lanes"]
+
+
+def walls_at(
+    space: Workspace, states: Float[Array, "dim lanes"], count: int, reach: float, tolerance: float
+) -> tuple[Walls, Array]:
+    """Return the walls of the `count` nearest links, then one for each constraint; and the work.
+
+    Where no further link has a gap below `reach`, a wall has that gap and no slope.
+    """
+    body, kinematics = space.body, space.body.kinematics
+    frames = kinematics.frames(states)
+    contacts, work = _contacts(space, states, body.counts.still_links, count, reach, tolerance)
+    kinds, others = Kind.split(contacts.others)
+
+    def joints_above(nodes: Array) -> Float[Array, "contacts joints lanes"]:
+        return gather(kinematics.is_above, gather(body.nodes, nodes)[..., 3]).swapaxes(1, 2)
+
+    moves_other = jnp.where((kinds == Kind.LINK.value)[:, None], joints_above(others), 0)
+    shares = stored(joints_above(contacts.nodes) - moves_other)
+    centres = stored(_centres(space, frames, contacts.nodes).swapaxes(0, 1))
+    torques = stored(crossed(centres, contacts.normals))
+    turns, shifts = (stored(x).swapaxes(0, 1)[:, None] for x in kinematics.twists(frames))
+    forces, torques = (x.swapaxes(0, 1)[:, :, None] for x in (contacts.normals, torques))
+    by_joint = stored(shares * (dot(forces, shifts) + dot(torques, turns)))
+    slopes = kinematics.by_axis(by_joint.swapaxes(0, 1), len(states)).swapaxes(0, 1)
+    found = [Walls(contacts.gaps - space.floor, slopes), *constraint_walls(space, states)]
+    return Walls(*(stored(jnp.concatenate(parts)) for parts in zip(*found, strict=True))), work
+
+
+def constraint_walls(space: Workspace, states: Float[Array, "dim lanes"]) -> list[Walls]:
+    """Return a wall for the least gap of each constraint."""
+    walls = []
+    for constraint in space.constraints:
+
+        def least_gap(state: Array, constraint: Constraint = constraint) -> Array:
+            gaps = constraint.gaps(space.system.normalize(state))
+            return (jnp.min(gaps) - constraint.tolerance).astype(state.dtype)
+
+        gaps, slopes = jax.vmap(jax.value_and_grad(least_gap), 1, (0, 1))(states)
+        walls.append(Walls(gaps[None], jnp.nan_to_num(slopes)[None]))
+    return walls

@@ -1,0 +1,379 @@
+"""The leaves for a CPU: plain loops over links and obstacles, with eight states in the lanes.
+
+For each link, the ball around it is first tested against each solid and each other link. For those
+that are near, a stack then takes the search down the trees of balls, as far as it matters.
+"""
+
+import functools
+from collections.abc import Callable
+from typing import Generic, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+from jaxtyping import Float, Int
+
+from dispertio_jax._core import (
+    AnyArray,
+    SameTree,
+    branch,
+    for_range,
+    greater,
+    hypotenuse,
+    only_if,
+    repeat_while,
+    row,
+    select,
+    stored,
+    sum_of,
+    with_row,
+)
+from dispertio_jax._geometry import dot
+from dispertio_jax.planning._robots._arms import Body, placed
+from dispertio_jax.planning._robots._spheres import BRANCHES
+from dispertio_jax.planning._worlds._meshes import passing_gap
+
+from ._gaps import (
+    Contacts,
+    Distance,
+    Kind,
+    Posed,
+    Stretches,
+    Verdict,
+    in_own_axes,
+    in_world_axes,
+    to_ball,
+    to_field,
+    to_solid,
+    verdicts,
+)
+from ._obstacles import Obstacles, Solid
+
+LANES = 8
+_MOST_LEVELS = 64  # of two trees together
+_MESH_TOLERANCE = 1 / 4  # of the difference between a ball's two radii
+
+
+class _Gaps(NamedTuple):
+    """What lies between the spheres below a node and another thing, for each lane."""
+
+    upper: Array  # In the middle of the stretch, one gap is no larger than this,
+    lower: Array  # and none is smaller than this.
+    fall: Array  # Within the stretch, they fall by no more than this.
+    normal: Array
+    node: Array
+    other: Array  # by `Kind.joined`
+    has_children: Array
+
+
+class _Query(NamedTuple, Generic[SameTree]):
+    """What a search is to find out."""
+
+    # It takes in some gaps, and says whether to look at the children.
+    note: Callable[[SameTree, _Gaps], tuple[SameTree, Array]]
+    enough: Callable[[SameTree], Array]  # Larger gaps than this do not matter.
+    goes_on: Callable[[SameTree], Array]
+
+
+class _Stack(NamedTuple):
+    """The pairs of a node and another thing that are still to be measured."""
+
+    nodes: Int[Array, " room"]
+    others: Int[Array, " room"]
+    size: Array
+    work: Array  # how many have been
+
+    @staticmethod
+    def empty(body: Body, obstacles: Obstacles) -> "_Stack":
+        room = len(obstacles.solids) + len(body.links) + BRANCHES * _MOST_LEVELS
+        return _Stack(
+            jnp.zeros(room, np.int32), jnp.zeros(room, np.int32), jnp.int32(0), jnp.int32(0)
+        )
+
+    def pushed(self, nodes: Array, others: Array, count: Array) -> "_Stack":
+        """Put the first `count` of some pairs on top."""
+        tables = (
+            lax.dynamic_update_slice_in_dim(
+                table, new.ravel(), self.size, 0, allow_negative_indices=False
+            )
+            for table, new in ((self.nodes, nodes), (self.others, others))
+        )
+        return _Stack(*tables, self.size + count.astype(np.int32), self.work)
+
+
+def judge_stretches(
+    body: Body, obstacles: Obstacles, stretches: Stretches, needed: Array, finest: Array
+) -> tuple[Int[Array, " lanes"], Array]:
+    """Return a `Verdict` for each lane, and the work. The first lane that is blocked ends it."""
+    posed, finest = _posed(body, stretches), finest[:, None]
+
+    def note(found: Array, gaps: _Gaps) -> tuple[Array, Array]:
+        own = stored(verdicts(gaps.upper, gaps.lower - gaps.fall, needed, finest))
+        is_undecided = own == Verdict.UNDECIDED.value
+        # The children may prove a hit, or clear a lane that would otherwise have to be cut.
+        may_clear = (gaps.upper - gaps.fall > needed) & (found == Verdict.CLEAR.value)
+        opens = gaps.has_children & _any(is_undecided & ((gaps.lower <= needed) | may_clear))
+        return jnp.maximum(found, jnp.where(opens & is_undecided, 0, own)), opens
+
+    def goes_on(found: Array) -> Array:
+        return functools.reduce(jnp.bitwise_or, found)[0] < Verdict.BLOCKED.value
+
+    query = _Query(note, lambda _: jnp.broadcast_to(needed, finest.shape), goes_on)
+    roots, links = _root_centres(body, posed), body.counts.links
+
+    def check_link(rank: Array, now: tuple[Array, _Stack]) -> tuple[Array, _Stack]:
+        link = links - 1 - rank  # The hand is the likeliest to hit something.
+        return _search_link(body, obstacles, posed, roots, link, query, *now)
+
+    first = jnp.zeros(finest.shape, np.int32), _Stack.empty(body, obstacles)
+    found, stack = for_range(0, links, check_link, first, lambda _, now: goes_on(now[0]))
+    return found[:, 0], stack.work
+
+
+def nearest_contacts(
+    body: Body,
+    obstacles: Obstacles,
+    stretches: Stretches,
+    count: int,
+    reach: Array,
+    tolerance: Array,
+) -> tuple[Contacts, Array]:
+    """Find the nearest contact of each of the `count` nearest links, and return the work too.
+
+    A gap is too large by at most the tolerance. Where there is none below `reach`, it is that.
+    """
+    posed = _posed(body, stretches)
+
+    def note(found: Contacts, gaps: _Gaps) -> tuple[Contacts, Array]:
+        ends = (jnp.broadcast_to(x, found.nodes.shape) for x in (gaps.node, gaps.other))
+        is_nearer = stored((gaps.upper <= found.gaps).astype(np.int32)) > 0
+        found = select(is_nearer, Contacts(gaps.upper, *ends, gaps.normal), found)
+        return found, gaps.has_children & _any(gaps.lower - gaps.fall <= found.gaps - tolerance)
+
+    query = _Query(note, lambda found: found.gaps, lambda _: jnp.array(True))
+    roots, links, lanes = _root_centres(body, posed), body.counts.links, posed.frames.shape[3:]
+    nowhere = jnp.zeros(lanes, np.int32)
+    nothing = Contacts(jnp.full(lanes, reach), nowhere, nowhere, jnp.zeros_like(roots[0]))
+
+    def add_link(rank: Array, now: tuple[Contacts, _Stack]) -> tuple[Contacts, _Stack]:
+        best, stack = now
+        to_beat, link = nothing._replace(gaps=best.gaps[-1]), links - 1 - rank
+        own, stack = _search_link(body, obstacles, posed, roots, link, query, to_beat, stack)
+        return only_if(
+            _any(own.gaps < to_beat.gaps), functools.partial(_inserted, own), best
+        ), stack
+
+    none = jax.tree.map(lambda x: lax.broadcast(x, (count,)), nothing)
+    best, stack = for_range(0, links, add_link, (none, _Stack.empty(body, obstacles)))
+    return jax.tree.map(lambda x: x[..., 0], best), stack.work
+
+
+def _inserted(new: Contacts, best: Contacts) -> Contacts:
+    """Put one contact among others that are sorted by their gaps, and drop the last."""
+    place = stored(sum_of((gaps <= new.gaps).astype(np.int32) for gaps in best.gaps))
+
+    def merged(rows: Array, one: Array) -> Array:
+        ranks = lax.broadcasted_iota(np.int32, rows.shape, 0) - jnp.broadcast_to(place, rows.shape)
+        earlier = jnp.concatenate([rows[:1], rows[:-1]])
+        return jnp.where(ranks < 0, rows, jnp.where(ranks == 0, one[None], earlier))
+
+    return jax.tree.map(merged, best, new)
+
+
+def _any(flags: Array) -> Array:
+    """A reduction would take in the work on the flags, and keep it from being vectorised."""
+    return functools.reduce(jnp.bitwise_or, stored(flags.astype(np.int32)))[0] > 0
+
+
+def _posed(body: Body, stretches: Stretches) -> Posed:
+    """Give every array over the lanes a last axis of length one.
+
+    LLVM unrolls a short innermost loop into scalar code. XLA forbids that for all outer loops,
+    so this axis makes the lanes' loop become vector instructions.
+    """
+    states, steps = (x if x is None else x[..., None] for x in stretches[:2])
+    return Posed.of(body.kinematics, stretches._replace(states=states, steps=steps))
+
+
+def _in_lanes(numbers: AnyArray) -> AnyArray:
+    return numbers[..., None, None]
+
+
+def _root_centres(body: Body, posed: Posed) -> Float[Array, "links 3 lanes 1"]:
+    def place(link: Array, centres: Array) -> Array:
+        root, frame, _ = row(body.links, link)
+        return with_row(centres, link, placed(row(posed.frames, frame), row(body.balls, root)))
+
+    empty = jnp.zeros((len(body.links), *posed.frames.shape[2:]), posed.frames.dtype)
+    return for_range(0, body.counts.links, place, empty)
+
+
+def _search_link(
+    body: Body,
+    obstacles: Obstacles,
+    posed: Posed,
+    roots: Array,
+    link: Array,
+    query: _Query[SameTree],
+    found: SameTree,
+    stack: _Stack,
+) -> tuple[SameTree, _Stack]:
+    """Search between one link and the world, and between it and its partners."""
+
+    def measure_next(now: tuple[SameTree, _Stack]) -> tuple[SameTree, _Stack]:
+        found, stack = now
+        node, other = map(stored, row(stack[:2], stack.size - 1))
+        gaps, (nodes, others, count), work = _measure(
+            body, obstacles, posed, node, other, query.enough(found)
+        )
+        found, opens = query.note(found, gaps)
+        stack = stack._replace(size=stack.size - 1, work=stack.work + work)
+        return found, stack.pushed(nodes, others, jnp.where(opens, count, 0))
+
+    stack = _with_near_things(body, obstacles, posed, roots, link, query.enough(found), stack)
+    return repeat_while(
+        lambda now: (now[1].size > 0) & query.goes_on(now[0]), measure_next, (found, stack)
+    )
+
+
+def _with_near_things(
+    body: Body,
+    obstacles: Obstacles,
+    posed: Posed,
+    roots: Array,
+    link: Array,
+    enough: Array,
+    stack: _Stack,
+) -> _Stack:
+    """Push each thing that the ball around a link may come too near to."""
+    (root, _, partner_count), centre = row(body.links, link), stored(row(roots, link))
+    radius = row(body.balls, root, 3) + enough
+
+    def is_within(offset: Array, reach: Array) -> Array:
+        return _any(~(dot(offset, offset) > greater(reach, 0) ** 2))
+
+    def spread_against(other: Array) -> Array:
+        return stored(dot(row(body.levers, link, other), posed.spreads))
+
+    def test_partner(rank: Array, stack: _Stack) -> _Stack:
+        partner = row(body.partners, link, rank)
+        other = row(body.links, partner, 0)
+        reach = radius + (row(body.balls, other, 3) + spread_against(partner))
+        is_near = is_within(centre - row(roots, partner), reach)
+        return stack.pushed(root, Kind.joined(Kind.LINK.value, other), is_near)
+
+    reach, is_checked = stored(radius + spread_against(link)), link >= posed.first_link
+
+    def test_solid(number: Array, stack: _Stack) -> _Stack:
+        solid = _solid(obstacles, number)
+        local = in_own_axes(solid, centre - solid.centre)
+        beyond = greater(greater(local - solid.upper, solid.lower - local), 0)
+        growth = solid.around_axis + solid.all_round - row(obstacles.allowances, number, link)
+        kind = jnp.where(solid.surface < 0, np.int32(Kind.SOLID), np.int32(Kind.MESH))
+        return stack.pushed(root, Kind.joined(kind, number), is_within(beyond, reach + growth))
+
+    offset = centre - _in_lanes(obstacles.base)
+    farthest = functools.reduce(
+        greater, stored(hypotenuse(dot(offset, offset)) + greater(reach, 0))
+    )[0]
+
+    def may_reach(number: Array, _: _Stack) -> Array:
+        return ~(_solid(obstacles, number).from_base > farthest)
+
+    stack = for_range(0, partner_count, test_partner, stack._replace(work=stack.work + 1))
+    stack = for_range(0, jnp.where(is_checked, obstacles.count, 0), test_solid, stack, may_reach)
+    for kind, thing in ((Kind.CLOUD, obstacles.cloud), (Kind.FIELD, obstacles.field)):
+        if thing is not None:
+            stack = stack.pushed(root, jnp.int32(kind.value), is_checked)
+    return stack
+
+
+def _solid(obstacles: Obstacles, number: Array) -> Solid:
+    solid = Solid.of(row(obstacles.solids, number))
+    return Solid(*map(_in_lanes, solid[:4]), *solid[4:])
+
+
+class _Other(NamedTuple):
+    """What a ball was measured against."""
+
+    distance: Distance
+    radii: Float[Array, "2"]  # the outer and the inner, less any allowance
+    link: Array  # or for the world, the ball's own
+    children: Int[Array, "2"]  # the first of them, and how many there are
+    work: Array
+
+
+def _measure(
+    body: Body, obstacles: Obstacles, posed: Posed, node: Array, packed: Array, enough: Array
+) -> tuple[_Gaps, tuple[Array, Array, Array], Array]:
+    """Return the gaps of a pair; the pairs that could replace it, and how many; and the work."""
+
+    def ball_at(node: Array) -> tuple[Array, Array, Array, Array]:
+        ball, numbers = row(body.balls, node), row(body.nodes, node)
+        centre, step = (placed(row(x, numbers[3]), ball) for x in (posed.frames, posed.steps))
+        return centre, step, ball[3:], numbers
+
+    centre, step, (outer, inner), numbers = ball_at(node)
+    centre, step, link, (kind, number) = (
+        stored(centre),
+        stored(step),
+        numbers[2],
+        Kind.split(packed),
+    )
+
+    def of_the_world(distance: Distance, solid: Array | int) -> _Other:
+        growth = jnp.full(2, -row(obstacles.allowances, solid, link))
+        return _Other(distance, growth, link, jnp.zeros(2, np.int32), jnp.int32(1))
+
+    def to_a_link() -> _Other:
+        other, other_step, radii, own = ball_at(number)
+        distance = to_ball(centre, stored(step - other_step), other)
+        return _Other(distance, radii, own[2], own[:2], jnp.int32(1))
+
+    def to_a_solid() -> _Other:
+        return of_the_world(to_solid(_solid(obstacles, number), centre, step), number)
+
+    def to_a_mesh() -> _Other:
+        assert obstacles.meshes is not None
+        solid, growth = _solid(obstacles, number), -row(obstacles.allowances, number, link)
+        slack = dot(row(body.levers, link, link), posed.slacks)
+        found = passing_gap(
+            obstacles.meshes,
+            solid.surface.astype(np.int32),
+            stored(in_own_axes(solid, centre - solid.centre))[..., 0],
+            stored(in_own_axes(solid, step))[..., 0],
+            (enough + outer + growth + slack)[..., 0],
+            _MESH_TOLERANCE * (outer - inner),
+        )
+        middle, least, normal = (x[..., None] for x in found[:3])
+        distance = Distance(middle, least, in_world_axes(solid, normal))
+        return of_the_world(distance, number)._replace(work=1 + 2 * found.work)
+
+    def to_the_cloud() -> _Other:
+        assert obstacles.cloud is not None
+        ball, children = row(obstacles.cloud[:2], number)
+        other = of_the_world(to_ball(centre, step, _in_lanes(ball[:3])), len(obstacles.solids))
+        return other._replace(radii=other.radii + ball[3:], children=children)
+
+    def to_the_field() -> _Other:
+        assert obstacles.field is not None
+        return of_the_world(to_field(obstacles.field, centre, step), len(obstacles.solids))
+
+    optional = zip(obstacles[4:], (to_a_mesh, to_the_cloud, to_the_field), strict=True)
+    cases = [to_a_link, to_a_solid, *(None if thing is None else case for thing, case in optional)]
+    rank = sum_of((kind >= x).astype(np.int32) for x in range(1, len(cases)) if cases[x])
+    other = branch(rank, [case for case in cases if case])
+
+    (middle, least, normal), (other_outer, other_inner) = other.distance, other.radii
+    slack = stored(dot(row(body.levers, link, other.link), posed.slacks))
+    # The looser of the two balls is opened.
+    is_looser = (other_outer - other_inner > outer - inner) | (numbers[1] == 0)
+    opens_other = (other.children[1] > 0) & is_looser
+    first, count = stored(jnp.where(opens_other, other.children, numbers[:2]))
+    siblings = first + jnp.arange(BRANCHES, dtype=np.int32)
+    nodes = jnp.where(opens_other, node, siblings)
+    others = jnp.where(opens_other, Kind.joined(kind, siblings), packed)
+    upper, lower = middle - (inner + other_inner), middle - (outer + other_outer)
+    gaps = _Gaps(upper, lower, middle - least + slack, normal, node, packed, count > 0)
+    return gaps, (nodes, others, count), other.work

@@ -1,0 +1,75 @@
+"""The gaps of the constraints on a link. These hold arrays only, so names compile nothing."""
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from dispertio_jax._core import AnyRows, AnyVector, Axes, Number, State, Tree, atan2, norm, row
+from dispertio_jax._geometry import cross, dot
+from dispertio_jax.planning._robots._arms import Kinematics, Link, placed
+from dispertio_jax.planning._worlds._scenes import to_solid
+from dispertio_jax.systems._interface import Constraint
+
+
+class LinkGaps(Constraint):
+    """A constraint on straight motions, by a vector or a point that is fixed to a frame."""
+
+    kinematics: Kinematics
+    link: Link
+    own: AnyVector  # in the link's coordinates
+    levers: AnyVector  # the most that a unit of each joint changes the gap
+    fineness: Number
+
+    def gaps(self, state: State) -> Array:
+        return self.at_states(list(jnp.asarray(state, float)))[0]
+
+    @property
+    def tolerance(self) -> Number:
+        return self.fineness
+
+    def _pose(self, states: Axes) -> Array:
+        return self.link.pose(self.kinematics.frames(jnp.asarray(states)))
+
+
+class Tilt(LinkGaps):
+    """An axis of the link stays within an angle of a direction of the world."""
+
+    up: AnyVector
+    angle: Number
+
+    def _axis(self, states: Axes) -> Array:
+        pose = self._pose(states)
+        return dot(pose[:3], jnp.asarray(self.own, pose.dtype))
+
+    def at_states(self, states: Axes) -> Array:
+        axis, up = self._axis(states), jnp.asarray(self.up, states[0].dtype)
+        tilt = atan2(norm(cross(axis, up)), dot(axis, up))
+        return (jnp.asarray(self.angle, tilt.dtype) - tilt)[None]
+
+    def speeds(self, system: Tree, motion: Tree) -> Array:
+        rates = abs(self.kinematics.amounts(system.difference(motion.start, motion.goal)))
+        return dot(rates, jnp.asarray(self.levers, rates.dtype))
+
+    def _spreads(self, states: Axes, steps: Axes) -> Array:
+        """The axis travels no farther than its speed in the middle allows, and its acceleration."""
+        states, steps, kinematics = jnp.asarray(states), jnp.asarray(steps), self.kinematics
+        _, travel = jax.jvp(self._axis, (states,), (steps,))
+        turning = row(kinematics.turning_rates(abs(kinematics.amounts(steps))), self.link.frame)
+        return (norm(travel) + turning**2 / 2)[None]
+
+
+class Depth(LinkGaps):
+    """A point of the link stays within some solids, which are rows of a scene's table."""
+
+    solids: AnyRows
+
+    def at_states(self, states: Axes) -> Array:
+        pose = self._pose(states)
+        point = list(placed(pose, jnp.asarray(self.own, pose.dtype)))
+        gaps = [-to_solid(solid, point) for solid in jnp.asarray(self.solids, pose.dtype)]
+        return jnp.stack(gaps).max(axis=0, keepdims=True)
+
+    def speeds(self, system: Tree, motion: Tree) -> Array:
+        change = system.difference(motion.start, motion.goal)
+        loads = self.kinematics.straight_loads(motion.start, change)
+        return dot(loads, jnp.asarray(self.levers, loads.dtype))

@@ -1,0 +1,186 @@
+"""The search for an arm's path: it grows trees, and then shortens their path.
+
+Each of its two steps does a bounded amount of work. `find_route` repeats them within a trace.
+`find_path` calls them from Python, so that it can show progress and be interrupted. Where the
+steps are cut changes nothing, so both get the same path.
+"""
+
+import enum
+import functools
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jaxtyping import Bool
+
+from dispertio_jax._core import norm, only_if, repeat_while, row, select, stored, with_row
+from dispertio_jax.planning._collision._arms import Workspace, on_each_platform
+from dispertio_jax.planning._rrt import Growth, Phase, Targets, grow_once
+from dispertio_jax.planning._shortening import ROOM, JointPath, Shortening, shorten
+from dispertio_jax.systems._interface import short_way
+
+
+class GoalSettings(NamedTuple):
+    """Trees that grow from several goals end at the easiest, so nearer ones get another try."""
+
+    most_attempts: int = 4
+    worth_a_try: float = 0.9  # of the best length so far: the length of the direct motion
+    alike: float = 0.15  # of its direct length: how near a goal lies to one that was reached
+    budget_share: float = 1 / 64  # for each further attempt
+
+
+SETTINGS = GoalSettings()
+_MUCH_WORK = 2**30
+_NEARLY_HALF = 0.49  # of a period. Rounding could make a longer motion go the other way round.
+
+
+class Query(NamedTuple):
+    targets: Targets
+    budget: Array
+    shortens: Array
+
+
+class Stage(enum.IntEnum):
+    GROWING = 0
+    SHORTENING = 1
+    DONE = 2
+
+
+class Outcome(NamedTuple):
+    """The best path so far, and what the report tells of the way to it."""
+
+    path: JointPath  # It has no waypoints until there is one.
+    length: Array
+    end: Array  # which of the query's ends it reaches
+    first_length: Array
+    first_samples: Array
+
+
+class Progress(NamedTuple):
+    """All that a search holds beside its trees."""
+
+    stage: Array
+    shortening: Shortening
+    end: Array  # of the path that is being shortened
+    are_valid: Bool[Array, " ends"]
+    are_dropped: Bool[Array, " ends"]  # the goals that are no longer worth a try
+    attempts: Array
+    samples: Array  # that the attempts before have spent
+    best: Outcome
+
+    @staticmethod
+    def blank(ends: int, dim: int, dtype: np.dtype) -> "Progress":
+        """Return that of a search that has not begun, in NumPy."""
+        zero, nothing, none = np.zeros((), np.int32), np.zeros((), dtype), np.zeros(ends, bool)
+        best = Outcome(JointPath.blank(dim, dtype), nothing, zero, nothing, zero)
+        return Progress(zero, Shortening.blank(dim, dtype), zero, none, none, zero, zero, best)
+
+
+@on_each_platform
+def grow_trees(
+    space: Workspace, query: Query, growth: Growth, progress: Progress, most_work: Array
+) -> tuple[Growth, Progress]:
+    """Grow the trees until they meet or give up, or have done about this much more work."""
+    targets = query.targets._replace(are_wanted=query.targets.are_wanted & ~progress.are_dropped)
+    share = (SETTINGS.budget_share * query.budget.astype(np.float32)).astype(np.int32)
+    budget = jnp.where(
+        progress.attempts == 0, query.budget, jnp.minimum(progress.samples + share, query.budget)
+    )
+    is_due = progress.stage == Stage.GROWING.value
+    growth = repeat_while(
+        lambda now: is_due & now.is_growing(budget) & (now.work < most_work),
+        functools.partial(grow_once, space, targets),
+        growth._replace(work=jnp.int32(0)),
+    )
+    has_ended = is_due & ~growth.is_growing(budget)
+    progress = only_if(
+        has_ended, functools.partial(_with_the_trees_path, space, query, growth), progress
+    )
+    return growth.begun_again(has_ended), _concluded_if_due(space, query, progress)
+
+
+def shorten_path(space: Workspace, query: Query, progress: Progress, most_work: Array) -> Progress:
+    """Shorten the path until that is done, or has taken about this much more work."""
+    shortening = shorten(space, progress.shortening._replace(work=jnp.int32(0)), most_work)
+    return on_each_platform(_concluded_if_due)(
+        space, query, progress._replace(shortening=shortening)
+    )
+
+
+@functools.partial(on_each_platform, is_outermost=True)
+def search_to_the_end(space: Workspace, query: Query) -> Progress:
+    ends, most_work = query.targets.ends, jnp.int32(_MUCH_WORK)
+
+    def take_both_steps(now: tuple[Growth, Progress]) -> tuple[Growth, Progress]:
+        growth, progress = grow_trees(space, query, *now, most_work)
+        return growth, shorten_path(space, query, progress, most_work)
+
+    blanks = (kind.blank(*ends.shape, ends.dtype) for kind in (Growth, Progress))
+    first = jax.tree.map(jnp.zeros_like, tuple(blanks))
+    return repeat_while(lambda now: now[1].stage != Stage.DONE.value, take_both_steps, first)[1]
+
+
+def _with_the_trees_path(
+    space: Workspace, query: Query, growth: Growth, progress: Progress
+) -> Progress:
+    """The trees have met, or have given up. If their path is too long to hold, they start anew."""
+    have_met = growth.phase == Phase.JOINED.value
+    joint = jnp.where(have_met, growth.joint, -1)
+    states, size, end = growth.trees.path_through(space.system, joint, ROOM)
+
+    # A direct motion of half a turn gets a waypoint in its middle, which tells the way round.
+    periods, change = jnp.asarray(space.system._periods, states.dtype), states[1] - states[0]
+    is_split = (size == 2) & ((abs(change) > _NEARLY_HALF * periods) & (periods > 0)).any()
+    middle, goal = (
+        jnp.where(is_split, x, y)
+        for x, y in zip((states[0] + change / 2, states[1]), states[1:3], strict=True)
+    )
+    states = with_row(with_row(states, 1, stored(middle)), 2, stored(goal))
+    path = JointPath(states, size + is_split.astype(np.int32))
+
+    has_path = have_met & (size <= ROOM)
+    path = path._replace(size=jnp.where(has_path, path.size, 0))
+    length, is_first, best = path.length(), progress.attempts == 0, progress.best
+    stage = jnp.where(has_path, Stage.SHORTENING.value, jnp.int32(Stage.GROWING.value))
+    return progress._replace(
+        stage=jnp.where(have_met, stage, Stage.DONE.value),
+        shortening=progress.shortening.begun(path, length, query.shortens),
+        end=end,
+        are_valid=growth.are_valid,
+        samples=growth.samples,
+        best=best._replace(
+            first_length=jnp.where(is_first, length, best.first_length),
+            first_samples=jnp.where(is_first, growth.samples, best.first_samples),
+        ),
+    )
+
+
+def _concluded_if_due(space: Workspace, query: Query, progress: Progress) -> Progress:
+    is_due = (progress.stage == Stage.SHORTENING.value) & progress.shortening.is_done
+    return only_if(is_due, functools.partial(_concluded, space, query), progress)
+
+
+def _concluded(space: Workspace, query: Query, progress: Progress) -> Progress:
+    """Keep the path if it is the best, and go on to the goals that might still give a better one."""
+    path, length = progress.shortening.path, progress.shortening.length
+    own = progress.best._replace(path=path, length=length, end=progress.end)
+    best = select((progress.attempts == 0) | (length < progress.best.length), own, progress.best)
+
+    ends = query.targets.ends
+    direct, apart = (
+        norm(short_way(space.system, ends.T - x[:, None]))
+        for x in (ends[0], row(ends, progress.end))
+    )
+    is_alike = apart <= SETTINGS.alike * row(direct, progress.end)
+    is_a_goal, is_too_far = np.arange(len(ends)) > 0, direct >= SETTINGS.worth_a_try * best.length
+    are_dropped = is_a_goal & (progress.are_dropped | is_alike | is_too_far)
+    is_any_left = (is_a_goal & progress.are_valid & ~are_dropped).any()
+    goes_on = is_any_left & query.shortens & (progress.attempts + 1 < SETTINGS.most_attempts)
+    return progress._replace(
+        stage=jnp.where(goes_on, Stage.GROWING.value, jnp.int32(Stage.DONE.value)),
+        attempts=progress.attempts + 1,
+        are_dropped=are_dropped,
+        best=best,
+    )

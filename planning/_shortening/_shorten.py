@@ -1,0 +1,243 @@
+"""Shortcuts and pulls of the band, in turns.
+
+Each turn proposes a chain of motions, checks it, and takes it if it is clear. So the path is clear
+after every turn, and the compiled program holds the motion check once.
+"""
+
+import enum
+import functools
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from dispertio_jax._core import (
+    States,
+    array_module,
+    for_range,
+    only_if,
+    repeat_while,
+    row,
+    select,
+    stored,
+    with_row,
+)
+from dispertio_jax.planning._collision._arms import Workspace, check_line, on_each_platform
+from dispertio_jax.systems._interface import short_way
+
+from ._band import tightened
+from ._path import JointPath
+from ._settings import SETTINGS
+
+_NEARLY_HALF = 0.49  # of a period. Rounding could make a longer motion go the other way round.
+
+
+class _Shortcuts(NamedTuple):
+    """A pass along the path, from each waypoint that is kept to the farthest that it sees.
+
+    The kept ones are moved to the front of the path's table as it goes.
+    """
+
+    kept: Array  # the row of the last one
+    source: Array  # the row where that one was
+    aim: Array
+
+
+class _Band(NamedTuple):
+    nodes: States
+    last_clear: States  # the last nodes that were clear at all their probes
+    length: Array
+    room: Array
+    step: Array
+    clear_steps: Array
+    proofs: Array
+    is_ready: Array  # to be proved
+
+
+class Stage(enum.IntEnum):
+    DONE = 0
+    SHORTCUTS = 1
+    BAND = 2
+
+
+class Shortening(NamedTuple):
+    """The state of the loop."""
+
+    path: JointPath
+    length: Array  # as it was when the stage began
+    stage: Array
+    shortcuts: _Shortcuts
+    band: _Band
+    pulls: Array
+    checked: Array
+    work: Array
+
+    @staticmethod
+    def blank(dim: int, dtype: np.dtype) -> "Shortening":
+        """Return a state with nothing to do, in NumPy."""
+        zero, nothing, nodes = (
+            np.zeros((), np.int32),
+            np.zeros((), dtype),
+            np.zeros((SETTINGS.motions + 1, dim), dtype),
+        )
+        band = _Band(nodes, nodes, nothing, nothing, zero, zero, zero, np.zeros((), bool))
+        return Shortening(
+            JointPath.blank(dim, dtype),
+            nothing,
+            zero,
+            _Shortcuts(zero, zero, zero),
+            band,
+            zero,
+            zero,
+            zero,
+        )
+
+    def begun(self, path: JointPath, length: Array, is_wanted: Array) -> "Shortening":
+        xp, zero = array_module((path, is_wanted)), np.int32(0)
+        stage = xp.where(
+            is_wanted & (path.size > 2), np.int32(Stage.SHORTCUTS), np.int32(Stage.DONE)
+        )
+        return self._replace(
+            path=path, length=length, stage=stage, shortcuts=_first_shortcut(path), pulls=zero
+        )
+
+    @property
+    def is_done(self) -> Array:
+        return self.stage == Stage.DONE.value
+
+    @property
+    def is_pulling(self) -> Array:
+        return (self.stage == Stage.BAND.value) & ~self.band.is_ready
+
+
+def shorten(space: Workspace, now: Shortening, most_work: Array) -> Shortening:
+    """Go on until the path is as short as it will get, or the work has grown to `most_work`."""
+
+    def pull_and_check(now: Shortening) -> Shortening:
+        return _check_proposals(space, _pull_the_band(space, now, most_work), most_work)
+
+    return repeat_while(lambda now: ~now.is_done & (now.work < most_work), pull_and_check, now)
+
+
+@on_each_platform
+def _pull_the_band(space: Workspace, now: Shortening, most_work: Array) -> Shortening:
+    return repeat_while(
+        lambda now: now.is_pulling & (now.work < most_work),
+        functools.partial(_band_stepped, space),
+        now,
+    )
+
+
+@on_each_platform
+def _check_proposals(space: Workspace, now: Shortening, most_work: Array) -> Shortening:
+    def goes_on(now: Shortening) -> Array:
+        return ~now.is_done & ~now.is_pulling & (now.work < most_work)
+
+    return repeat_while(goes_on, functools.partial(_check_once, space), now)
+
+
+def _check_once(space: Workspace, now: Shortening) -> Shortening:
+    """Try one shortcut, or prove the band."""
+    is_band = now.stage == Stage.BAND.value
+    origin = stored(row(now.path.states, now.shortcuts.kept))
+    change = stored(_shortcut(space, now))
+    shortcut = origin[None] + change[None] * (np.arange(SETTINGS.motions + 1) > 0)[:, None].astype(
+        change.dtype
+    )
+    chain = JointPath(jnp.where(is_band, now.band.last_clear, shortcut), jnp.int32(2))
+    is_the_next = now.shortcuts.aim == now.shortcuts.source + 1
+    count = jnp.where(is_band, SETTINGS.motions, (~is_the_next).astype(np.int32))
+
+    def check_next(motion: Array, found: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+        checked = check_line(
+            space, row(chain.states, motion), chain.change(motion), jnp.array(False)
+        )
+        return checked.is_clear, found[1] + 1, found[2] + checked.work
+
+    periods = jnp.asarray(space.system._periods, change.dtype)
+    is_ambiguous = ((abs(change) > _NEARLY_HALF * periods) & (periods > 0)).any()
+    first = is_band | is_the_next | ~is_ambiguous, now.checked, now.work + 1
+    is_clear, checked, work = for_range(0, count, check_next, first, lambda _, found: found[0])
+    now = now._replace(checked=checked, work=work)
+
+    now = only_if(is_band, lambda now: _after_a_proof(now, is_clear), now)
+    return only_if(~is_band, lambda now: _after_a_shortcut(now, origin + change, is_clear), now)
+
+
+def _first_shortcut(path: JointPath) -> _Shortcuts:
+    return _Shortcuts(np.int32(0), np.int32(0), path.size - 1)
+
+
+def _shortcut(space: Workspace, now: Shortening) -> Array:
+    kept, _, aim = now.shortcuts
+    return short_way(space.system, row(now.path.states, aim) - row(now.path.states, kept))
+
+
+def _after_a_shortcut(now: Shortening, end: Array, is_clear: Array) -> Shortening:
+    (kept, source, aim), (states, size) = now.shortcuts, now.path
+    skipped = (SETTINGS.shortcut_decay * (aim - source).astype(np.float32)).astype(np.int32)
+    nearer = _Shortcuts(kept, source, source + jnp.maximum(skipped, 1))
+    onwards = _Shortcuts(kept + 1, aim, size - 1)
+    states = with_row(states, kept + 1, jnp.where(is_clear, end, stored(row(states, kept + 1))))
+    now = now._replace(path=JointPath(states, size), shortcuts=select(is_clear, onwards, nearer))
+    return only_if(is_clear & (aim == size - 1), _after_the_shortcuts, now)
+
+
+def _after_the_shortcuts(now: Shortening) -> Shortening:
+    """A band that has settled may have come past an obstacle that it could then skip."""
+    path = now.path._replace(size=now.shortcuts.kept + 1)
+    length, zero = path.length(), jnp.int32(0)
+    has_gained = (now.pulls == 0) | (length < (1 - SETTINGS.worth_a_pull) * now.length)
+    pulls_again = has_gained & (path.size > 2) & (now.pulls < SETTINGS.most_pulls)
+    nodes, room = path.evenly(length, SETTINGS.motions), jnp.full_like(length, SETTINGS.room)
+    return now._replace(
+        path=path,
+        length=length,
+        stage=jnp.where(pulls_again, Stage.BAND.value, jnp.int32(Stage.DONE.value)),
+        band=_Band(nodes, nodes, length, room, zero, zero, zero, jnp.array(False)),
+        pulls=now.pulls + 1,
+    )
+
+
+def _band_stepped(space: Workspace, now: Shortening) -> Shortening:
+    band = now.band
+    moved, was_clear, work = tightened(space, band.nodes, band.length, band.step, band.room)
+    path = JointPath(stored(moved), jnp.int32(len(moved)))
+    length, clear_steps = path.length(), band.clear_steps + was_clear.astype(np.int32)
+    has_settled = (
+        was_clear & (clear_steps > 1) & (abs(length - band.length) < SETTINGS.settled * length)
+    )
+    band = band._replace(
+        nodes=path.evenly(length, SETTINGS.motions),
+        last_clear=jnp.where(was_clear, band.nodes, band.last_clear),
+        length=length,
+        step=band.step + 1,
+        clear_steps=clear_steps,
+        is_ready=has_settled | (band.step + 1 >= SETTINGS.most_steps + 4 * band.proofs),
+    )
+    return now._replace(band=band, work=now.work + work)
+
+
+def _after_a_proof(now: Shortening, is_clear: Array) -> Shortening:
+    """Take a band that is clear and shorter. If it is not clear, pull on with more room."""
+    band = now.band
+    length = JointPath(band.last_clear, jnp.int32(len(band.nodes))).length()
+    is_taken = is_clear & (length < now.length)
+    front = jnp.where(is_taken, band.last_clear, stored(now.path.states[: len(band.nodes)]))
+    states = lax.dynamic_update_slice_in_dim(now.path.states, front, 0, 0)
+    path = JointPath(states, jnp.where(is_taken, len(front), now.path.size))
+    tries_again = ~is_clear & (band.proofs + 1 < SETTINGS.most_proofs)
+    stage = jnp.where(tries_again, Stage.BAND.value, jnp.int32(Stage.DONE.value))
+    return now._replace(
+        path=path,
+        length=jnp.where(is_taken, length, now.length),
+        stage=jnp.where(is_taken, Stage.SHORTCUTS.value, stage),
+        shortcuts=_first_shortcut(path),
+        band=band._replace(
+            room=band.room * SETTINGS.room_growth,
+            clear_steps=jnp.int32(0),
+            proofs=band.proofs + 1,
+            is_ready=jnp.array(False),
+        ),
+    )
