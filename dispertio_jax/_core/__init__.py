@@ -12,7 +12,6 @@ from ._batches import (
     ragged,
     room_for,
     short_kernel,
-    side_by_side,
     take_rows,
 )
 from ._devices import (
@@ -205,7 +204,6 @@ __all__ = [
     "row",
     "select",
     "short_kernel",
-    "side_by_side",
     "sinc",
     "sincos",
     "sincos_small",

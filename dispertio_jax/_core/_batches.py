@@ -3,8 +3,7 @@
 import contextlib
 import functools
 from collections.abc import Callable, Hashable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from contextvars import ContextVar, copy_context
+from contextvars import ContextVar
 from typing import ParamSpec, TypeVar
 
 import jax
@@ -71,22 +70,6 @@ def host_jit(
         return jitted()(*arguments)
 
     return run
-
-
-def side_by_side(*calls: Callable[[], object]) -> None:
-    """Make the first calls of some kernels on threads of their own, so that they compile at once.
-
-    Tracing holds Python's lock, and compiling does not. So the order should be slowest first.
-    """
-    x64, device = jax.config.jax_enable_x64, jax.config.jax_default_device  # type: ignore[attr-defined]
-
-    def run(call: Callable[[], object]) -> None:
-        with jax.enable_x64(x64), jax.default_device(device):
-            call()
-
-    with ThreadPoolExecutor(len(calls)) as pool:
-        for result in [pool.submit(copy_context().run, run, call) for call in calls]:
-            result.result()
 
 
 @contextlib.contextmanager

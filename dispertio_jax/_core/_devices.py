@@ -1,12 +1,14 @@
 """Where programs run, and in what precision."""
 
 import contextlib
+import functools
 import os
 from collections.abc import Iterator
 from contextlib import AbstractContextManager
 
 import jax
 import numpy as np
+from jax.extend.core import get_opaque_trace_state
 
 from ._pytree import is_traced
 
@@ -18,7 +20,14 @@ def working_dtype() -> np.dtype:
 
 def under_jit() -> bool:
     """Whether JAX is staging the present code out, so that even constants give tracers."""
-    return is_traced(jax.device_put(False))
+    # Asking by an operation takes a good part of a millisecond, and is seldom needed.
+    return get_opaque_trace_state() != _no_trace() and is_traced(jax.device_put(False))
+
+
+@functools.cache
+def _no_trace() -> object:
+    with jax.core.eval_context():
+        return get_opaque_trace_state()
 
 
 def current_device() -> jax.Device:

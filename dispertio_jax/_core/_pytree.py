@@ -26,6 +26,7 @@ from ._types import AnyRows, AnyScalar, AnyVector, Number, Numbers
 
 _Given = TypeVar("_Given")
 _Held = TypeVar("_Held")
+_NEVER_TRACED = frozenset([np.ndarray, np.float64, float, int, bool, str, type(None)])
 
 
 class Converted(Generic[_Given, _Held]):
@@ -89,6 +90,7 @@ class Frozen:
     """Every subclass is a frozen dataclass and a pytree whose fields are leaves unless `static`."""
 
     if TYPE_CHECKING:
+        _field_names: ClassVar[tuple[str, ...]]
         _leaf_names: ClassVar[tuple[str, ...]]
 
     def __init_subclass__(cls) -> None:
@@ -99,7 +101,7 @@ class Frozen:
         fixed = [field.name for field in fields if field.metadata.get("static")]
         noted = [field.name for field in fields if field.metadata.get("note")]
         traced = [field.name for field in fields if field.name not in fixed + noted]
-        cls._leaf_names = tuple(traced)
+        cls._field_names, cls._leaf_names = tuple(field.name for field in fields), tuple(traced)
 
         def flatten(node: Frozen) -> tuple[list[object], tuple[Hashable, ...]]:
             packed = node._packed
@@ -144,8 +146,7 @@ class Frozen:
     def _with(self, **fields: object) -> Self:
         """A copy with some fields replaced, unchecked."""
         copy = object.__new__(type(self))
-        names = (field.name for field in dataclasses.fields(self))  # type: ignore[arg-type]
-        copy._set(**{name: getattr(self, name) for name in names} | fields)
+        copy.__dict__.update({name: getattr(self, name) for name in self._field_names}, **fields)
         return copy
 
     def __repr__(self) -> str:
@@ -185,12 +186,16 @@ def brief(value: object) -> str:
 
 
 def is_traced(tree: object) -> bool:
-    if type(tree) in (np.ndarray, float):
+    """Tell whether a pytree holds a tracer. Each query asks often, so the usual kinds go first."""
+    if (kind := type(tree)) in _NEVER_TRACED:
         return False
+    if isinstance(tree, Frozen):
+        return tree._holds_a_tracer
+    if kind is tuple or kind is list:
+        return any(map(is_traced, tree))  # type: ignore[call-overload]
     leaves = jax.tree.leaves(tree, is_leaf=lambda node: isinstance(node, Frozen))
     return any(
-        leaf._holds_a_tracer if isinstance(leaf, Frozen) else isinstance(leaf, jax.core.Tracer)
-        for leaf in leaves
+        is_traced(x) if isinstance(x, Frozen) else isinstance(x, jax.core.Tracer) for x in leaves
     )
 
 

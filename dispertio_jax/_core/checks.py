@@ -1,6 +1,7 @@
 """Checks of user input. Shapes are always checked, values whenever they are concrete."""
 
 import functools
+import math
 import operator
 from collections.abc import Callable
 from types import EllipsisType
@@ -35,6 +36,8 @@ def finite(name: str, value: Numbers) -> AnyArray:
 
 def shaped(name: str, array: AnyArray, *shape: int | str | EllipsisType) -> None:
     """A string in `shape` names an axis of any length."""
+    if array.shape == shape:
+        return
     try:
         chex.assert_shape(array, tuple(None if isinstance(size, str) else size for size in shape))
     except AssertionError:
@@ -96,6 +99,8 @@ def many_states(name: str, value: Numbers, dim: int) -> AnyRows:
 
 
 def host_number(name: str, value: Numbers, *, or_zero: bool = False) -> float:
+    if type(value) is float and (0 < value < math.inf or (or_zero and value == 0)):
+        return value
     """A positive number that is not traced."""
     return float(untraced(name, positive(name, value, or_zero=or_zero)))
 
@@ -128,7 +133,7 @@ def concrete(
     def decorate(function: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Result]:
         @functools.wraps(function)
         def checked(*arguments: _Arguments.args, **options: _Arguments.kwargs) -> _Result:
-            if is_traced((arguments, options)) or under_jit():
+            if is_traced([*arguments, *options.values()]) or under_jit():
                 raise TypeError(
                     f"{function.__name__} needs concrete values, so it cannot run on tracers, "
                     f"under jit, vmap or grad; {instead}"

@@ -154,8 +154,12 @@ def checked_parts(
     checks.instance("world", world, World)
     robot = checks.instance("robot", Point() if robot is None else robot, Robot)
     robot, world = robot._meeting(world)
-    margin = checks.positive("margin", world.default_margin if margin is None else margin)
-    return world, robot, plain_number(margin)
+    margin = world.default_margin if margin is None else margin
+    return (
+        world,
+        robot,
+        (checks.positive if is_traced(margin) else checks.host_number)("margin", margin),
+    )
 
 
 def constraints_of(system: System, robot: Robot, dim: int, keep: Keep) -> tuple[Constraint, ...]:
@@ -176,7 +180,8 @@ def compact_constraints(
 
 def _largest_length(system: System, world: World) -> float | Array:
     xp = array_module((world.box, system.turning_length))
-    return plain_number(xp.maximum(xp.abs(xp.stack(world.box)).max(), system.turning_length))
+    lower, upper = map(xp.asarray, world.box)
+    return plain_number(xp.maximum(xp.maximum(-lower, upper).max(), system.turning_length))
 
 
 def rounding(system: System, world: World) -> float | Array:
@@ -190,7 +195,7 @@ def is_precise_enough(system: System, world: World, margin: float | Array) -> bo
 
 def checked_rounding(system: System, world: World, margin: float | Array) -> float | Array:
     error = rounding(system, world)
-    if not is_traced((error, margin)) and not is_precise_enough(system, world, margin):
+    if not is_traced((error, margin)) and not error <= margin * _MOST_ROUNDING:
         can_rise = working_dtype() == np.float32 and has_float64(current_device())
         raise ValueError(
             f"margin {margin:.3g} is too small for {working_dtype()} with lengths as large as "
@@ -204,7 +209,7 @@ def seamless(system: System, world: World, robot: Robot) -> World:
     """The world as a wrapping system sees it. Wrapping must not make the body jump."""
     positions, angles = robot.axes(system, world.dim)
     wraps = tuple(axis in positions and system.wraps[axis] for axis in range(world.dim))
-    if not is_traced((system.box, world.box)):
+    if any(system.wraps) and not is_traced((system.box, world.box)):
         (lower, upper), (world_lower, world_upper) = host_box(system), world.box
         span = upper - lower
         for axis in angles:

@@ -5,19 +5,22 @@ import time
 from typing import NamedTuple
 
 import jax
+import jax.numpy as jnp
 import numpy as np
+from jax import Array
 
 from dispertio_jax._core import (
     Flags,
     HostStates,
     current_device,
+    host_jit,
     padded,
     progress_bar,
     room_for,
     short_kernel,
-    side_by_side,
 )
 from dispertio_jax.planning._collision import MotionCheck
+from dispertio_jax.planning._collision._arms import Workspace
 from dispertio_jax.planning._plans import StageReport
 from dispertio_jax.planning._rrt import Growth, Targets
 from dispertio_jax.planning._shortening import ROOM, JointPath
@@ -29,14 +32,51 @@ from ._arm_search import Progress, Query, Stage, grow_trees, shorten_path
 END_CAPACITY, SAMPLE_CAPACITY = 64, 8192
 _FIRST_WORK, _MOST_WORK = 2**15, 2**24  # of a step
 _STEP_SECONDS = 0.05  # A step that is over sooner is followed by one of twice the work.
-_MOST_BUDGET = 2**27
+_MOST_BUDGET = 2**24
 
-_grow_trees, _shorten_path = short_kernel(grow_trees), short_kernel(shorten_path)
+
+class _Summary(NamedTuple):
+    """What Python reads after each step. It comes as one array, since each read takes a while."""
+
+    stage: float
+    size: float
+    end: float
+    length: float
+    first_length: float
+    first_samples: float
+    checked_by_the_trees: float
+    checked_in_shortening: float
+    is_start_valid: float
+    is_any_goal_valid: float
+
+
+def _summary(progress: Progress) -> Array:
+    best, valid = progress.best, progress.are_valid
+    numbers = progress.stage, best.path.size, best.end, best.length, *best[3:], progress.checked
+    numbers += (progress.shortening.checked, valid[0], valid[1:].any())
+    return jnp.stack([number.astype(best.length.dtype) for number in numbers])
+
+
+@functools.partial(host_jit, one_thread=True, donate=[2])
+def _growing_step(
+    space: Workspace, query: Query, growth: Growth, progress: Progress, work: Array
+) -> tuple[Growth, Progress, Array]:
+    growth, progress = grow_trees(space, query, growth, progress, work)
+    return growth, progress, _summary(progress)
+
+
+@short_kernel
+def _shortening_step(
+    space: Workspace, query: Query, progress: Progress, work: Array
+) -> tuple[Progress, Array]:
+    progress = shorten_path(space, query, progress, work)
+    return progress, _summary(progress)
 
 
 class ArmPath(NamedTuple):
     states: HostStates | None  # wrapped, and with its two ends exactly as they were given
-    are_valid: Flags  # of the start and the goals
+    is_start_valid: bool
+    is_any_goal_valid: bool
     samples: int  # spent up to the first path
     rows: list[StageReport]
 
@@ -59,18 +99,21 @@ class ArmPlanner:
         """Find a path from the first of the `ends` to the best of the others that are wanted."""
         with self._check.precision():
             query = self._query(ends, budget, shortens, samples, are_wanted)
-            growth, progress = self._run(query, *self._blanks(query))
-        best, are_valid = progress.best, np.asarray(progress.are_valid)[: len(ends)]
-        spent, checked = int(best.first_samples), int(growth.checked)
-        if not (size := int(best.path.size)):
-            return ArmPath(None, are_valid, spent, [StageReport("tree", checked, spent, np.inf)])
-        rows = [
-            StageReport("tree" if spent else "direct", checked, spent, float(best.first_length))
-        ]
-        if checked := int(progress.shortening.checked):
-            rows.append(StageReport("shortening", checked, 0, float(best.length)))
+            progress, found = self._run(query, self._tables(query).blank, Stage.NEW)
+        spent, states, first_length = int(found.first_samples), None, np.inf
+        if found.size:
+            states, first_length = (
+                self._states(progress, found, ends[[0, int(found.end)]]),
+                found.first_length,
+            )
+        name = "direct" if found.size and not spent else "tree"
+        rows = [StageReport(name, int(found.checked_by_the_trees), spent, first_length)]
+        if found.checked_in_shortening:
+            rows.append(
+                StageReport("shortening", int(found.checked_in_shortening), 0, found.length)
+            )
         return ArmPath(
-            self._states(best.path.states, size, ends[[0, int(best.end)]]), are_valid, spent, rows
+            states, bool(found.is_start_valid), bool(found.is_any_goal_valid), spent, rows
         )
 
     def shorten(self, states: HostStates) -> tuple[HostStates, int]:
@@ -96,14 +139,13 @@ class ArmPlanner:
         length = np.linalg.norm(np.diff(line, axis=0), axis=1).sum().astype(dtype)
         with self._check.precision():
             query = self._query(ends, 0, True, None, None)
-            growth, blank = self._blanks(query)
+            blank = self._tables(query).blank
             given = blank._replace(
                 stage=np.int32(Stage.SHORTENING),
                 shortening=blank.shortening.begun(path, length, np.True_),
             )
-            shortening = self._run(query, growth, given)[1].shortening
-        found = self._states(shortening.path.states, int(shortening.path.size), ends)
-        return found, checked + int(shortening.checked)
+            progress, found = self._run(query, given, Stage.SHORTENING)
+        return self._states(progress, found, ends), checked + int(found.checked_in_shortening)
 
     def _query(
         self,
@@ -125,61 +167,61 @@ class ArmPlanner:
         targets = Targets(padded(ends.astype(dtype), len(flags)), flags, table, np.int32(count))
         return Query(targets, np.int32(min(budget, _MOST_BUDGET)), np.bool_(shortens))
 
-    def _blanks(self, query: Query) -> tuple[Growth, Progress]:
-        return _blanks(*query.targets.ends.shape, self._check.dtype, current_device())
+    def _tables(self, query: Query) -> "_Tables":
+        return _tables(*query.targets.ends.shape, self._check.dtype, current_device())
 
-    def _run(self, query: Query, growth: Growth, progress: Progress) -> tuple[Growth, Progress]:
-        space, stage, work = self._space, int(progress.stage), _FIRST_WORK
-        if query.shortens and stage == Stage.GROWING and not _are_compiled(space, query):
-            nothing = np.int32(0)
-            side_by_side(
-                lambda: _shorten_path(space, query, progress, nothing),
-                lambda: _grow_trees(space, query, growth, progress, nothing),
-            )
+    def _run(self, query: Query, progress: Progress, stage: int) -> tuple[Progress, _Summary]:
+        space, tables, work = self._space, self._tables(query), _FIRST_WORK
+        growth = tables.borrow_trees()
         with progress_bar(self._shows_progress, "searching", int(query.budget), "samples") as bar:
             while stage != Stage.DONE:
                 began = time.perf_counter()
-                if stage == Stage.GROWING:
-                    growth, progress = _grow_trees(space, query, growth, progress, np.int32(work))
+                if stage == Stage.SHORTENING:
+                    progress, numbers = _shortening_step(space, query, progress, np.int32(work))
                 else:
-                    progress = _shorten_path(space, query, progress, np.int32(work))
-                before, stage = stage, int(progress.stage)
-                if stage == before:
+                    growth, progress, numbers = _growing_step(
+                        space, query, growth, progress, np.int32(work)
+                    )
+                found, before = _Summary(*np.asarray(numbers).tolist()), max(stage, Stage.GROWING)
+                if (stage := int(found.stage)) == before:
                     bar.update(growth._replace(moves=np.asarray(growth.moves)).samples - bar.n)
                     is_quick = time.perf_counter() - began < _STEP_SECONDS
                     work = min(2 * work, _MOST_WORK) if is_quick else work // 2 + 1
-        return growth, progress
+        tables.spare_trees.append(growth)
+        return progress, found
 
-    def _states(self, rows: jax.Array, size: int, ends: HostStates) -> HostStates:
-        inner = np.asarray(rows)[1 : size - 1].astype(float)
-        return np.vstack([ends[:1], confine_rounding(self._check, inner), ends[1:]])
-
-
-def confine_rounding(check: MotionCheck, states: HostStates) -> HostStates:
-    """Wrap states, and put back those that only the rounding of a limit has put beyond it."""
-    states, (lower, upper) = wrapped(check.system, states), check.system.box
-    inside = np.clip(states, lower, upper)
-    return np.where(
-        abs(inside - states) <= 4 * np.finfo(check.dtype).eps * abs(inside), inside, states
-    )
+    def _states(self, progress: Progress, found: _Summary, ends: HostStates) -> HostStates:
+        """Wrap the path, and put back what only the rounding of a limit has put beyond it."""
+        system, rows = self._check.system, np.asarray(progress.best.path.states)
+        states = wrapped(system, rows[: int(found.size)].astype(float))
+        inside = np.clip(states, *system.box)
+        states = np.where(inside.astype(rows.dtype) == states, inside, states)
+        states[[0, -1]] = ends
+        return states
 
 
-_compiled: set[object] = set()
+class _Tables:
+    """What searches of one shape share on a device, since making it anew would take longer than they do."""
 
+    def __init__(self, ends: int, dim: int, dtype: np.dtype) -> None:
+        self._shape = ends, dim, dtype
+        self.blank: Progress = jax.device_put(Progress.blank(*self._shape))
+        self.spare_trees: list[Growth] = []
 
-def _are_compiled(*arguments: object) -> bool:
-    leaves, structure = jax.tree.flatten(arguments)
-    form = structure, tuple(map(np.shape, leaves)), arguments[1].targets.ends.dtype
-    known = form in _compiled
-    _compiled.add(form)
-    return known
-
-
-@functools.lru_cache(maxsize=16)
-def _blanks(ends: int, dim: int, dtype: np.dtype, device: jax.Device) -> tuple[Growth, Progress]:
-    return jax.device_put((Growth.blank(ends, dim, dtype), Progress.blank(ends, dim, dtype)))
+    def borrow_trees(self) -> Growth:
+        try:
+            return self.spare_trees.pop()
+        except IndexError:  # There are none yet, or other threads have them.
+            return jax.device_put(
+                jax.tree.map(np.copy, Growth.blank(*self._shape)), may_alias=False
+            )
 
 
 @functools.lru_cache(maxsize=16)
-def _no_samples(dim: int, dtype: np.dtype, device: jax.Device) -> jax.Array:
+def _tables(ends: int, dim: int, dtype: np.dtype, device: jax.Device) -> _Tables:
+    return _Tables(ends, dim, dtype)
+
+
+@functools.lru_cache(maxsize=16)
+def _no_samples(dim: int, dtype: np.dtype, device: jax.Device) -> Array:
     return jax.device_put(np.zeros((SAMPLE_CAPACITY, dim), dtype))

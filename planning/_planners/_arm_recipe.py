@@ -27,7 +27,7 @@ def is_by_length(question: Question) -> bool:
 def plan_by_length(question: Question, means: Means, shortens: bool) -> Plan:
     """Answer with the arm's search alone, which also finds out whether the ends are valid."""
     check, start, regions = question[:3]
-    ends = np.vstack([start, *(region.some_states(start) for region in regions)])
+    ends = np.concatenate([start[None], *(region.some_states(start) for region in regions)])
     are_wanted = contains(check.system, ends)
     if not are_wanted.all():
         are_wanted |= check.robot._leeway(check.system).admits(ends)
@@ -35,9 +35,9 @@ def plan_by_length(question: Question, means: Means, shortens: bool) -> Plan:
     found = ArmPlanner(check, means.progress).plan(
         ends, question.budget or 0, shortens, means.samples, are_wanted
     )
-    if not found.are_valid[0]:
+    if not found.is_start_valid:
         return failure(question, Status.START_INVALID)
-    if not found.are_valid[1:].any():
+    if not found.is_any_goal_valid:
         return failure(question, Status.GOAL_INVALID)
     if found.states is None:
         plan = failure(question, Status.NO_ROUTE, added=found.samples)

@@ -43,9 +43,10 @@ class Query(NamedTuple):
 
 
 class Stage(enum.IntEnum):
-    GROWING = 0
-    SHORTENING = 1
-    DONE = 2
+    NEW = 0
+    GROWING = 1
+    SHORTENING = 2
+    DONE = 3
 
 
 class Outcome(NamedTuple):
@@ -68,6 +69,7 @@ class Progress(NamedTuple):
     are_dropped: Bool[Array, " ends"]  # the goals that are no longer worth a try
     attempts: Array
     samples: Array  # that the attempts before have spent
+    checked: Array  # by their trees
     best: Outcome
 
     @staticmethod
@@ -75,14 +77,22 @@ class Progress(NamedTuple):
         """Return that of a search that has not begun, in NumPy."""
         zero, nothing, none = np.zeros((), np.int32), np.zeros((), dtype), np.zeros(ends, bool)
         best = Outcome(JointPath.blank(dim, dtype), nothing, zero, nothing, zero)
-        return Progress(zero, Shortening.blank(dim, dtype), zero, none, none, zero, zero, best)
+        return Progress(
+            zero, Shortening.blank(dim, dtype), zero, none, none, zero, zero, zero, best
+        )
 
 
 @on_each_platform
 def grow_trees(
     space: Workspace, query: Query, growth: Growth, progress: Progress, most_work: Array
 ) -> tuple[Growth, Progress]:
-    """Grow the trees until they meet or give up, or have done about this much more work."""
+    """Grow the trees until they meet or give up, or have done about this much more work.
+
+    A new search may be given the trees of any other, whose tables it then uses.
+    """
+    is_new = progress.stage == Stage.NEW.value
+    growth = growth.cleared(is_new)
+    progress = progress._replace(stage=jnp.where(is_new, Stage.GROWING.value, progress.stage))
     targets = query.targets._replace(are_wanted=query.targets.are_wanted & ~progress.are_dropped)
     share = (SETTINGS.budget_share * query.budget.astype(np.float32)).astype(np.int32)
     budget = jnp.where(
@@ -150,6 +160,7 @@ def _with_the_trees_path(
         end=end,
         are_valid=growth.are_valid,
         samples=growth.samples,
+        checked=growth.checked,
         best=best._replace(
             first_length=jnp.where(is_first, length, best.first_length),
             first_samples=jnp.where(is_first, growth.samples, best.first_samples),

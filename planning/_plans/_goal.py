@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -148,14 +149,21 @@ class Region:
             middle[2] = self.heading
         has_slack = goal.tolerance or (has_heading and (goal.heading_tolerance or goal.either_way))
         self.is_one_state = is_held.sum() + is_faced == system.dim and not has_slack
-        self.table = GoalSets(
-            robot._leeway(system).as_goal(middle)[None],
-            is_held[None] * 1.0,
-            np.array([goal.tolerance]),
-            np.array([goal.heading_tolerance if is_faced else math.inf]),
-            np.array([math.pi if goal.either_way else 2 * math.pi]),
+        lower, upper = system.box
+        is_inside = ((lower <= middle) & (middle <= upper)).all()
+        self._middle = middle if is_inside else robot._leeway(system).as_goal(middle)
+        self._is_held, self._has_heading, self._is_faced = is_held, has_heading, is_faced
+
+    @functools.cached_property
+    def table(self) -> GoalSets:
+        return GoalSets(
+            self._middle[None],
+            self._is_held[None] * 1.0,
+            np.array([self.goal.tolerance]),
+            np.array([self.goal.heading_tolerance if self._is_faced else math.inf]),
+            np.array([math.pi if self.goal.either_way else 2 * math.pi]),
             np.zeros(1, np.int32),
-            has_heading,
+            self._has_heading,
         )
 
     def nearest(self, states: HostStates) -> HostStates:
@@ -173,9 +181,9 @@ class Region:
 
     def some_states(self, start: HostState) -> HostStates:
         """The middle first, then others all around."""
-        table = self.table
         if self.is_one_state:
-            return wrapped(self.system, np.asarray(table.middles))
+            return wrapped(self.system, np.asarray(self._middle)[None])
+        table = self.table
         middle = np.where(table.is_held[0], table.middles[0], start)
         around = self.spread(_AROUND * bool(self.goal.tolerance or not table.has_heading))
         states = np.vstack([middle, start, around])

@@ -61,6 +61,13 @@ class Growth(NamedTuple):
         zero: Array = np.zeros((), np.int32)  # type: ignore[assignment]
         return Growth(Trees.empty(dim, dtype), zero, zero, np.zeros(ends, bool), *[zero] * 5)
 
+    def cleared(self, is_due: Array) -> "Growth":
+        """Forget all that has happened, if that is due."""
+        zero = jnp.int32(0)
+        fresh = self._replace(are_valid=self.are_valid & ~is_due)
+        moves, checked = (jnp.where(is_due, zero, x) for x in (self.moves, self.checked))
+        return fresh._replace(moves=moves, checked=checked).begun_again(is_due)
+
     def begun_again(self, is_due: Array) -> "Growth":
         """Clear the trees, if that is due. The random moves go on from where they were."""
         return self._replace(

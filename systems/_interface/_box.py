@@ -24,6 +24,8 @@ def contains(system: System, states: np.ndarray) -> np.ndarray:
 
 def wrapped(system: System, states: np.ndarray) -> np.ndarray:
     """`normalize` for many states on the host."""
+    if not any(system.wraps):
+        return np.array(states, float)
     lower, upper = host_box(system)
     inside = lower + (states - lower) % (upper - lower)
     outside = (states < lower) | (states >= upper)

@@ -14,8 +14,9 @@ from dispertio_jax._core import (
     overrides,
     room_for,
     under_jit,
+    working_dtype,
 )
-from dispertio_jax.planning._robots._arms import Arm
+from dispertio_jax.planning._robots._arms import LINK_CAPACITY, Arm
 from dispertio_jax.planning._worlds import Field, World
 from dispertio_jax.planning._worlds._clouds import BallTree
 from dispertio_jax.planning._worlds._meshes import Tables
@@ -64,83 +65,64 @@ def obstacles_of(
 ) -> Obstacles:
     """Arrange a world for an arm, once the two have met."""
     xp, links = array_module((world, arm)), np.array(arm._layout.links)
-    base, padding = arm._linkage.origins[0, :, 3], arm._model.padding[links]
+    base, growths = arm._linkage.origins[0, :, 3], arm._model.padding[links][None]
     is_padded = xp is np and not under_jit()
     if isinstance(world, Scene) and not overrides(world, Scene, "field"):
-        solids, allowances = _solids(world, base, links, padding)
-        count = len(solids) - world._is_absent.sum()
-        meshes = world._tables and world._tables.on_device
-        others = Obstacles(solids, allowances, count, base, meshes, world._ball_tree(is_padded))
+        if world._allowances is not None:
+            allowed = xp.minimum(world._allowances[:, links], ENDLESS)
+            growths = growths - xp.pad(allowed, ((_WALLS, 1), (0, 0)))
+        solids, count = _solids(world, base, growths.max()), _WALLS + (~world._is_absent).sum()
+        others = world._tables and world._tables.on_device, world._ball_tree(is_padded), None
     else:
-        solids, allowances, count = np.zeros((1, 23)), np.zeros((1, len(links))), 0
-        field = (
-            world.field(exact_to, differentiable=True) if differentiable else world.field(exact_to)
+        options = {"differentiable": True} if differentiable else {}
+        solids, count, others = (
+            _WALLS_AT_THE_ORIGIN,
+            0,
+            (None, None, world.field(exact_to, **options)),
         )
-        others = Obstacles(solids, allowances, count, base, field=field)
 
-    spare_solids = spare_links = 0
+    order = xp.argsort(solids[:, -1], stable=True)
+    allowances = -growths[
+        xp.append(order, -1) if len(growths) > 1 else np.zeros(len(order) + 1, int)
+    ]
+    solids = solids[order]
     if is_padded:
-        spare_solids = room_for(len(solids) - _WALLS, SOLID_CAPACITY) + _WALLS - len(solids)
-        spare_links = len(arm._compact().links) - len(links)
-    return others._replace(
-        solids=xp.pad(solids, ((0, spare_solids), (0, 0))),
-        allowances=xp.vstack(
-            [
-                xp.pad(allowances, ((0, spare_solids), (0, spare_links))),
-                xp.pad(-padding, (0, spare_links))[None],
-            ]
-        ),
-        count=xp.asarray(count, np.int32),
-    )
+        solids, allowances = _padded(solids, allowances, room_for(len(links), LINK_CAPACITY))
+    return Obstacles(solids, allowances, xp.asarray(count, np.int32), base, *others)
 
 
-def _solids(
-    scene: Scene, base: AnyVector, links: np.ndarray, padding: AnyVector
-) -> tuple[AnyRows, AnyRows]:
-    xp, own = array_module((scene, base, padding)), scene.solids
-    count, meshes = len(own.centres), scene.meshes[:, 3]
+def _padded(solids: AnyRows, allowances: AnyRows, links: int) -> tuple[AnyRows, AnyRows]:
+    (count, width), dtype = solids.shape, working_dtype()
+    room = _WALLS + room_for(count - _WALLS, SOLID_CAPACITY)
+    all_solids, all_allowances = np.zeros((room, width), dtype), np.zeros((room + 1, links), dtype)
+    all_solids[:count], own = solids, all_allowances[:, : allowances.shape[1]]
+    own[:count], own[-1] = allowances[:-1], allowances[-1]
+    return all_solids, all_allowances
+
+
+def _solids(scene: Scene, base: AnyVector, growth: Number) -> AnyRows:
+    """Return the scene's walls and then its solids. No link has grown by more than `growth`."""
+    xp, own, (lower, upper) = array_module((scene, base, growth)), scene.solids, scene.box
+    count, meshes, growth = len(own.centres), scene.meshes[:, 3], xp.maximum(growth, 0)
+    reach = xp.sqrt((own.halves**2).sum(axis=1) + 1e-30) + own.around_axis + own.all_round + growth
+    from_base = xp.sqrt(((own.centres - base[None]) ** 2).sum(axis=1) + 1e-30) - reach
     surfaces = xp.concatenate([np.full(count - len(meshes), -1.0), meshes])
-    axes = own.turns.transpose(0, 2, 1).reshape(count, 9)
-    columns = (
-        own.centres,
-        axes,
-        -own.halves,
-        own.halves,
-        own.around_axis,
-        own.all_round,
-        surfaces,
-        np.arange(count),
-    )
-    solids = xp.vstack([xp.column_stack(columns), _walls(*scene.box)])
+    box = own.centres, own.turns.transpose(0, 2, 1).reshape(count, 9), -own.halves, own.halves
+    numbers = xp.array([own.around_axis, own.all_round, surfaces, np.arange(count), from_base])
 
-    allowed = (
-        np.zeros((count, len(links))) if scene._allowances is None else scene._allowances[:, links]
-    )
-    allowances = (
-        xp.vstack([xp.minimum(allowed, ENDLESS), np.zeros((_WALLS, len(links)))]) - padding[None]
-    )
-
-    each = Solid.of(xp.pad(solids, ((0, 0), (0, 1))).T)
-    local = (each.axes * (base[:, None] - each.centre)[None]).sum(axis=1)
-    beyond = local - xp.clip(local, each.lower, each.upper)
-    growth = each.around_axis + each.all_round - allowances.min(axis=1)
-    from_base = xp.sqrt((beyond**2).sum(axis=0) + 1e-30) - xp.maximum(growth, 0)
-    is_absent = xp.concatenate([scene._is_absent, np.zeros(_WALLS, bool)])
-    order = xp.argsort(xp.where(is_absent, np.inf, from_base), stable=True)
-    return xp.column_stack([solids, from_base])[order], allowances[order]
+    to_walls = xp.concatenate([base - lower, upper - base]) - growth
+    corners = xp.array([lower, lower, lower, upper, upper, upper])
+    walls = corners, _WALLS_AT_THE_ORIGIN[:, 3:-1], to_walls[:, None]
+    return xp.concatenate([xp.concatenate(x, axis=1) for x in (walls, (*box, numbers.T))])
 
 
-def _walls(lower: AnyVector, upper: AnyVector) -> AnyRows:
-    """Return the six half-spaces around a box, as solids that end only where they meet it."""
-    corners = array_module((lower, upper)).stack([lower, upper])[np.repeat([0, 1], 3)]
-    return array_module(corners).hstack([corners, _WALLS_AT_THE_ORIGIN])
-
-
+# The six half-spaces around a box, as solids that end only where they meet it.
 _WALLS_AT_THE_ORIGIN = np.column_stack(
     [
+        np.zeros((_WALLS, 3)),
         np.tile(np.eye(3).ravel(), (_WALLS, 1)),
         -ENDLESS * (1 - np.eye(_WALLS, 3, -3)),
         ENDLESS * (1 - np.eye(_WALLS, 3)),
-        np.tile([0, 0, -1, -1], (_WALLS, 1)),
+        np.tile([0, 0, -1, -1, 0], (_WALLS, 1)),
     ]
 )

@@ -1,7 +1,7 @@
 """Arms in space: their joints, and their links as spheres."""
 
 from ._arm import Arm, arm_of
-from ._body import FAR, Body
+from ._body import FAR, LINK_CAPACITY, Body
 from ._jacobians import jacobian, least_change
 from ._joint_tree import KINDS, Joint, JointTree
 from ._kinematics import Kinematics, Link, crossed, placed
@@ -22,6 +22,7 @@ from ._touching import pair_of
 __all__ = [
     "FAR",
     "KINDS",
+    "LINK_CAPACITY",
     "SAME_PLACE",
     "WORLD_FRAMES",
     "Arm",

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 import itertools
+import operator
 from collections.abc import Collection, Mapping, Sequence
 
 import jax
@@ -262,7 +263,7 @@ class Arm(Robot):
     def axes(self, system: System, dim: int) -> tuple[Sequence[int], Sequence[int]]:
         joints = len(self.joint_names)
         fits = can_move_joints(system) and system._body_axes == joints
-        if dim != 3 or not fits or (np.array(system.wraps[:joints]) > self.system.wraps).any():
+        if dim != 3 or not fits or any(map(operator.gt, system.wraps, self.system.wraps)):
             raise ValueError(
                 "an arm needs a world of three axes, and arm.system, one like it, or a "
                 "DoubleIntegrator of its joints"

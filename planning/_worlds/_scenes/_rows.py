@@ -1,7 +1,7 @@
 """The kinds of solid, each as rows of a centre, some sizes and a quaternion."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -34,6 +34,21 @@ ENDLESS = ("planes", "sheets")
 ABSENT = -1e6  # the size of a filler
 
 
+def _layout(columns: Sequence[int], factors: Sequence[float]) -> tuple[np.ndarray, np.ndarray]:
+    """Say where a row has its centre, first size, three halves, two radii and quaternion."""
+    return np.array([0, 1, 2, 3, *columns, -4, -3, -2, -1]), np.array(
+        [[*[1.0] * 4, *factors, *[1] * 4]]
+    )
+
+
+_AS_A_ROUNDED_BOX = dict.fromkeys(SIZES, _layout([3] * 5, [0] * 5)) | {
+    "boxes": _layout((3, 4, 5, 3, 3), (0.5, 0.5, 0.5, 0, 0)),
+    "spheres": _layout((3, 3, 3, 3, 3), (0, 0, 0, 0, 1)),
+    "cylinders": _layout((3, 3, 3, 4, 4), (0, 0, 0.5, 1, 0)),
+    "capsules": _layout((3, 3, 3, 4, 4), (0, 0, 0.5, 0, 1)),
+}
+
+
 class Solids(NamedTuple):
     """Every kind as one: a box whose upright edges are rounded, and then all of it.
 
@@ -57,21 +72,23 @@ def is_absent(rows: AnyRows) -> AnyArray:
     return rows[:, 3] < ABSENT / 2
 
 
-def bounded_solids(kind: str, rows: AnyRows, tables: Tables | None) -> Solids:
-    xp, zeros = array_module((rows, tables)), np.zeros(len(rows))
-    centres, turns = rows[:, :3], rotations(rows[:, -4:])
-    upright = rows[:, 3:4] * np.array([[0, 0, 0.5]])
-    if kind == "meshes" and tables is not None:
-        own = xp.asarray(tables.sizes)[xp.maximum(rows[:, 3], 0).astype(np.int32)]
-        centres = centres + (turns * own[:, None, :3]).sum(axis=2)
-        return _unless_absent(rows, Solids(centres, turns, own[:, 3:6], zeros, zeros))
-    sizes = {
-        "boxes": (rows[:, 3:6] / 2, zeros, zeros),
-        "spheres": (0 * centres, zeros, rows[:, 3]),
-        "cylinders": (upright, rows[:, 4], zeros),
-        "capsules": (upright, zeros, rows[:, 4]),
-    }.get(kind, (0 * centres, zeros, zeros))
-    return _unless_absent(rows, Solids(centres, turns, *sizes))
+def bounded_solids(kinds: Mapping[str, AnyRows], tables: Tables | None) -> Solids:
+    """Join the rows of all kinds, with each plane as a mere point. Every new scene waits for this."""
+    xp = array_module((kinds, tables))
+    given = [(rows, *_AS_A_ROUNDED_BOX[kind]) for kind, rows in kinds.items() if len(rows)]
+    table = xp.concatenate(
+        [np.zeros((0, 13)), *(rows[:, x] * factors for rows, x, factors in given)]
+    )
+    centres, turns, sizes = table[:, :3], rotations(table[:, 9:]), table[:, 4:9]
+    if tables is not None:
+        is_a_mesh = (np.arange(len(table)) >= len(table) - len(kinds["meshes"]))[:, None]
+        boxes = xp.asarray(tables.sizes)[
+            xp.clip(table[:, 3], 0, len(tables.sizes) - 1).astype(np.int32)
+        ]
+        centres = xp.where(is_a_mesh, centres + (turns * boxes[:, None, :3]).sum(axis=2), centres)
+        sizes = xp.where(is_a_mesh, xp.pad(boxes[:, 3:6], ((0, 0), (0, 2))), sizes)
+    sizes = xp.where(is_absent(table)[:, None], np.array([[0, 0, 0, 0, ABSENT]]), sizes)
+    return Solids(centres, turns, sizes[:, :3], sizes[:, 3], sizes[:, 4])
 
 
 def endless_solids(kind: str, rows: AnyRows, lower: AnyVector, upper: AnyVector) -> Solids:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Callable, Sequence
-from typing import Protocol
+from typing import Protocol, Self
 
 import jax.numpy as jnp
 import numpy as np
@@ -59,6 +59,7 @@ _SURROUND = 10.0  # metres of free space around a scene with no bounds
 _OPEN_MARGIN, _OPEN_MARGIN_SHARE = 5e-4, 2e-5  # for such a scene: metres, or a part of its size
 _LEAST_ROWS = dict.fromkeys(SIZES, 32) | dict.fromkeys(ENDLESS, 2)  # as JAX sees them
 _LEAST_ROOM = 64  # rows of a field's table; smaller scenes share compiled code
+_WORKED_OUT = ("_bounded", "solids", "box", "default_margin", "_clusters", "_padded_ball_tree")
 
 
 class Geoms(Protocol):
@@ -131,6 +132,15 @@ class Scene(World):
             lower, upper = checks.bounds(self.lower, self.upper)
             checks.shaped("lower", lower, 3)
             self._set(lower=lower, upper=upper)
+        if not is_traced(self):  # A query then finds the scene's tables ready.
+            _ = self.solids, self.default_margin
+
+    def _with(self, **fields: object) -> Self:
+        """A copy with the same obstacles keeps what has been worked out about them."""
+        copy = super()._with(**fields)
+        if fields.keys() <= {"names", "_staging", "_allowances"}:
+            copy._set(**{name: vars(self)[name] for name in _WORKED_OUT if name in vars(self)})
+        return copy
 
     @functools.cached_property
     def _packed(self) -> Scene:  # type: ignore[override]
@@ -218,14 +228,14 @@ class Scene(World):
             fields[kind] = xp.where(geom[:, None] >= 0, xp.hstack(parts), rows)
         return self._with(**fields)
 
-    @functools.cached_property
+    @property
     def _is_absent(self) -> AnyArray:
-        return array_module(self).concatenate([is_absent(getattr(self, kind)) for kind in SIZES])
+        return self._bounded.all_round < ABSENT / 2
 
     @functools.cached_property
-    def _bounded(self) -> dict[str, Solids]:
+    def _bounded(self) -> Solids:
         """With each plane as a mere point."""
-        return {kind: bounded_solids(kind, getattr(self, kind), self._tables) for kind in SIZES}
+        return bounded_solids({kind: getattr(self, kind) for kind in SIZES}, self._tables)
 
     @property
     def _kinds(self) -> Indices:
@@ -238,31 +248,30 @@ class Scene(World):
     @functools.cached_property
     def solids(self) -> Solids:
         """All the rows in one table, each as a rounded box."""
-        endless = {kind: endless_solids(kind, getattr(self, kind), *self.box) for kind in ENDLESS}
-        return self._joined(self._bounded | endless)
-
-    def _joined(self, kinds: dict[str, Solids]) -> Solids:
-        return Solids(*map(array_module(self).concatenate, zip(*kinds.values(), strict=True)))
+        if not (count := len(self.planes) + len(self.sheets)):
+            return self._bounded
+        xp, end = array_module(self), len(self._bounded.centres) - len(self.meshes)
+        planes = (endless_solids(kind, getattr(self, kind), *self.box) for kind in ENDLESS)
+        columns = zip(self._bounded, *planes, strict=True)
+        return Solids(*(xp.concatenate([x[: end - count], *own, x[end:]]) for x, *own in columns))
 
     @functools.cached_property
     def box(self) -> tuple[AnyVector, AnyVector]:
         if self.lower is not None and self.upper is not None:
             return self.lower, self.upper
-        xp, solids = array_module(self), self._joined(self._bounded)
+        xp, solids = array_module(self), self._bounded
         reach = (solids.halves.sum(axis=1) + solids.around_axis + solids.all_round)[:, None]
-        corners = (
-            xp.where(self._is_absent[:, None], 0, solids.centres + x) for x in (-reach, reach)
-        )
-        places = [*corners, self.points, np.zeros((1, 3))]
-        everything = xp.concatenate(places)
-        return everything.min(axis=0) - _SURROUND, everything.max(axis=0) + _SURROUND
+        # A filler lies at the origin, which the box holds anyway.
+        centres, reach = xp.where(reach < 0, 0, solids.centres), xp.maximum(reach, 0)
+        places = xp.concatenate([centres - reach, centres + reach, self.points])
+        return places.min(axis=0, initial=0) - _SURROUND, places.max(axis=0, initial=0) + _SURROUND
 
-    @property
+    @functools.cached_property
     def default_margin(self) -> Number:
         if self.lower is not None:
             return super().default_margin
         xp = array_module(self)
-        size = abs(xp.stack(self.box)).max()
+        size = xp.maximum(-self.box[0], self.box[1]).max()
         return plain_number(xp.maximum(_OPEN_MARGIN, _OPEN_MARGIN_SHARE * size))
 
     def clearance(self, point: State) -> Scalar:
