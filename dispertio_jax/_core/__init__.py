@@ -2,6 +2,7 @@
 
 from . import checks
 from ._batches import (
+    Alongside,
     each,
     host_jit,
     inlined_kernels,
@@ -117,6 +118,7 @@ from ._vmap import (
 
 __all__ = [
     "NO_CELL",
+    "Alongside",
     "AnyArray",
     "AnyRows",
     "AnyScalar",

@@ -2,13 +2,15 @@
 
 import contextlib
 import functools
+import threading
 from collections.abc import Callable, Hashable, Iterator, Sequence
-from contextvars import ContextVar
-from typing import ParamSpec, TypeVar
+from contextvars import ContextVar, copy_context
+from typing import ParamSpec, Self, TypeVar
 
 import jax
 import numpy as np
 
+from ._devices import usable_cores, working_dtype
 from ._types import AnyArray, Indices, Tree
 
 _Arguments = ParamSpec("_Arguments")
@@ -19,6 +21,7 @@ _Rows = TypeVar("_Rows")
 Runner = Callable[[jax.stages.Wrapped, tuple[Hashable, ...], tuple[Tree, ...]], Tree]
 kernel_runner: ContextVar[Runner | None] = ContextVar("kernel_runner", default=None)
 _are_inlined = ContextVar("are_inlined", default=False)
+_alongside: ContextVar["Alongside | None"] = ContextVar("alongside", default=None)
 
 
 @functools.cache
@@ -52,10 +55,17 @@ def host_jit(
     short steps, for which XLA's hand-over between threads costs more than the work.
     """
 
+    @functools.wraps(function)
+    def traced(*arguments: object) -> _Result:
+        result = function(*arguments)  # type: ignore[arg-type,call-arg]
+        if others := _alongside.get():
+            others.begin()
+        return result
+
     @functools.cache
     def jitted() -> jax.stages.Wrapped:
         return jax.jit(
-            function,
+            traced,
             static_argnums=range(fixed),
             donate_argnums=donate,
             compiler_options=_tuning(one_thread),
@@ -70,6 +80,43 @@ def host_jit(
         return jitted()(*arguments)
 
     return run
+
+
+class Alongside:
+    """A context: if a kernel within it must be compiled, another thread compiles others meanwhile.
+
+    That thread begins once the kernel is traced, since tracing holds Python's lock and compiling
+    does not. Its call must be of no consequence, and any error in it is left to the real call.
+    """
+
+    def __init__(self, call: Callable[[], object]) -> None:
+        self._call = call
+        self._thread: threading.Thread | None = None
+
+    @property
+    def has_begun(self) -> bool:
+        return self._thread is not None
+
+    def __enter__(self) -> Self:
+        self._token = _alongside.set(self)
+        return self
+
+    def __exit__(self, error: type | None, *_: object) -> None:
+        _alongside.reset(self._token)
+        if self._thread is not None and error is None:
+            self._thread.join()
+
+    def begin(self) -> None:
+        if self.has_begun or usable_cores() == 1:
+            return
+        x64, device = working_dtype() == np.float64, jax.config.jax_default_device  # type: ignore[attr-defined]
+
+        def call() -> None:
+            with jax.enable_x64(x64), jax.default_device(device), contextlib.suppress(Exception):
+                self._call()
+
+        self._thread = threading.Thread(target=copy_context().run, args=[call])
+        self._thread.start()
 
 
 @contextlib.contextmanager

@@ -48,6 +48,7 @@ def fused(x: Array) -> Array:
 
 
 @jax.custom_jvp
+@jax.jit
 def stored(x: Array) -> Array:
     """x, computed once and kept in memory, where XLA would repeat it for every reader.
 

@@ -10,6 +10,7 @@ import numpy as np
 from jax import Array
 
 from dispertio_jax._core import (
+    Alongside,
     Flags,
     HostStates,
     current_device,
@@ -179,9 +180,7 @@ class ArmPlanner:
                 if stage == Stage.SHORTENING:
                     progress, numbers = _shortening_step(space, query, progress, np.int32(work))
                 else:
-                    growth, progress, numbers = _growing_step(
-                        space, query, growth, progress, np.int32(work)
-                    )
+                    growth, progress, numbers = self._grow(query, growth, progress, np.int32(work))
                 found, before = _Summary(*np.asarray(numbers).tolist()), max(stage, Stage.GROWING)
                 if (stage := int(found.stage)) == before:
                     bar.update(growth._replace(moves=np.asarray(growth.moves)).samples - bar.n)
@@ -189,6 +188,21 @@ class ArmPlanner:
                     work = min(2 * work, _MOST_WORK) if is_quick else work // 2 + 1
         tables.spare_trees.append(growth)
         return progress, found
+
+    def _grow(
+        self, query: Query, growth: Growth, progress: Progress, work: np.int32
+    ) -> tuple[Growth, Progress, Array]:
+        """If this step must be compiled, so are those that usually follow, on another core."""
+        arguments = self._space, query, growth, progress, work
+        if not query.shortens:
+            return _growing_step(*arguments)
+        with Alongside(
+            lambda: _shortening_step(self._space, query, progress, np.int32(0))
+        ) as others:
+            found = _growing_step(*arguments)
+            if others.has_begun:  # The proof of a timed motion needs the check by itself.
+                self._check.sides_free(query.targets.ends[:1])
+        return found
 
     def _states(self, progress: Progress, found: _Summary, ends: HostStates) -> HostStates:
         """Wrap the path, and put back what only the rounding of a limit has put beyond it."""

@@ -22,16 +22,23 @@ from dispertio_jax.planning._shortening import ROOM, JointPath, Shortening, shor
 from dispertio_jax.systems._interface import short_way
 
 
-class GoalSettings(NamedTuple):
-    """Trees that grow from several goals end at the easiest, so nearer ones get another try."""
+class AttemptSettings(NamedTuple):
+    """Trees end at the easiest goal and by the easiest way, so a roundabout path gets rivals."""
 
     most_attempts: int = 4
-    worth_a_try: float = 0.9  # of the best length so far: the length of the direct motion
+    # A goal gets another attempt if its direct motion is shorter than this share of the best path.
+    promising_if_new: float = 0.98
+    promising_again: float = 0.9
     alike: float = 0.15  # of its direct length: how near a goal lies to one that was reached
-    budget_share: float = 1 / 64  # for each further attempt
+    # The shares of the budget for an attempt at new goals, and at one that was reached before.
+    share_for_new_goals: float = 1 / 64
+    share_for_the_same_goal: float = 1 / 512
 
 
-SETTINGS = GoalSettings()
+SETTINGS = AttemptSettings()
+import os
+
+SETTINGS = SETTINGS._replace(**eval("dict(%s)" % os.environ.get("AS", "")))  # TUNING
 _MUCH_WORK = 2**30
 _NEARLY_HALF = 0.49  # of a period. Rounding could make a longer motion go the other way round.
 
@@ -66,7 +73,9 @@ class Progress(NamedTuple):
     shortening: Shortening
     end: Array  # of the path that is being shortened
     are_valid: Bool[Array, " ends"]
-    are_dropped: Bool[Array, " ends"]  # the goals that are no longer worth a try
+    are_reached: Bool[Array, " ends"]  # by an attempt before, or they lie near one that was
+    are_left_out: Bool[Array, " ends"]  # of this attempt
+    budget_withheld: Array
     attempts: Array
     samples: Array  # that the attempts before have spent
     checked: Array  # by their trees
@@ -78,7 +87,7 @@ class Progress(NamedTuple):
         zero, nothing, none = np.zeros((), np.int32), np.zeros((), dtype), np.zeros(ends, bool)
         best = Outcome(JointPath.blank(dim, dtype), nothing, zero, nothing, zero)
         return Progress(
-            zero, Shortening.blank(dim, dtype), zero, none, none, zero, zero, zero, best
+            zero, Shortening.blank(dim, dtype), zero, none, none, none, zero, zero, zero, zero, best
         )
 
 
@@ -93,11 +102,8 @@ def grow_trees(
     is_new = progress.stage == Stage.NEW.value
     growth = growth.cleared(is_new)
     progress = progress._replace(stage=jnp.where(is_new, Stage.GROWING.value, progress.stage))
-    targets = query.targets._replace(are_wanted=query.targets.are_wanted & ~progress.are_dropped)
-    share = (SETTINGS.budget_share * query.budget.astype(np.float32)).astype(np.int32)
-    budget = jnp.where(
-        progress.attempts == 0, query.budget, jnp.minimum(progress.samples + share, query.budget)
-    )
+    targets = query.targets._replace(are_wanted=query.targets.are_wanted & ~progress.are_left_out)
+    budget = query.budget - progress.budget_withheld
     is_due = progress.stage == Stage.GROWING.value
     growth = repeat_while(
         lambda now: is_due & now.is_growing(budget) & (now.work < most_work),
@@ -185,13 +191,29 @@ def _concluded(space: Workspace, query: Query, progress: Progress) -> Progress:
         for x in (ends[0], row(ends, progress.end))
     )
     is_alike = apart <= SETTINGS.alike * row(direct, progress.end)
-    is_a_goal, is_too_far = np.arange(len(ends)) > 0, direct >= SETTINGS.worth_a_try * best.length
-    are_dropped = is_a_goal & (progress.are_dropped | is_alike | is_too_far)
-    is_any_left = (is_a_goal & progress.are_valid & ~are_dropped).any()
-    goes_on = is_any_left & query.shortens & (progress.attempts + 1 < SETTINGS.most_attempts)
+    is_a_goal, are_reached = np.arange(len(ends)) > 0, progress.are_reached | is_alike
+    is_worth_it = (
+        jnp.where(are_reached, SETTINGS.promising_again, SETTINGS.promising_if_new) * best.length
+    )
+    are_promising = is_a_goal & progress.are_valid & (direct < is_worth_it)
+    has_new_goals = (are_promising & ~are_reached).any()
+    are_wanted = are_promising & ~(are_reached & has_new_goals)
+    nearest = jnp.where(are_wanted, direct, jnp.inf).min()
+    share = jnp.where(has_new_goals, SETTINGS.share_for_new_goals, SETTINGS.share_for_the_same_goal)
+    spare = query.budget - progress.samples
+    allowed = jnp.minimum((share * query.budget.astype(share.dtype)).astype(np.int32), spare)
+    has_attempts = (
+        query.shortens
+        & (progress.attempts + 1 < SETTINGS.most_attempts)
+        & (allowed > jnp.where(has_new_goals, 0, best.first_samples))
+    )
     return progress._replace(
-        stage=jnp.where(goes_on, Stage.GROWING.value, jnp.int32(Stage.DONE.value)),
+        stage=jnp.where(
+            has_attempts & are_promising.any(), Stage.GROWING.value, jnp.int32(Stage.DONE.value)
+        ),
         attempts=progress.attempts + 1,
-        are_dropped=are_dropped,
+        are_reached=are_reached,
+        are_left_out=is_a_goal & ~(are_wanted & (direct <= (1 + SETTINGS.alike) * nearest)),
+        budget_withheld=spare - allowed,
         best=best,
     )

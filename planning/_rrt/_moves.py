@@ -17,7 +17,7 @@ class RrtSettings(NamedTuple):
 
     extend_range: float = 0.35  # the longest move towards a random target
     connect_range: float = 0.5  # and towards the other tree
-    least_weight: float = 0.01  # of a joint whose lever is short, in the distance between states
+    least_weight: float = 0.15  # of a joint whose lever is short, in the distance between states
     # A tree that is smaller is the one that is stuck, so it gets more of the turns.
     balance_power: int = 6
     least_turn_share: float = 0.12
@@ -27,7 +27,7 @@ class RrtSettings(NamedTuple):
     longest_shift: float = 0.4
     along_an_axis_share: float = 0.7  # of the shifts, which follow one of the hand's own axes
     stray_from_the_axis: float = 0.1
-    longest_turn: float = 2.0  # radians, of the joints in one shift
+    longest_turn: float = 1.5  # radians, of the joints in one shift
     shift_damping: float = 1e-3
     # Some targets lie near a node, so that the nodes in tight places get their turns too.
     local_share: float = 0.15
@@ -40,13 +40,14 @@ class RrtSettings(NamedTuple):
 
 
 SETTINGS = RrtSettings()
+import os
+
+SETTINGS = SETTINGS._replace(**eval("dict(%s)" % os.environ.get("RS", "")))  # TUNING
 
 
 def joint_weights(space: Workspace) -> tuple[State, Array]:
     """Return how far a unit of each axis moves the arm, in units of its size; and that size."""
-    body = space.body
-    kinematics = body.kinematics._replace(ratios=abs(body.kinematics.ratios))
-    levers = kinematics.by_axis(body.longest_levers, space.system.dim)
+    levers = space.body.axis_levers(space.system.dim)
     return stored(levers / levers.max() + SETTINGS.least_weight), levers.max()
 
 
@@ -85,7 +86,8 @@ def projected(space: Workspace, state: State) -> State:
 
     def newton_step(_: Array, state: State) -> State:
         walls = constraint_walls(space, state[:, None])
-        gaps, slopes = (jnp.concatenate(parts) for parts in zip(*walls, strict=True))
+        gaps = jnp.concatenate([wall.gaps for wall in walls])
+        slopes = jnp.stack([wall.slopes[:, 0] for wall in walls])
         depths = [jnp.asarray(x.tolerance, state.dtype)[None] for x in space.constraints]
         lacks = jnp.maximum(SETTINGS.projection_depth * jnp.stack(depths) - gaps, 0)
         weights = jnp.where(lacks > 0, 1 / jnp.maximum(norm(slopes.swapaxes(0, 1)), 1e-6), 0)

@@ -16,13 +16,12 @@ from dispertio_jax._core import (
     States,
     as_bits,
     for_range,
-    gather,
     greater,
-    norm,
+    hypotenuse,
+    lesser,
     repeat_while,
     row,
     stored,
-    sum_of,
 )
 from dispertio_jax._geometry import dot
 from dispertio_jax.planning._collision._arms import Workspace, walls_at
@@ -31,10 +30,9 @@ from dispertio_jax.systems._interface import hard_limits
 from ._settings import SETTINGS
 
 _MOTIONS, _PROBES = SETTINGS.motions, SETTINGS.motions * SETTINGS.probes_a_motion
-_MOTION_OF_A_PROBE = np.arange(_PROBES, dtype=np.int32) // SETTINGS.probes_a_motion
-_GOLDEN = (
-    0.618  # Probes move on by this share of their spacing in each step, and so see new places.
-)
+# Where the nodes and the probes lie along the band, counted in motions.
+_NODE_PLACES = np.arange(_MOTIONS + 1.0)
+_PROBE_PLACES = (np.arange(_PROBES) + 0.5) / SETTINGS.probes_a_motion
 _INDEX_BITS = 12
 
 
@@ -45,77 +43,75 @@ class _Planes(NamedTuple):
     normals: Float[Array, "dim contacts probes"]
 
 
-@functools.cache
-def _compliance() -> Float[np.ndarray, "nodes nodes"]:
-    """Return how the nodes move under a unit force on each. The two ends stay."""
-    inner = _MOTIONS - 1
-    tension = 2 * np.eye(inner) - np.eye(inner, k=1) - np.eye(inner, k=-1)
-    return np.pad(np.linalg.inv(tension + SETTINGS.stiffness * np.eye(inner)), 1)
-
-
 def tightened(
-    space: Workspace, nodes: States, length: Array, step: Array, room: Array
+    space: Workspace, nodes: States, room: Array, stride: Array
 ) -> tuple[States, Array, Array]:
-    """Take one step. Return the new nodes, whether the old ones seemed clear, and the work.
+    """Take one step. Return the new nodes, the least gap at the old ones, and the work.
 
-    `room` is what the band should keep from each contact, in steps between probes.
+    The band tries to keep `room` from each contact, in joint space, and moves by at most `stride`.
     """
-    band, number = stored(nodes.T), step.astype(nodes.dtype)
-    offset = _GOLDEN * number + 0.5 - jnp.floor(_GOLDEN * number + 0.5)
-    ranks = (np.arange(_PROBES) % SETTINGS.probes_a_motion).astype(nodes.dtype)
-    shares = stored((ranks + offset) / SETTINGS.probes_a_motion)
-    planes, work = _planes(space, _at_probes(band, shares))
-    stride = length * SETTINGS.first_stride * SETTINGS.stride_decay**number
+    band, dtype = stored(nodes.T), nodes.dtype
+    planes, least_gap, work = _planes(space, band)
+    levers = stored(space.body.axis_levers(len(band)))[:, None]
 
     def within_a_stride(moves: Array) -> Array:
-        return stored(moves * (stride / greater(stored(norm(moves)).max(), stride + 1e-30)))
+        farthest = hypotenuse(stored(dot(moves * levers, moves * levers)).max())
+        return stored(moves * stored(stride / greater(farthest, stride)))
 
-    compliance = _compliance().astype(nodes.dtype)
-    tension = stored(jnp.diff(band, 2, axis=1))
-    pull = within_a_stride(
-        stored(
-            sum_of(x[:, None] * y[None] for x, y in zip(tension.T, compliance[1:], strict=False))
-        )
-    )
+    # With nothing in its way, the band would be the straight line.
+    shares = (_NODE_PLACES / _MOTIONS).astype(dtype)[None]
+    pull = within_a_stride(stored(band[:, :1] + shares * (band[:, -1:] - band[:, :1]) - band))
     # The two ends cannot move, however little room they have.
-    is_inner = np.arange(_MOTIONS + 1) % _MOTIONS > 0
-    spacing = room * length / _PROBES
-    wanted = spacing * _at_probes(is_inner[None].astype(nodes.dtype), shares)
-    lacks = wanted - planes.rooms - dot(planes.normals, _at_probes(pull, shares)[:, None])
-    moves = _pushed_back(
-        planes.normals, shares, stored(lacks), pull, SETTINGS.push_tolerance * spacing
-    )
-    moved = jnp.clip(band + within_a_stride(moves), *hard_limits(space.system, band.dtype))
-    return jnp.where(is_inner[None], moved, band).T, planes.rooms.min() > 0, work
+    wanted = room * np.minimum(np.minimum(_PROBE_PLACES, _PROBE_PLACES[::-1]), 1).astype(dtype)
+    lacks = wanted[None] - planes.rooms - dot(planes.normals, _at_probes(pull)[0][:, None])
+    moves = _pushed_back(planes.normals, stored(lacks), pull, SETTINGS.push_tolerance * room)
+    moved = jnp.clip(band + within_a_stride(moves), *hard_limits(space.system, dtype))
+    return jnp.where((shares > 0) & (shares < 1), moved, band).T, least_gap, work
 
 
-def _at_probes(by_node: Array, shares: Array) -> Float[Array, "rows probes"]:
-    before, after = (gather(by_node.T, _MOTION_OF_A_PROBE + k).T for k in range(2))
-    return stored(before + shares[None] * (after - before))
+def _at_probes(by_node: Array) -> tuple[Float[Array, "dim probes"], Array]:
+    """Return the values at the probes, and how they change up to halfway to the next."""
+    count, begins = SETTINGS.probes_a_motion, by_node[:, :-1, None]
+    changes, shares = by_node[:, 1:, None] - begins, _PROBE_PLACES[None, None, :count]
+    values = stored(begins + shares.astype(by_node.dtype) * changes)
+    steps = stored(jnp.broadcast_to(changes / (2 * count), values.shape))
+    return lax.collapse(values, 1), lax.collapse(steps, 1)
 
 
-def _planes(space: Workspace, probes: Float[Array, "dim probes"]) -> tuple[_Planes, Array]:
-    lanes, contacts = space.leaves.lanes, SETTINGS.contacts_a_probe + len(space.constraints)
-    lanes = _PROBES if space.is_dense else lanes
+def _planes(space: Workspace, band: Float[Array, "dim nodes"]) -> tuple[_Planes, Array, Array]:
+    """Return the planes at all probes, the least of their gaps, and the work."""
+    lanes, probes = _PROBES if space.is_dense else space.leaves.lanes, _at_probes(band)
     limits = SETTINGS.contacts_a_probe, SETTINGS.contact_reach, SETTINGS.contact_tolerance
 
-    def add_group(group: Array, now: tuple[_Planes, Array]) -> tuple[_Planes, Array]:
-        (rooms, normals), first = now[0], group * lanes
-        states = lax.dynamic_slice_in_dim(probes, first, lanes, 1, allow_negative_indices=False)
-        (gaps, slopes), work = walls_at(space, stored(states), *limits)
-        slopes = slopes.swapaxes(0, 1)
-        steepness = stored(greater(norm(slopes), 1e-6))
+    def add_group(group: Array, now: tuple[_Planes, Array, Array]) -> tuple[_Planes, Array, Array]:
+        planes, least_gaps, work = now
+        place = {"start_index": group * lanes, "allow_negative_indices": False}
+        own = (lax.dynamic_slice_in_dim(x, slice_size=lanes, axis=1, **place) for x in probes)
+        (gaps, slopes), more_work = walls_at(space, *map(stored, own), *limits)
+        flatness = stored(1 / hypotenuse(dot(slopes, slopes) + 1e-12))
+        tables = zip(planes, (gaps * flatness, slopes * flatness[None]), strict=True)
         new = (
-            lax.dynamic_update_slice_in_dim(
-                table, own, first, table.ndim - 1, allow_negative_indices=False
-            )
-            for table, own in ((rooms, gaps / steepness), (normals, slopes / steepness[None]))
+            lax.dynamic_update_slice_in_dim(x, own, axis=x.ndim - 1, **place) for x, own in tables
         )
-        return _Planes(*new), now[1] + work
+        return _Planes(*new), functools.reduce(lesser, gaps, least_gaps), work + more_work
 
-    shapes = (contacts, _PROBES), (len(probes), contacts, _PROBES)
-    empty = _Planes(*(jnp.zeros(shape, probes.dtype) for shape in shapes))
-    return for_range(0, _PROBES // lanes, add_group, (empty, jnp.int32(0)))
+    contacts = SETTINGS.contacts_a_probe + len(space.constraints)
+    shapes = (contacts, _PROBES), (len(band), contacts, _PROBES)
+    empty = _Planes(*(jnp.zeros(shape, band.dtype) for shape in shapes))
+    first = empty, jnp.ones(lanes, band.dtype), jnp.int32(0)
+    planes, least_gaps, work = for_range(0, _PROBES // lanes, add_group, first)
+    return planes, least_gaps.min(), work
+
+
+def _deflection(places: np.ndarray, pushed: Array) -> Array:
+    """Return how far the band moves at some places, under a unit force at another.
+
+    It is a taut string, but one that is straight between its nodes.
+    """
+    others, node = places.astype(pushed.dtype), jnp.floor(pushed)
+    first, last = jnp.minimum(others, pushed), jnp.maximum(others, pushed)
+    sag_between_nodes = greater(first - node, 0) * greater(node + 1 - last, 0)
+    return stored(first * (1 - last / _MOTIONS) - sag_between_nodes)
 
 
 class _Pushing(NamedTuple):
@@ -126,49 +122,39 @@ class _Pushing(NamedTuple):
     worst: Array  # the size of the last error that was put right
 
 
-def _pushed_back(
-    normals: Array, shares: Array, lacks: Array, pull: Array, tolerance: Array
-) -> Array:
+def _pushed_back(normals: Array, lacks: Array, pull: Array, tolerance: Array) -> Array:
     """Add to the pull the moves that the planes' forces cause. No plane can pull.
 
     This is Hildreth's method: each turn changes one force, where the error is the largest.
     """
-    compliance = _compliance().astype(pull.dtype)
-    at_probes = _at_probes(jnp.asarray(compliance), shares)
     numbers = np.arange(lacks.size, dtype=np.int32).reshape(lacks.shape)
 
     def push(now: _Pushing) -> _Pushing:
         # A key's high bits are those of an error, and its low bits say whose it is.
-        errors = jnp.where(now.forces > 0, abs(now.lacks), greater(now.lacks, 0)).astype(np.float32)
-        key = stored(as_bits(errors) & -(2**_INDEX_BITS) | numbers).ravel().max()
-        number = stored(key & 2**_INDEX_BITS - 1)
-        contact, probe = (f(number, np.int32(_PROBES)) for f in (lax.div, lax.rem))
-        motion, share = lax.div(probe, np.int32(SETTINGS.probes_a_motion)), row(shares, probe)
+        errors = jnp.where(now.forces > 0, abs(now.lacks), greater(now.lacks, 0))
+        key = _largest(as_bits(errors.astype(np.float32)) & -(2**_INDEX_BITS) | numbers)
+        number = key & 2**_INDEX_BITS - 1
+        contact, probe = (stored(f(number, np.int32(_PROBES))) for f in (lax.div, lax.rem))
+        normal = stored(row(jnp.moveaxis(normals, 0, -1), contact, probe))
+        lack, force = map(stored, row((now.lacks, now.forces), contact, probe))
 
-        def response(table: Array) -> Array:
-            return stored(row(table, motion) * (1 - share) + row(table, motion + 1) * share)
-
-        normal, of_probes = (
-            stored(row(jnp.moveaxis(normals, 0, -1), contact, probe)),
-            response(at_probes),
-        )
-        lack, force = (
-            stored(row(now.lacks, contact, probe)),
-            stored(row(now.forces, contact, probe)),
-        )
-        change = stored(greater(lack / (row(of_probes, probe) + SETTINGS.give), -force))
-        is_own = numbers == number
-        gains = dot(normals, normal) * of_probes[None] + jnp.where(is_own, SETTINGS.give, 0)
-        return _Pushing(
-            now.moves + change * normal[:, None] * response(compliance)[None],
-            now.lacks - change * gains,
-            jnp.where(is_own, now.forces + change, now.forces),
-            now.count + 1,
-            lax.bitcast_convert_type(key, np.float32),
-        )
+        place = row(_PROBE_PLACES.astype(pull.dtype), probe)
+        at_probes, at_nodes = (_deflection(x, place) for x in (_PROBE_PLACES, _NODE_PLACES))
+        change = stored(greater(lack / (row(at_probes, probe) + SETTINGS.give), -force))
+        own_change = jnp.where(numbers == number, change, 0)
+        gains = change * at_probes[None] * dot(normals, normal) + SETTINGS.give * own_change
+        moves = now.moves + change * normal[:, None] * at_nodes[None]
+        worst = lax.bitcast_convert_type(key, np.float32)
+        return _Pushing(moves, now.lacks - gains, now.forces + own_change, now.count + 1, worst)
 
     def goes_on(now: _Pushing) -> Array:
         return (now.worst > tolerance.astype(np.float32)) & (now.count < SETTINGS.most_pushes)
 
     first = _Pushing(pull, lacks, jnp.zeros_like(lacks), jnp.int32(0), jnp.float32(np.inf))
     return repeat_while(goes_on, push, first).moves
+
+
+def _largest(keys: Array) -> Array:
+    """XLA's own maximum of more than 32 numbers is not vectorised, so fold them first."""
+    by_probe = stored(functools.reduce(jnp.maximum, keys))
+    return stored(functools.reduce(jnp.maximum, by_probe.reshape(-1, 16))).max()

@@ -7,7 +7,17 @@ import numpy as np
 from jax import Array
 from jaxtyping import Float
 
-from dispertio_jax._core import State, States, for_range, greater, norm, repeat_while, row, with_row
+from dispertio_jax._core import (
+    State,
+    States,
+    for_range,
+    greater,
+    norm,
+    repeat_while,
+    row,
+    stored,
+    with_row,
+)
 
 ROOM = 256  # waypoints
 
@@ -30,6 +40,23 @@ class JointPath(NamedTuple):
             return total + norm(self.change(motion))
 
         return for_range(0, self.size - 1, add_motion, jnp.zeros((), self.states.dtype))
+
+    def backwards(self, spacing: Array) -> "JointPath":
+        """Return the same path from its other end, with further states about so far apart."""
+
+        def add_motion(rank: Array, new: JointPath) -> JointPath:
+            motion = self.size - 2 - rank
+            end, change = stored(row(self.states, motion)), stored(self.change(motion))
+            parts = jnp.clip((norm(change) / spacing).astype(np.int32), 1, ROOM - new.size - motion)
+
+            def add_state(part: Array, states: States) -> States:
+                left = (parts - 1 - part).astype(end.dtype) / parts.astype(end.dtype)
+                return with_row(states, new.size + part, end + left * change)
+
+            return JointPath(for_range(0, parts, add_state, new.states), new.size + parts)
+
+        last = jnp.broadcast_to(row(self.states, self.size - 1), self.states.shape)
+        return for_range(0, self.size - 1, add_motion, JointPath(last, jnp.int32(1)))
 
     def evenly(self, length: Array, motions: int) -> States:
         """Return the states that cut a path of this length into equal stretches."""

@@ -15,6 +15,7 @@ from jax import Array, lax
 from dispertio_jax._core import (
     States,
     array_module,
+    branch,
     for_range,
     only_if,
     repeat_while,
@@ -27,7 +28,7 @@ from dispertio_jax.planning._collision._arms import Workspace, check_line, on_ea
 from dispertio_jax.systems._interface import short_way
 
 from ._band import tightened
-from ._path import JointPath
+from ._path import ROOM, JointPath
 from ._settings import SETTINGS
 
 _NEARLY_HALF = 0.49  # of a period. Rounding could make a longer motion go the other way round.
@@ -46,9 +47,11 @@ class _Shortcuts(NamedTuple):
 
 class _Band(NamedTuple):
     nodes: States
+    before: States  # the last nodes that were not too deep in contact
     last_clear: States  # the last nodes that were clear at all their probes
     length: Array
     room: Array
+    stride: Array
     step: Array
     clear_steps: Array
     proofs: Array
@@ -69,6 +72,7 @@ class Shortening(NamedTuple):
     stage: Array
     shortcuts: _Shortcuts
     band: _Band
+    is_backwards: Array
     pulls: Array
     checked: Array
     work: Array
@@ -81,13 +85,16 @@ class Shortening(NamedTuple):
             np.zeros((), dtype),
             np.zeros((SETTINGS.motions + 1, dim), dtype),
         )
-        band = _Band(nodes, nodes, nothing, nothing, zero, zero, zero, np.zeros((), bool))
+        band = _Band(
+            nodes, nodes, nodes, nothing, nothing, nothing, zero, zero, zero, np.zeros((), bool)
+        )
         return Shortening(
             JointPath.blank(dim, dtype),
             nothing,
             zero,
             _Shortcuts(zero, zero, zero),
             band,
+            np.zeros((), bool),
             zero,
             zero,
             zero,
@@ -99,7 +106,12 @@ class Shortening(NamedTuple):
             is_wanted & (path.size > 2), np.int32(Stage.SHORTCUTS), np.int32(Stage.DONE)
         )
         return self._replace(
-            path=path, length=length, stage=stage, shortcuts=_first_shortcut(path), pulls=zero
+            path=path,
+            length=length,
+            stage=stage,
+            shortcuts=_first_shortcut(path),
+            pulls=zero,
+            is_backwards=np.False_,
         )
 
     @property
@@ -181,13 +193,34 @@ def _after_a_shortcut(now: Shortening, end: Array, is_clear: Array) -> Shortenin
     onwards = _Shortcuts(kept + 1, aim, size - 1)
     states = with_row(states, kept + 1, jnp.where(is_clear, end, stored(row(states, kept + 1))))
     now = now._replace(path=JointPath(states, size), shortcuts=select(is_clear, onwards, nearer))
-    return only_if(is_clear & (aim == size - 1), _after_the_shortcuts, now)
+    return only_if(is_clear & (aim == size - 1), _after_a_pass, now)
 
 
-def _after_the_shortcuts(now: Shortening) -> Shortening:
-    """A band that has settled may have come past an obstacle that it could then skip."""
+def _after_a_pass(now: Shortening) -> Shortening:
+    """Passes go in turns from either end. The last is from the start."""
     path = now.path._replace(size=now.shortcuts.kept + 1)
-    length, zero = path.length(), jnp.int32(0)
+    length = path.length()
+    is_gaining = (
+        (now.pulls == 0) & (path.size > 2) & (length < (1 - SETTINGS.worth_a_pass) * now.length)
+    )
+
+    def pass_again() -> Shortening:
+        back = path.backwards(jnp.maximum(SETTINGS.shortcut_spacing, 2 * length / ROOM))
+        return now._replace(
+            path=back,
+            length=length,
+            shortcuts=_first_shortcut(back),
+            is_backwards=~now.is_backwards,
+        )
+
+    return branch(
+        is_gaining | now.is_backwards, [lambda: _after_the_shortcuts(now, path, length), pass_again]
+    )
+
+
+def _after_the_shortcuts(now: Shortening, path: JointPath, length: Array) -> Shortening:
+    """A band that has settled may have come past an obstacle that it could then skip."""
+    zero = jnp.int32(0)
     has_gained = (now.pulls == 0) | (length < (1 - SETTINGS.worth_a_pull) * now.length)
     pulls_again = has_gained & (path.size > 2) & (now.pulls < SETTINGS.most_pulls)
     nodes, room = path.evenly(length, SETTINGS.motions), jnp.full_like(length, SETTINGS.room)
@@ -195,14 +228,33 @@ def _after_the_shortcuts(now: Shortening) -> Shortening:
         path=path,
         length=length,
         stage=jnp.where(pulls_again, Stage.BAND.value, jnp.int32(Stage.DONE.value)),
-        band=_Band(nodes, nodes, length, room, zero, zero, zero, jnp.array(False)),
+        band=_Band(
+            nodes,
+            nodes,
+            nodes,
+            length,
+            room,
+            jnp.full_like(length, SETTINGS.longest_stride),
+            zero,
+            zero,
+            zero,
+            jnp.array(False),
+        ),
         pulls=now.pulls + 1,
     )
 
 
 def _band_stepped(space: Workspace, now: Shortening) -> Shortening:
     band = now.band
-    moved, was_clear, work = tightened(space, band.nodes, band.length, band.step, band.room)
+    room = band.room * band.length / (SETTINGS.motions * SETTINGS.probes_a_motion)
+    moved, least_gap, work = tightened(space, band.nodes, room, band.stride)
+    was_clear, was_too_deep = least_gap > 0, (least_gap < -SETTINGS.too_deep) & (band.step > 0)
+    factor = jnp.where(
+        was_clear,
+        SETTINGS.stride_growth,
+        jnp.where(was_too_deep, SETTINGS.stride_cut, SETTINGS.stride_decay),
+    )
+    moved = jnp.where(was_too_deep, (band.before + band.nodes) / 2, moved)
     path = JointPath(stored(moved), jnp.int32(len(moved)))
     length, clear_steps = path.length(), band.clear_steps + was_clear.astype(np.int32)
     has_settled = (
@@ -210,6 +262,8 @@ def _band_stepped(space: Workspace, now: Shortening) -> Shortening:
     )
     band = band._replace(
         nodes=path.evenly(length, SETTINGS.motions),
+        before=jnp.where(was_too_deep, band.before, band.nodes),
+        stride=jnp.minimum(band.stride * factor, SETTINGS.longest_stride),
         last_clear=jnp.where(was_clear, band.nodes, band.last_clear),
         length=length,
         step=band.step + 1,

@@ -18,22 +18,28 @@ from dispertio_jax._core import (
     stored,
     with_row,
 )
-from dispertio_jax._geometry import dot
-from dispertio_jax.planning._robots._arms import FAR, crossed, placed
+from dispertio_jax._geometry import cross, dot
+from dispertio_jax.planning._robots._arms import FAR, placed
 from dispertio_jax.systems._interface import Constraint
 
-from ._gaps import Contacts, Kind, Stretches, in_own_axes, to_solid
+from ._gaps import Contacts, Kind, Stretches, Tolerance, in_own_axes, to_solid
 from ._obstacles import Solid
 from ._workspace import Workspace, on_each_platform
 
 
 def _contacts(
-    space: Workspace, states: Array, first_link: Array, count: int, reach: float, tolerance: float
-) -> tuple[Contacts, Array]:
+    space: Workspace,
+    states: Array,
+    steps: Array | None,
+    first_link: Array,
+    count: int,
+    reach: float,
+    tolerance: Tolerance,
+) -> tuple[Contacts, Array, Array]:
     no_loads = jnp.zeros(len(space.body.longest_levers), states.dtype)
-    at_rest = Stretches(states, None, no_loads, no_loads, first_link)
-    limits = (jnp.asarray(x, states.dtype) for x in (reach, tolerance))
-    return space.leaves.nearest_contacts(space.body, space.obstacles, at_rest, count, *limits)
+    stretches = Stretches(states, steps, no_loads, no_loads, first_link)
+    limits = jnp.asarray(reach, states.dtype), tolerance
+    return space.leaves.nearest_contacts(space.body, space.obstacles, stretches, count, *limits)
 
 
 def _centres(space: Workspace, frames: Array, nodes: Array) -> Float[Array, "3 ..."]:
@@ -61,7 +67,7 @@ def _nearest(space: Workspace, rows: tuple[States, Array]) -> Nearest:
 
     def add_group(group: Array, found: Nearest) -> Nearest:
         columns, first_link = row(states, group).T, space.body.counts.mounted_links
-        own = row(_contacts(space, columns, first_link, 1, FAR, 0)[0], 0)
+        own = row(_contacts(space, columns, None, first_link, 1, FAR, Tolerance())[0], 0)
         return with_row(found, group, Nearest(*own[:3], own.normals.T))
 
     def add_if_wanted(group: Array, found: Nearest) -> Nearest:
@@ -120,34 +126,52 @@ class Walls(NamedTuple):
     """The nearest contacts and the constraints at some states, as planes in the space of states."""
 
     gaps: Float[Array, "walls lanes"]
-    slopes: Float[Array, "walls dim lanes"]
+    slopes: Float[Array, "dim walls lanes"]
 
 
 def walls_at(
-    space: Workspace, states: Float[Array, "dim lanes"], count: int, reach: float, tolerance: float
+    space: Workspace,
+    states: Float[Array, "dim lanes"],
+    steps: Array,
+    count: int,
+    reach: float,
+    tolerance: Tolerance,
 ) -> tuple[Walls, Array]:
     """Return the walls of the `count` nearest links, then one for each constraint; and the work.
 
-    Where no further link has a gap below `reach`, a wall has that gap and no slope.
+    A contact is the closest approach within a step either way. Where no further link has a gap below `reach`, a wall has that gap and no slope.
     """
     body, kinematics = space.body, space.body.kinematics
-    frames = kinematics.frames(states)
-    contacts, work = _contacts(space, states, body.counts.still_links, count, reach, tolerance)
+    contacts, frames, work = _contacts(
+        space, states, steps, body.counts.still_links, count, reach, tolerance
+    )
     kinds, others = Kind.split(contacts.others)
+    own_frames, other_frames = (
+        stored(gather(body.nodes[:, 3], x)) for x in (contacts.nodes, others)
+    )
+    other_frames = jnp.where(kinds == Kind.LINK.value, other_frames, 0)
+    centres, normals = (x.swapaxes(0, 1) for x in (contacts.centres, contacts.normals))
+    torques = [stored(x) for x in cross(centres, normals)]
 
-    def joints_above(nodes: Array) -> Float[Array, "contacts joints lanes"]:
-        return gather(kinematics.is_above, gather(body.nodes, nodes)[..., 3]).swapaxes(1, 2)
+    def add_joint(joint: Array, slopes: Array) -> Array:
+        _, _, axis, origin = row(frames, joint + 1)[:, :, None]
+        by_turning = dot(axis, torques) - dot(origin, cross(normals, axis))
+        push = jnp.where(row(kinematics.slides, joint) > 0, dot(axis, normals), by_turning)
+        moves = row(kinematics.is_above.T, joint)
+        share = stored(gather(moves, own_frames) - gather(moves, other_frames))
+        driver = row(kinematics.drivers, joint)
+        return with_row(
+            slopes,
+            driver,
+            stored(row(slopes, driver) + row(kinematics.ratios, joint) * share * push),
+        )
 
-    moves_other = jnp.where((kinds == Kind.LINK.value)[:, None], joints_above(others), 0)
-    shares = stored(joints_above(contacts.nodes) - moves_other)
-    centres = stored(_centres(space, frames, contacts.nodes).swapaxes(0, 1))
-    torques = stored(crossed(centres, contacts.normals))
-    turns, shifts = (stored(x).swapaxes(0, 1)[:, None] for x in kinematics.twists(frames))
-    forces, torques = (x.swapaxes(0, 1)[:, :, None] for x in (contacts.normals, torques))
-    by_joint = stored(shares * (dot(forces, shifts) + dot(torques, turns)))
-    slopes = kinematics.by_axis(by_joint.swapaxes(0, 1), len(states)).swapaxes(0, 1)
-    found = [Walls(contacts.gaps - space.floor, slopes), *constraint_walls(space, states)]
-    return Walls(*(stored(jnp.concatenate(parts)) for parts in zip(*found, strict=True))), work
+    slopes = jnp.zeros((len(states), *contacts.gaps.shape), states.dtype)
+    slopes = for_range(0, len(kinematics.drivers), add_joint, slopes)
+    gaps, slopes = zip(
+        Walls(contacts.gaps - space.floor, slopes), *constraint_walls(space, states), strict=True
+    )
+    return Walls(jnp.concatenate(gaps), jnp.concatenate(slopes, axis=1)), work
 
 
 def constraint_walls(space: Workspace, states: Float[Array, "dim lanes"]) -> list[Walls]:
@@ -160,5 +184,5 @@ def constraint_walls(space: Workspace, states: Float[Array, "dim lanes"]) -> lis
             return (jnp.min(gaps) - constraint.tolerance).astype(state.dtype)
 
         gaps, slopes = jax.vmap(jax.value_and_grad(least_gap), 1, (0, 1))(states)
-        walls.append(Walls(gaps[None], jnp.nan_to_num(slopes)[None]))
+        walls.append(Walls(gaps[None], jnp.nan_to_num(slopes)[:, None]))
     return walls

@@ -24,6 +24,7 @@ from ._gaps import (
     Kind,
     Posed,
     Stretches,
+    Tolerance,
     in_own_axes,
     in_world_axes,
     to_ball,
@@ -43,7 +44,8 @@ class _Gaps(NamedTuple):
 
     middle: Array
     least: Array  # over the whole stretch of time
-    normal: Float[Array, "3 spheres others lanes"]
+    distance: Distance  # of the spheres' centres
+    centres: Float[Array, "3 spheres 1 lanes"]
     nodes: Int[Array, " spheres"]
     others: Int[Array, " others"]  # by `Kind.joined`
 
@@ -57,6 +59,7 @@ class _Spheres(NamedTuple):
     are_real: Array  # Inner nodes and padding are not.
 
 
+@jax.jit
 def judge_stretches(
     body: Body, obstacles: Obstacles, stretches: Stretches, needed: Array, finest: Array
 ) -> tuple[Int[Array, " lanes"], Array]:
@@ -76,29 +79,40 @@ def nearest_contacts(
     stretches: Stretches,
     count: int,
     reach: Array,
-    tolerance: Array,
-) -> tuple[Contacts, Array]:
-    """Find the nearest contact of each of the `count` nearest links, and return the work too."""
+    tolerance: Tolerance,
+) -> tuple[Contacts, Array, Array]:
+    """Find the nearest contact of each of the `count` nearest links; also the frames, and the work."""
     posed = Posed.of(body.kinematics, stretches)
     links, lanes = jnp.arange(max(len(body.links), count), dtype=np.int32), posed.frames.shape[-1]
 
     def note(by_link: Contacts, gaps: _Gaps) -> Contacts:
-        other = gaps.middle.argmin(axis=1)
+        least, normals = gaps.middle, gaps.distance.normal
+        if stretches.steps is not None:
+            nearer, normals = gaps.distance.closest_approach()
+            least = least - nearer
+        other = least.argmin(axis=1)
         is_own = links[:, None, None] == gather(body.nodes, gaps.nodes)[None, :, 2:3]
-        of_links = jnp.where(is_own, gaps.middle.min(axis=1)[None], jnp.inf)
+        of_links = jnp.where(is_own, least.min(axis=1)[None], jnp.inf)
         sphere, lane = of_links.argmin(axis=1), np.arange(lanes)[None]
         other = other[sphere, lane]
-        normals = gaps.normal[:, sphere, other, lane]
-        own = Contacts(of_links.min(axis=1), gaps.nodes[sphere], gaps.others[other], normals)
+        normals = normals[:, sphere, other, lane]
+        own = Contacts(
+            of_links.min(axis=1),
+            gaps.nodes[sphere],
+            gaps.others[other],
+            gaps.centres[:, sphere, 0, lane],
+            normals,
+        )
         return select(own.gaps < by_link.gaps, own, by_link)
 
     nowhere = jnp.zeros((len(links), lanes), np.int32)
     normals = jnp.zeros((3, *nowhere.shape), posed.frames.dtype)
-    nothing = Contacts(jnp.full(nowhere.shape, reach), nowhere, nowhere, normals)
+    nothing = Contacts(jnp.full(nowhere.shape, reach), nowhere, nowhere, normals, normals)
     by_link = _all_gaps(body, obstacles, posed, reach, note, nothing)
     order = jnp.argsort(by_link.gaps, axis=0, stable=True)[:count]
     best = jax.tree.map(lambda rows: rows[..., order, np.arange(lanes)[None]], by_link)
-    return best._replace(normals=best.normals.swapaxes(0, 1)), body.counts.nodes
+    vectors = (x.swapaxes(0, 1) for x in (best.centres, best.normals))
+    return Contacts(*best[:3], *vectors), posed.frames, body.counts.nodes
 
 
 def _all_gaps(
@@ -141,7 +155,7 @@ def _all_gaps(
             middle, least = (
                 jnp.where(wanted, x, ENDLESS) for x in (middle, least - slack[..., None])
             )
-            return note(found, _Gaps(middle, least, distance.normal, nodes, others))
+            return note(found, _Gaps(middle, least, distance, own.centres, nodes, others))
 
         def add_links(nodes: Array, exist: Array, found: SameTree) -> SameTree:
             other = spheres_at(nodes, exist)
@@ -216,7 +230,7 @@ def _gaps_to_the_world(
         least = distance - hypotenuse(dot(own.steps, own.steps))
         return add(
             found,
-            Distance(distance, least, normal),
+            Distance(distance, least, normal, own.steps),
             growth[:, None],
             everything,
             Kind.joined(Kind.MESH.value, number[None]),

@@ -91,12 +91,23 @@ class Kind(enum.IntEnum):
         return others & 7, others >> 3
 
 
+class Tolerance(NamedTuple):
+    """By how much a contact's gap may be too large."""
+
+    metres: float = 0.0
+    share: float = 0.0  # of the gap
+
+    def at(self, gaps: Array) -> Array:
+        return self.metres + self.share * abs(gaps)
+
+
 class Contacts(NamedTuple):
     """Where some links of a standing arm come nearest to anything, with a state in each lane."""
 
     gaps: Float[Array, "contacts lanes"]
     nodes: Int[Array, "contacts lanes"]  # the balls that have those gaps
     others: Int[Array, "contacts lanes"]  # what they have them to, by `Kind.joined`
+    centres: Float[Array, "contacts 3 lanes"]
     normals: Float[Array, "contacts 3 lanes"]  # the directions in which the balls move away
 
 
@@ -106,10 +117,24 @@ class Distance(NamedTuple):
     middle: Array  # in the middle of its step
     least: Array  # a lower bound, along its step either way
     normal: Array  # the direction in which the distance grows
+    step: Array
 
     @staticmethod
     def to_convex(distance: Array, normal: Array, step: Array) -> "Distance":
-        return Distance(distance, distance - abs(dot(normal, step)), normal)
+        return Distance(distance, distance - abs(dot(normal, step)), normal, step)
+
+    def closest_approach(self) -> tuple[Array, Array]:
+        """Return about how much nearer the centre comes within its step, and the normal there.
+
+        It passes the point that is nearest now. That is exact for a ball, a corner or an edge.
+        """
+        distance = greater(self.middle, 1e-6)
+        share = distance * dot(self.normal, self.step) / (dot(self.step, self.step) + 1e-12)
+        offset = stored(
+            distance[None] * self.normal - stored(jnp.clip(share, -1, 1))[None] * self.step
+        )
+        passing = stored(hypotenuse(dot(offset, offset)))
+        return distance - passing, offset / passing[None]
 
 
 def to_ball(centre: Array, step: Array, other: Array) -> Distance:
@@ -158,5 +183,6 @@ def to_field(field: Field, centre: Array, step: Array) -> Distance:
     shifts = _PROBE * jnp.eye(3, dtype=centre.dtype).reshape(3, 3, *[1] * (centre.ndim - 1))
     distance = field.at(list(centre)).astype(centre.dtype)
     around = field.at(list(centre[:, None] + shifts)).astype(centre.dtype)
-    normal = (around - distance[None]) / _PROBE
-    return Distance(distance, distance - hypotenuse(dot(step, step)), normal)
+    slope = around - distance[None]
+    normal = slope / hypotenuse(dot(slope, slope))[None]
+    return Distance(distance, distance - hypotenuse(dot(step, step)), normal, step)

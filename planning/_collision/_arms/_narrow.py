@@ -40,6 +40,7 @@ from ._gaps import (
     Kind,
     Posed,
     Stretches,
+    Tolerance,
     Verdict,
     in_own_axes,
     in_world_axes,
@@ -61,7 +62,8 @@ class _Gaps(NamedTuple):
     upper: Array  # In the middle of the stretch, one gap is no larger than this,
     lower: Array  # and none is smaller than this.
     fall: Array  # Within the stretch, they fall by no more than this.
-    normal: Array
+    distance: Distance  # of the node's centre
+    centre: Array
     node: Array
     other: Array  # by `Kind.joined`
     has_children: Array
@@ -102,6 +104,7 @@ class _Stack(NamedTuple):
         return _Stack(*tables, self.size + count.astype(np.int32), self.work)
 
 
+@jax.jit
 def judge_stretches(
     body: Body, obstacles: Obstacles, stretches: Stretches, needed: Array, finest: Array
 ) -> tuple[Int[Array, " lanes"], Array]:
@@ -137,9 +140,9 @@ def nearest_contacts(
     stretches: Stretches,
     count: int,
     reach: Array,
-    tolerance: Array,
-) -> tuple[Contacts, Array]:
-    """Find the nearest contact of each of the `count` nearest links, and return the work too.
+    tolerance: Tolerance,
+) -> tuple[Contacts, Array, Array]:
+    """Find the nearest contact of each of the `count` nearest links; also the frames, and the work.
 
     A gap is too large by at most the tolerance. Where there is none below `reach`, it is that.
     """
@@ -147,14 +150,18 @@ def nearest_contacts(
 
     def note(found: Contacts, gaps: _Gaps) -> tuple[Contacts, Array]:
         ends = (jnp.broadcast_to(x, found.nodes.shape) for x in (gaps.node, gaps.other))
-        is_nearer = stored((gaps.upper <= found.gaps).astype(np.int32)) > 0
-        found = select(is_nearer, Contacts(gaps.upper, *ends, gaps.normal), found)
-        return found, gaps.has_children & _any(gaps.lower - gaps.fall <= found.gaps - tolerance)
+        gap, lowest, normal = gaps.upper, gaps.lower - gaps.fall, gaps.distance.normal
+        if stretches.steps is not None:
+            nearer, normal = gaps.distance.closest_approach()
+            gap, lowest = gap - nearer, gaps.lower - nearer
+        is_nearer = stored((gap <= found.gaps).astype(np.int32)) > 0
+        found = select(is_nearer, Contacts(gap, *ends, gaps.centre, normal), found)
+        return found, gaps.has_children & _any(lowest <= found.gaps - tolerance.at(found.gaps))
 
     query = _Query(note, lambda found: found.gaps, lambda _: jnp.array(True))
     roots, links, lanes = _root_centres(body, posed), body.counts.links, posed.frames.shape[3:]
     nowhere = jnp.zeros(lanes, np.int32)
-    nothing = Contacts(jnp.full(lanes, reach), nowhere, nowhere, jnp.zeros_like(roots[0]))
+    nothing = Contacts(jnp.full(lanes, reach), nowhere, nowhere, *[jnp.zeros_like(roots[0])] * 2)
 
     def add_link(rank: Array, now: tuple[Contacts, _Stack]) -> tuple[Contacts, _Stack]:
         best, stack = now
@@ -166,7 +173,7 @@ def nearest_contacts(
 
     none = jax.tree.map(lambda x: lax.broadcast(x, (count,)), nothing)
     best, stack = for_range(0, links, add_link, (none, _Stack.empty(body, obstacles)))
-    return jax.tree.map(lambda x: x[..., 0], best), stack.work
+    return *jax.tree.map(lambda x: x[..., 0], (best, posed.frames)), stack.work
 
 
 def _inserted(new: Contacts, best: Contacts) -> Contacts:
@@ -347,7 +354,7 @@ def _measure(
             _MESH_TOLERANCE * (outer - inner),
         )
         middle, least, normal = (x[..., None] for x in found[:3])
-        distance = Distance(middle, least, in_world_axes(solid, normal))
+        distance = Distance(middle, least, in_world_axes(solid, normal), step)
         return of_the_world(distance, number)._replace(work=1 + 2 * found.work)
 
     def to_the_cloud() -> _Other:
@@ -365,7 +372,7 @@ def _measure(
     rank = sum_of((kind >= x).astype(np.int32) for x in range(1, len(cases)) if cases[x])
     other = branch(rank, [case for case in cases if case])
 
-    (middle, least, normal), (other_outer, other_inner) = other.distance, other.radii
+    (middle, least, *_), (other_outer, other_inner) = other.distance, other.radii
     slack = stored(dot(row(body.levers, link, other.link), posed.slacks))
     # The looser of the two balls is opened.
     is_looser = (other_outer - other_inner > outer - inner) | (numbers[1] == 0)
@@ -375,5 +382,7 @@ def _measure(
     nodes = jnp.where(opens_other, node, siblings)
     others = jnp.where(opens_other, Kind.joined(kind, siblings), packed)
     upper, lower = middle - (inner + other_inner), middle - (outer + other_outer)
-    gaps = _Gaps(upper, lower, middle - least + slack, normal, node, packed, count > 0)
+    gaps = _Gaps(
+        upper, lower, middle - least + slack, other.distance, centre, node, packed, count > 0
+    )
     return gaps, (nodes, others, count), other.work

@@ -108,7 +108,9 @@ def _solids(scene: Scene, base: AnyVector, growth: Number) -> AnyRows:
     from_base = xp.sqrt(((own.centres - base[None]) ** 2).sum(axis=1) + 1e-30) - reach
     surfaces = xp.concatenate([np.full(count - len(meshes), -1.0), meshes])
     box = own.centres, own.turns.transpose(0, 2, 1).reshape(count, 9), -own.halves, own.halves
-    numbers = xp.array([own.around_axis, own.all_round, surfaces, np.arange(count), from_base])
+    numbers = xp.array(
+        [own.around_axis, own.all_round, surfaces, np.arange(count, dtype=float), from_base]
+    )
 
     to_walls = xp.concatenate([base - lower, upper - base]) - growth
     corners = xp.array([lower, lower, lower, upper, upper, upper])

@@ -33,7 +33,7 @@ class Leaves(NamedTuple):
 
     lanes: int  # how many states they take at once
     judge_stretches: Callable[..., tuple[Array, Array]]
-    nearest_contacts: Callable[..., tuple[Contacts, Array]]
+    nearest_contacts: Callable[..., tuple[Contacts, Array, Array]]
 
 
 _NARROW = Leaves(_narrow.LANES, _narrow.judge_stretches, _narrow.nearest_contacts)

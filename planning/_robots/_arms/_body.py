@@ -129,6 +129,11 @@ class Body(Robot):
     def counts(self) -> Counts:
         return Counts(*jnp.asarray(self.sizes))
 
+    def axis_levers(self, dim: int) -> Array:
+        """Return about the most that a unit of each axis of a state moves any point."""
+        kinematics = self.kinematics._replace(ratios=abs(self.kinematics.ratios))
+        return kinematics.by_axis(jnp.asarray(self.longest_levers), dim)
+
     def padded(self) -> "Body":
         """Return the body with its tables filled up to their capacities."""
         links = room_for(len(self.links), LINK_CAPACITY) - len(self.links)

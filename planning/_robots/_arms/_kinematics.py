@@ -6,12 +6,23 @@ as columns: the axes of a state are first, and any number of states follow.
 
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 from jaxtyping import Float, Int
 
-from dispertio_jax._core import AnyArray, gather, row, sincos, stored, sum_of, varying, with_row
+from dispertio_jax._core import (
+    AnyArray,
+    Tree,
+    gather,
+    row,
+    sincos,
+    stored,
+    sum_of,
+    varying,
+    with_row,
+)
 
 
 class Link(NamedTuple):
@@ -45,7 +56,7 @@ class Kinematics(NamedTuple):
     def frames(self, states: Array) -> Float[Array, "frames 4 3 ..."]:
         """Return every frame in the world. The result has gradients."""
         amounts, many = stored(self.amounts(states)), states.shape[1:]
-        sin, cos, length = (x[:, None, None] for x in (*map(stored, sincos(amounts)), amounts))
+        sin, cos, length = (x[:, None, None] for x in (*_sin_and_cos(amounts), amounts))
         still, by_cos, by_sin, by_length = _along(self.terms, states)
         in_parents = stored(still + cos * by_cos + sin * by_sin + length * by_length)
 
@@ -96,6 +107,19 @@ class Kinematics(NamedTuple):
         """Return the `loads` of a straight motion."""
         first, rates = self.amounts(start), self.amounts(change)
         return self.loads(abs(rates), jnp.maximum(abs(first), abs(first + rates)))
+
+
+@jax.custom_jvp
+def _sin_and_cos(angles: Array) -> tuple[Array, Array]:
+    sin, cos = sincos(angles)
+    return stored(sin), stored(cos)
+
+
+@_sin_and_cos.defjvp
+def _sin_and_cos_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Tree, Tree]:
+    """Each is the other's slope, which spares two more series."""
+    sin, cos = _sin_and_cos(*primals)
+    return (sin, cos), (cos * tangents[0], -sin * tangents[0])
 
 
 def _along(table: AnyArray, states: Array) -> Array:

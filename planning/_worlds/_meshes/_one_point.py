@@ -57,9 +57,9 @@ def passing_gap(
     rounding = surface_sizes(tables, surface)[10].astype(points.dtype)
     offsets, strides = points - jnp.stack(cell.witness), length(steps)
     by_the_grid = Passing(length(offsets), cell.lower - strides, offsets, jnp.int32(0))
-    is_settled = (cell.winding == 0) & (cell.lower > 0) & (by_the_grid.least > enough + rounding)
+    may_cross = cell.is_within & (cell.lower <= rounding)
+    is_settled = (cell.winding == 0) & ~may_cross & (by_the_grid.least > enough + rounding)
     way = jnp.stack(cell.middle) - points
-    may_cross = cell.is_within & (cell.lower <= 0)
 
     def search_point(lane: Array, found: Passing) -> Passing:
         point, step, to_middle = (stored(row(x.T, lane)) for x in (points, steps, way))
