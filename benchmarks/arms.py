@@ -1,6 +1,5 @@
 """The MotionBenchMaker problems of the Panda and the Fetch."""
 
-import csv
 import math
 from pathlib import Path
 
@@ -10,96 +9,137 @@ import numpy as np
 import dispertio_jax as dj
 from dispertio_jax import planning
 
+from . import arm_jobs
 from .exact_arm import ExactArm
-from .measure import Rows, duration, median_seconds, ompl_base, peak_memory, peer, timed
+from .measure import Rows, duration, median_seconds, timed
 from .problems import arm_problems
-from .tight_places import Problem
+from .release import in_a_new_process, ours_and_the_releases
+from .vamp import run_vamp
 
 COLUMNS = ("work", "ours", "beside")
-_PEER_STEP, _GRAZE_STEP = 1 / 32, 0.001  # radians; the first is VAMP's too
-_PEER_SECONDS, _PEER_STRIDE = 10.0, 5
+_GRAZE_STEP = 0.001  # radians
+_KINDS = (
+    "bookshelf_small",
+    "bookshelf_tall",
+    "bookshelf_thin",
+    "box",
+    "cage",
+    "table_pick",
+    "table_under_pick",
+)
 
 
 def _files(data: Path, name: str = "panda") -> tuple[Path, Path]:
     return data / f"arms/{name}_spherized.urdf", data / f"arms/{name}.srdf"
 
 
-def _ompl_plan(problem: Problem, exact: ExactArm) -> tuple[float, float]:
-    base, geometric, dim = ompl_base(), peer("ompl.geometric"), problem.system.dim
-    space, bounds = base.RealVectorStateSpace(dim), base.RealVectorBounds(dim)
-    for axis, (low, high) in enumerate(zip(*problem.system.box, strict=True)):
-        bounds.setLow(axis, low)
-        bounds.setHigh(axis, high)
-    space.setBounds(bounds)
-    space.setLongestValidSegmentFraction(_PEER_STEP / space.getMaximumExtent())
-    setup, ends = geometric.SimpleSetup(space), (space.allocState(), space.allocState())
-    for state, values in zip(ends, (problem.start, problem.goal), strict=True):
-        for axis, value in enumerate(values.tolist()):
-            state[axis] = value
-    setup.setStateValidityChecker(lambda state: not exact.collides(state[0:dim]))
-    setup.setStartAndGoalStates(*ends)
-    setup.setPlanner(geometric.RRTConnect(setup.getSpaceInformation()))
-    setup.setup()
-
-    def run() -> float:
-        setup.solve(_PEER_SECONDS)
-        if not setup.haveExactSolutionPath():
-            return math.inf
-        setup.simplifySolution()
-        return setup.getSolutionPath().length()
-
-    return timed(run)
+def _race(data: Path, name: str) -> Rows:
+    """Each side in turn takes every problem once. We are timed from Python, around the call."""
+    for problem in arm_problems(data, name, stride=30).values():
+        planning.find_path(*problem)
+    firsts = [
+        timed(planning.find_path, *x, shorten=False) for x in arm_problems(data, name).values()
+    ]
+    problems = arm_problems(data, name)  # anew, so that no scene has been used before
+    plans = [timed(planning.find_path, *problem) for problem in problems.values()]
+    runs = [run_vamp(data, name, kind, problem) for (kind, _), problem in problems.items()]
+    rows = [
+        [(first_seconds, first.cost, seconds, plan.cost), run]
+        for (first, first_seconds), (plan, seconds), run in zip(firsts, plans, runs, strict=True)
+        if not plan.status.endswith("invalid")
+    ]
+    ours, theirs = np.array(rows).transpose(1, 2, 0)
+    for title, columns in (("first path", slice(2)), ("shortened", slice(2, 4))):
+        sides = [side[columns][:, np.isfinite(side[columns][1])] for side in (ours, theirs)]
+        texts = (
+            f"{len(lengths)} of {len(rows)} solved, mean {lengths.mean():.2f} rad; median "
+            f"{duration(np.median(times))}, {duration(np.quantile(times, 0.95))} for 95%"
+            for times, lengths in sides
+        )
+        ratio = np.median(sides[0][0]) / np.median(sides[1][0])
+        yield f"{name.title()}, {title}", f"{next(texts)}: **{ratio:.0f}x**", f"VAMP: {next(texts)}"
 
 
 def panda(data: Path) -> Rows:
-    problems, (urdf, srdf) = arm_problems(data), _files(data)
-    with open(data / "arms/vamp_panda.csv") as file:
-        vamp = {(row["scene"], int(row["index"])): row for row in csv.DictReader(file)}
-    _, first = timed(planning.find_path, *next(iter(problems.values())))
-    runs = {key: timed(planning.find_path, *problem) for key, problem in problems.items()}
-    plans = {key: plan for key, (plan, _) in runs.items() if not plan.status.endswith("invalid")}
-    solved = {key: plan for key, plan in plans.items() if plan.solved}
-    yield "solved", f"{len(solved)} of {len(plans)}", f"VAMP, recorded: {len(vamp)}"
-    for column, name in (("rrtc_length", "VAMP"), ("aorrtc_length", "VAMP's AORRTC")):
-        keys = [key for key in solved if vamp[key][column]]
-        ours, theirs = np.mean([(solved[k].cost, float(vamp[k][column])) for k in keys], axis=0)
-        yield f"mean length of {len(keys)}", f"{ours:.2f} rad", f"{name}, recorded: {theirs:.2f}"
-    times = [runs[key][1] for key in plans]
-    median, most = (duration(value) for value in np.quantile(times, (0.5, 0.95)))
-    yield "time", f"median {median}, {most} for 95%, first call {duration(first)}", ""
-
-    pairs = []
-    for key in list(plans)[::_PEER_STRIDE]:
-        problem = problems[key]
-        exact = ExactArm(urdf, problem.robot, problem.world, srdf)
-        pairs.append((timed(planning.find_path, *problem)[1], *_ompl_plan(problem, exact)))
-    ours, lengths, theirs = np.array(pairs).T
-    found = lengths[np.isfinite(lengths)]
-    yield (
-        f"median time of {len(pairs)}, in turns",
-        f"{duration(np.median(ours))}: **{np.median(theirs) / np.median(ours):.2g}x** as fast",
-        f"OMPL with pinocchio: {duration(np.median(theirs))}, {len(found)} solved, "
-        f"{found.mean():.2f} rad",
-    )
+    return _race(data, "panda")
 
 
 def fetch(data: Path) -> Rows:
-    problems = list(arm_problems(data, "fetch").values())
-    _, first = timed(planning.find_path, *problems[0])
-    runs = [timed(planning.find_path, *problem) for problem in problems]
-    plans, times = zip(*(run for run in runs if not run[0].status.endswith("invalid")), strict=True)
-    costs = [plan.cost for plan in plans if plan.solved]
-    yield "Fetch", f"{len(costs)} of {len(plans)} solved, mean {np.mean(costs):.2f} rad", ""
-    median, most, worst = map(duration, np.quantile(times, (0.5, 0.95, 1)))
+    return _race(data, "fetch")
+
+
+def _beside_the_release(data: Path, title: str, *arguments) -> tuple[str, str, str]:
+    """Lengths and durations are means over the problems that both solve."""
+    sides = np.array(ours_and_the_releases(arm_jobs.plans, data, *arguments))
+    both = np.isfinite(sides).all(axis=(0, 2))
+    times, texts = np.nanmedian(sides[:, :, 0], axis=1), []
+    for rows, median in zip(sides, times, strict=True):
+        (solved, valid), (length, seconds) = (
+            np.isfinite(rows[:, [1, 0]]).sum(axis=0),
+            rows[both, 1:].mean(axis=0),
+        )
+        texts.append(
+            f"{solved} of {valid} solved, {length:.3f} rad, timed in {seconds:.3f} s; median {duration(median)}"
+        )
+    return title, f"{texts[0]}: **{times[0] / times[1]:.2g}x**", f"the release: {texts[1]}"
+
+
+def panda_then_and_now(data: Path) -> Rows:
+    yield _beside_the_release(data, "Panda", "panda", 1)
+    yield _beside_the_release(data, "Panda, to the hand's pose", "panda", 1, True)
+    yield _beside_the_release(data, "Panda with its meshes", "panda", 3, False, True)
+
+
+def fetch_then_and_now(data: Path) -> Rows:
+    yield _beside_the_release(data, "Fetch", "fetch", 1)
+
+
+def first_calls(data: Path) -> Rows:
+    """A new process for the first problem of each kind of scene, with each side in turn."""
+    ours, theirs = np.transpose(
+        [ours_and_the_releases(arm_jobs.first_call, data, x) for x in _KINDS]
+    )
     yield (
-        "its time",
-        f"median {median}, {most} for 95%, at most {worst}, first call {duration(first)}",
-        "",
+        f"load the Panda, plan and time: {len(_KINDS)} first calls",
+        f"mean {duration(ours.mean())}: **{ours.sum() / theirs.sum():.2f}x** "
+        f"({(ours / theirs).min():.2f} to {(ours / theirs).max():.2f})",
+        f"the release: {duration(theirs.mean())} ({duration(theirs.min())} to {duration(theirs.max())})",
+    )
+
+
+def batches(data: Path) -> Rows:
+    for devices, title in ((1, "`jit(vmap(find_route))`"), (2, "sharded over two CPU devices")):
+        ours, theirs = sides = ours_and_the_releases(arm_jobs.batch, data, devices)
+        yield (
+            f"{title}, its first call",
+            f"{duration(ours['first'])}: **{ours['first'] / theirs['first']:.2f}x**",
+            f"the release: {duration(theirs['first'])}",
+        )
+        texts = [
+            f"{np.isfinite(side['costs']).sum()} solved, {duration(side['each'])} each, "
+            f"on {side['cores']:.1f} cores"
+            for side in sides
+        ]
+        yield (
+            f"the same warm, {len(ours['costs'])} Panda scenes",
+            f"{texts[0]}: **{ours['each'] / theirs['each']:.2g}x**",
+            f"the release: {texts[1]}",
+        )
+
+
+def mugs(data: Path) -> Rows:
+    seconds, compiles, memory, maps = np.transpose(in_a_new_process(arm_jobs.mugs, data, 200))
+    yield (
+        f"pick and place of {len(seconds)} mugs, with new names and sizes",
+        f"the first in {duration(seconds[0])}; the others in a median of "
+        f"{duration(np.median(seconds[1:]))}, with {compiles[1:].sum():.0f} compiles",
+        f"after 20, 100 and 200: {', '.join(f'{x / 1e6:.0f}' for x in memory[[19, 99, -1]])} MB, and "
+        f"{', '.join(f'{x:.0f}' for x in maps[[19, 99, -1]])} memory maps",
     )
 
 
 def grazes(data: Path) -> Rows:
-    for name, stride in (("panda", 1), ("fetch", 3)):
+    for name, stride in (("panda", 1), ("fetch", 1)):
         (urdf, srdf), verdicts = _files(data, name), []
         for problem in arm_problems(data, name, stride).values():
             if (plan := planning.find_path(*problem)).solved:
@@ -110,7 +150,7 @@ def grazes(data: Path) -> Rows:
 
 
 def targets(data: Path) -> Rows:
-    """Given samples, `find_path` goes straight to its trees. Differences are paired by problem."""
+    """Differences are paired by problem."""
     for name, stride in (("panda", 2), ("fetch", 2)):
         problems = list(arm_problems(data, name, stride).values())
         system, spent = problems[0].system, {}
@@ -130,29 +170,6 @@ def targets(data: Path) -> Rows:
             yield f"{name.title()}'s targets to a first path, {title}", result, beside
 
 
-def batches(data: Path) -> Rows:
-    problems = list(arm_problems(data, stride=7).values())
-    system, _, _, _, arm = problems[0]
-    routes = jax.jit(jax.vmap(lambda *query: planning.find_route(system, *query, arm)))
-    _, worlds, starts, goals, _ = zip(*problems, strict=True)
-    batch = planning.stack(worlds), np.array(starts), np.array(goals)
-    (found, first), memory = timed(routes, *batch), peak_memory()
-
-    def loop() -> list[planning.Plan]:
-        return [planning.find_path(*problem) for problem in problems]
-
-    costs = np.array([plan.cost for plan in loop()])
-    ours, theirs = np.median([(timed(routes, *batch)[1], timed(loop)[1]) for _ in range(3)], axis=0)
-    both = found.solved & np.isfinite(costs)
-    yield (
-        f"`jit(vmap(find_route))`, {len(problems)} Panda scenes",
-        f"{found.solved.sum()} solved, {duration(ours / len(problems))} each; "
-        f"first call {duration(first)}, {memory}",
-        f"{found.cost[both].sum() / costs[both].sum():.3f} of `find_path`'s length, "
-        f"in {ours / theirs:.2f} of its time",
-    )
-
-
 def sphere_kernel(data: Path) -> Rows:
     system, scene, _, _, arm = next(iter(arm_problems(data, stride=100).values()))
     states = np.random.RandomState(0).uniform(*system.box, (400, 512, system.dim))
@@ -164,4 +181,15 @@ def sphere_kernel(data: Path) -> Rows:
     yield "`clearance` of one state, 512 at a time", f"{1e6 * each:.2g} µs", ""
 
 
-BENCHMARKS = (panda, fetch, grazes, targets, batches, sphere_kernel)
+BENCHMARKS = (
+    panda,
+    fetch,
+    panda_then_and_now,
+    fetch_then_and_now,
+    first_calls,
+    batches,
+    mugs,
+    grazes,
+    targets,
+    sphere_kernel,
+)

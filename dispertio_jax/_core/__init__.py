@@ -15,6 +15,7 @@ from ._batches import (
     short_kernel,
     take_rows,
 )
+from ._deferred import deferred
 from ._devices import (
     best_precision,
     current_device,
@@ -153,6 +154,7 @@ __all__ = [
     "brief",
     "checks",
     "current_device",
+    "deferred",
     "derived",
     "device_by_device",
     "double_precision",

@@ -24,111 +24,22 @@ _Result = TypeVar("_Result")
 
 _ATTRIBUTES = {"xla_cpu_small_call": "true", "inlineable": "false"}
 # Anything else, such as a sort, a scatter or a callback, may need XLA's runtime.
-_PLAIN = [
-    "abs",
-    "acos",
-    "acosh",
-    "add",
-    "add_any",
-    "and",
-    "asin",
-    "asinh",
-    "atan",
-    "atan2",
-    "atanh",
-    "axis_index",
-    "bitcast_convert_type",
-    "broadcast_in_dim",
-    "cbrt",
-    "ceil",
-    "clamp",
-    "closed_call",
-    "concatenate",
-    "cond",
-    "convert_element_type",
-    "copy",
-    "cos",
-    "cosh",
-    "custom_jvp_call",
-    "custom_vjp_call",
-    "custom_vmap_call",
-    "div",
-    "dynamic_slice",
-    "dynamic_update_slice",
-    "eq",
-    "erf",
-    "exp",
-    "exp2",
-    "expm1",
-    "floor",
-    "gather",
-    "ge",
-    "gt",
-    "integer_pow",
-    "iota",
-    "is_finite",
-    "jit",
-    "le",
-    "log",
-    "log1p",
-    "logistic",
-    "lt",
-    "max",
-    "min",
-    "mul",
-    "ne",
-    "neg",
-    "not",
-    "optimization_barrier",
-    "or",
-    "pad",
-    "platform_index",
-    "pow",
-    "pvary",
-    "rem",
-    "reshape",
-    "rev",
-    "round",
-    "rsqrt",
-    "scan",
-    "select_n",
-    "shift_left",
-    "shift_right_arithmetic",
-    "shift_right_logical",
-    "sign",
-    "sin",
-    "sinh",
-    "slice",
-    "split",
-    "sqrt",
-    "square",
-    "squeeze",
-    "stack",
-    "stop_gradient",
-    "sub",
-    "tan",
-    "tanh",
-    "tile",
-    "transpose",
-    "unstack",
-    "while",
-    "xor",
-]
+_PLAIN = """
+    abs acos acosh add add_any and asin asinh atan atan2 atanh axis_index bitcast_convert_type
+    broadcast_in_dim cbrt ceil clamp closed_call concatenate cond convert_element_type copy cos
+    cosh custom_jvp_call custom_vjp_call custom_vmap_call div dynamic_slice dynamic_update_slice
+    eq erf exp exp2 expm1 floor gather ge gt integer_pow iota is_finite jit le log log1p
+    logistic lt max min mul ne neg not optimization_barrier or pad platform_index pow pvary rem
+    reshape reshard rev round rsqrt scan select_n shift_left shift_right_arithmetic
+    shift_right_logical sign sin sinh slice split sqrt square squeeze stack stop_gradient sub
+    tan tanh tile transpose unstack while xor
+""".split()  # noqa: SIM905
 # XLA hands these to a library once an operand has more than so many elements.
-_SMALL_ONLY = {"dot_general": 64} | dict.fromkeys(
-    [
-        "argmax",
-        "argmin",
-        "cumsum",
-        "reduce_and",
-        "reduce_max",
-        "reduce_min",
-        "reduce_or",
-        "reduce_prod",
-        "reduce_sum",
-    ],
-    2048,
-)
+_SMALL_ONLY = {
+    "dot_general": 64,
+    **dict.fromkeys(["argmax", "argmin", "cumsum"], 2048),
+    **{f"reduce_{kind}": 2048 for kind in ("and", "max", "min", "or", "prod", "sum")},
+}
 
 
 def native(function: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Result]:

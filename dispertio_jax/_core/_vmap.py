@@ -11,15 +11,13 @@ from typing import TypeAlias
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import Array, lax
 from jax.sharding import PartitionSpec
 
-from ._devices import current_device, usable_cores
+from ._devices import current_device
 from ._types import SameTree, Tree
 
 _Function: TypeAlias = Callable[..., Tree]
-_MOST_COPIES = 16
 
 
 def _shardings(tree: object) -> list[jax.NamedSharding]:
@@ -34,7 +32,7 @@ def _split_of(tree: object) -> jax.NamedSharding | None:
 
 
 def _over_cases(
-    plain: _Function, nested: _Function | None, batched: object, arguments: object, cores: int = 1
+    plain: _Function, nested: _Function | None, batched: object, arguments: object
 ) -> Tree:
     """A CPU takes the cases in turn by `nested`, if that is given."""
     leaves, structure = jax.tree.flatten(arguments)
@@ -48,7 +46,7 @@ def _over_cases(
 
         cases = list(itertools.compress(leaves, flags))
         if nested and may_take_turns and current_device().platform == "cpu":
-            return _side_by_side(functools.partial(one_case, nested), cases, cores)
+            return lax.map(functools.partial(one_case, nested), cases)
         return jax.vmap(functools.partial(one_case, plain))(cases)
 
     cases = list(itertools.compress(leaves, flags))
@@ -61,33 +59,21 @@ def _over_cases(
     )
 
 
-def _side_by_side(function: _Function, cases: list[Array], cores: int) -> Tree:
-    """Deal the cases out to some loops. XLA runs those on threads of their own."""
-    total = len(cases[0])
-    if (loops := min(cores, total)) <= 1:
-        return lax.map(function, cases)
-    found = [lax.map(function, [x[first::loops] for x in cases]) for first in range(loops)]
-    order = np.argsort(np.argsort(np.arange(total) % loops, kind="stable"))
-    return jax.tree.map(lambda *parts: jnp.concatenate(parts)[order], *found)
-
-
 def _all_batched(result: object) -> tuple[object, object]:
     return result, jax.tree.map(lambda _: True, result)
 
 
-def in_turn_on_a_cpu(
-    function: _Function, *, alone: _Function | None = None, on_all_cores: bool = False
-) -> _Function:
+def in_turn_on_a_cpu(function: _Function, *, alone: _Function | None = None) -> _Function:
     """Make `vmap` take the cases in turn. A case by itself is run by `alone`, if that is given.
 
-    With `on_all_cores` each core takes a share of them, but also compiles a copy of the code.
+    Several such loops would not run side by side: XLA gives them the same scratch memory. Only a
+    batch that is sharded over several CPU devices uses several cores.
     """
     wrapped = jax.custom_batching.custom_vmap(alone or function)
 
     @wrapped.def_vmap
     def rule(size: int, batched: object, *arguments: object) -> tuple[object, object]:
-        cores = min(usable_cores(), _MOST_COPIES) if on_all_cores else 1
-        return _all_batched(_over_cases(function, wrapped, batched, arguments, cores))
+        return _all_batched(_over_cases(function, wrapped, batched, arguments))
 
     return wrapped
 

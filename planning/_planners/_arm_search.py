@@ -15,7 +15,16 @@ import numpy as np
 from jax import Array
 from jaxtyping import Bool
 
-from dispertio_jax._core import norm, only_if, repeat_while, row, select, stored, with_row
+from dispertio_jax._core import (
+    for_range,
+    norm,
+    only_if,
+    repeat_while,
+    row,
+    select,
+    stored,
+    with_row,
+)
 from dispertio_jax.planning._collision._arms import Workspace, on_each_platform
 from dispertio_jax.planning._rrt import Growth, Phase, Targets, grow_once
 from dispertio_jax.planning._shortening import ROOM, JointPath, Shortening, shorten
@@ -36,9 +45,6 @@ class AttemptSettings(NamedTuple):
 
 
 SETTINGS = AttemptSettings()
-import os
-
-SETTINGS = SETTINGS._replace(**eval("dict(%s)" % os.environ.get("AS", "")))  # TUNING
 _MUCH_WORK = 2**30
 _NEARLY_HALF = 0.49  # of a period. Rounding could make a longer motion go the other way round.
 
@@ -80,6 +86,10 @@ class Progress(NamedTuple):
     samples: Array  # that the attempts before have spent
     checked: Array  # by their trees
     best: Outcome
+
+    @property
+    def is_done(self) -> Array:
+        return self.stage == Stage.DONE.value
 
     @staticmethod
     def blank(ends: int, dim: int, dtype: np.dtype) -> "Progress":
@@ -129,13 +139,15 @@ def shorten_path(space: Workspace, query: Query, progress: Progress, most_work: 
 def search_to_the_end(space: Workspace, query: Query) -> Progress:
     ends, most_work = query.targets.ends, jnp.int32(_MUCH_WORK)
 
-    def take_both_steps(now: tuple[Growth, Progress]) -> tuple[Growth, Progress]:
+    def take_both_steps(_: Array, now: tuple[Growth, Progress]) -> tuple[Growth, Progress]:
         growth, progress = grow_trees(space, query, *now, most_work)
         return growth, shorten_path(space, query, progress, most_work)
 
     blanks = (kind.blank(*ends.shape, ends.dtype) for kind in (Growth, Progress))
     first = jax.tree.map(jnp.zeros_like, tuple(blanks))
-    return repeat_while(lambda now: now[1].stage != Stage.DONE.value, take_both_steps, first)[1]
+    # XLA would take the stage for a counter, were it all that the loop goes by, and copy the whole
+    # search dozens of times to count its turns.
+    return for_range(0, _MUCH_WORK, take_both_steps, first, lambda _, now: ~now[1].is_done)[1]
 
 
 def _with_the_trees_path(

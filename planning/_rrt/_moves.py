@@ -40,9 +40,6 @@ class RrtSettings(NamedTuple):
 
 
 SETTINGS = RrtSettings()
-import os
-
-SETTINGS = SETTINGS._replace(**eval("dict(%s)" % os.environ.get("RS", "")))  # TUNING
 
 
 def joint_weights(space: Workspace) -> tuple[State, Array]:

@@ -38,6 +38,3 @@ class ShorteningSettings(NamedTuple):
 
 
 SETTINGS = ShorteningSettings()
-import os
-
-SETTINGS = SETTINGS._replace(**eval("dict(%s)" % os.environ.get("SS", "")))  # TUNING

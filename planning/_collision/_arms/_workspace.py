@@ -4,6 +4,7 @@ import functools
 from collections.abc import Callable
 from typing import Concatenate, NamedTuple, ParamSpec, TypeVar
 
+import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
@@ -12,7 +13,9 @@ from dispertio_jax._core import (
     Number,
     Tree,
     current_device,
+    deferred,
     in_turn_on_a_cpu,
+    is_traced,
     native,
     static,
     under_jit,
@@ -72,11 +75,12 @@ def on_each_platform(
     """Run a function with the dense leaves, or on a CPU with the narrow ones as native code.
 
     A function that `is_outermost` calls others that are native. Several small native functions
-    compile much sooner than one large one. Under `vmap` it is then spread over all cores.
+    compile much sooner than one large one.
     """
     alone = function if is_outermost else native(function)
-    narrow = in_turn_on_a_cpu(function, alone=alone, on_all_cores=is_outermost)
+    narrow = in_turn_on_a_cpu(function, alone=alone)
 
+    @jax.jit
     def on_a_cpu(space: Workspace, *arguments: Tree) -> _Result:
         return narrow(space._with(is_dense=False), *arguments)
 
@@ -85,8 +89,11 @@ def on_each_platform(
 
     @functools.wraps(function)
     def run(space: Workspace, *arguments: Tree) -> _Result:
-        if space.is_dense is None:
-            return lax.platform_dependent(space, *arguments, cpu=on_a_cpu, default=elsewhere)
-        return (elsewhere if space.is_dense else on_a_cpu)(space, *arguments)
+        if space.is_dense is not None:
+            return (elsewhere if space.is_dense else on_a_cpu)(space, *arguments)
+        program, shapes = jax.make_jaxpr(on_a_cpu, return_shape=True)(space, *arguments)
+        later = functools.partial(deferred, elsewhere, shapes)
+        default = elsewhere if is_traced(program.consts) else later
+        return lax.platform_dependent(space, *arguments, cpu=on_a_cpu, default=default)
 
     return run  # type: ignore[return-value]
