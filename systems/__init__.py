@@ -8,7 +8,6 @@ from ._double_integrator import DoubleIntegrator
 from ._dubins import Dubins
 from ._euclidean import Euclidean
 from ._interface import Constraint, Motion, Parts, System, Violation, check_system
-from ._joint_space import JointSpace as JointSpace
 from ._neighbours import distances
 from ._ramps import RampMotion
 from ._reeds_shepp import ReedsShepp

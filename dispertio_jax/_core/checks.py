@@ -99,9 +99,9 @@ def many_states(name: str, value: Numbers, dim: int) -> AnyRows:
 
 
 def host_number(name: str, value: Numbers, *, or_zero: bool = False) -> float:
+    """A positive number that is not traced."""
     if type(value) is float and (0 < value < math.inf or (or_zero and value == 0)):
         return value
-    """A positive number that is not traced."""
     return float(untraced(name, positive(name, value, or_zero=or_zero)))
 
 

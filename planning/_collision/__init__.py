@@ -4,6 +4,7 @@ from ._blame import why_invalid
 from ._check_motions import check_motions, check_wanted, keeps_limits, lanes_for, sides_clear
 from ._clearance import clearance, contact_at
 from ._gaps import as_length
+from ._joint_space import JointSpace
 from ._motion_check import MotionCheck, sound_batch, sweep_batch
 from ._questions import FREE, Ask, Stretches
 from ._setting import (
@@ -32,6 +33,7 @@ __all__ = [
     "BATCH",
     "FREE",
     "Ask",
+    "JointSpace",
     "Keep",
     "MotionCheck",
     "Motions",

@@ -75,7 +75,7 @@ def _exact_setting(system: System, world: World, robot: Robot | None) -> Setting
     world, robot, margin = checked_parts(system, world, robot, None)
     field = field_for(system, world, robot, np.inf, differentiable=True)
     setting = Setting(system, robot._compact(), field, 0.0, margin * _TOLERANCE, world.dim)
-    return setting._with(is_dense=wants_dense_leaves()).shared() if setting.has_arm else setting
+    return setting._with(is_dense=wants_dense_leaves()).shared if setting.has_arm else setting
 
 
 def clearance(

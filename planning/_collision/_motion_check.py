@@ -107,7 +107,7 @@ class MotionCheck(Steering):
         self.floor = float(setting.floor)
         # An arm's large tables are on the device already, and its small ones are read only once.
         self.setting: Setting = setting if setting.has_arm else jax.device_put(setting)
-        super().__init__(system, self.setting.shared().system)
+        super().__init__(system, self.setting.shared.system)
 
     @property
     def axis_names(self) -> tuple[str, ...]:
@@ -197,7 +197,7 @@ class MotionCheck(Steering):
         for column, values in zip(columns, stretches, strict=True):
             column[:total] = values
         leaves, structure = jax.tree.flatten(motions.steered)
-        setting = self.setting.shared()
+        setting = self.setting.shared
         if setting.has_arm and ask == Ask.LEAST_GAP:
             setting = setting._with(constraints=())
         with self.precision():

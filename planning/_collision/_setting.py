@@ -1,10 +1,12 @@
 """One system, robot, world and margin, checked against each other and ready for JAX."""
 
+import functools
 import math
 from collections.abc import Sequence
 from typing import TypeAlias
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
@@ -16,7 +18,6 @@ from dispertio_jax._core import (
     current_device,
     has_float64,
     is_traced,
-    plain_number,
     static,
     trusted_epsilon,
     working_dtype,
@@ -24,7 +25,7 @@ from dispertio_jax._core import (
 from dispertio_jax.planning._robots import Point, Robot
 from dispertio_jax.planning._robots._arms import Arm, Body
 from dispertio_jax.planning._worlds import Field, World
-from dispertio_jax.systems import Euclidean, JointSpace, System
+from dispertio_jax.systems import Euclidean, System
 from dispertio_jax.systems._interface import (
     Constraint,
     WithinBounds,
@@ -34,6 +35,7 @@ from dispertio_jax.systems._interface import (
 )
 
 from ._arms import Obstacles, Workspace, obstacles_of, wants_dense_leaves
+from ._joint_space import JointSpace
 
 FLOOR = 1 / 16  # of the margin: what every accepted motion keeps
 _FINEST = 1 / 2  # of the margin: a box this small is not cut again
@@ -68,6 +70,7 @@ class Setting(Frozen):
             self.system, self.robot, self.field, self.constraints, *gaps, self.is_dense
         )
 
+    @functools.cached_property
     def shared(self) -> "Setting":
         """The same, in a form whose compiled code serves every arm with as many joints.
 
@@ -179,9 +182,10 @@ def compact_constraints(
 
 
 def _largest_length(system: System, world: World) -> float | Array:
-    xp = array_module((world.box, system.turning_length))
-    lower, upper = map(xp.asarray, world.box)
-    return plain_number(xp.maximum(xp.maximum(-lower, upper).max(), system.turning_length))
+    (lower, upper), turning = world.box, system.turning_length
+    if is_traced((lower, upper, turning)):
+        return jnp.maximum(abs(jnp.asarray([lower, upper])).max(), turning)
+    return float(max(*map(abs, (*np.asarray(lower), *np.asarray(upper))), turning))
 
 
 def rounding(system: System, world: World) -> float | Array:

@@ -28,8 +28,10 @@ from dispertio_jax._core import (
     take_rows,
     working_dtype,
 )
-from dispertio_jax.systems import JointSpace, Motion, Parts, System
+from dispertio_jax.systems import Motion, Parts, System
 from dispertio_jax.systems._interface import Steered
+
+from ._joint_space import JointSpace
 
 BATCH = 1024
 _NOISE_EPSILONS = 32
@@ -160,13 +162,14 @@ def _signed_parts(system: System, rows: tuple[Steered, Array]) -> tuple[Array, A
 
 def _straight_motions(space: JointSpace, a: HostStates, b: HostStates) -> Motions:
     """`optimal_motions` in NumPy, which is quicker for a few and compiles nothing."""
-    first_change = (a != b).argmax(axis=1)[:, None]
-    flipped = np.take_along_axis(b < a, first_change, axis=1)
+    firsts = np.arange(len(a)), (a != b).argmax(axis=1)
+    flipped = (b < a)[firsts][:, None]
     starts, goals, periods = np.where(flipped, b, a), np.where(flipped, a, b), space.periods
     changes = goals - starts
-    changes = changes - periods * np.round(changes / np.where(periods > 0, periods, 1))
-    lengths = np.linalg.norm(changes, axis=1).astype(a.dtype)
-    none, no = np.zeros_like(lengths), np.zeros(len(a), bool)
+    if periods.any():
+        changes = changes - periods * np.round(changes / np.where(periods > 0, periods, 1))
+    lengths = np.sqrt((changes * changes).sum(axis=1)).astype(a.dtype)
+    none, no = np.zeros(len(a), a.dtype), np.zeros(len(a), bool)
     return Motions(Motion(starts, goals, lengths), flipped[:, 0], lengths, *[none] * 5, no, no)
 
 

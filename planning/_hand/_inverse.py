@@ -26,11 +26,10 @@ from dispertio_jax._core import (
     varying,
 )
 from dispertio_jax._geometry import spread_points
-from dispertio_jax.planning._collision import Keep, Setting, compact_constraints
+from dispertio_jax.planning._collision import JointSpace, Keep, Setting, compact_constraints
 from dispertio_jax.planning._collision._arms import Workspace, nearest
 from dispertio_jax.planning._robots._arms import Arm
 from dispertio_jax.planning._worlds import World
-from dispertio_jax.systems import JointSpace
 from dispertio_jax.systems._interface import System, hard_limits
 
 from ._newton import Aim, Descent, Reach, aims_of, change_to_reach, descended, misses
@@ -72,7 +71,7 @@ class Task(NamedTuple):
     @staticmethod
     def of(setting: Setting, arm: Arm, goal: PoseGoal, near: State) -> Task:
         """For an arm that has met the setting's world."""
-        space = setting.shared().workspace
+        space = setting.shared.workspace
         reach = Reach.of(space.system, arm._linkage, goal, space.constraints)
         return Task(reach, aims_of(goal), space, near)
 

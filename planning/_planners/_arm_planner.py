@@ -87,7 +87,7 @@ class ArmPlanner:
 
     def __init__(self, check: MotionCheck, shows_progress: bool = False) -> None:
         self._check, self._shows_progress = check, shows_progress
-        self._space = check.setting.shared().workspace
+        self._space = check.setting.shared.workspace
 
     def plan(
         self,
@@ -208,7 +208,7 @@ class ArmPlanner:
         """Wrap the path, and put back what only the rounding of a limit has put beyond it."""
         system, rows = self._check.system, np.asarray(progress.best.path.states)
         states = wrapped(system, rows[: int(found.size)].astype(float))
-        inside = np.clip(states, *system.box)
+        inside = np.minimum(np.maximum(states, system.box[0]), system.box[1])
         states = np.where(inside.astype(rows.dtype) == states, inside, states)
         states[[0, -1]] = ends
         return states

@@ -15,7 +15,7 @@ from jax import Array
 
 from dispertio_jax._core import HostState, Numbers, State, Tree, checks, short_kernel
 from dispertio_jax._geometry import NO_TURN, quaternion_of, z_along
-from dispertio_jax.planning._collision import Keep, MotionCheck, why_invalid
+from dispertio_jax.planning._collision import JointSpace, Keep, MotionCheck, why_invalid
 from dispertio_jax.planning._hand import (
     TOLERANCE,
     Aim,
@@ -33,7 +33,7 @@ from dispertio_jax.planning._plans import Ends, Plan, Question, Status, failure,
 from dispertio_jax.planning._robots._arms import Arm
 from dispertio_jax.planning._worlds import World
 from dispertio_jax.planning._worlds._scenes import Scene
-from dispertio_jax.systems import Constraint, JointSpace
+from dispertio_jax.systems import Constraint
 from dispertio_jax.systems._interface import host_box, wrapped
 
 _LONGEST_TURN = 0.1  # radians or metres, of any joint between two waypoints

@@ -345,6 +345,8 @@ def _unwrapped(
     check: MotionCheck, states: HostStates, start: HostState, motions: Motions
 ) -> HostStates:
     """From this start on, with no jump."""
+    if not any(check.system.wraps):
+        return np.concatenate([start[None], states[1:]])
     turns = whole_turns(check.system, start, states.astype(check.dtype), motions.flipped)
     lower, upper = host_box(check.system)
     return np.vstack([start, (states + np.round(turns / (upper - lower)) * (upper - lower))[1:]])

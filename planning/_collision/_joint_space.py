@@ -4,9 +4,8 @@ import jax.numpy as jnp
 from jax import Array
 
 from dispertio_jax._core import AnyVector, Axes, Numbers, State, leaf
+from dispertio_jax.systems import Euclidean
 from dispertio_jax.systems._interface import short_way
-
-from ._euclidean import Euclidean
 
 
 class JointSpace(Euclidean):
