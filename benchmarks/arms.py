@@ -79,7 +79,8 @@ def _beside_the_release(data: Path, title: str, *arguments) -> tuple[str, str, s
             rows[both, 1:].mean(axis=0),
         )
         texts.append(
-            f"{solved} of {valid} solved, {length:.3f} rad, timed in {seconds:.3f} s; median {duration(median)}"
+            f"{solved} of {valid} solved, {length:.3f} rad, timed in {seconds:.3f} s; "
+            f"median {duration(median)}"
         )
     return title, f"{texts[0]}: **{times[0] / times[1]:.2g}x**", f"the release: {texts[1]}"
 
@@ -103,7 +104,8 @@ def first_calls(data: Path) -> Rows:
         f"load the Panda, plan and time: {len(_KINDS)} first calls",
         f"mean {duration(ours.mean())}: **{ours.sum() / theirs.sum():.2f}x** "
         f"({(ours / theirs).min():.2f} to {(ours / theirs).max():.2f})",
-        f"the release: {duration(theirs.mean())} ({duration(theirs.min())} to {duration(theirs.max())})",
+        f"the release: {duration(theirs.mean())} "
+        f"({duration(theirs.min())} to {duration(theirs.max())})",
     )
 
 
@@ -133,8 +135,8 @@ def mugs(data: Path) -> Rows:
         f"pick and place of {len(seconds)} mugs, with new names and sizes",
         f"the first in {duration(seconds[0])}; the others in a median of "
         f"{duration(np.median(seconds[1:]))}, with {compiles[1:].sum():.0f} compiles",
-        f"after 20, 100 and 200: {', '.join(f'{x / 1e6:.0f}' for x in memory[[19, 99, -1]])} MB, and "
-        f"{', '.join(f'{x:.0f}' for x in maps[[19, 99, -1]])} memory maps",
+        f"after 20, 100 and 200: {', '.join(f'{x / 1e6:.0f}' for x in memory[[19, 99, -1]])} "
+        f"MB, and {', '.join(f'{x:.0f}' for x in maps[[19, 99, -1]])} memory maps",
     )
 
 

@@ -11,12 +11,11 @@ import numpy as np
 
 import dispertio_jax as dj
 from dispertio_jax import planning, systems
-from dispertio_jax.planning._planners import _find_path
+from dispertio_jax.planning._planners import _recipes
 
 from . import tight_places
-from .hand import HAND
 from .measure import CAR, Rows, timed
-from .problems import CITY_BODY, CITY_CAR, DRIVING, arm_problems, city_problems, tpcap_problems
+from .problems import CITY_BODY, CITY_CAR, DRIVING, city_problems, tpcap_problems
 
 _BUDGET = 4000  # A stage that is left out must not cost minutes.
 
@@ -54,11 +53,6 @@ def _given_paths(data: Path):
     return [_Given(*p[:2], plan.states(0.1).states) for p, plan in plans if plan.solved]
 
 
-def _to_poses(data: Path):
-    problems = arm_problems(data, stride=28).values()
-    return [p._replace(goal=planning.PoseGoal(HAND, p.robot.pose(p.goal, HAND))) for p in problems]
-
-
 SETS = {
     "parking": (tpcap_problems, None),
     "cities, a point": (lambda data: city_problems(data, CAR, None, 3), None),
@@ -71,8 +65,6 @@ SETS = {
         lambda data: [make(seed) for make in tight_places.KINDS for seed in range(6)],
         None,
     ),
-    "Panda": (lambda data: list(arm_problems(data, stride=14).values()), None),
-    "Panda, poses": (_to_poses, None),
 }
 COLUMNS = ("left out", *SETS)
 
@@ -82,9 +74,9 @@ def _without(name: str):
     def kept(stages):
         return tuple(stage for stage in stages if stage.name != name)
 
-    with mock.patch.multiple(
-        _find_path, FIRST=kept(_find_path.FIRST), IMPROVE=kept(_find_path.IMPROVE)
-    ):
+    recipe = _recipes.FOR_OTHERS
+    less = recipe._replace(first=kept(recipe.first), improve=kept(recipe.improve))
+    with mock.patch.object(_recipes, "FOR_OTHERS", less):
         yield
 
 
@@ -99,7 +91,7 @@ def _compared(name: str, problems, costs, plans) -> str:
     before, after, times = [], [], np.zeros(2)
     for problem, plan in zip(problems, plans, strict=True):
         other = plan
-        if {name, "goal by goal"} & {row.stage for row in plan.report}:
+        if name in {row.stage for row in plan.report}:
             with _without(name):
                 other, without = min(
                     (_run(problem, costs) for _ in range(2)), key=lambda run: run[1]
@@ -127,7 +119,7 @@ def left_out(data: Path) -> Rows:
         sets = [(make(data), costs) for make, costs in SETS.values()]
     plans = [[_run(problem, costs)[0] for problem in problems] for problems, costs in sets]
     yield "nothing", *(f"{sum(plan.solved for plan in own)} of {len(own)} solved" for own in plans)
-    for stage in dict.fromkeys((*_find_path.FIRST, *_find_path.IMPROVE)):
+    for stage in dict.fromkeys((*_recipes.FOR_OTHERS.first, *_recipes.FOR_OTHERS.improve)):
         compare = functools.partial(_compared, stage.name)
         yield stage.name, *(compare(*one, own) for one, own in zip(sets, plans, strict=True))
 

@@ -1,4 +1,4 @@
-"""Building VAMP from its source, and giving it our problems with the settings of its own benchmark."""
+"""Building VAMP from its source, and giving it our problems with its own settings."""
 
 import ctypes
 import functools

@@ -129,6 +129,12 @@ def inlined_kernels() -> Iterator[None]:
         _are_inlined.reset(token)
 
 
+def host_zeros(make: Callable[..., _Result], *sizes: object) -> _Result:
+    """Return NumPy zeros in the shapes of `make(*sizes)`, which is neither compiled nor run."""
+    shapes = jax.eval_shape(lambda: make(*sizes))
+    return jax.tree.map(lambda one: np.zeros(one.shape, one.dtype), shapes)
+
+
 def padded(rows: np.ndarray, size: int) -> np.ndarray:
     """The rows, with copies of the last one up to `size`."""
     if len(rows) == size:

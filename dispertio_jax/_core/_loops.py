@@ -5,6 +5,7 @@ types that `shard_map` asks for.
 """
 
 from collections.abc import Callable, Sequence
+from typing import overload
 
 import jax
 import jax.numpy as jnp
@@ -15,7 +16,11 @@ from ._types import AnyArray, SameTree, Tree
 from ._vmap import varying
 
 
-def row(table: SameTree, *indices: AnyArray | int) -> SameTree:
+@overload
+def row(table: AnyArray, *indices: AnyArray | int) -> Array: ...
+@overload
+def row(table: SameTree, *indices: AnyArray | int) -> SameTree: ...
+def row(table: Tree, *indices: AnyArray | int) -> Tree:
     """Return `table[indices]`, for an array or for each array of a pytree."""
     count = len(indices)
 

@@ -13,7 +13,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from ._types import AnyArray, Axes, SameTree, Tree
+from ._types import AnyArray, Axes, Number, SameTree, Tree
 
 NO_CELL = np.iinfo(np.int32).max
 _MOST_UNROLLED = 8
@@ -192,12 +192,12 @@ def gather(rows: AnyArray, index: AnyArray) -> Array:
     return jnp.asarray(rows).at[index].get(mode="clip", wrap_negative_indices=False)
 
 
-def lesser(old: Array, new: Array) -> Array:
+def lesser(old: Array, new: Number) -> Array:
     """One instruction, where `minimum` takes three to pass on a NaN from either side."""
     return jnp.where(new < old, new, old)
 
 
-def greater(old: Array, new: Array | float) -> Array:
+def greater(old: Array, new: Number) -> Array:
     """The same for `maximum`."""
     return jnp.where(new > old, new, old)
 

@@ -75,7 +75,7 @@ def _as_one_call(program: core.ClosedJaxpr, leaves: list[Array]) -> list[Array]:
         receipt = sum(x[(0,) * x.ndim].astype(np.float32) for x in given)
         return core.jaxpr_as_fun(program)(*inputs), jnp.asarray(receipt)
 
-    # The barriers keep constants from being folded into the call, and the receipt from being dropped.
+    # The barriers keep constants out of the call, and the receipt from being dropped.
     given = [x for x, is_empty in zip(leaves, are_empty, strict=True) if not is_empty]
     results, receipt = native_call(lax.optimization_barrier(given))
     return lax.optimization_barrier((results, set_xla_metadata(receipt, **_ATTRIBUTES)))[0]

@@ -8,7 +8,15 @@ import numpy as np
 from jax import Array
 from jaxtyping import Float
 
-from dispertio_jax._core import AnyArray, AnyRows, Axes, Numbers, array_module, checks, is_traced
+from dispertio_jax._core import (
+    AnyArray,
+    AnyRows,
+    Axes,
+    Numbers,
+    array_module,
+    checks,
+    is_traced,
+)
 
 Pose: TypeAlias = Float[np.ndarray, "4 4"]
 _Array = TypeVar("_Array", bound=AnyArray)
@@ -16,7 +24,7 @@ NO_TURN = (0.0, 0.0, 0.0, 1.0)
 _ROUNDED = 2e-3  # A rotation that was written with three decimals is still one.
 
 
-def dot(a: Axes, b: Axes) -> Array:
+def dot(a: Axes | AnyArray, b: Axes | AnyArray) -> Array:
     """Of vectors that come axis by axis."""
     return functools.reduce(jnp.add, (x * y for x, y in zip(a, b, strict=True)))
 

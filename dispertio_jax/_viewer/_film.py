@@ -85,7 +85,7 @@ def _of_failure(plan: Plan, times: Values, act: Act) -> Film:
             plan.status, states
         )
         state = suspects[int(clearance(check.system, act.scene, suspects, act.robot).argmin())]
-        gap, part, other, point, link = contact_at(check.system, act.scene, act.robot, state)
-        names = part, other or act.scene._describe_contact(point, link)
+        gap, part, other, point, obstacle = contact_at(check.system, act.scene, act.robot, state)
+        names = part, other or obstacle or act.scene.describe_place(point)
     contact = Contact(state, point, names) if gap < check.margin else None
     return Film(times, states, [act], plan.message, contact)

@@ -13,7 +13,6 @@ from ._setting import (
     checked_parts,
     compact_constraints,
     constraints_of,
-    is_plain,
     is_precise_enough,
     rounding,
 )
@@ -50,7 +49,6 @@ __all__ = [
     "engulfs",
     "follow_one",
     "is_flipped",
-    "is_plain",
     "is_precise_enough",
     "keeps_limits",
     "lanes_for",

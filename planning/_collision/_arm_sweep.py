@@ -1,11 +1,8 @@
 """Questions about many motions of an arm. They are taken in turn, each by the same check."""
 
-import functools
-
-import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 
 from dispertio_jax._core import for_range, repeat_while, row, with_row
 from dispertio_jax.systems._interface import Steered
@@ -14,6 +11,7 @@ from ._arms import JointMotion, Workspace, check_motion, on_each_platform
 from ._questions import FREE, Ask, Stretches
 
 _BACK_OFF, _MOST_TRIES = 0.75, 4  # of the way to where a motion was blocked
+_DENSE_BATCH = 16
 
 
 @on_each_platform
@@ -22,7 +20,8 @@ def answer_questions(
 ) -> tuple[Array, Array]:
     """Return the answer for each motion, and the work. The least gap counts constraints too."""
     if space.is_dense:
-        answers, work = jax.vmap(functools.partial(_answer, space, ask))(motions, stretches)
+        rows = motions, stretches
+        answers, work = lax.map(lambda x: _answer(space, ask, *x), rows, batch_size=_DENSE_BATCH)
         return answers, work.sum(dtype=np.int32)
 
     def add(index: Array, now: tuple[Array, Array]) -> tuple[Array, Array]:
@@ -43,8 +42,8 @@ def _answer(
 
     For the least gap each try grows the arm by another amount, and otherwise it ends elsewhere.
     """
-    motion, (begin, end, extra, tolerance, most) = JointMotion.of(space.system, steered), asked
-    is_measuring = ask == Ask.LEAST_GAP.value
+    motion, is_measuring = JointMotion.of(space.system, steered), ask == Ask.LEAST_GAP.value
+    begin, end, extra, tolerance, most = map(jnp.asarray, asked)
 
     def try_once(now: tuple[Array, ...]) -> tuple[Array, ...]:
         low, high, trial, tries, work = now
@@ -69,6 +68,6 @@ def _answer(
         return (most > 0) & ((tries == 0) | jnp.where(is_measuring, is_wide, may_retry))
 
     top = jnp.where(is_measuring, most, FREE)
-    first = jnp.zeros_like(top), top, top, jnp.int32(0), jnp.int32(0)
+    first: tuple[Array, ...] = jnp.zeros_like(top), top, top, jnp.int32(0), jnp.int32(0)
     low, high, _, _, work = repeat_while(goes_on, try_once, first)
     return jnp.minimum(jnp.where(is_measuring, high + tolerance / 2, low), most), work

@@ -33,7 +33,7 @@ from dispertio_jax.planning._worlds import Field, World
 from dispertio_jax.planning._worlds._scenes import Scene
 from dispertio_jax.systems import System
 
-from ._arms import Kind, Solid, nearest, wants_dense_leaves
+from ._arms import Kind, Solid, nearest
 from ._boxes import Boxes, Found, Verdict, branch_and_bound
 from ._check_motions import lanes_for
 from ._gaps import to_world
@@ -75,7 +75,7 @@ def _exact_setting(system: System, world: World, robot: Robot | None) -> Setting
     world, robot, margin = checked_parts(system, world, robot, None)
     field = field_for(system, world, robot, np.inf, differentiable=True)
     setting = Setting(system, robot._compact(), field, 0.0, margin * _TOLERANCE, world.dim)
-    return setting._with(is_dense=wants_dense_leaves()).shared if setting.has_arm else setting
+    return setting.shared
 
 
 def clearance(
@@ -125,7 +125,9 @@ def _contact_of_an_arm(setting: Setting, world: World, arm: Arm, state: HostStat
     if body.rigid_gap < 0 and gap <= np.asarray(body.rigid_gap, gap.dtype):
         return Contact(gap, *arm._rigid_overlap(), point)
     if kind == Kind.LINK:
-        return Contact(gap, arm._solid_name(body.nodes[number, 2]), arm._solid_name(link), point)
+        return Contact(
+            gap, arm._solid_name(int(body.nodes[number, 2])), arm._solid_name(link), point
+        )
     obstacle = "the point cloud" if kind == Kind.CLOUD else None
     if kind in (Kind.SOLID, Kind.MESH) and isinstance(world, Scene):
         solid = Solid.of(setting.workspace.obstacles.solids[number])

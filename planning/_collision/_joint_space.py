@@ -5,7 +5,7 @@ from jax import Array
 
 from dispertio_jax._core import AnyVector, Axes, Numbers, State, leaf
 from dispertio_jax.systems import Euclidean
-from dispertio_jax.systems._interface import short_way
+from dispertio_jax.systems._interface import System, short_way
 
 
 class JointSpace(Euclidean):
@@ -19,9 +19,9 @@ class JointSpace(Euclidean):
     _plain_norm = True
 
     @staticmethod
-    def like(system: Euclidean) -> "JointSpace":
+    def like(system: System) -> "JointSpace":
         space = object.__new__(JointSpace)
-        space._set(lower=system.lower, upper=system.upper, periods=system._periods)
+        space._set(lower=system.box[0], upper=system.box[1], periods=system._periods)
         space._set(periodic=(False,) * system.dim)
         return space
 

@@ -34,7 +34,7 @@ from dispertio_jax.systems._interface import (
     require_system,
 )
 
-from ._arms import Obstacles, Workspace, obstacles_of, wants_dense_leaves
+from ._arms import Obstacles, Workspace, obstacles_of
 from ._joint_space import JointSpace
 
 FLOOR = 1 / 16  # of the margin: what every accepted motion keeps
@@ -48,14 +48,14 @@ Keep: TypeAlias = Constraint | Sequence[Constraint]
 class Setting(Frozen):
     system: System
     robot: Robot
-    field: Field | Obstacles  # The second is for an arm, whose `robot` is then its `Body`.
+    field: Field  # For an arm it is `Obstacles`, and the `robot` is the arm's `Body`.
     floor: Number  # the gap that counts as touching; it absorbs rounding
     finest: Number
     dim: int = static()  # of the world
     finer_at_ends: Number = 1.0  # the finest box at the ends of a motion, as a part of `finest`
     constraints: tuple[Constraint, ...] = ()
     margin: Number = 1.0  # a constraint's tolerance counts as this long
-    is_dense: bool | None = static(default=None)  # of an arm's `Workspace`
+    is_dense: bool | None = static(default=None)  # Tests force an arm's leaves by it.
 
     @property
     def has_arm(self) -> bool:
@@ -76,7 +76,7 @@ class Setting(Frozen):
 
         A user's own system and constraints must see the system as it was given.
         """
-        is_ours = self.has_arm and is_plain(self.system) and not has_users_speeds(self)
+        is_ours = self.has_arm and _is_plain(self.system) and not has_users_speeds(self)
         return self._with(system=JointSpace.like(self.system)) if is_ours else self
 
     @property
@@ -124,13 +124,12 @@ class Setting(Frozen):
             1.0,
             constraints,
             margin,
-            wants_dense_leaves() if isinstance(robot, Arm) else None,
         )
 
 
 def field_for(
     system: System, world: World, robot: Robot, exact_to: Number, differentiable: bool = False
-) -> Field | Obstacles:
+) -> Field:
     """Return the world's tables for a robot, whose gaps are then exact up to `exact_to`."""
     world = seamless(system, world, robot)
     if isinstance(robot, Arm):
@@ -139,14 +138,14 @@ def field_for(
     return world.field(reach, differentiable=True) if differentiable else world.field(reach)
 
 
-def is_plain(system: System) -> bool:
+def _is_plain(system: System) -> bool:
     """Tell whether a system is our own `Euclidean`, perhaps with constraints."""
     return isinstance(system, Euclidean) and type(system).__module__.startswith("dispertio_jax.")
 
 
 def has_users_speeds(setting: Setting) -> bool:
     ours = (one.speeds.__module__.startswith("dispertio_jax.") for one in setting.constraints)
-    return not ((is_built_in(setting.system) or is_plain(setting.system)) and all(ours))
+    return not ((is_built_in(setting.system) or _is_plain(setting.system)) and all(ours))
 
 
 def checked_parts(
@@ -158,11 +157,9 @@ def checked_parts(
     robot = checks.instance("robot", Point() if robot is None else robot, Robot)
     robot, world = robot._meeting(world)
     margin = world.default_margin if margin is None else margin
-    return (
-        world,
-        robot,
-        (checks.positive if is_traced(margin) else checks.host_number)("margin", margin),
-    )
+    if is_traced(margin):
+        return world, robot, jnp.asarray(checks.positive("margin", margin))
+    return world, robot, checks.host_number("margin", margin)
 
 
 def constraints_of(system: System, robot: Robot, dim: int, keep: Keep) -> tuple[Constraint, ...]:

@@ -170,7 +170,8 @@ def _straight_motions(space: JointSpace, a: HostStates, b: HostStates) -> Motion
         changes = changes - periods * np.round(changes / np.where(periods > 0, periods, 1))
     lengths = np.sqrt((changes * changes).sum(axis=1)).astype(a.dtype)
     none, no = np.zeros(len(a), a.dtype), np.zeros(len(a), bool)
-    return Motions(Motion(starts, goals, lengths), flipped[:, 0], lengths, *[none] * 5, no, no)
+    steered = Motion._make((starts, goals, lengths))
+    return Motions(steered, flipped[:, 0], lengths, none, none, none, none, none, no, no)
 
 
 class Steering:

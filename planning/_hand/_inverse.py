@@ -13,9 +13,9 @@ from jax import Array, lax
 from jaxtyping import Bool, Float
 
 from dispertio_jax._core import (
+    AnyVector,
     Number,
     Numbers,
-    State,
     States,
     checks,
     gather,
@@ -66,10 +66,10 @@ class Task(NamedTuple):
     reach: Reach
     aims: tuple[Aim, ...]
     space: Workspace | None
-    near: State
+    near: AnyVector
 
     @staticmethod
-    def of(setting: Setting, arm: Arm, goal: PoseGoal, near: State) -> Task:
+    def of(setting: Setting, arm: Arm, goal: PoseGoal, near: AnyVector) -> Task:
         """For an arm that has met the setting's world."""
         space = setting.shared.workspace
         reach = Reach.of(space.system, arm._linkage, goal, space.constraints)
@@ -117,7 +117,7 @@ def _inverse_kinematics(task: Task, count: int, pulls: bool) -> tuple[Array, Arr
     states, faults, _ = _solved(lax.stop_gradient(task), count, seeds, -(-count // 4), pulls)
     system = task.reach.system
     if pulls:  # A continuous joint then does not jump by a turn.
-        states = task.near[None] + jax.vmap(system.difference, (None, 0))(task.near, states)
+        states = jax.vmap(system.difference, (None, 0))(task.near, states) + task.near[None]
     lower, upper = hard_limits(system, states.dtype)
     states = lax.stop_gradient(jnp.clip(states, lower.T + _ROUNDING, upper.T - _ROUNDING))
     sloped = sloped_as(

@@ -27,6 +27,13 @@ class LinkGaps(Constraint):
     def tolerance(self) -> Number:
         return self.fineness
 
+    def _least_with_slopes(self, columns: Array) -> tuple[Array, Array]:
+        """Go forwards along each axis. `grad` and `vmap` scatter, which no native function can."""
+        dim, count = columns.shape
+        steps = jnp.repeat(jnp.eye(dim, dtype=columns.dtype), count, axis=1)
+        gaps, slopes = jax.jvp(self.at_states, (jnp.tile(columns, dim),), (steps,))
+        return gaps[0, :count], slopes.reshape(dim, count)
+
     def _pose(self, states: Axes) -> Array:
         return self.link.pose(self.kinematics.frames(jnp.asarray(states)))
 

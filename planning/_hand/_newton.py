@@ -15,6 +15,7 @@ from jaxtyping import Float
 
 from dispertio_jax._core import (
     AnyArray,
+    Number,
     States,
     atan2,
     gather,
@@ -150,7 +151,7 @@ def _towards_a_pose(miss: _Miss, slopes: Array, aim: Aim, slack: Array, pull: Ar
     moves, turns = slopes[:3], slopes[3:]
     turns -= miss.free_axis[:, None] * dot(miss.free_axis[:, None], turns)[None]
 
-    def beyond(errors: Array, slopes: Array, spare: Array, weight: float) -> _Rows:
+    def beyond(errors: Array, slopes: Array, spare: Number, weight: float) -> _Rows:
         errors = stored(errors - dot(slopes.swapaxes(0, 1), pull[:, None]))
         size, zone = norm(errors), jnp.maximum(slack * spare, 0)
         weights = jnp.where(size >= zone, weight, 0 * size)

@@ -1,4 +1,4 @@
-"""Running the search for an arm from Python, with a progress bar, and in steps that Ctrl-C can end."""
+"""Running an arm's search from Python, with a progress bar, and in steps that Ctrl-C can end."""
 
 import functools
 import time
@@ -11,10 +11,13 @@ from jax import Array
 
 from dispertio_jax._core import (
     Alongside,
+    AnyArray,
     Flags,
     HostStates,
+    States,
     current_device,
     host_jit,
+    host_zeros,
     padded,
     progress_bar,
     room_for,
@@ -45,16 +48,18 @@ class _Summary(NamedTuple):
     length: float
     first_length: float
     first_samples: float
+    samples: float
     checked_by_the_trees: float
     checked_in_shortening: float
     is_start_valid: float
     is_any_goal_valid: float
 
 
-def _summary(progress: Progress) -> Array:
+def _summary(progress: Progress, samples: Array) -> Array:
     best, valid = progress.best, progress.are_valid
-    numbers = progress.stage, best.path.size, best.end, best.length, *best[3:], progress.checked
-    numbers += (progress.shortening.checked, valid[0], valid[1:].any())
+    numbers = [progress.stage, best.path.size, best.end, best.length, best.first_length]
+    numbers += [best.first_samples, samples, progress.checked, progress.shortening.checked]
+    numbers += [valid[0], valid[1:].any()]
     return jnp.stack([number.astype(best.length.dtype) for number in numbers])
 
 
@@ -63,7 +68,7 @@ def _growing_step(
     space: Workspace, query: Query, growth: Growth, progress: Progress, work: Array
 ) -> tuple[Growth, Progress, Array]:
     growth, progress = grow_trees(space, query, growth, progress, work)
-    return growth, progress, _summary(progress)
+    return growth, progress, _summary(progress, growth.samples)
 
 
 @short_kernel
@@ -71,7 +76,14 @@ def _shortening_step(
     space: Workspace, query: Query, progress: Progress, work: Array
 ) -> tuple[Progress, Array]:
     progress = shorten_path(space, query, progress, work)
-    return progress, _summary(progress)
+    return progress, _summary(progress, progress.samples)
+
+
+@short_kernel
+def _with_given_path(blank: Progress, states: States, size: Array) -> Progress:
+    path = JointPath(states, size)
+    shortening = blank.shortening.begun(path, path.length(), jnp.array(True))
+    return blank._replace(stage=jnp.int32(Stage.SHORTENING), shortening=shortening)
 
 
 class ArmPath(NamedTuple):
@@ -136,15 +148,10 @@ class ArmPlanner:
             states[[0, -1]],
             self._check.dtype,
         )
-        path = JointPath(padded(line.astype(dtype), ROOM), np.array(len(line), np.int32))
-        length = np.linalg.norm(np.diff(line, axis=0), axis=1).sum().astype(dtype)
         with self._check.precision():
             query = self._query(ends, 0, True, None, None)
-            blank = self._tables(query).blank
-            given = blank._replace(
-                stage=np.int32(Stage.SHORTENING),
-                shortening=blank.shortening.begun(path, length, np.True_),
-            )
+            rows, size = padded(line.astype(dtype), ROOM), np.int32(len(line))
+            given = _with_given_path(self._tables(query).blank, rows, size)
             progress, found = self._run(query, given, Stage.SHORTENING)
         return self._states(progress, found, ends), checked + int(found.checked_in_shortening)
 
@@ -158,6 +165,7 @@ class ArmPlanner:
     ) -> Query:
         dtype, flags = self._check.dtype, np.zeros(room_for(len(ends), END_CAPACITY), bool)
         flags[: len(ends)] = True if are_wanted is None else are_wanted
+        table: AnyArray
         if samples is None:
             table, count = _no_samples(ends.shape[1], dtype, current_device()), 0
         else:
@@ -165,8 +173,9 @@ class ArmPlanner:
                 padded(samples.astype(dtype), room_for(len(samples), SAMPLE_CAPACITY)),
                 len(samples),
             )
-        targets = Targets(padded(ends.astype(dtype), len(flags)), flags, table, np.int32(count))
-        return Query(targets, np.int32(min(budget, _MOST_BUDGET)), np.bool_(shortens))
+        given, most = (np.array(x, np.int32) for x in (count, min(budget, _MOST_BUDGET)))
+        targets = Targets(padded(ends.astype(dtype), len(flags)), flags, table, given)
+        return Query(targets, most, np.array(shortens))
 
     def _tables(self, query: Query) -> "_Tables":
         return _tables(*query.targets.ends.shape, self._check.dtype, current_device())
@@ -183,7 +192,7 @@ class ArmPlanner:
                     growth, progress, numbers = self._grow(query, growth, progress, np.int32(work))
                 found, before = _Summary(*np.asarray(numbers).tolist()), max(stage, Stage.GROWING)
                 if (stage := int(found.stage)) == before:
-                    bar.update(growth._replace(moves=np.asarray(growth.moves)).samples - bar.n)
+                    bar.update(found.samples - bar.n)
                     is_quick = time.perf_counter() - began < _STEP_SECONDS
                     work = min(2 * work, _MOST_WORK) if is_quick else work // 2 + 1
         tables.spare_trees.append(growth)
@@ -201,7 +210,7 @@ class ArmPlanner:
         ) as others:
             found = _growing_step(*arguments)
             if others.has_begun:  # The proof of a timed motion needs the check by itself.
-                self._check.sides_free(query.targets.ends[:1])
+                self._check.sides_free(np.asarray(query.targets.ends[:1]))
         return found
 
     def _states(self, progress: Progress, found: _Summary, ends: HostStates) -> HostStates:
@@ -215,20 +224,18 @@ class ArmPlanner:
 
 
 class _Tables:
-    """What searches of one shape share on a device, since making it anew would take longer than they do."""
+    """What searches of one shape share on a device. Making it anew would take longer than they."""
 
     def __init__(self, ends: int, dim: int, dtype: np.dtype) -> None:
         self._shape = ends, dim, dtype
-        self.blank: Progress = jax.device_put(Progress.blank(*self._shape))
+        self.blank: Progress = jax.device_put(host_zeros(Progress.blank, *self._shape))
         self.spare_trees: list[Growth] = []
 
     def borrow_trees(self) -> Growth:
         try:
             return self.spare_trees.pop()
         except IndexError:  # There are none yet, or other threads have them.
-            return jax.device_put(
-                jax.tree.map(np.copy, Growth.blank(*self._shape)), may_alias=False
-            )
+            return jax.device_put(host_zeros(Growth.blank, *self._shape), may_alias=False)
 
 
 @functools.lru_cache(maxsize=16)

@@ -9,13 +9,13 @@ import enum
 import functools
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from jaxtyping import Bool
 
 from dispertio_jax._core import (
+    AnyArray,
     for_range,
     norm,
     only_if,
@@ -28,7 +28,7 @@ from dispertio_jax._core import (
 from dispertio_jax.planning._collision._arms import Workspace, on_each_platform
 from dispertio_jax.planning._rrt import Growth, Phase, Targets, grow_once
 from dispertio_jax.planning._shortening import ROOM, JointPath, Shortening, shorten
-from dispertio_jax.systems._interface import short_way
+from dispertio_jax.systems._interface import is_half_a_turn, short_way
 
 
 class AttemptSettings(NamedTuple):
@@ -46,13 +46,12 @@ class AttemptSettings(NamedTuple):
 
 SETTINGS = AttemptSettings()
 _MUCH_WORK = 2**30
-_NEARLY_HALF = 0.49  # of a period. Rounding could make a longer motion go the other way round.
 
 
 class Query(NamedTuple):
     targets: Targets
-    budget: Array
-    shortens: Array
+    budget: AnyArray
+    shortens: AnyArray
 
 
 class Stage(enum.IntEnum):
@@ -93,8 +92,8 @@ class Progress(NamedTuple):
 
     @staticmethod
     def blank(ends: int, dim: int, dtype: np.dtype) -> "Progress":
-        """Return that of a search that has not begun, in NumPy."""
-        zero, nothing, none = np.zeros((), np.int32), np.zeros((), dtype), np.zeros(ends, bool)
+        """Return that of a search that has not begun."""
+        zero, nothing, none = jnp.int32(0), jnp.zeros((), dtype), jnp.zeros(ends, bool)
         best = Outcome(JointPath.blank(dim, dtype), nothing, zero, nothing, zero)
         return Progress(
             zero, Shortening.blank(dim, dtype), zero, none, none, none, zero, zero, zero, zero, best
@@ -143,8 +142,8 @@ def search_to_the_end(space: Workspace, query: Query) -> Progress:
         growth, progress = grow_trees(space, query, *now, most_work)
         return growth, shorten_path(space, query, progress, most_work)
 
-    blanks = (kind.blank(*ends.shape, ends.dtype) for kind in (Growth, Progress))
-    first = jax.tree.map(jnp.zeros_like, tuple(blanks))
+    sizes = len(ends), ends.shape[1], ends.dtype
+    first = Growth.blank(*sizes), Progress.blank(*sizes)
     # XLA would take the stage for a counter, were it all that the loop goes by, and copy the whole
     # search dozens of times to count its turns.
     return for_range(0, _MUCH_WORK, take_both_steps, first, lambda _, now: ~now[1].is_done)[1]
@@ -159,8 +158,8 @@ def _with_the_trees_path(
     states, size, end = growth.trees.path_through(space.system, joint, ROOM)
 
     # A direct motion of half a turn gets a waypoint in its middle, which tells the way round.
-    periods, change = jnp.asarray(space.system._periods, states.dtype), states[1] - states[0]
-    is_split = (size == 2) & ((abs(change) > _NEARLY_HALF * periods) & (periods > 0)).any()
+    change = states[1] - states[0]
+    is_split = (size == 2) & is_half_a_turn(space.system, change)
     middle, goal = (
         jnp.where(is_split, x, y)
         for x, y in zip((states[0] + change / 2, states[1]), states[1:3], strict=True)
@@ -192,18 +191,18 @@ def _concluded_if_due(space: Workspace, query: Query, progress: Progress) -> Pro
 
 
 def _concluded(space: Workspace, query: Query, progress: Progress) -> Progress:
-    """Keep the path if it is the best, and go on to the goals that might still give a better one."""
+    """Keep the path if it is the best, and go on to the goals that might give a better one."""
     path, length = progress.shortening.path, progress.shortening.length
     own = progress.best._replace(path=path, length=length, end=progress.end)
     best = select((progress.attempts == 0) | (length < progress.best.length), own, progress.best)
 
-    ends = query.targets.ends
+    ends = jnp.asarray(query.targets.ends)
     direct, apart = (
         norm(short_way(space.system, ends.T - x[:, None]))
         for x in (ends[0], row(ends, progress.end))
     )
     is_alike = apart <= SETTINGS.alike * row(direct, progress.end)
-    is_a_goal, are_reached = np.arange(len(ends)) > 0, progress.are_reached | is_alike
+    is_a_goal, are_reached = jnp.arange(len(ends)) > 0, progress.are_reached | is_alike
     is_worth_it = (
         jnp.where(are_reached, SETTINGS.promising_again, SETTINGS.promising_if_new) * best.length
     )

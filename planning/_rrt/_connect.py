@@ -13,7 +13,7 @@ import numpy as np
 from jax import Array, lax
 from jaxtyping import Bool, Int
 
-from dispertio_jax._core import State, States, branch, draws, norm, only_if, row, stored
+from dispertio_jax._core import AnyArray, AnyRows, State, branch, draws, norm, only_if, row, stored
 from dispertio_jax.planning._collision._arms import Workspace, check_line
 from dispertio_jax.systems._interface import short_way
 
@@ -36,10 +36,10 @@ class Phase(enum.IntEnum):
 class Targets(NamedTuple):
     """The states that the trees grow from and towards."""
 
-    ends: States  # the start, and then the goals
-    are_wanted: Bool[Array, " ends"]
-    samples: States  # the user's own, which come before any random ones
-    sample_count: Array
+    ends: AnyRows  # the start, and then the goals
+    are_wanted: Bool[AnyArray, " ends"]
+    samples: AnyRows  # the user's own, which come before any random ones
+    sample_count: AnyArray
 
 
 class Growth(NamedTuple):
@@ -57,9 +57,9 @@ class Growth(NamedTuple):
 
     @staticmethod
     def blank(ends: int, dim: int, dtype: np.dtype) -> "Growth":
-        """Return the state before the first turn, in NumPy."""
-        zero: Array = np.zeros((), np.int32)  # type: ignore[assignment]
-        return Growth(Trees.empty(dim, dtype), zero, zero, np.zeros(ends, bool), *[zero] * 5)
+        """Return the state before the first turn."""
+        zero = jnp.int32(0)
+        return Growth(Trees.empty(dim, dtype), zero, zero, jnp.zeros(ends, bool), *[zero] * 5)
 
     def cleared(self, is_due: Array) -> "Growth":
         """Forget all that has happened, if that is due."""
@@ -81,7 +81,7 @@ class Growth(NamedTuple):
         """How much of the budget is spent."""
         return (self.moves + (SETTINGS.moves_a_sample - 1)) // SETTINGS.moves_a_sample
 
-    def is_growing(self, budget: Array) -> Array:
+    def is_growing(self, budget: AnyArray) -> Array:
         has_moves = self.moves < budget * SETTINGS.moves_a_sample
         is_due = has_moves | (self.phase != Phase.EXTEND.value)
         return is_due & (self.phase < Phase.JOINED.value)

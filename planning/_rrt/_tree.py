@@ -35,8 +35,8 @@ class Trees(NamedTuple):
 
     @staticmethod
     def empty(dim: int, dtype: np.dtype) -> "Trees":
-        blocks = np.zeros((2 * CAPACITY // _BLOCK, dim, _BLOCK), dtype)
-        return Trees(blocks, np.zeros(2 * CAPACITY, np.int32), np.zeros(2, np.int32))
+        blocks = jnp.zeros((2 * CAPACITY // _BLOCK, dim, _BLOCK), dtype)
+        return Trees(blocks, jnp.zeros(2 * CAPACITY, np.int32), jnp.zeros(2, np.int32))
 
     @property
     def are_full(self) -> Array:

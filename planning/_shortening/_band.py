@@ -85,13 +85,17 @@ def _planes(space: Workspace, band: Float[Array, "dim nodes"]) -> tuple[_Planes,
 
     def add_group(group: Array, now: tuple[_Planes, Array, Array]) -> tuple[_Planes, Array, Array]:
         planes, least_gaps, work = now
-        place = {"start_index": group * lanes, "allow_negative_indices": False}
-        own = (lax.dynamic_slice_in_dim(x, slice_size=lanes, axis=1, **place) for x in probes)
-        (gaps, slopes), more_work = walls_at(space, *map(stored, own), *limits)
+        first = group * lanes
+        states, steps = (
+            stored(lax.dynamic_slice_in_dim(x, first, lanes, 1, allow_negative_indices=False))
+            for x in probes
+        )
+        (gaps, slopes), more_work = walls_at(space, states, steps, *limits)
         flatness = stored(1 / hypotenuse(dot(slopes, slopes) + 1e-12))
         tables = zip(planes, (gaps * flatness, slopes * flatness[None]), strict=True)
         new = (
-            lax.dynamic_update_slice_in_dim(x, own, axis=x.ndim - 1, **place) for x, own in tables
+            lax.dynamic_update_slice_in_dim(x, own, first, x.ndim - 1, allow_negative_indices=False)
+            for x, own in tables
         )
         return _Planes(*new), functools.reduce(lesser, gaps, least_gaps), work + more_work
 
@@ -118,7 +122,7 @@ class _Pushing(NamedTuple):
     moves: Float[Array, "dim nodes"]
     lacks: Float[Array, "contacts probes"]  # how much farther each probe should be from each plane
     forces: Float[Array, "contacts probes"]
-    count: Array
+    pushes: Array
     worst: Array  # the size of the last error that was put right
 
 
@@ -145,10 +149,10 @@ def _pushed_back(normals: Array, lacks: Array, pull: Array, tolerance: Array) ->
         gains = change * at_probes[None] * dot(normals, normal) + SETTINGS.give * own_change
         moves = now.moves + change * normal[:, None] * at_nodes[None]
         worst = lax.bitcast_convert_type(key, np.float32)
-        return _Pushing(moves, now.lacks - gains, now.forces + own_change, now.count + 1, worst)
+        return _Pushing(moves, now.lacks - gains, now.forces + own_change, now.pushes + 1, worst)
 
     def goes_on(now: _Pushing) -> Array:
-        return (now.worst > tolerance.astype(np.float32)) & (now.count < SETTINGS.most_pushes)
+        return (now.worst > tolerance.astype(np.float32)) & (now.pushes < SETTINGS.most_pushes)
 
     first = _Pushing(pull, lacks, jnp.zeros_like(lacks), jnp.int32(0), jnp.float32(np.inf))
     return repeat_while(goes_on, push, first).moves

@@ -30,7 +30,7 @@ class JointPath(NamedTuple):
 
     @staticmethod
     def blank(dim: int, dtype: np.dtype) -> "JointPath":
-        return JointPath(np.zeros((ROOM, dim), dtype), np.zeros((), np.int32))
+        return JointPath(jnp.zeros((ROOM, dim), dtype), jnp.int32(0))
 
     def change(self, motion: Array) -> State:
         return row(self.states, motion + 1) - row(self.states, motion)

@@ -13,8 +13,8 @@ import numpy as np
 from jax import Array, lax
 
 from dispertio_jax._core import (
+    AnyArray,
     States,
-    array_module,
     branch,
     for_range,
     only_if,
@@ -25,13 +25,11 @@ from dispertio_jax._core import (
     with_row,
 )
 from dispertio_jax.planning._collision._arms import Workspace, check_line, on_each_platform
-from dispertio_jax.systems._interface import short_way
+from dispertio_jax.systems._interface import is_half_a_turn, short_way
 
 from ._band import tightened
 from ._path import ROOM, JointPath
 from ._settings import SETTINGS
-
-_NEARLY_HALF = 0.49  # of a period. Rounding could make a longer motion go the other way round.
 
 
 class _Shortcuts(NamedTuple):
@@ -57,6 +55,12 @@ class _Band(NamedTuple):
     proofs: Array
     is_ready: Array  # to be proved
 
+    @staticmethod
+    def begun(nodes: States, length: Array) -> "_Band":
+        room, stride = (jnp.full_like(length, x) for x in (SETTINGS.room, SETTINGS.longest_stride))
+        zero = jnp.int32(0)
+        return _Band(nodes, nodes, nodes, length, room, stride, zero, zero, zero, jnp.array(False))
+
 
 class Stage(enum.IntEnum):
     DONE = 0
@@ -79,39 +83,24 @@ class Shortening(NamedTuple):
 
     @staticmethod
     def blank(dim: int, dtype: np.dtype) -> "Shortening":
-        """Return a state with nothing to do, in NumPy."""
-        zero, nothing, nodes = (
-            np.zeros((), np.int32),
-            np.zeros((), dtype),
-            np.zeros((SETTINGS.motions + 1, dim), dtype),
-        )
-        band = _Band(
-            nodes, nodes, nodes, nothing, nothing, nothing, zero, zero, zero, np.zeros((), bool)
-        )
-        return Shortening(
-            JointPath.blank(dim, dtype),
-            nothing,
-            zero,
+        """Return a state with nothing to do."""
+        zero, nothing, no = jnp.int32(0), jnp.zeros((), dtype), jnp.array(False)
+        nodes, shortcuts = (
+            jnp.zeros((SETTINGS.motions + 1, dim), dtype),
             _Shortcuts(zero, zero, zero),
-            band,
-            np.zeros((), bool),
-            zero,
-            zero,
-            zero,
         )
+        path, band = JointPath.blank(dim, dtype), _Band.begun(nodes, nothing)
+        return Shortening(path, nothing, zero, shortcuts, band, no, zero, zero, zero)
 
-    def begun(self, path: JointPath, length: Array, is_wanted: Array) -> "Shortening":
-        xp, zero = array_module((path, is_wanted)), np.int32(0)
-        stage = xp.where(
-            is_wanted & (path.size > 2), np.int32(Stage.SHORTCUTS), np.int32(Stage.DONE)
-        )
+    def begun(self, path: JointPath, length: Array, is_wanted: AnyArray) -> "Shortening":
+        has_corners = is_wanted & (path.size > 2)
         return self._replace(
             path=path,
             length=length,
-            stage=stage,
+            stage=jnp.where(has_corners, Stage.SHORTCUTS.value, jnp.int32(Stage.DONE.value)),
             shortcuts=_first_shortcut(path),
-            pulls=zero,
-            is_backwards=np.False_,
+            pulls=jnp.int32(0),
+            is_backwards=jnp.array(False),
         )
 
     @property
@@ -167,8 +156,7 @@ def _check_once(space: Workspace, now: Shortening) -> Shortening:
         )
         return checked.is_clear, found[1] + 1, found[2] + checked.work
 
-    periods = jnp.asarray(space.system._periods, change.dtype)
-    is_ambiguous = ((abs(change) > _NEARLY_HALF * periods) & (periods > 0)).any()
+    is_ambiguous = is_half_a_turn(space.system, change)
     first = is_band | is_the_next | ~is_ambiguous, now.checked, now.work + 1
     is_clear, checked, work = for_range(0, count, check_next, first, lambda _, found: found[0])
     now = now._replace(checked=checked, work=work)
@@ -178,7 +166,7 @@ def _check_once(space: Workspace, now: Shortening) -> Shortening:
 
 
 def _first_shortcut(path: JointPath) -> _Shortcuts:
-    return _Shortcuts(np.int32(0), np.int32(0), path.size - 1)
+    return _Shortcuts(jnp.int32(0), jnp.int32(0), path.size - 1)
 
 
 def _shortcut(space: Workspace, now: Shortening) -> Array:
@@ -220,26 +208,13 @@ def _after_a_pass(now: Shortening) -> Shortening:
 
 def _after_the_shortcuts(now: Shortening, path: JointPath, length: Array) -> Shortening:
     """A band that has settled may have come past an obstacle that it could then skip."""
-    zero = jnp.int32(0)
     has_gained = (now.pulls == 0) | (length < (1 - SETTINGS.worth_a_pull) * now.length)
     pulls_again = has_gained & (path.size > 2) & (now.pulls < SETTINGS.most_pulls)
-    nodes, room = path.evenly(length, SETTINGS.motions), jnp.full_like(length, SETTINGS.room)
     return now._replace(
         path=path,
         length=length,
         stage=jnp.where(pulls_again, Stage.BAND.value, jnp.int32(Stage.DONE.value)),
-        band=_Band(
-            nodes,
-            nodes,
-            nodes,
-            length,
-            room,
-            jnp.full_like(length, SETTINGS.longest_stride),
-            zero,
-            zero,
-            zero,
-            jnp.array(False),
-        ),
+        band=_Band.begun(path.evenly(length, SETTINGS.motions), length),
         pulls=now.pulls + 1,
     )
 

@@ -118,8 +118,8 @@ class Course:
         strays = abs(points - np.clip(shares, 0, 1)[:, :, None] * chords).max(axis=1)
         a, b = wrapped(check.system, first), wrapped(check.system, first + chords[:, 0])
         with check.precision():
-            rows = (x.astype(check.dtype) for x in (a, b, strays))
-            to_body, tubes = map_rows(_tubes, check.setting, tuple(rows), _AT_ONCE).T.astype(float)
+            setting, rows = check.setting.shared, (x.astype(check.dtype) for x in (a, b, strays))
+            to_body, tubes = map_rows(_tubes, setting, tuple(rows), _AT_ONCE).T.astype(float)
         motions = check.steer(a, b)
         is_clear = check.clear(motions, tubes)
         if self.keep_away and len(passed := np.flatnonzero(is_clear)):

@@ -14,6 +14,8 @@ import numpy as np
 from jax import Array, lax
 
 from dispertio_jax._core import (
+    AnyArray,
+    AnyRows,
     Number,
     Numbers,
     State,
@@ -361,9 +363,9 @@ def _route_or_fault(
     start: State,
     fits: Array,
     is_solved: Array,
-    states: States,
-    size: Array,
-    motions: tuple[Steered, Array],
+    states: AnyRows,
+    size: AnyArray,
+    motions: tuple[Steered, AnyArray],
 ) -> Route:
     faults = (
         (~fits[0], Status.START_INVALID),

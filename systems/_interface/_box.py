@@ -61,3 +61,9 @@ def short_way(system: System, changes: Array) -> Array:
     periods = jnp.asarray(system._periods, changes.dtype).reshape(-1, *[1] * (changes.ndim - 1))
     turns_a_unit = jnp.where(periods > 0, 1 / jnp.where(periods > 0, periods, 1), 0)
     return changes - periods * lax.round(changes * turns_a_unit, lax.RoundingMethod.TO_NEAREST_EVEN)
+
+
+def is_half_a_turn(system: System, change: Array) -> Array:
+    """Tell whether an axis turns so far that rounding could send it the other way round."""
+    periods = jnp.asarray(system._periods, change.dtype)
+    return ((abs(change) > 0.49 * periods) & (periods > 0)).any()

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -41,6 +42,14 @@ class Constraint(Frozen):
             lambda axes: jnp.ravel(self.gaps(jnp.stack(axes))), list(states), states[0].ndim
         )
         return gaps.astype(states[0].dtype)
+
+    def _least_with_slopes(self, columns: Array) -> tuple[Array, Array]:
+        """Return the least gap at each column of states, and its gradients as columns."""
+
+        def least_gap(state: State) -> Array:
+            return jnp.min(self.gaps(state)).astype(state.dtype)
+
+        return jax.vmap(jax.value_and_grad(least_gap), 1, (0, 1))(columns)
 
     def _compact(self, system: Tree) -> Constraint:
         """The same constraint without its names, so that they shape no compiled code."""

@@ -4,7 +4,7 @@ from ._contacts import Walls, constraint_walls, nearest, walls_at
 from ._gaps import Kind, Tolerance
 from ._motions import JointMotion, check_line, check_motion
 from ._obstacles import Obstacles, Solid, obstacles_of
-from ._workspace import Workspace, on_each_platform, wants_dense_leaves
+from ._workspace import Workspace, on_each_platform
 
 __all__ = [
     "JointMotion",
@@ -21,5 +21,4 @@ __all__ = [
     "obstacles_of",
     "on_each_platform",
     "walls_at",
-    "wants_dense_leaves",
 ]

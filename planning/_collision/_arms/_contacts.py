@@ -20,7 +20,6 @@ from dispertio_jax._core import (
 )
 from dispertio_jax._geometry import cross, dot
 from dispertio_jax.planning._robots._arms import FAR, placed
-from dispertio_jax.systems._interface import Constraint
 
 from ._gaps import Contacts, Kind, Stretches, Tolerance, in_own_axes, to_solid
 from ._obstacles import Solid
@@ -139,7 +138,8 @@ def walls_at(
 ) -> tuple[Walls, Array]:
     """Return the walls of the `count` nearest links, then one for each constraint; and the work.
 
-    A contact is the closest approach within a step either way. Where no further link has a gap below `reach`, a wall has that gap and no slope.
+    A contact is the closest approach within a step either way. Where no further link has a gap
+    below `reach`, a wall has that gap and no slope.
     """
     body, kinematics = space.body, space.body.kinematics
     contacts, frames, work = _contacts(
@@ -168,21 +168,15 @@ def walls_at(
 
     slopes = jnp.zeros((len(states), *contacts.gaps.shape), states.dtype)
     slopes = for_range(0, len(kinematics.drivers), add_joint, slopes)
-    gaps, slopes = zip(
-        Walls(contacts.gaps - space.floor, slopes), *constraint_walls(space, states), strict=True
-    )
-    return Walls(jnp.concatenate(gaps), jnp.concatenate(slopes, axis=1)), work
+    walls = Walls(contacts.gaps - space.floor, slopes), *constraint_walls(space, states)
+    return jax.tree.map(lambda *parts: jnp.concatenate(parts, axis=-2), *walls), work
 
 
 def constraint_walls(space: Workspace, states: Float[Array, "dim lanes"]) -> list[Walls]:
     """Return a wall for the least gap of each constraint."""
-    walls = []
+    states, walls = jax.vmap(space.system.normalize, 1, 1)(states), []
     for constraint in space.constraints:
-
-        def least_gap(state: Array, constraint: Constraint = constraint) -> Array:
-            gaps = constraint.gaps(space.system.normalize(state))
-            return (jnp.min(gaps) - constraint.tolerance).astype(state.dtype)
-
-        gaps, slopes = jax.vmap(jax.value_and_grad(least_gap), 1, (0, 1))(states)
-        walls.append(Walls(gaps[None], jnp.nan_to_num(slopes)[:, None]))
+        gaps, slopes = constraint._least_with_slopes(states)
+        rooms = gaps - jnp.asarray(constraint.tolerance, gaps.dtype)
+        walls.append(Walls(rooms[None], jnp.nan_to_num(slopes)[:, None]))
     return walls

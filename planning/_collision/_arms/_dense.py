@@ -13,7 +13,16 @@ import numpy as np
 from jax import Array, lax
 from jaxtyping import Float, Int
 
-from dispertio_jax._core import SameTree, for_range, gather, hypotenuse, row, select, sum_of
+from dispertio_jax._core import (
+    AnyArray,
+    SameTree,
+    for_range,
+    gather,
+    hypotenuse,
+    row,
+    select,
+    sum_of,
+)
 from dispertio_jax._geometry import dot
 from dispertio_jax.planning._robots._arms import Body, placed
 from dispertio_jax.planning._worlds._meshes import nearest
@@ -35,7 +44,7 @@ from ._gaps import (
 from ._obstacles import ENDLESS, Obstacles, Solid
 
 LANES = 32
-_BLOCK, _SOLIDS_AT_ONCE = 512, 64
+_BLOCK, _SOLIDS_AT_ONCE = 128, 64  # A pair of blocks takes about 40 MB.
 _EXACT_BEYOND = 0.05  # metres; a mesh's distance is exact to this much more than is needed
 
 
@@ -81,7 +90,7 @@ def nearest_contacts(
     reach: Array,
     tolerance: Tolerance,
 ) -> tuple[Contacts, Array, Array]:
-    """Find the nearest contact of each of the `count` nearest links; also the frames, and the work."""
+    """Return the nearest contacts of the `count` nearest links, the frames, and the work."""
     posed = Posed.of(body.kinematics, stretches)
     links, lanes = jnp.arange(max(len(body.links), count), dtype=np.int32), posed.frames.shape[-1]
 
@@ -250,13 +259,13 @@ def _gaps_to_the_world(
         )
 
     room = len(obstacles.solids)
-    found = _in_blocks(room, obstacles.count, _SOLIDS_AT_ONCE, add_solids, found)
+    found = _in_blocks(room, obstacles.size, _SOLIDS_AT_ONCE, add_solids, found)
     if obstacles.meshes is not None:
-        is_real = jnp.arange(room, dtype=np.int32) < obstacles.count
+        is_real = jnp.arange(room, dtype=np.int32) < obstacles.size
         is_a_mesh = is_real & (Solid.of(obstacles.solids.T).surface >= 0)
         found = for_range(0, is_a_mesh.sum(dtype=np.int32), add_mesh, found)
     if (cloud := obstacles.cloud) is not None:
-        found = _in_blocks(len(cloud.balls), cloud.count, _BLOCK, add_points, found)
+        found = _in_blocks(len(cloud.balls), cloud.size, _BLOCK, add_points, found)
     if obstacles.field is not None:
         distance = to_field(obstacles.field, own.centres, own.steps)
         found = add(
@@ -267,7 +276,7 @@ def _gaps_to_the_world(
 
 def _in_blocks(
     room: int,
-    count: Array,
+    count: AnyArray,
     size: int,
     add: Callable[[Array, Array, SameTree], SameTree],
     first: SameTree,

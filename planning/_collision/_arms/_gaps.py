@@ -15,7 +15,7 @@ import numpy as np
 from jax import Array
 from jaxtyping import Float, Int
 
-from dispertio_jax._core import greater, hypotenuse, stored, sum_of
+from dispertio_jax._core import Axes, greater, hypotenuse, stored, sum_of
 from dispertio_jax._geometry import dot
 from dispertio_jax.planning._robots._arms import Kinematics
 from dispertio_jax.planning._worlds import Field
@@ -145,11 +145,11 @@ def to_ball(centre: Array, step: Array, other: Array) -> Distance:
 
 
 def in_own_axes(solid: Solid, vector: Array) -> Array:
-    return sum_of(solid.axes[:, k] * vector[k][None] for k in range(3))
+    return sum_of(vector[k][None] * solid.axes[:, k] for k in range(3))
 
 
-def in_world_axes(solid: Solid, vector: Array) -> Array:
-    return sum_of(solid.axes[k] * vector[k][None] for k in range(3))
+def in_world_axes(solid: Solid, vector: Axes) -> Array:
+    return sum_of(vector[k][None] * solid.axes[k] for k in range(3))
 
 
 def to_solid(solid: Solid, centre: Array, step: Array) -> Distance:

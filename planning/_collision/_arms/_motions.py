@@ -1,4 +1,4 @@
-"""The motion check of an arm. It cuts time into stretches until each is clear, or one is blocked."""
+"""An arm's motion check, which cuts time into stretches until all are clear or one is not."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -10,6 +10,7 @@ from jax import Array
 from jaxtyping import Float
 
 from dispertio_jax._core import (
+    Number,
     State,
     Tree,
     for_range,
@@ -80,8 +81,8 @@ class Checked(NamedTuple):
 def check_motion(
     space: Workspace,
     motion: JointMotion,
-    begin: Array | float = 0.0,
-    end: Array | float = 1.0,
+    begin: Number = 0.0,
+    end: Number = 1.0,
     *,
     with_still_links: Array | bool = False,
 ) -> Checked:
@@ -93,6 +94,7 @@ def check_motion(
     """
     body, kinematics, dtype = space.body, space.body.kinematics, motion.start.dtype
     lanes, counts = space.leaves.lanes, body.counts
+    begin, end, floor = (jnp.asarray(x, dtype) for x in (begin, end, space.floor))
     rates, bends = (abs(kinematics.amounts(x)) for x in (motion.top_rates, motion.top_bends))
     farthest = abs(kinematics.amounts(motion.start)) + rates
     spreads = stored(kinematics.loads(stored(rates), farthest))
@@ -112,13 +114,11 @@ def check_motion(
         stretches = Stretches(states, rates * half, spreads * half, slacks * half**2, first_link)
         # An end may be valid with little room, and then the arm must still get away from it.
         to_an_end = travel * lesser(abs(times - begin), abs(end - times))
-        finest = stored(lesser(_AT_THE_ENDS * space.floor + _COARSENING * to_an_end, space.finest))
-        found, work = space.leaves.judge_stretches(
-            body, space.obstacles, stretches, space.floor, finest
-        )
+        finest = stored(lesser(_AT_THE_ENDS * floor + _COARSENING * to_an_end, space.finest))
+        found, work = space.leaves.judge_stretches(body, space.obstacles, stretches, floor, finest)
         for constraint, speeds in zip(space.constraints, constraint_speeds, strict=True):
             gaps, falls = _constraint_gaps(space, constraint, states, rates * half, speeds * half)
-            own = verdicts(gaps, gaps - falls, space.floor, finest[None])
+            own = verdicts(gaps, gaps - falls, floor, finest[None])
             found = jnp.maximum(found, own.max(axis=0))
         is_too_short = (found > Verdict.CLEAR.value) & (half < _SHORTEST)
         return jnp.where(is_too_short, Verdict.BLOCKED.value, found), work
@@ -144,7 +144,7 @@ def check_motion(
         )
         return *for_range(0, to_push, push, (stack, size - 1)), after
 
-    whole = jnp.stack([jnp.asarray(x, dtype) for x in ((begin + end) / 2, abs(end - begin) / 2)])
+    whole = jnp.stack([begin + end, abs(end - begin)]) / 2
     stack = jnp.broadcast_to(whole, (lanes * _MOST_LEVELS, 2))
     first = Checked(jnp.asarray(body.rigid_gap > 0), whole[0], jnp.int32(0))
     return repeat_while(

@@ -95,13 +95,13 @@ class _Stack(NamedTuple):
 
     def pushed(self, nodes: Array, others: Array, count: Array) -> "_Stack":
         """Put the first `count` of some pairs on top."""
-        tables = (
+        nodes, others = (
             lax.dynamic_update_slice_in_dim(
                 table, new.ravel(), self.size, 0, allow_negative_indices=False
             )
             for table, new in ((self.nodes, nodes), (self.others, others))
         )
-        return _Stack(*tables, self.size + count.astype(np.int32), self.work)
+        return _Stack(nodes, others, self.size + count.astype(np.int32), self.work)
 
 
 @jax.jit
@@ -149,13 +149,13 @@ def nearest_contacts(
     posed = _posed(body, stretches)
 
     def note(found: Contacts, gaps: _Gaps) -> tuple[Contacts, Array]:
-        ends = (jnp.broadcast_to(x, found.nodes.shape) for x in (gaps.node, gaps.other))
+        node, other = (jnp.broadcast_to(x, found.nodes.shape) for x in (gaps.node, gaps.other))
         gap, lowest, normal = gaps.upper, gaps.lower - gaps.fall, gaps.distance.normal
         if stretches.steps is not None:
             nearer, normal = gaps.distance.closest_approach()
             gap, lowest = gap - nearer, gaps.lower - nearer
         is_nearer = stored((gap <= found.gaps).astype(np.int32)) > 0
-        found = select(is_nearer, Contacts(gap, *ends, gaps.centre, normal), found)
+        found = select(is_nearer, Contacts(gap, node, other, gaps.centre, normal), found)
         return found, gaps.has_children & _any(lowest <= found.gaps - tolerance.at(found.gaps))
 
     query = _Query(note, lambda found: found.gaps, lambda _: jnp.array(True))
@@ -173,7 +173,7 @@ def nearest_contacts(
 
     none = jax.tree.map(lambda x: lax.broadcast(x, (count,)), nothing)
     best, stack = for_range(0, links, add_link, (none, _Stack.empty(body, obstacles)))
-    return *jax.tree.map(lambda x: x[..., 0], (best, posed.frames)), stack.work
+    return jax.tree.map(lambda x: x[..., 0], best), posed.frames[..., 0], stack.work
 
 
 def _inserted(new: Contacts, best: Contacts) -> Contacts:
@@ -199,12 +199,12 @@ def _posed(body: Body, stretches: Stretches) -> Posed:
     LLVM unrolls a short innermost loop into scalar code. XLA forbids that for all outer loops,
     so this axis makes the lanes' loop become vector instructions.
     """
-    states, steps = (x if x is None else x[..., None] for x in stretches[:2])
+    states, steps = jax.tree.map(lambda x: x[..., None], (stretches.states, stretches.steps))
     return Posed.of(body.kinematics, stretches._replace(states=states, steps=steps))
 
 
-def _in_lanes(numbers: AnyArray) -> AnyArray:
-    return numbers[..., None, None]
+def _in_lanes(numbers: AnyArray) -> Array:
+    return jnp.asarray(numbers)[..., None, None]
 
 
 def _root_centres(body: Body, posed: Posed) -> Float[Array, "links 3 lanes 1"]:
@@ -289,7 +289,7 @@ def _with_near_things(
         return ~(_solid(obstacles, number).from_base > farthest)
 
     stack = for_range(0, partner_count, test_partner, stack._replace(work=stack.work + 1))
-    stack = for_range(0, jnp.where(is_checked, obstacles.count, 0), test_solid, stack, may_reach)
+    stack = for_range(0, jnp.where(is_checked, obstacles.size, 0), test_solid, stack, may_reach)
     for kind, thing in ((Kind.CLOUD, obstacles.cloud), (Kind.FIELD, obstacles.field)):
         if thing is not None:
             stack = stack.pushed(root, jnp.int32(kind.value), is_checked)
@@ -298,7 +298,7 @@ def _with_near_things(
 
 def _solid(obstacles: Obstacles, number: Array) -> Solid:
     solid = Solid.of(row(obstacles.solids, number))
-    return Solid(*map(_in_lanes, solid[:4]), *solid[4:])
+    return Solid._make((*map(_in_lanes, solid[:4]), *solid[4:]))
 
 
 class _Other(NamedTuple):
@@ -347,7 +347,7 @@ def _measure(
         slack = dot(row(body.levers, link, link), posed.slacks)
         found = passing_gap(
             obstacles.meshes,
-            solid.surface.astype(np.int32),
+            jnp.asarray(solid.surface, np.int32),
             stored(in_own_axes(solid, centre - solid.centre))[..., 0],
             stored(in_own_axes(solid, step))[..., 0],
             (enough + outer + growth + slack)[..., 0],
@@ -359,7 +359,7 @@ def _measure(
 
     def to_the_cloud() -> _Other:
         assert obstacles.cloud is not None
-        ball, children = row(obstacles.cloud[:2], number)
+        ball, children = (row(table, number) for table in obstacles.cloud[:2])
         other = of_the_world(to_ball(centre, step, _in_lanes(ball[:3])), len(obstacles.solids))
         return other._replace(radii=other.radii + ball[3:], children=children)
 
@@ -367,7 +367,8 @@ def _measure(
         assert obstacles.field is not None
         return of_the_world(to_field(obstacles.field, centre, step), len(obstacles.solids))
 
-    optional = zip(obstacles[4:], (to_a_mesh, to_the_cloud, to_the_field), strict=True)
+    things = obstacles.meshes, obstacles.cloud, obstacles.field
+    optional = zip(things, (to_a_mesh, to_the_cloud, to_the_field), strict=True)
     cases = [to_a_link, to_a_solid, *(None if thing is None else case for thing, case in optional)]
     rank = sum_of((kind >= x).astype(np.int32) for x in range(1, len(cases)) if cases[x])
     other = branch(rank, [case for case in cases if case])

@@ -46,14 +46,14 @@ class Solid(NamedTuple):
         return Solid(columns[:3], axes, columns[12:15], columns[15:18], *columns[18:])
 
 
-class Obstacles(NamedTuple):
+class Obstacles(Field):
     """The solids are sorted by their distance from the arm's base. The scene's walls are six."""
 
     solids: Float[AnyArray, "solids 23"]
     # What is added to the gap between a link and each solid. In the last row it is added to the
     # gaps to the cloud and the field.
     allowances: Float[AnyArray, "solids+1 links"]
-    count: Int[AnyArray, ""]
+    size: Int[AnyArray, ""]
     base: AnyVector
     meshes: Tables | None = None
     cloud: BallTree | None = None
@@ -67,19 +67,16 @@ def obstacles_of(
     xp, links = array_module((world, arm)), np.array(arm._layout.links)
     base, growths = arm._linkage.origins[0, :, 3], arm._model.padding[links][None]
     is_padded = xp is np and not under_jit()
+    meshes, cloud, field = None, None, None
     if isinstance(world, Scene) and not overrides(world, Scene, "field"):
         if world._allowances is not None:
             allowed = xp.minimum(world._allowances[:, links], ENDLESS)
             growths = growths - xp.pad(allowed, ((_WALLS, 1), (0, 0)))
         solids, count = _solids(world, base, growths.max()), _WALLS + (~world._is_absent).sum()
-        others = world._tables and world._tables.on_device, world._ball_tree(is_padded), None
+        meshes, cloud = world._tables and world._tables.on_device, world._ball_tree(is_padded)
     else:
         options = {"differentiable": True} if differentiable else {}
-        solids, count, others = (
-            _WALLS_AT_THE_ORIGIN,
-            0,
-            (None, None, world.field(exact_to, **options)),
-        )
+        solids, count, field = _WALLS_AT_THE_ORIGIN, 0, world.field(exact_to, **options)
 
     order = xp.argsort(solids[:, -1], stable=True)
     allowances = -growths[
@@ -88,7 +85,7 @@ def obstacles_of(
     solids = solids[order]
     if is_padded:
         solids, allowances = _padded(solids, allowances, room_for(len(links), LINK_CAPACITY))
-    return Obstacles(solids, allowances, xp.asarray(count, np.int32), base, *others)
+    return Obstacles(solids, allowances, xp.asarray(count, np.int32), base, meshes, cloud, field)
 
 
 def _padded(solids: AnyRows, allowances: AnyRows, links: int) -> tuple[AnyRows, AnyRows]:

@@ -12,13 +12,11 @@ from dispertio_jax._core import (
     Frozen,
     Number,
     Tree,
-    current_device,
     deferred,
     in_turn_on_a_cpu,
     is_traced,
     native,
     static,
-    under_jit,
 )
 from dispertio_jax.planning._robots._arms import Body
 from dispertio_jax.systems._interface import Constraint, System
@@ -62,11 +60,6 @@ class Workspace(Frozen):
     def as_length(self, constraint: Constraint, values: Array) -> Array:
         """Scale a constraint's gaps or speeds so that its tolerance is the margin."""
         return values * jnp.asarray(self.margin / constraint.tolerance, values.dtype)
-
-
-def wants_dense_leaves() -> bool | None:
-    """Within a user's `jit` the platform is not known yet, and the answer is None."""
-    return None if under_jit() else current_device().platform != "cpu"
 
 
 def on_each_platform(

@@ -131,7 +131,7 @@ class Body(Robot):
 
     def axis_levers(self, dim: int) -> Array:
         """Return about the most that a unit of each axis of a state moves any point."""
-        kinematics = self.kinematics._replace(ratios=abs(self.kinematics.ratios))
+        kinematics = self.kinematics._replace(ratios=jnp.abs(self.kinematics.ratios))
         return kinematics.by_axis(jnp.asarray(self.longest_levers), dim)
 
     def padded(self) -> "Body":

@@ -13,7 +13,7 @@ from ._kinematics import Kinematics, crossed
 def jacobian(
     kinematics: Kinematics, frames: Array, frame: AnyArray, point: Float[Array, "3 n"], dim: int
 ) -> Float[Array, "6 dim n"]:
-    """Return the velocity of a point of a frame and the frame's turning, for a unit of each axis."""
+    """Return how fast a point of a frame moves and the frame turns, for a unit of each axis."""
     turns, shifts = kinematics.twists(frames)
     twists = jnp.concatenate([shifts + crossed(turns, point[None]), turns], axis=1)
     moves_it = row(kinematics.is_above, frame).astype(frames.dtype)[:, None, None]

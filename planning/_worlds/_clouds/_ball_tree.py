@@ -16,11 +16,11 @@ class BallTree(NamedTuple):
 
     balls: Float[AnyArray, "nodes 5"]
     children: Int[AnyArray, "nodes 2"]  # the first child of each node, and how many it has
-    count: Int[AnyArray, ""]  # Any further nodes are padding.
+    size: Int[AnyArray, ""]  # Any further nodes are padding.
 
     @staticmethod
     def of(points: AnyRows, radius: Number) -> "BallTree":
-        """Sort the points along a space-filling curve, and join runs of them. They may be traced."""
+        """Sort the points along a space-filling curve, and join runs. They may be traced."""
         xp = array_module((points, radius))
         columns = xp.asarray(points).T[:, xp.argsort(_morton_codes(points), stable=True)]
         levels, run = [_balls_around_runs(columns, 1)], 1
@@ -35,10 +35,10 @@ class BallTree(NamedTuple):
         return BallTree(balls, np.vstack(children).astype(np.int32), np.array(len(balls), np.int32))
 
     def padded(self) -> "BallTree":
-        points = np.count_nonzero(self.children[:, 1] == 0)
+        points = int((self.children[:, 1] == 0).sum())
         capacity = room_for(points, POINT_CAPACITY) * _BRANCHES // (_BRANCHES - 1) + 32
         spare = ((0, capacity - len(self.balls)), (0, 0))
-        return BallTree(np.pad(self.balls, spare), np.pad(self.children, spare), self.count)
+        return BallTree(np.pad(self.balls, spare), np.pad(self.children, spare), self.size)
 
 
 def _morton_codes(points: AnyRows) -> Int[AnyArray, " points"]:

@@ -37,7 +37,7 @@ from ._tables import Tables
 
 
 class Passing(NamedTuple):
-    """How near a point comes to a surface while it moves along a line. Inside counts as negative."""
+    """How near a point comes to a surface as it moves along a line. Inside is negative."""
 
     distance: Array  # in the middle of the line it is no farther than this
     least: Array  # and nowhere on the line is it nearer than this

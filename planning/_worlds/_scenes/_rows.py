@@ -73,7 +73,7 @@ def is_absent(rows: AnyRows) -> AnyArray:
 
 
 def bounded_solids(kinds: Mapping[str, AnyRows], tables: Tables | None) -> Solids:
-    """Join the rows of all kinds, with each plane as a mere point. Every new scene waits for this."""
+    """Join the rows of all kinds, with each plane as a mere point. New scenes wait for this."""
     xp = array_module((kinds, tables))
     given = [(rows, *_AS_A_ROUNDED_BOX[kind]) for kind, rows in kinds.items() if len(rows)]
     table = xp.concatenate(

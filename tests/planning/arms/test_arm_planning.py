@@ -62,7 +62,7 @@ def test_panda_problems_are_solved_with_no_graze(data, compilations):
         assert not grazes(plan, exact, 0.002)
         lengths.append(plan.cost)
     assert np.mean(lengths) < 5.2
-    assert len(compilations) < 40 and compilations.count("jit(sweep_batch)") == 1
+    assert len(compilations) < 10 and compilations.count("jit(_growing_step)") <= 1
 
 
 @pytest.mark.parametrize(

@@ -11,7 +11,7 @@ import shapely
 from support import CAR, collides, forbidden
 
 from dispertio_jax import planning, systems
-from dispertio_jax.planning._planners import _find_path
+from dispertio_jax.planning._planners import _recipes
 from dispertio_jax.planning._search import Stage
 
 BOX = (0, 0), (50, 50)
@@ -39,7 +39,8 @@ def test_a_new_stage_is_one_more_in_the_list(monkeypatch):
         return [search.pricing.through(np.array([(10, 25), (25, 45), (40, 25)], float))]
 
     stage = Stage("over the top", lambda search: True, over_the_top)
-    monkeypatch.setattr(_find_path, "FIRST", (stage, *_find_path.FIRST))
+    recipe = _recipes.FOR_OTHERS
+    monkeypatch.setattr(_recipes, "FOR_OTHERS", recipe._replace(first=(stage, *recipe.first)))
     plan = planning.find_path(PLANE, ISLAND, (10, 25), (40, 25), shorten=False)
     assert plan.cost == pytest.approx(50) and plan.report[0].stage == "over the top"
 
