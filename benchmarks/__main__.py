@@ -17,6 +17,7 @@ from . import (
     hand,
     marching,
     meshes,
+    planar,
     quality,
     queries,
     speed,
@@ -28,6 +29,7 @@ from .measure import Skipped
 
 GROUPS = {
     "queries": queries,
+    "planar": planar,
     "driving": driving,
     "traced": traced,
     "arms": arms,

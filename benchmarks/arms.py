@@ -17,6 +17,7 @@ from .release import in_a_new_process, ours_and_the_releases
 from .vamp import run_vamp
 
 COLUMNS = ("work", "ours", "beside")
+_TURN = 35  # problems
 _GRAZE_STEP = 0.001  # radians
 _KINDS = (
     "bookshelf_small",
@@ -34,15 +35,17 @@ def _files(data: Path, name: str = "panda") -> tuple[Path, Path]:
 
 
 def _race(data: Path, name: str) -> Rows:
-    """Each side in turn takes every problem once. We are timed from Python, around the call."""
+    """The sides take turns, a few dozen problems at a time. We are timed around the call."""
     for problem in arm_problems(data, name, stride=30).values():
         planning.find_path(*problem)
-    firsts = [
-        timed(planning.find_path, *x, shorten=False) for x in arm_problems(data, name).values()
-    ]
-    problems = arm_problems(data, name)  # anew, so that no scene has been used before
-    plans = [timed(planning.find_path, *problem) for problem in problems.values()]
-    runs = [run_vamp(data, name, kind, problem) for (kind, _), problem in problems.items()]
+    # They are loaded twice, so that no scene has been used before.
+    problems, twins = (list(arm_problems(data, name).items()) for _ in range(2))
+    firsts, plans, runs = [], [], []
+    for first in range(0, len(problems), _TURN):
+        some = slice(first, first + _TURN)
+        firsts += [timed(planning.find_path, *x, shorten=False) for _, x in twins[some]]
+        runs += [run_vamp(data, name, kind, x) for (kind, _), x in problems[some]]
+        plans += [timed(planning.find_path, *x) for _, x in problems[some]]
     rows = [
         [(first_seconds, first.cost, seconds, plan.cost), run]
         for (first, first_seconds), (plan, seconds), run in zip(firsts, plans, runs, strict=True)

@@ -7,9 +7,9 @@ import numpy as np
 import dispertio_jax as dj
 from dispertio_jax import evaluation, planning
 
+from .exact_plane import collides
 from .measure import Rows, duration, timed
 from .native import run_ompl_control
-from .queries import collides
 
 COLUMNS = ("work", "ours", "beside")
 _MULTIPLES = (1, 1.5, 2, 3, 4, 6)

@@ -1,4 +1,4 @@
-"""How the paths drive, and how many are found."""
+"""What costs do to the paths."""
 
 import warnings
 from pathlib import Path
@@ -7,9 +7,8 @@ import numpy as np
 
 from dispertio_jax import planning, systems
 
-from . import tight_places
 from .measure import Rows, duration, timed
-from .problems import CITY_BODY, CITY_CAR, DRIVING, barn_problems, city_problems, roomy_ends
+from .problems import CITY_BODY, CITY_CAR, DRIVING, city_problems, roomy_ends
 from .tight_places import Problem
 
 COLUMNS = ("work", "result", "median time")
@@ -64,26 +63,4 @@ def keeping_away(data: Path) -> Rows:
     return _compared("depot, disc", problems, planning.Costs(keep_away=0.5), describe)
 
 
-def dubins(data: Path) -> Rows:
-    car = systems.Dubins((0, 0), (256, 256), 5.0)
-    for name, body in (("a point", None), ("a body", CITY_BODY)):
-        plans, spent = _plans(city_problems(data, car, body, room=10.0))
-        yield (
-            f"cities, `Dubins` with {name}, 10 m of room at the ends",
-            _solved(plans),
-            duration(spent),
-        )
-
-
-def barn(data: Path) -> Rows:
-    plans, spent = _plans(list(barn_problems(data)))
-    yield "BARN, `DifferentialDrive`", _solved(plans), duration(spent)
-
-
-def tight(data: Path) -> Rows:
-    for make in tight_places.KINDS:
-        plans, spent = _plans([make(seed) for seed in range(100)])
-        yield f"generated: {make.__name__.replace('_', ' ')}", _solved(plans), duration(spent)
-
-
-BENCHMARKS = (reversing, keeping_away, dubins, barn, tight)
+BENCHMARKS = (reversing, keeping_away)

@@ -6,7 +6,7 @@ import numpy as np
 
 import dispertio_jax as dj
 from dispertio_jax import planning, systems
-from dispertio_jax.planning._roadmaps import near_pairs
+from dispertio_jax.planning._roadmaps._connection_rule import near_pairs
 
 from .measure import CAR, Rows, duration, timed
 from .problems import arm_problems, city_problems

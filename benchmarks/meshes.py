@@ -45,29 +45,6 @@ def covers(data: Path) -> Rows:
         )
 
 
-def mesh_plans(data: Path) -> Rows:
-    urdf, srdf = (data / file for file in _ARMS["Panda"])
-    problems = list(arm_problems(data, stride=7).values())
-    arm = planning.load_urdf(urdf, srdf, group="panda_arm", hold={"panda_finger_joint1": 0.04})
-    twins = [problem._replace(system=arm.system, robot=arm) for problem in problems]
-    _, first = timed(planning.find_path, *twins[0])
-    for problem in (*problems[:20], *twins[:20]):
-        planning.find_path(*problem)
-    runs = [
-        [timed(planning.find_path, *one) for one in pair]
-        for pair in zip(problems, twins, strict=True)
-    ]
-    valid = [pair for pair in runs if not any(plan.status.endswith("invalid") for plan, _ in pair)]
-    times = np.array([[seconds for _, seconds in pair] for pair in valid])
-    (spheres, meshes), (all_spheres, all_meshes) = np.median(times, axis=0), times.sum(axis=0)
-    yield (
-        f"Panda as meshes: {sum(pair[1][0].solved for pair in valid)} of {len(valid)} solved",
-        f"first plan {duration(first)}",
-        f"median {duration(meshes)}: **{meshes / spheres:.2g}x** the 59 spheres'",
-        f"{all_meshes / all_spheres:.2g}x in all",
-    )
-
-
 def as_triangles(scene: planning.Scene, count: int) -> np.ndarray:
     """Its boxes and cylinders as closed surfaces, with about so many triangles of one size."""
     creation, solids = peer("trimesh").creation, []
@@ -116,4 +93,4 @@ def mesh_scenes(data: Path, first: int = 0, sizes=((10**5, 14), (10**6, 70))) ->
         )
 
 
-BENCHMARKS = (covers, mesh_plans, mesh_scenes)
+BENCHMARKS = (covers, mesh_scenes)

@@ -16,9 +16,10 @@ from scipy import ndimage
 import dispertio_jax as dj
 from dispertio_jax import planning, systems
 
+from .exact_plane import collides
 from .measure import CAR, Rows, duration, peak_memory, peer, timed
 from .native import run_ompl
-from .problems import DRIVING, arm_problems, city_problems, nav2_problems, tpcap_problems
+from .problems import DRIVING, city_problems, nav2_problems, tpcap_problems
 
 COLUMNS = ("work", "peer", "ours", "peer's", "we take")
 SEEDS = (1, 2, 3)
@@ -112,66 +113,6 @@ def many_polygons(data: Path) -> Rows:
             "our own on a grid",
             *times,
         )
-
-
-def hopeless(data: Path) -> Rows:
-    """No proof applies to these, so each spends its whole budget."""
-    wall = planning.FunctionWorld((0, 0), (50, 50), lambda point: abs(point[0] - 25) - 0.5)
-    bend = np.ones((200, 200), bool)
-    bend[10:190, 10:80] = bend[10:190, 120:190] = bend[40:52, 80:106] = bend[40:160, 94:106] = bend[
-        148:160, 94:120
-    ] = False
-    corner, van = planning.GridWorld(bend, 0.25), planning.Rectangle(8, 2)
-    ends, drive = ((10, 25, 0), (40, 25, 0)), systems.DifferentialDrive((0, 0), (50, 50), 1.0)
-    queries = {
-        "a point behind a wall": (systems.Euclidean(*wall.box), wall, (10, 25), (40, 25)),
-        "a car that is too long for a bend": (CAR, corner, *ends, van),
-        "the same, forwards only": (systems.Dubins((0, 0), (50, 50), 5.0), corner, *ends, van),
-        "the same, a differential drive": (drive, corner, *ends, van),
-    }
-    for name, problem in (
-        ("Panda", arm_problems(data, stride=700)),
-        ("Fetch", arm_problems(data, "fetch", 210)),
-    ):
-        system, scene, start, goal, arm = next(iter(problem.values()))
-        queries[f"the {name}, with a band of its second joint forbidden"] = (
-            system,
-            scene,
-            start,
-            goal,
-            arm,
-        )
-    for name, query in queries.items():
-        keep = _Avoid((query[2][1] + query[3][1]) / 2) if "joint" in name else ()
-        planning.find_path(*query, budget=64, keep=keep)
-        plan, seconds = timed(planning.find_path, *query, keep=keep)
-        yield f"unsolvable: {name}: {plan.status}", "", duration(seconds), "", ""
-
-
-class _Avoid(systems.Constraint):
-    angle: float
-
-    def gaps(self, state):
-        return abs(state[1] - self.angle) - 0.005
-
-    def speeds(self, system, motion):
-        return system.speed_limits(motion)[1]
-
-
-def collides(problem, states) -> bool:
-    """By shapely, in coordinates from the world's corner."""
-    shapely, (_, world, _, _, body) = peer("shapely"), problem
-    states = states - np.append(world.box[0], 0)
-    if isinstance(world, planning.GridWorld):
-        corners = np.argwhere(world.blocked)[:, ::-1] * world.cell
-        walls = shapely.box(*corners.T, *(corners + world.cell).T)
-    else:
-        walls = [shapely.Polygon(corners - world.lower) for corners in world.polygons]
-    if body is None:
-        way = shapely.LineString(states[:, :2])
-    else:
-        way = shapely.polygons([body.corners(state) for state in states])
-    return shapely.STRtree(walls).query(way, "intersects").size > 0
 
 
 def _at_equal_time(work: str, problems) -> Rows:
@@ -284,7 +225,6 @@ BENCHMARKS = (
     equal_time,
     nav2,
     many_polygons,
-    hopeless,
     first_plans,
     largest_map,
 )

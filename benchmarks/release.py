@@ -11,7 +11,7 @@ from pathlib import Path
 from .measure import Skipped
 
 RELEASE = "ff8f005"
-_ROOT = Path(__file__).parent.parent
+_ROOT = Path(__file__).resolve().parent.parent
 
 
 @functools.cache
@@ -40,7 +40,7 @@ def _installed() -> tuple[tempfile.TemporaryDirectory, Path]:
 
 
 def in_a_new_process(job, data: Path, *arguments, of_the_release: bool = False):
-    """Call a function of `arm_jobs`, with no cache of compiled code, and return its result."""
+    """Call a job, with no cache of compiled code, and return its result."""
     environment = {k: v for k, v in os.environ.items() if k != "JAX_COMPILATION_CACHE_DIR"}
     # The checkout comes last, since its folder would hide the installed package.
     paths = [str(_installed()[1])] if of_the_release else []

@@ -21,7 +21,6 @@ from scipy import ndimage
 import dispertio_jax as dj
 from dispertio_jax import planning, systems
 from dispertio_jax.evaluation._experiments import city_cases
-from dispertio_jax.planning._plans import Ends
 from dispertio_jax.planning._roadmaps import Overlay, question_for
 
 from .measure import (
@@ -196,7 +195,7 @@ def query(data: Path) -> Rows:
 
     def make_peer() -> tuple[str, Callable[[], float]]:
         # The same searches, with start and goal joined beforehand.
-        overlays = [Overlay(built, Ends(question_for(built, *ends))) for ends in queries]
+        overlays = [Overlay(built, question_for(built, *ends)) for ends in queries]
         searches = [nx.Graph(built.graph) for _ in overlays]
         for graph, overlay in zip(searches, overlays, strict=True):
             graph.add_nodes_from([overlay.start, overlay.start + 1])

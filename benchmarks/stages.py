@@ -1,7 +1,6 @@
 """What each stage of `find_path` is worth: the same problems, with one stage left out."""
 
-import contextlib
-import functools
+import dataclasses
 import warnings
 from pathlib import Path
 from typing import NamedTuple
@@ -12,12 +11,11 @@ import numpy as np
 import dispertio_jax as dj
 from dispertio_jax import planning, systems
 from dispertio_jax.planning._planners import _recipes
+from dispertio_jax.planning._planners import _stages as stages
 
 from . import tight_places
 from .measure import CAR, Rows, timed
 from .problems import CITY_BODY, CITY_CAR, DRIVING, city_problems, tpcap_problems
-
-_BUDGET = 4000  # A stage that is left out must not cost minutes.
 
 
 def _goal_sets(data: Path):
@@ -69,38 +67,52 @@ SETS = {
 COLUMNS = ("left out", *SETS)
 
 
-@contextlib.contextmanager
-def _without(name: str):
-    def kept(stages):
-        return tuple(stage for stage in stages if stage.name != name)
+_STAGES = {
+    "direct": stages.DIRECT_UNLESS_NEAR,
+    "near trees": stages.NEAR_TREES,
+    "guided": stages.GUIDED,
+    "shuffle": stages.SHUFFLE,
+    "trees": stages.TREES_UNLESS_CUT_OFF,
+    "mirror": stages.MIRROR,
+}
 
-    recipe = _recipes.FOR_OTHERS
-    less = recipe._replace(first=kept(recipe.first), improve=kept(recipe.improve))
-    with mock.patch.object(_recipes, "FOR_OTHERS", less):
-        yield
+
+def _recipes_with_less() -> dict:
+    whole = _recipes.FOR_THE_PLANE
+
+    def without(stage):
+        first, last = (tuple(x for x in own if x != stage) for own in (whole.stages, whole.last))
+        return whole._replace(stages=first, last=last)
+
+    one_attempt = dataclasses.replace(
+        whole.method, attempts=whole.method.attempts._replace(most_attempts=1)
+    )
+    recipes = {name: without(stage) for name, stage in _STAGES.items()}
+    recipes["near trees"] = recipes["near trees"]._replace(
+        stages=(stages.DIRECT, *recipes["near trees"].stages[1:])
+    )
+    return recipes | {"further attempts": whole._replace(method=one_attempt)}
 
 
 def _run(problem, costs):
     find = planning.solve if isinstance(problem[0], planning.Roadmap) else planning.find_path
     find = planning.shorten if isinstance(problem, _Given) else find
-    return timed(find, *problem, costs=costs, budget=_BUDGET)
+    return timed(find, *problem, costs=costs)
 
 
-def _compared(name: str, problems, costs, plans) -> str:
-    """Only a problem in which the stage may have run can differ. Each is timed in turns."""
+def _compared(recipe, problems, costs) -> str:
+    """Each problem is run with the whole recipe and with the lesser one, twice in turns."""
     before, after, times = [], [], np.zeros(2)
-    for problem, plan in zip(problems, plans, strict=True):
-        other = plan
-        if name in {row.stage for row in plan.report}:
-            with _without(name):
-                other, without = min(
-                    (_run(problem, costs) for _ in range(2)), key=lambda run: run[1]
-                )
-            times += _run(problem, costs)[1], without
+    for problem in problems:
+        runs = []
+        for own in (_recipes.FOR_THE_PLANE, recipe) * 2:
+            with mock.patch.object(_recipes, "FOR_THE_PLANE", own):
+                runs.append(_run(problem, costs))
+        (plan, other, *_), seconds = zip(*runs, strict=True)
+        times += np.reshape(seconds, (2, 2)).min(axis=0)
         before.append(plan)
         after.append(other)
-    has_run = any(row.stage == name for plan in plans for row in plan.report)
-    if not has_run and all(a.cost == b.cost for a, b in zip(before, after, strict=True)):
+    if all(a.report == b.report for a, b in zip(before, after, strict=True)):
         return ""
     both = [(a, b) for a, b in zip(before, after, strict=True) if a.solved and b.solved]
     (cost, backwards), (other_cost, other_backwards) = np.sum(
@@ -119,9 +131,8 @@ def left_out(data: Path) -> Rows:
         sets = [(make(data), costs) for make, costs in SETS.values()]
     plans = [[_run(problem, costs)[0] for problem in problems] for problems, costs in sets]
     yield "nothing", *(f"{sum(plan.solved for plan in own)} of {len(own)} solved" for own in plans)
-    for stage in dict.fromkeys((*_recipes.FOR_OTHERS.first, *_recipes.FOR_OTHERS.improve)):
-        compare = functools.partial(_compared, stage.name)
-        yield stage.name, *(compare(*one, own) for one, own in zip(sets, plans, strict=True))
+    for name, recipe in _recipes_with_less().items():
+        yield name, *(_compared(recipe, *one) for one in sets)
 
 
 BENCHMARKS = (left_out,)

@@ -8,9 +8,9 @@ import yaml
 from dispertio_jax import planning, systems
 
 from .exact_arm import ExactArm
+from .exact_plane import collides
 from .measure import Rows, duration, peer, timed
 from .problems import CITY_BODY, CITY_CAR, DRIVING, arm_problems, city_problems, tpcap_problems
-from .queries import collides
 from .tight_places import Problem
 from .tracking import over_limits, tracking_error
 

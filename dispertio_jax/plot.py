@@ -226,7 +226,7 @@ def _stands_on_a_base(robot: planning.Robot, check: MotionCheck) -> bool:
 
 def ends(ax: Axes, plan: planning.Plan, *, robot: planning.Robot | None = None) -> Axes:
     """The start and the goal of any plan, solved or not."""
-    check, start, regions = plan._question[:3]
+    check, start, regions = plan._parts
     goal = plan.waypoints[-1] if plan.solved else regions[0].some_states(start)[0]
     headings = (start[2], goal[2]) if check.has_heading else (None, plan._final_heading)
     marks = zip((start, goal), headings, (_START, _GOAL), ("start", "goal"), strict=True)

@@ -30,7 +30,7 @@ def planned(model, data):
     arm, state = arm.with_held({"fingers": ON_THE_MUG}), approach.waypoints[-1]
     arm, scene = planning.grasp(arm, scene, "mug", state, "grip", touches=["table", "shelf"])
     lift = planning.move_straight(arm, scene, state, "mug", (0, 0, 0.05))
-    over_the_shelf = planning.PoseGoal("mug", (0.55, 0.4, 0.41, 0, 0, 0, 1), free_axis=(0, 0, 1))
+    over_the_shelf = planning.PoseGoal("mug", (0.55, 0.45, 0.41, 0, 0, 0, 1), free_axis=(0, 0, 1))
     upright = planning.Upright("mug", angle=0.1)
     carry = planning.find_path(
         arm.system, scene, lift.waypoints[-1], over_the_shelf, arm, ROOM, keep=upright

@@ -5,10 +5,11 @@ from dispertio_jax.planning._worlds._meshes import Mesh
 from dispertio_jax.planning._worlds._scenes import Scene
 
 from ._collision import check_motions, clearance
+from ._costs import Costs
 from ._generate import random_city, random_queries, random_world
-from ._hand import PoseGoal, Upright, allow_contact, grasp, inverse_kinematics, release
-from ._planners import StraightMove, find_path, move_straight, shorten, solve
-from ._plans import Costs, Goal, Guarantee, Plan, Report, Route, StageReport, Status, Trajectory
+from ._manipulation import PoseGoal, Upright, allow_contact, grasp, inverse_kinematics, release
+from ._planners import StraightMove, find_path, find_route, move_straight, shorten, solve
+from ._plans import Goal, Guarantee, Plan, Report, Route, StageReport, Status, Trajectory
 from ._readers import (
     ParkingCase,
     Scenario,
@@ -24,10 +25,21 @@ from ._readers import (
     load_tpcap,
     load_urdf,
 )
-from ._roadmaps import Roadmap, fmt_star, prm_star, query, state_lattice
+from ._roadmaps import (
+    CostToGo,
+    Roadmap,
+    Skeleton,
+    cost_to_go,
+    fmt_star,
+    prm_star,
+    query,
+    route,
+    skeleton,
+    state_lattice,
+)
 from ._robots import Chain, Core, Disc, Point, Polygon, Rectangle, Robot, Segments, check_robot
+from ._stack import stack
 from ._timing import AxisLimits, Samples, Timed, VehicleLimits
-from ._traced import CostToGo, Skeleton, cost_to_go, find_route, route, skeleton, stack
 from ._worlds import Field, FunctionWorld, GridWorld, ShapeWorld, World, check_world
 
 __all__ = [

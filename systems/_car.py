@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-import functools
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 from jaxtyping import Float
 
@@ -28,6 +28,7 @@ from dispertio_jax._core import (
     sinc,
     sincos,
     stored,
+    sum_of,
     wrap,
 )
 from dispertio_jax.systems._interface import Parts, Vehicle, pose
@@ -122,40 +123,47 @@ def relative_pose(a: Axes, b: Axes, radius: Array) -> tuple[Array, Array, Array]
 class _Legs(NamedTuple):
     """For each segment: the pose at its start, and how far into the motion that is."""
 
-    poses: list[tuple[Array, Array, Array]]
-    marks: list[Array]
-    directions: Array
-    curvatures: Array
+    poses: Float[Array, "3 5"]
+    marks: Float[Array, 5]
+    directions: Float[Array, 5]
+    curvatures: Float[Array, 5]
     length: Array
 
 
-def _driven(start: Axes, curvature: Array, metres: Array) -> tuple[Array, Array, Array]:
-    x, y, heading = start
+def _change(heading: Array, curvature: Array, metres: Array) -> tuple[Array, Array, Array]:
+    """Return how a pose changes along an arc."""
     half_turn = curvature * metres / 2
     chord, (sin, cos) = metres * sinc(half_turn), sincos(heading + half_turn)
-    return x + chord * cos, y + chord * sin, heading + 2 * half_turn
+    return chord * cos, chord * sin, 2 * half_turn
 
 
 @jax.jit
 def _legs(motion: CarMotion) -> _Legs:
-    x, y, heading = motion.start
-    poses, marks = [(x, y, heading)], [jnp.zeros_like(motion.length)]
-    for length, direction, curvature in list(zip(*motion[1:4], strict=True))[:-1]:
-        x, y, heading = map(stored, _driven(poses[-1], curvature, direction * length))
-        poses.append((x, y, heading))
-        marks.append(marks[-1] + length)
+    def running(first: Array, steps: Array) -> Array:
+        later = np.triu(np.ones((SEGMENTS, SEGMENTS), steps.dtype), 1)
+        return stored(sum_of([first, *(steps[i] * later[i] for i in range(SEGMENTS - 1))]))
+
+    (x, y, heading), metres = motion.start, motion.directions * motion.lengths
+    headings = running(heading, motion.curvatures * metres)
+    dx, dy, _ = map(stored, _change(headings, motion.curvatures, metres))
+    poses = jnp.stack([running(x, dx), running(y, dy), headings])
+    marks = running(jnp.zeros_like(x), motion.lengths)
     return _Legs(poses, marks, motion.directions, motion.curvatures, motion.length)
 
 
 @jax.jit
 def _follow(legs: _Legs, t: Array) -> State:
     along = jnp.clip(t, 0, 1) * legs.length
-    first, *others = zip(legs.poses, legs.marks, legs.directions, legs.curvatures, strict=True)
-    leg = first
-    for later in others:
-        leg = jax.tree.map(functools.partial(jnp.where, along > later[1]), later, leg)
-    start, mark, direction, curvature = leg
-    return pose(*_driven(start, curvature, direction * (along - mark)))
+    leg = stored(sum_of((along > mark).astype(along.dtype) for mark in legs.marks[1:]))
+
+    def of_the_leg(values: Array) -> Array:
+        # A sum, since LLVM would choose among addresses, and then not vectorise.
+        return sum_of((leg == i).astype(along.dtype) * values[i] for i in range(SEGMENTS))
+
+    x, y, heading, mark, direction, curvature = map(of_the_leg, (*legs.poses, *legs[1:4]))
+    heading, curvature, metres = map(stored, (heading, curvature, direction * (along - mark)))
+    dx, dy, turn = _change(heading, curvature, metres)
+    return pose(x + dx, y + dy, heading + turn)
 
 
 def _to_wall(gap: Array, sin: Array, cos: Array) -> Array:

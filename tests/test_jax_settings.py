@@ -85,10 +85,13 @@ def test_every_kernel_lowers_for_accelerators(small_arm, city):
         planning.find_path(BareSquare((0, 0), (50, 50)), YARD, (5, 25), (45, 25))
         plan = planning.find_path(CAR, YARD, *ENDS, BODY, keep=Southern())
         plan.timed(planning.VehicleLimits(2, 1))
+        assert planning.shorten(CAR, YARD, plan, BODY, planning.Costs(keep_away=1.0)).objective > 0
         wall = planning.Scene(boxes=[(0.45, 0, 0.2, 0.45, 0.02, 0.4)])
         planning.find_path(small_arm.system, wall, (-0.8, 0.8, 1, 0), (0.8, 0.8, 1, 0), small_arm)
         start, beyond = (-0.8, 0.8, 1, 0), planning.PoseGoal("hand", (2, 0, 0))
-        planning.find_path(small_arm.system, wall, start, beyond, small_arm)
+        assert (
+            "reach" in planning.find_path(small_arm.system, wall, start, beyond, small_arm).message
+        )
         planning.move_straight(small_arm, wall, start, "hand", (0, 0, 0.01))
     finally:
         kernel_runner.reset(token)

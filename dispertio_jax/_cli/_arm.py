@@ -7,7 +7,7 @@ import numpy as np
 
 from dispertio_jax import planning
 from dispertio_jax._core import HostState
-from dispertio_jax.planning._hand import keeping
+from dispertio_jax.planning._manipulation import keeping
 from dispertio_jax.planning._readers import (
     ArmProblem,
     PlanningScene,

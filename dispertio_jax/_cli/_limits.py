@@ -4,8 +4,8 @@ import dataclasses
 from argparse import Namespace
 
 from dispertio_jax import planning, systems
-from dispertio_jax.planning._driving import is_a_vehicle, require_fit
 from dispertio_jax.planning._timing import Limits
+from dispertio_jax.planning._timing._vehicles import is_a_vehicle, require_fit
 
 _OF_VEHICLES = [field.name for field in dataclasses.fields(planning.VehicleLimits)]
 _OF_AXES = ["speed", "acceleration", "jerk"]

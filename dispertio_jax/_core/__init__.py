@@ -6,7 +6,6 @@ from ._batches import (
     each,
     host_jit,
     host_zeros,
-    inlined_kernels,
     join_rows,
     kernel_runner,
     map_rows,
@@ -68,6 +67,7 @@ from ._math import (
     wrap,
 )
 from ._native import native
+from ._packing import Packed
 from ._progress import Bar, progress_bar
 from ._pytree import (
     Converted,
@@ -109,7 +109,6 @@ from ._types import (
 )
 from ._vmap import (
     device_by_device,
-    first_wanted,
     in_any_case,
     in_turn_on_a_cpu,
     on_rows,
@@ -137,6 +136,7 @@ __all__ = [
     "Json",
     "Number",
     "Numbers",
+    "Packed",
     "PathLike",
     "RowsField",
     "SameTree",
@@ -164,7 +164,6 @@ __all__ = [
     "epsilon",
     "fingerprint",
     "first_peak",
-    "first_wanted",
     "float_type",
     "for_range",
     "fused",
@@ -177,7 +176,6 @@ __all__ = [
     "hypotenuse",
     "in_any_case",
     "in_turn_on_a_cpu",
-    "inlined_kernels",
     "is_traced",
     "join_rows",
     "kernel_runner",

@@ -3,7 +3,7 @@
 import contextlib
 import functools
 import threading
-from collections.abc import Callable, Hashable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from contextvars import ContextVar, copy_context
 from typing import ParamSpec, Self, TypeVar
 
@@ -20,7 +20,6 @@ _Rows = TypeVar("_Rows")
 # Runs a kernel, given its jitted function, its static arguments and the rest.
 Runner = Callable[[jax.stages.Wrapped, tuple[Hashable, ...], tuple[Tree, ...]], Tree]
 kernel_runner: ContextVar[Runner | None] = ContextVar("kernel_runner", default=None)
-_are_inlined = ContextVar("are_inlined", default=False)
 _alongside: ContextVar["Alongside | None"] = ContextVar("alongside", default=None)
 
 
@@ -73,8 +72,6 @@ def host_jit(
 
     @functools.wraps(function)
     def run(*arguments: object) -> _Result:
-        if _are_inlined.get():
-            return function(*arguments)  # type: ignore[arg-type,call-arg]
         if runner := kernel_runner.get():
             return runner(jitted(), arguments[:fixed], arguments[fixed:])
         return jitted()(*arguments)
@@ -117,16 +114,6 @@ class Alongside:
 
         self._thread = threading.Thread(target=copy_context().run, args=[call])
         self._thread.start()
-
-
-@contextlib.contextmanager
-def inlined_kernels() -> Iterator[None]:
-    """For traced code: a kernel is then the plain function, and becomes part of that trace."""
-    token = _are_inlined.set(True)
-    try:
-        yield
-    finally:
-        _are_inlined.reset(token)
 
 
 def host_zeros(make: Callable[..., _Result], *sizes: object) -> _Result:

@@ -1,10 +1,12 @@
 """Points, polygons, poses and grids, with no robot in them."""
 
+from ._graphs import follow_pointers, sparse_graph
 from ._grids import border_cells, divide, unit_centres
 from ._plane import (
     Planar,
     between_segments_squared,
     crosses_itself,
+    lengths_by_way_of,
     polygon_distance,
     segment_distance_squared,
     side_of,
@@ -48,9 +50,11 @@ __all__ = [
     "direction",
     "divide",
     "dot",
+    "follow_pointers",
     "halved",
     "indexed",
     "inverse_pose",
+    "lengths_by_way_of",
     "moved",
     "polygon_distance",
     "quaternion_of",
@@ -59,10 +63,11 @@ __all__ = [
     "segment_distance_squared",
     "side_of",
     "spans_overlap",
+    "sparse_graph",
     "spread_points",
     "tiled",
     "turned",
     "unit_centres",
     "winding_step",
     "z_along",
-]  # fmt: skip
+]

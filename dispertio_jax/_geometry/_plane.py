@@ -7,7 +7,16 @@ from collections.abc import Sequence
 import jax.numpy as jnp
 import numpy as np
 
-from dispertio_jax._core import AnyArray, AnyRows, Number, array_module, is_traced, root
+from dispertio_jax._core import (
+    AnyArray,
+    AnyRows,
+    HostStates,
+    Number,
+    Values,
+    array_module,
+    is_traced,
+    root,
+)
 
 Planar = Sequence[AnyArray] | AnyArray  # x and y
 
@@ -84,3 +93,8 @@ def turned(points: np.ndarray, angle: Number) -> np.ndarray:
     """Rows of (x, y), turned anticlockwise about the origin."""
     sin, cos, x, y = np.sin(angle), np.cos(angle), points[..., 0], points[..., 1]
     return np.stack([cos * x - sin * y, sin * x + cos * y], axis=-1)
+
+
+def lengths_by_way_of(points: HostStates, ends: HostStates) -> Values:
+    """Return the length from one end to the other by way of each point."""
+    return np.add(*(np.hypot(*(points - end).T) for end in ends))

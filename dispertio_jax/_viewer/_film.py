@@ -75,7 +75,7 @@ def _of_timed(motion: Timed) -> Film:
 
 def _of_failure(plan: Plan, times: Values, act: Act) -> Film:
     """The direct motion, with the contact of its invalid end; or else its deepest."""
-    check, start, regions = plan._question[:3]
+    check, start, regions = plan._parts
     ends = np.array([start, regions[0].some_states(start)[0]])
     with check.precision():
         states = check.states_along(

@@ -1,44 +1,35 @@
 """Clearance and the sound motion check."""
 
 from ._blame import why_invalid
-from ._check_motions import check_motions, check_wanted, keeps_limits, lanes_for, sides_clear
+from ._check_motions import check_motions, check_wanted
 from ._clearance import clearance, contact_at
-from ._gaps import as_length
-from ._joint_space import JointSpace
-from ._motion_check import MotionCheck, sound_batch, sweep_batch
-from ._questions import FREE, Ask, Stretches
-from ._setting import (
+from ._core_disc import planar_core, radius_around_the_pose
+from ._engulfing import holds_an_obstacle
+from ._motion_check import MotionCheck
+from ._steering import BATCH, Motions, described, follow_one, is_flipped, sound_motion, steer_one
+from ._stretches import check_line, check_motion, moving
+from ._sweep import engulfs
+from ._workspace import (
+    JointSpace,
     Keep,
-    Setting,
+    Workspace,
     checked_parts,
     compact_constraints,
     constraints_of,
     is_precise_enough,
+    on_each_platform,
     rounding,
 )
-from ._steering import (
-    BATCH,
-    Motions,
-    follow_one,
-    is_flipped,
-    optimal_motions,
-    states_on,
-    steer_batch_forwards,
-    steer_one,
-)
-from ._sweep import engulfs, sweep
 
 __all__ = [
     "BATCH",
-    "FREE",
-    "Ask",
     "JointSpace",
     "Keep",
     "MotionCheck",
     "Motions",
-    "Setting",
-    "Stretches",
-    "as_length",
+    "Workspace",
+    "check_line",
+    "check_motion",
     "check_motions",
     "check_wanted",
     "checked_parts",
@@ -46,20 +37,18 @@ __all__ = [
     "compact_constraints",
     "constraints_of",
     "contact_at",
+    "described",
     "engulfs",
     "follow_one",
+    "holds_an_obstacle",
     "is_flipped",
     "is_precise_enough",
-    "keeps_limits",
-    "lanes_for",
-    "optimal_motions",
+    "moving",
+    "on_each_platform",
+    "planar_core",
+    "radius_around_the_pose",
     "rounding",
-    "sides_clear",
-    "sound_batch",
-    "states_on",
-    "steer_batch_forwards",
+    "sound_motion",
     "steer_one",
-    "sweep",
-    "sweep_batch",
     "why_invalid",
 ]

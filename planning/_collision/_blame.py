@@ -7,7 +7,7 @@ from dispertio_jax._core import HostState, Values, readable
 
 from ._clearance import contact_at
 from ._motion_check import MotionCheck
-from ._setting import constraints_of
+from ._workspace import constraints_of
 
 
 def why_invalid(check: MotionCheck, state: HostState) -> str:

@@ -30,13 +30,12 @@ from dispertio_jax.planning._worlds import World
 from dispertio_jax.systems import System
 from dispertio_jax.systems._interface import Steered, require_system, wrapped
 
-from ._motion_check import MotionCheck, outruns_limits
-from ._questions import FREE, Ask, Stretches
-from ._setting import Keep, Setting, has_users_speeds
-from ._steering import steer_one
-from ._sweep import engulfs, sweep
+from ._motion_check import MotionCheck
+from ._steering import sound_motion
+from ._sweep import Asked, engulfs, sweep
+from ._workspace import Keep, Workspace
 
-_MOST_LANES, _PAIRS_AT_ONCE = 128, 512
+_PAIRS_AT_ONCE = 512
 
 
 def check_motions(
@@ -61,9 +60,9 @@ def check_motions(
     if len(a) != len(b):
         raise ValueError(f"there are {len(a)} starts but {len(b)} goals")
     if is_traced((system, world, robot, margin, keep, a, b)) or under_jit():
-        setting = Setting.of(system, world, robot, margin, keep)
+        space = Workspace.of(system, world, robot, margin, keep)
         a, b = jnp.asarray(a, float), jnp.asarray(b, float)
-        return on_rows(_traced, *lax.stop_gradient((setting, a, b)))
+        return on_rows(_traced, *lax.stop_gradient((space, a, b)))
     check = MotionCheck(system, world, robot, None if margin is None else float(margin), keep)
     a, b = wrapped(system, np.asarray(a)), wrapped(system, np.asarray(b))
     clear = np.isfinite(check.lengths(a, b))
@@ -73,39 +72,24 @@ def check_motions(
 
 @jax.jit
 @in_turn_on_a_cpu
-def _traced(setting: Setting, a: States, b: States) -> Array:
+def _traced(space: Workspace, a: States, b: States) -> Array:
     if not len(a):
         return jnp.zeros(0, bool)
-    system = setting.system
+    system = space.system
     a, b = jax.vmap(system.normalize)(a), jax.vmap(system.normalize)(b)
-    motions, _ = jax.vmap(functools.partial(steer_one, system))(a, b)
-    clear = sides_clear(setting, motions, keeps_limits(setting, a, b, motions))
-    return clear & ~engulfs(setting, a, clear, lanes_for(len(a)))
+    motions, _, are_sound = jax.vmap(functools.partial(sound_motion, space))(a, b)
+    clear = sides_clear(space, motions, are_sound)
+    return clear & ~engulfs(space, a, clear)
 
 
-def lanes_for(count: int) -> int:
-    return min(room_for(count, 16), _MOST_LANES)
-
-
-def keeps_limits(setting: Setting, a: States, b: States, motions: Steered) -> Array:
-    """Traced code cannot raise, so it rejects a motion that proves a speed bound wrong."""
-    if not has_users_speeds(setting):
-        return jnp.isfinite(motions.length)
-    too_fast = jax.vmap(functools.partial(outruns_limits, setting))(a, b, motions)
-    return jnp.isfinite(motions.length) & ~too_fast.any(axis=1)
-
-
-def sides_clear(setting: Setting, motions: Steered, wanted: Array) -> Array:
+def sides_clear(space: Workspace, motions: Steered, wanted: Array) -> Array:
     """Of the wanted motions, those that keep the body's segments clear."""
     zero = jnp.zeros_like(motions.length)
-    whole = Stretches(zero, zero + 1, zero, zero, jnp.where(wanted, FREE, zero))
-    return (
-        sweep(setting, int(Ask.WHETHER_CLEAR), motions, whole, lanes_for(len(zero))).least == FREE
-    )
+    return sweep(space, motions, Asked(zero, zero + 1, zero, zero, wanted.astype(zero.dtype))) > 0
 
 
 def check_wanted(
-    setting: Setting,
+    space: Workspace,
     ends_of: Callable[[Array], tuple[States, States]],
     wanted: Array,
     motions: Tree = None,
@@ -118,9 +102,9 @@ def check_wanted(
 
     def check_some(some: Array) -> tuple[Array, Tree]:
         a, b = ends_of(jnp.minimum(some, total - 1))
-        steered, _ = jax.vmap(functools.partial(steer_one, setting.system))(a, b)
+        steered, _, are_sound = jax.vmap(functools.partial(sound_motion, space))(a, b)
         steered = lax.optimization_barrier(steered)
-        found = sides_clear(setting, steered, (some < total) & keeps_limits(setting, a, b, steered))
+        found = sides_clear(space, steered, (some < total) & are_sound)
         return found, None if motions is None else steered
 
     size = min(_PAIRS_AT_ONCE, room_for(total, 16))

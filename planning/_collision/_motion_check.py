@@ -1,11 +1,8 @@
 """The sound motion check, for any number of motions from Python."""
 
-import collections
 import copy
 import functools
-import itertools
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Callable
 
 import jax
 import jax.numpy as jnp
@@ -17,7 +14,6 @@ from dispertio_jax._core import (
     Flags,
     HostStates,
     Numbers,
-    State,
     States,
     Values,
     map_rows,
@@ -27,70 +23,39 @@ from dispertio_jax._core import (
 )
 from dispertio_jax.planning._robots import Point, Robot
 from dispertio_jax.planning._worlds import Field, World
-from dispertio_jax.systems import System
-from dispertio_jax.systems._interface import Steered, contains
+from dispertio_jax.systems import Euclidean, System
+from dispertio_jax.systems._interface import Steered, contains, spread_states
 
-from ._questions import FREE, Ask, Stretches
-from ._setting import Keep, Setting, checked_parts, field_for, has_users_speeds, seamless
-from ._steering import BATCH, Motions, Steering, steer_batch
-from ._sweep import engulfs, sweep
+from ._steering import BATCH, Motions, Steering, outruns_limits
+from ._sweep import Asked, engulfs, shortfalls, sweep
+from ._workspace import Keep, Workspace, checked_parts, field_for, seamless
 
-_LANES = 128
-_MOTIONS_AT_ONCE = 2**15
-
-
-class Answers(NamedTuple):
-    least: Array
-    work: Array
+_MOTIONS_AT_ONCE, _POSES_AT_ONCE = 2**15, 128
+_PROBES = 256
 
 
 @short_kernel
-def sweep_batch(setting: Setting, ask: Array, motions: Steered, stretches: Array) -> Answers:
-    """`sweep`, compiled once for all who ask it about `BATCH` motions."""
-    found = sweep(setting, ask, motions, Stretches(*stretches), _LANES)
-    return Answers(found.least, found.boxes * setting.work_a_box)
+def _sweep(space: Workspace, rows: tuple[Steered, Array]) -> Array:
+    return sweep(space, rows[0], Asked(*rows[1].T))
 
 
 @short_kernel
-def _engulfs(setting: Setting, poses: States, count: Array) -> Array:
-    return engulfs(setting, poses, jnp.arange(len(poses), dtype=np.int32) < count, _LANES)
+def _shortfalls(space: Workspace, rows: tuple[Steered, Array]) -> Array:
+    return shortfalls(space, *rows)
 
 
 @short_kernel
-def _outruns(setting: Setting, rows: tuple[States, States, Steered]) -> Array:
-    return jax.vmap(functools.partial(outruns_limits, setting))(*rows)
+def _engulfs(space: Workspace, poses: States, count: Array) -> Array:
+    return engulfs(space, poses, jnp.arange(len(poses), dtype=np.int32) < count)
 
 
 @short_kernel
-def _unless(faults: Array, motions: Motions) -> Motions:
-    return motions._replace(length=jnp.where(faults.any(axis=1), jnp.inf, motions.length))
-
-
-def sound_batch(setting: Setting, a: States, b: States) -> Motions:
-    """Optimal motions. One that proves a user's speed bound wrong is infinitely long."""
-    motions = steer_batch(setting.system, (a, b))
-    if not has_users_speeds(setting):
-        return motions
-    return _unless(_outruns(setting, (a, b, motions.steered)), motions)
-
-
-def outruns_limits(setting: Setting, a: State, b: State, motion: Steered) -> Array:
-    """Whether a motion's ends prove a speed bound wrong: the system's, and each constraint's."""
-    system = setting.system
-    (lower, upper), axes = system.box, itertools.chain(*setting.robot.axes(system, setting.dim))
-    too_fast = abs(system.difference(a, b)) > system.speed_limits(motion) + 1e-3 * (upper - lower)
-    found = [too_fast[np.array(list(axes), np.int32)].any()]
-    for constraint in setting.constraints:
-        change = abs(constraint.gaps(b) - constraint.gaps(a))
-        most = constraint.speeds(system, motion) * (1 + 1e-3) + constraint.tolerance
-        found.append(jnp.any(change > most))
-    return jnp.stack(found)
+def _outruns(space: Workspace, rows: tuple[States, States, Steered]) -> Array:
+    return jax.vmap(functools.partial(outruns_limits, space))(*rows)
 
 
 class MotionCheck(Steering):
     """One system, world, robot and margin, with their tables on the device."""
-
-    tally: collections.Counter[str] | None = None
 
     def __init__(
         self,
@@ -103,11 +68,10 @@ class MotionCheck(Steering):
         self.world, self.robot, margin_given = checked_parts(system, world, robot, margin)
         self.given, self.keep = (world, Point() if robot is None else robot), keep
         self.margin, self.positions = float(margin_given), self.robot.axes(system, world.dim)[0]
-        setting = Setting.of(system, self.world, self.robot, self.margin, keep)
-        self.floor = float(setting.floor)
-        # An arm's large tables are on the device already, and its small ones are read only once.
-        self.setting: Setting = setting if setting.has_arm else jax.device_put(setting)
-        super().__init__(system, self.setting.shared.system)
+        space = Workspace.of(system, self.world, self.robot, self.margin, keep)
+        self.floor = float(space.floor)
+        self.space = space
+        super().__init__(system, space.shared.system)
 
     @property
     def axis_names(self) -> tuple[str, ...]:
@@ -116,11 +80,6 @@ class MotionCheck(Steering):
     @property
     def has_heading(self) -> bool:
         return bool(self.positions) and self.axis_names[2:3] == ("heading",)
-
-    @property
-    def effort(self) -> int:
-        """About how much work it is to check one state, beside a point."""
-        return int(np.size(self.robot.radii))
 
     @property
     def is_seamless(self) -> bool:
@@ -141,25 +100,17 @@ class MotionCheck(Steering):
 
     def for_checked_motions(self) -> "MotionCheck":
         """A check that accepts whatever any check with this margin has accepted."""
-        other = copy.copy(self)
-        with self.precision():
-            other.setting = self.setting.for_checked_motions()
-        return other
+        lenient = self.space.for_checked_motions()
+        return self._with(floor=lenient.floor, finest=lenient.finest)
 
-    def steered_by(self, system: System) -> "MotionCheck":
-        """The same check of another system's motions among the same states."""
-        other = self._with(system=system)
-        other.system, other._system = system, other.setting.system
+    @functools.cached_property
+    def chords(self) -> "MotionCheck":
+        """The same check of straight motions among the same states."""
+        if self.system.straight:
+            return self
+        other = self._with(system=Euclidean(*self.system.box, self.system.wraps))
+        other.system, other._system = other.space.system, other.space.shared.system
         return other
-
-    def counting(self) -> "MotionCheck":
-        """The same check, which adds the motions that it is asked about to its `tally`."""
-        other = copy.copy(self)
-        other.tally = collections.Counter()
-        return other
-
-    def finer_at_ends(self) -> "MotionCheck":
-        return self._with(finer_at_ends=self.floor / 8 / float(self.setting.finest))
 
     def refusing_only(self, gap: float, tolerance: float) -> "MotionCheck":
         """For a point: a check that refuses a motion only if it comes nearer than `gap`."""
@@ -168,19 +119,19 @@ class MotionCheck(Steering):
 
     def _with(self, **fields: object) -> "MotionCheck":
         other = copy.copy(self)
-        with self.precision():
-            other.setting = self.setting._with(**jax.device_put(fields))
+        other.space = self.space._with(**fields)
+        vars(other).pop("chords", None)
         return other
 
     def steer(self, a: HostStates, b: HostStates) -> Motions:
         motions = super().steer(a, b)
-        if len(a) and has_users_speeds(self.setting):
+        if len(a) and self.space.has_users_speeds:
             # Soundness rests on the speed bounds, so stop at a motion that proves one wrong.
             rows = (a.astype(self.dtype), b.astype(self.dtype), motions.steered)
             with self.precision():
-                faults = np.argwhere(map_rows(_outruns, self.setting, rows, BATCH))
+                faults = np.argwhere(map_rows(_outruns, self.space, rows, BATCH))
             for row, bound in faults[:1]:
-                owner = type([self.system, *self.setting.constraints][bound]).__name__
+                owner = type([self.system, *self.space.constraints][bound]).__name__
                 method = "speeds(system, motion)" if bound else "speed_limits(motion)"
                 raise ValueError(
                     f"{owner} moves faster than its {method.partition('(')[0]} allow "
@@ -188,30 +139,39 @@ class MotionCheck(Steering):
                 )
         return motions
 
-    def _ask(self, ask: Ask, motions: Motions, stretches: Sequence[Numbers]) -> Values:
-        results: list[AnyArray] = [np.zeros(0)]
-        total = len(motions.length)
-        if self.tally is not None:
-            self.tally["motions"] += total
-        columns = np.zeros((len(stretches), total + -total % BATCH), self.dtype)
-        for column, values in zip(columns, stretches, strict=True):
-            column[:total] = values
-        leaves, structure = jax.tree.flatten(motions.steered)
-        setting = self.setting.shared
-        if setting.has_arm and ask == Ask.LEAST_GAP:
-            setting = setting._with(constraints=())
+    def test_speed_bounds(self) -> None:
+        """Compiled code can only refuse a motion that proves a user's bound wrong. This raises."""
+        if self.space.has_users_speeds:
+            self.steer(*np.split(spread_states(self.system, 0, 2 * _PROBES), 2))
+
+    def _for_each(
+        self, kernel: Callable[..., Array], space: Workspace, motions: Motions, numbers: np.ndarray
+    ) -> Values:
+        """Call a kernel with a row of numbers for each motion. Zeros fill up a batch."""
+        total, results = len(numbers), list[AnyArray]([np.zeros(0)])
+        rows = np.zeros((total + -total % BATCH, *numbers.shape[1:]), self.dtype)
+        rows[:total] = numbers
         with self.precision():
             for first in range(0, total, BATCH):
                 part = slice(first, first + BATCH)
-                steered = jax.tree.unflatten(structure, [padded(x[part], BATCH) for x in leaves])
-                found = sweep_batch(setting, np.int32(ask), steered, columns[:, part])
-                results.append(found.least)
+                steered = jax.tree.map(lambda x, part=part: padded(x[part], BATCH), motions.steered)
+                results.append(kernel(space.shared, (steered, rows[part])))
         return np.concatenate(results)[:total]
+
+    def _ask(self, space: Workspace, motions: Motions, *columns: Numbers) -> Values:
+        table = np.empty((len(motions.length), len(columns)))
+        for column, values in zip(table.T, columns, strict=True):
+            column[:] = values
+        return self._for_each(_sweep, space, motions, table)
 
     def clear(self, motions: Motions, extra: Numbers = 0.0) -> Flags:
         """For motions with a `valid` end, whether they keep the robot, grown by `extra`, clear."""
-        is_motion = np.isfinite(motions.length)
-        return self._ask(Ask.WHETHER_CLEAR, motions, (0, 1, extra, 0, is_motion)) == FREE
+        return self._ask(self.space, motions, 0, 1, extra, 0, np.isfinite(motions.length)) > 0
+
+    def shortfalls(self, motions: Motions, keep_away: float) -> Values:
+        """Return the mean share of `keep_away` that the gap lacks along each clear motion."""
+        space = self.space.for_checked_motions()
+        return self._for_each(_shortfalls, space, motions, np.full(len(motions.length), keep_away))
 
     def least_gaps(
         self, motions: Motions, begin: Numbers, end: Numbers, most: float, tolerance: float
@@ -221,36 +181,37 @@ class MotionCheck(Steering):
         No gap is lower by more than the tolerance.
         """
         ends = (np.where(motions.flipped, 1 - np.asarray(t), t) for t in (begin, end))
-        return self._ask(Ask.LEAST_GAP, motions, (*ends, 0, tolerance, most))
+        return self._ask(self.space._with(constraints=()), motions, *ends, 0, tolerance, most)
 
     def engulfs(self, states: HostStates) -> Flags:
         """For states whose sides are clear, whether an obstacle lies within the body."""
-        found = np.zeros(len(states), bool)
+        found, space = np.zeros(len(states), bool), self.space._with(system=None, constraints=())
         with self.precision():
-            for first in range(0, len(states) * (self.robot.outline is not None), BATCH):
-                part = states[first : first + BATCH].astype(self.dtype)
-                result = _engulfs(self.setting, padded(part, BATCH), np.int32(len(part)))
-                found[first : first + BATCH] = np.asarray(result)[: len(part)]
+            for first in range(0, len(states) * (self.robot.outline is not None), _POSES_AT_ONCE):
+                part = states[first : first + _POSES_AT_ONCE].astype(self.dtype)
+                result = _engulfs(space, padded(part, _POSES_AT_ONCE), np.int32(len(part)))
+                found[first : first + len(part)] = np.asarray(result)[: len(part)]
         return found
 
     def sides_free(self, states: HostStates) -> Flags:
         """Enough for states that a search reaches by clear motions from a valid one."""
-        return self.clear(self.steer(states, states))
+        # Timing needs the check of chords too, and it needs no steering.
+        has_no_speeds = self.system._body_axes == self.system.dim
+        check = self.chords if self.space.takes_any_system and has_no_speeds else self
+        return check.clear(check.steer(states, states))
 
-    def valid(self, states: HostStates) -> Flags:
-        valid = contains(self.system, states) & self.sides_free(states)
+    def are_within_bounds(self, states: HostStates) -> Flags:
+        """Tell that of a path's ends, which may lie a hair beyond them."""
+        are_within = contains(self.system, states)
+        if not are_within.all():
+            are_within |= self.robot._leeway(self.system).admits(states)
+        return are_within
+
+    def valid(self, states: HostStates, *, are_ends: bool = False) -> Flags:
+        valid = self.are_within_bounds(states) if are_ends else contains(self.system, states)
+        valid &= self.sides_free(states)
         valid[valid] = ~self.engulfs(states[valid])
         return valid
-
-    def valid_ends(self, states: HostStates) -> tuple[Flags, Flags]:
-        """Which may begin or end a path; and which of those have less than half the margin."""
-        twice, extra = np.vstack([states, states]), np.repeat([0, self.margin / 2], len(states))
-        is_free, has_room = self.clear(self.steer(twice, twice), extra).reshape(2, -1)
-        valid = (
-            contains(self.system, states) | self.robot._leeway(self.system).admits(states)
-        ) & is_free
-        valid[valid] = ~self.engulfs(states[valid])
-        return valid, valid & ~has_room
 
     def lengths(self, a: HostStates, b: HostStates, progress: bool = False) -> Values:
         """The length of each motion from a `valid` state, or infinity if it is not clear."""

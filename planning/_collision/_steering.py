@@ -4,6 +4,7 @@ So the curve that a plan reports between two states is the very one that was che
 """
 
 import functools
+import itertools
 from collections.abc import Callable
 from contextlib import AbstractContextManager
 from typing import NamedTuple
@@ -21,7 +22,6 @@ from dispertio_jax._core import (
     States,
     Tree,
     Values,
-    array_module,
     epsilon,
     map_rows,
     short_kernel,
@@ -31,7 +31,7 @@ from dispertio_jax._core import (
 from dispertio_jax.systems import Motion, Parts, System
 from dispertio_jax.systems._interface import Steered
 
-from ._joint_space import JointSpace
+from ._workspace import JointSpace, Workspace
 
 BATCH = 1024
 _NOISE_EPSILONS = 32
@@ -53,25 +53,6 @@ class Motions(NamedTuple):
     first_spins: AnyArray  # whether it begins with a spin
     last_spins: AnyArray
 
-    def backwards(self) -> "Motions":
-        """The same curves, from their goals to their starts."""
-        xp, has_gear = array_module(self), self.first_gear != 0
-        return self._replace(
-            flipped=~self.flipped,
-            reversed_length=xp.where(has_gear, self.length - self.reversed_length, 0),
-            first_gear=-self.last_gear,
-            last_gear=-self.first_gear,
-            first_spins=self.last_spins,
-            last_spins=self.first_spins,
-        )
-
-    def turned(self, is_back: AnyArray) -> "Motions":
-        """With some of them `backwards`."""
-        pairs = zip(self.backwards()[1:], self[1:], strict=True)
-        return Motions(
-            self.steered, *(array_module((self, is_back)).where(is_back, *x) for x in pairs)
-        )
-
 
 def is_flipped(system: System, a: State, b: State) -> Array:
     """Whether the motion from a to b is steered from b."""
@@ -86,6 +67,35 @@ def steer_one(system: System, a: State, b: State) -> tuple[Steered, Array]:
     """The optimal motion, and whether it runs from b to a."""
     flipped = is_flipped(system, a, b)
     return system.steer(jnp.where(flipped, b, a), jnp.where(flipped, a, b)), flipped
+
+
+def outruns_limits(space: Workspace, a: State, b: State, motion: Steered) -> Array:
+    """Whether a motion's ends prove a speed bound wrong: the system's, and each constraint's."""
+    system = space.system
+    (lower, upper), axes = system.box, itertools.chain(*space.robot.axes(system, space.dim))
+    too_fast = abs(system.difference(a, b)) > system.speed_limits(motion) + 1e-3 * (upper - lower)
+    found = [too_fast[np.array(list(axes), np.int32)].any()]
+    for constraint in space.constraints:
+        change = abs(constraint.gaps(b) - constraint.gaps(a))
+        most = constraint.speeds(system, motion) * (1 + 1e-3) + constraint.tolerance
+        found.append(jnp.any(change > most))
+    return jnp.stack(found)
+
+
+def sound_motion(space: Workspace, a: State, b: State) -> tuple[Steered, Array, Array]:
+    """As `steer_one`, and whether there is a motion that proves no user's speed bound wrong."""
+    motion, flipped = steer_one(space.system, a, b)
+    return motion, flipped, keeps_limits(space, a, b, motion)
+
+
+def keeps_limits(space: Workspace, a: State, b: State, motion: Steered) -> Array:
+    """Traced code cannot raise, so it refuses a motion that proves a speed bound wrong."""
+    is_a_motion = jnp.isfinite(motion.length)
+    return (
+        is_a_motion & ~outruns_limits(space, a, b, motion).any()
+        if space.has_users_speeds
+        else is_a_motion
+    )
 
 
 def follow_one(system: System, motion: Steered, flipped: AnyArray, t: Array) -> State:
@@ -104,7 +114,7 @@ def driven_parts(system: System, motion: Steered, flipped: Array) -> Parts:
     )
 
 
-def _described(system: System, motion: Steered, flipped: Array) -> Motions:
+def described(system: System, motion: Steered, flipped: Array) -> Motions:
     reversed_length = cusps = first = last = turns = jnp.zeros_like(motion.length)
     has_begun = first_spins = spinning = jnp.array(False)
     for length, gear, curvature in zip(*driven_parts(system, motion, flipped), strict=True):
@@ -119,26 +129,9 @@ def _described(system: System, motion: Steered, flipped: Array) -> Motions:
     return Motions(motion, flipped, motion.length, *gears, turns, first_spins, spinning)
 
 
-def optimal_motions(system: System, a: States, b: States) -> Motions:
-    return jax.vmap(lambda a, b: _described(system, *steer_one(system, a, b)))(a, b)
-
-
-def states_on(system: System, motions: Motions, fractions: Array) -> States:
-    return jax.vmap(functools.partial(follow_one, system))(
-        motions.steered, motions.flipped, fractions
-    )
-
-
 @short_kernel
-def steer_batch(system: System, ends: tuple[States, States]) -> Motions:
-    return optimal_motions(system, *ends)
-
-
-@short_kernel
-def steer_batch_forwards(system: System, ends: tuple[States, States]) -> Motions:
-    return jax.vmap(lambda a, b: _described(system, system.steer_forwards(a, b), jnp.array(False)))(
-        *ends
-    )
+def _steer(system: System, ends: tuple[States, States]) -> Motions:
+    return jax.vmap(lambda a, b: described(system, *steer_one(system, a, b)))(*ends)
 
 
 @short_kernel
@@ -179,7 +172,7 @@ class Steering:
 
     def __init__(self, system: System, for_kernels: System | None = None) -> None:
         self.system, self.dtype = system, working_dtype()
-        self._system = jax.device_put(system) if for_kernels is None else for_kernels
+        self._system = system if for_kernels is None else for_kernels
 
     @property
     def length_rounding(self) -> float:
@@ -197,12 +190,7 @@ class Steering:
         a, b = np.asarray(a, self.dtype), np.asarray(b, self.dtype)
         if isinstance(self._system, JointSpace):
             return _straight_motions(self._system, a, b)
-        return self._run(steer_batch, (a, b))
-
-    def steer_forwards(self, a: HostStates, b: HostStates) -> Motions:
-        return self._run(
-            steer_batch_forwards, (np.asarray(a, self.dtype), np.asarray(b, self.dtype))
-        )
+        return self._run(_steer, (a, b))
 
     def parts(self, motions: Motions) -> Parts:
         return self._run(_parts, (motions.steered, motions.flipped))

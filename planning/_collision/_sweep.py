@@ -1,139 +1,101 @@
-"""Questions about whole motions, as pure functions of fixed shape."""
+"""Questions about many motions. A CPU takes them in turn, and an accelerator together."""
 
-import math
 from collections.abc import Callable
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 
-from dispertio_jax._core import Axes, SameTree, States, float_type, gather, norm, stored
-from dispertio_jax._geometry import polygon_distance
-from dispertio_jax.planning._robots import placed
-from dispertio_jax.planning._worlds import Field
+from dispertio_jax._core import AnyArray, States, Tree, for_range, repeat_while, row, with_row
 from dispertio_jax.systems._interface import Steered
 
-from ._arm_sweep import answer_questions
-from ._boxes import Boxes, Found, Verdict, branch_and_bound
-from ._gaps import judge_boxes
-from ._questions import FREE, Ask, Stretches
-from ._setting import Setting
+from ._engulfing import holds_an_obstacle
+from ._stretches import check_motion, moving
+from ._workspace import Workspace, on_each_platform
 
-_TESTS_A_BOX = 4  # An arm's check counts its work in smaller units.
-_COARSENING = 1 / 64  # how the finest box grows with the body's travel from the motion's ends
+_ARMS_AT_ONCE, _BODIES_AT_ONCE = 16, 1024  # on an accelerator
 
 
-def sweep(
-    setting: Setting, ask: Array | int, motions: Steered, stretches: Stretches, lanes: int
-) -> Found:
-    """The `least` answers each motion. It sees a solid body's sides, and not what lies within."""
-    if setting.has_arm:
-        space = setting.workspace
-        if isinstance(ask, int) and ask == Ask.LEAST_GAP:
-            space = space._with(constraints=())
-        least, work = answer_questions(space, jnp.int32(ask), motions, stretches)
-        return Found(least, (), work // _TESTS_A_BOX)
-    take_columns = as_table((motions, jax.vmap(setting.system._unfolded)(motions), stretches))
+class Asked(NamedTuple):
+    """What to find out of each motion, between two of its times."""
 
-    def judge(boxes: Boxes) -> Verdict:
-        own, unfolded, asked = take_columns(boxes.owner)
-        begin, end, extra, tolerance, _ = (jnp.asarray(value)[None] for value in asked)
-        (when, place), (half_when, half_place) = boxes.centre, boxes.half
-        time, half_time = begin + when * (end - begin), half_when * abs(end - begin)
-        measuring = ask == int(Ask.LEAST_GAP)
-        needed = jnp.where(measuring, boxes.least - tolerance, setting.floor + extra)
-        gap, is_clear, by_time, by_body = judge_boxes(
-            setting, own, unfolded, [time, place], [half_time, half_place], needed, measuring
-        )
-        spread = by_time + by_body
-        # NaN fails every comparison, and so blocks.
-        can_be_cut = ~boxes.last & (spread < jnp.inf) & (gap > -jnp.inf)
-        to_an_end = by_time * jnp.minimum(when, 1 - when) / half_when
-        at_ends = setting.finest * setting.finer_at_ends
-        finest = jnp.minimum(setting.finest, at_ends + _COARSENING * to_an_end)
-        is_open = can_be_cut & (spread > jnp.where(measuring, 0, finest))
-
-        # The farther a motion has got, the more coarsely it is looked at. That bounds the work.
-        earliest, weight = when - half_when, jnp.asarray(ask == int(Ask.HOW_FAR), gap.dtype)
-        is_open &= (2 * half_when > weight * tolerance * (earliest + tolerance / 3.9)) | (
-            by_body > by_time
-        )
-        blocked_at = jnp.where(is_open, jnp.where(gap > needed, FREE, when), earliest)
-        at_least = jnp.where(is_clear | can_be_cut & (gap > 0), gap, 0)
-        lowest = jnp.maximum(jnp.minimum(gap, boxes.least) - spread, 0)
-        hope = jnp.where(measuring, lowest + tolerance, earliest * weight)
-        blocked_at = jnp.where(blocked_at < FREE, blocked_at * weight, FREE)
-        return Verdict(
-            value=jnp.where(measuring, at_least, jnp.where(is_clear, FREE, blocked_at)),
-            hope=jnp.where(is_open & ~is_clear, hope, jnp.inf),
-            cut_second=by_body > by_time,
-        )
-
-    most = jnp.asarray(stretches.most)
-    return branch_and_bound(judge, most, most > 0, lanes)
+    begin: AnyArray
+    end: AnyArray
+    extra: AnyArray  # The robot is grown by this much.
+    tolerance: AnyArray  # of its least gap; zero asks only whether it is clear
+    most: AnyArray  # the answer, unless that is lower; nothing is asked where this is zero
 
 
-def engulfs(setting: Setting, poses: States, wanted: Array, lanes: int) -> Array:
-    """Whether an obstacle lies within a solid body whose sides are known to be clear.
+@on_each_platform
+def sweep(space: Workspace, motions: Steered, asked: Asked) -> Array:
+    """Return for each motion a gap that occurs, or `most` if it is clear and zero if not.
+
+    It sees a solid body's sides, and not what lies within.
+    """
+    return _for_each(space, _answer, (motions, asked), jnp.asarray(asked.most))
+
+
+@on_each_platform
+def shortfalls(space: Workspace, motions: Steered, keep_away: Array) -> Array:
+    """Return the mean share of its `keep_away` that the gap lacks along each clear motion."""
+
+    def of_one(space: Workspace, motion: Steered, keep_away: Array) -> Array:
+        return check_motion(space, moving(space, motion), keep_away=keep_away).shortfall
+
+    return _for_each(space, of_one, (motions, keep_away), keep_away)
+
+
+def engulfs(space: Workspace, poses: States, wanted: Array) -> Array:
+    """Tell whether an obstacle lies within a solid body whose sides are known to be clear.
 
     Once that is false of a pose, it stays false along any motion that keeps the sides clear.
     """
-    if (outline := setting.robot.outline) is None:
-        return jnp.zeros_like(wanted)
-    corners = jnp.asarray(outline, poses.dtype)
-    sides_keep = setting.floor + jnp.min(jnp.asarray(setting.robot.radii))
+    return jnp.zeros_like(wanted) if space.robot.outline is None else _engulfs(space, poses, wanted)
 
-    def judge(boxes: Boxes) -> Verdict:
-        within = inside_boxes(setting.field, corners, poses, boxes)
-        may_hold_one = (within.depth + within.radius > sides_keep) & ~(within.gap > within.radius)
-        too_small = boxes.last | (within.radius <= sides_keep / 2)
-        holds_one = (within.depth > 0) & ~(within.gap > 0) | may_hold_one & too_small
-        free = jnp.full_like(within.gap, FREE)
-        return Verdict(
-            jnp.where(holds_one, 0, free), jnp.where(may_hold_one, 0, free), within.cut_second
+
+@on_each_platform
+def _engulfs(space: Workspace, poses: States, wanted: Array) -> Array:
+    return _for_each(space, holds_an_obstacle, (poses,), wanted)
+
+
+def _for_each(space: Workspace, answer: Callable[..., Array], rows: Tree, defaults: Array) -> Array:
+    """Replace each of the `defaults` that is not zero by the answer for its row."""
+    if space.is_dense:
+        size = _ARMS_AT_ONCE if space.has_arm else _BODIES_AT_ONCE
+        answers = lax.map(lambda own: answer(space, *own), rows, batch_size=size)
+        return jnp.where(defaults.astype(bool), answers, defaults)
+
+    def add(index: Array, answers: Array) -> Array:
+        return with_row(answers, index, answer(space, *row(rows, index)))
+
+    def add_if_asked(index: Array, answers: Array) -> Array:
+        return for_range(
+            index, index + row(defaults, index).astype(bool).astype(np.int32), add, answers
         )
 
-    return branch_and_bound(judge, jnp.ones(len(poses), poses.dtype), wanted, lanes).least < FREE
+    return for_range(0, len(defaults), add_if_asked, defaults)
 
 
-class Within(NamedTuple):
-    """At the centres of boxes that tile the rectangle around a solid body."""
+def _answer(space: Workspace, motion: Steered, asked: Asked) -> Array:
+    """For its least gap, check a motion again and again with the robot grown by other amounts."""
+    begin, end, extra, tolerance, most = map(jnp.asarray, asked)
+    is_measuring = tolerance > 0
 
-    gap: Array  # to the world
-    depth: Array  # within the body
-    radius: Array
-    cut_second: Array
-
-
-def body_point(corners: Array, place: Axes) -> list[Array]:
-    """From the unit square to the rectangle around the corners."""
-    low, high = corners.min(axis=0), corners.max(axis=0)
-    return [low[axis] + place[axis] * (high[axis] - low[axis]) for axis in range(2)]
-
-
-def inside_boxes(field: Field, corners: Array, poses: States, boxes: Boxes) -> Within:
-    point, size = body_point(corners, boxes.centre), jnp.ptp(corners, axis=0)
-    pose = gather(poses, boxes.owner).T[:, None]
-    gap = field.at([stored(axis) for axis in placed(pose, point)])
-    along, across = (boxes.half[axis] * size[axis] for axis in range(2))
-    depth = -jnp.asarray(polygon_distance(corners, point))
-    return Within(gap, depth, norm([along, across]), jnp.broadcast_to(across > along, gap.shape))
-
-
-def as_table(rows: SameTree) -> Callable[[Array], SameTree]:
-    """A function that takes some rows of a pytree in one gather, and puts them on the last axis."""
-    leaves, structure = jax.tree.flatten(rows)
-    dtype = float_type(*leaves)
-    table = jnp.hstack([jnp.reshape(leaf, (len(leaf), -1)).astype(dtype) for leaf in leaves])
-    ends = np.cumsum([math.prod(leaf.shape[1:]) for leaf in leaves])[:-1].tolist()
-
-    def take(index: Array) -> SameTree:
-        columns = jnp.split(stored(gather(table, index).T), ends)
-        parts = zip(columns, leaves, strict=True)
-        return jax.tree.unflatten(
-            structure, [c.reshape(*leaf.shape[1:], -1).astype(leaf.dtype) for c, leaf in parts]
+    def try_once(now: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+        low, high, tries = now
+        trial = jnp.where(tries == 0, most, (low + high) / 2)
+        own = space._with(
+            floor=jnp.where(is_measuring, trial, space.floor + extra),
+            finest=jnp.where(is_measuring, tolerance / 2, space.finest),
         )
+        is_clear = check_motion(own, moving(own, motion, True), begin, end).is_clear
+        return jnp.where(is_clear, trial, low), jnp.where(is_clear, high, trial), tries + 1
 
-    return take
+    def goes_on(now: tuple[Array, Array, Array]) -> Array:
+        low, high, tries = now
+        is_wide = is_measuring & (high - low > tolerance / 2) & (tries < 64)
+        return (most > 0) & ((tries == 0) | is_wide)
+
+    low, high, _ = repeat_while(goes_on, try_once, (0 * most, most, jnp.int32(0)))
+    return jnp.minimum(jnp.where(is_measuring, high + tolerance / 2, low), most)

@@ -1,17 +1,16 @@
-"""`find_path`, `solve` and `shorten`: each a short list of stages."""
+"""`find_path`, `find_route`, `solve` and `shorten`, with one recipe for each kind of robot."""
 
-from ._arm_search import Query, search_to_the_end
 from ._find_path import find_path
+from ._find_route import find_route
 from ._shorten import shorten
 from ._solve import solve
 from ._straight import StraightMove, move_straight
 
 __all__ = [
-    "Query",
     "StraightMove",
     "find_path",
+    "find_route",
     "move_straight",
-    "search_to_the_end",
     "shorten",
     "solve",
 ]

@@ -1,4 +1,4 @@
-"""From a question and some stages to a plan."""
+"""From a question and a recipe to a plan."""
 
 import dataclasses
 import math
@@ -6,135 +6,171 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from dispertio_jax._core import HostState
+from dispertio_jax._core import HostState, HostStates
 from dispertio_jax.planning._collision import MotionCheck
-from dispertio_jax.planning._loops import Path
 from dispertio_jax.planning._plans import (
-    Ends,
     Goal,
     Plan,
     Question,
     Region,
     Report,
-    StageReport,
     Status,
     failure,
     regions_of,
     success,
 )
-from dispertio_jax.planning._search import Means, Pricing, Search, finished, goals_passed
-from dispertio_jax.systems._interface import forwards_only
+from dispertio_jax.systems._interface import confine, forwards_only
 
+from ._planner import Path, Planner
+from ._race import Race, Recipe
+from ._search import BY_DETOURS
 from ._vias import best_to_pass
+
+_CUTS_A_PART = 4
 
 
 def answer(
-    question: Question, means: Means, shorten: bool, vias: Sequence[list[Region]] = ()
+    question: Question,
+    recipe: Recipe,
+    shortens: bool,
+    *,
+    vias: Sequence[list[Region]] = (),
+    given: HostStates | None = None,
+    samples: HostStates | None = None,
+    shows_progress: bool = False,
 ) -> Plan:
     asked = _forwards(question) if question.costs.reverse == math.inf else question
-    named = (
-        asked._replace(regions=via, goal_name=f"via point {i}")
-        for i, via in enumerate(vias, start=1)
-    )
-    *passed, ends = [Ends(one) for one in (*named, asked)]
-    for one in (*passed, ends):
-        if one.fault:
-            return failure(one.question, one.fault)
+    legs = [
+        dataclasses.replace(asked, regions=via, goal_name=f"via point {i}")
+        for i, via in enumerate(vias, 1)
+    ]
+    legs.append(asked)
+    asked.check.test_speed_bounds()
+    for leg in legs if vias else ():
+        if leg.fault:
+            return failure(leg, leg.fault)
 
-    search = Search(ends, means if shorten else dataclasses.replace(means, improve=()), passed)
-    if passed:
-        stuck = _leg_by_leg(search)
+    race = last = Race(
+        asked, recipe, shortens, given=given, samples=samples, shows_progress=shows_progress
+    )
+    if vias:
+        last = _leg_by_leg(race, legs)
     else:
-        search.find()
-        stuck = None if search.paths else search
-    if stuck:
-        status = Status.DISCONNECTED if stuck.aims.are_cut_off else Status.NO_ROUTE
-        return dataclasses.replace(
-            failure(question, status, added=search.spent), report=Report(search.rows)
+        race.run()
+    path = race.best and _with_optimal_motions(question, race, legs)
+    if path:
+        plan = success(
+            question, _right_at_its_goals(path, legs), added=race.spent, motions=path.motions
         )
-    search.improve()
-    return _plan(question, search)
+        return dataclasses.replace(plan, report=Report(race.rows), _vias=path.vias)
+    if asked.fault:
+        return failure(asked, asked.fault)
+    status = Status.DISCONNECTED if not last.best and last.aims.are_cut_off else Status.NO_ROUTE
+    return dataclasses.replace(
+        failure(question, status, added=race.spent), report=Report(race.rows)
+    )
 
 
 def _forwards(question: Question) -> Question:
-    """The same, of a system that has no reverse gear."""
+    """Return the same question of a system that has no reverse gear."""
     check = question.check
     if (system := forwards_only(check.system)) is check.system:
         return question
     forwards = MotionCheck(system, check.world, check.robot, check.margin, check.keep)
-    return question._replace(check=forwards, costs=dataclasses.replace(question.costs, reverse=1.0))
+    return dataclasses.replace(
+        question, check=forwards, costs=dataclasses.replace(question.costs, reverse=1.0)
+    )
 
 
-def _leg_by_leg(whole: Search) -> Search | None:
-    """Give the whole its first path. Returns the search of a leg that has none."""
-    start, legs = whole.question.start, []
-    chosen = [*best_to_pass(whole), None]
-    for number, (ends, state) in enumerate(
-        zip([*whole.vias, whole.ends], chosen, strict=True), start=1
+def _leg_by_leg(whole: Race, legs: Sequence[Question]) -> Race:
+    """Give the whole its path. Return the race of the last leg that was tried."""
+    start, paths = whole.question.start, []
+    for number, (leg, state) in enumerate(
+        zip(legs, [*best_to_pass(whole, legs), None], strict=True), 1
     ):
-        for regions in _aimed_at(ends, state):
-            budget = whole.budget - whole.spent
-            budget //= 1 if regions is ends.question.regions else 4
-            leg = Search(
-                Ends(ends.question._replace(start=start, regions=regions, budget=budget)),
-                whole.means,
+        for regions in _aimed_at(leg, state):
+            budget = whole.budget() // (1 if regions is leg.regions else 4)
+            own = dataclasses.replace(leg, start=start, regions=regions, budget=budget)
+            race = Race(
+                own,
+                whole.recipe,
+                whole.shortens,
+                samples=whole.samples,
+                shows_progress=whole.shows_progress,
             )
-            leg.find()
-            if leg.paths:
-                leg.improve()
-            whole.spent += leg.spent
-            whole.rows += [row._replace(stage=f"leg {number}: {row.stage}") for row in leg.rows]
-            if leg.paths:
+            race.run()
+            whole.spent += race.spent
+            whole.rows += [row._replace(stage=f"leg {number}: {row.stage}") for row in race.rows]
+            if race.best:
                 break
         else:
-            return leg
-        legs.append(leg.paths[0])
-        start = np.asarray(legs[-1].states[-1])
-    whole.paths = [whole.pricing.joined(legs)]
-    whole.bests = [*whole.paths]
-    return None
+            return race
+        paths.append(race.best.states)
+        start = paths[-1][-1]
+
+    states = np.vstack([paths[0][:1], *(path[1:] for path in paths)])
+    vias = tuple(np.cumsum([len(path) - 1 for path in paths[:-1]]).tolist())
+    planner = Planner(whole.check, BY_DETOURS, whole.objective(legs))
+    has_choice = not all(leg.has_one_goal for leg in legs)
+    whole.take(
+        "all legs", whole.counted(planner.follow(states, whole.shortens and has_choice, vias=vias))
+    )
+    return race
 
 
-def _aimed_at(ends: Ends, state: HostState | None) -> list[list[Region]]:
-    """The state that seems best for the whole path; and if that fails, any."""
-    if state is None or ends.question.has_one_goal:
-        return [ends.question.regions]
-    return [regions_of(ends.question.check, Goal(state), state), ends.question.regions]
+def _aimed_at(leg: Question, state: HostState | None) -> list[list[Region]]:
+    """Aim at the state that seems best for the whole path; and if that fails, at any."""
+    if state is None or leg.has_one_goal:
+        return [leg.regions]
+    return [regions_of(leg.check, Goal(state), state), leg.regions]
 
 
-def _right_at_its_goals(search: Search, path: Path) -> Path:
-    """The loops round their states, but a goal's position is to be met with all its digits."""
-    states = np.array(path.states, float)
-    for waypoint, ends in zip(goals_passed(path), [*search.vias, search.ends], strict=True):
-        if ends.question.has_one_goal:
+def _with_optimal_motions(question: Question, race: Race, legs: Sequence[Question]) -> Path | None:
+    """A plan's waypoints are joined by optimal motions, and the search may have kept to one gear.
+
+    A short enough piece of such a motion is an optimal one, so this cuts them up.
+    """
+    path, check = race.best, race.check
+    assert path
+    if (
+        not path.motions
+        or path.kept_gears is None
+        or (check is question.check and not path.kept_gears.any())
+    ):
+        return path
+    parts = np.asarray(check.parts(path.motions).lengths, float)
+    shares = parts / np.maximum(parts.sum(axis=1, keepdims=True), 1e-300)
+    cuts = (shares.cumsum(axis=1) - shares)[..., None] + shares[..., None] * np.arange(
+        _CUTS_A_PART
+    ) / _CUTS_A_PART
+    is_cut = ((path.kept_gears != 0) | (check is not question.check))[:, None, None] & (
+        shares[..., None] > 0
+    )
+    is_cut = is_cut & (cuts > 0)
+    which = np.nonzero(is_cut)[0]
+    between = confine(check.system, check.states_along(path.motions, which, cuts[is_cut]))
+    states = np.insert(path.states, which + 1, between, axis=0)
+    vias = tuple(via + int((which < via).sum()) for via in path.vias)
+
+    objective = Race(question, race.recipe, False).objective(legs)
+    objective = objective._replace(prices=objective.prices._with(tries_one_gear=np.array(False)))
+    found = race.counted(
+        Planner(question.check, BY_DETOURS, objective).follow(states, False, vias=vias)
+    )
+    race.take("finish", found, replaces=True)
+    return found.path
+
+
+def _right_at_its_goals(path: Path, legs: Sequence[Question]) -> HostStates:
+    """The search rounds its states, but a goal's position is to be met with all its digits."""
+    states = path.states.copy()
+    for waypoint, leg in zip([*path.vias, -1], legs, strict=True):
+        if waypoint < 0 and (leg.has_one_goal or not path.motions):  # It has its digits already.
             continue
         state = states[waypoint]
-        exact = min(ends.valid_regions, key=lambda region: region.apart(state)).nearest(
-            state[None]
-        )[0]
-        is_rounded = abs(exact - state) <= 4 * np.finfo(search.check.dtype).eps * np.maximum(
-            abs(state), 1
-        )
-        states[waypoint] = np.where(is_rounded, exact, state)
-    return path._replace(states=states)
-
-
-def _plan(question: Question, search: Search) -> Plan:
-    """From the latest path that passes the last check."""
-    pricing, paths = search.pricing, (_right_at_its_goals(search, x) for x in search.bests[::-1])
-    if search.system is not question.check.system:
-        check = question.check.counting()
-        pricing = Pricing(
-            check.finer_at_ends() if search.ends.is_cramped else check, question.costs
-        )
-        paths = (path._replace(is_optimal=np.zeros(len(path.is_optimal), bool)) for path in paths)
-    tally = pricing.check.tally
-    assert tally is not None
-    before = tally["motions"]
-    if (path := next(filter(None, (finished(pricing, one) for one in paths)), None)) is None:
-        return failure(question, Status.NO_ROUTE, added=search.spent)
-    last = StageReport("finish", tally["motions"] - before, 0, pricing.cost(path))
-    plan = success(question, np.asarray(path.states), added=search.spent)
-    return dataclasses.replace(
-        plan, report=Report([*search.rows, last]), _vias=tuple(goals_passed(path)[:-1])
-    )
+        exact = min(leg.valid_regions, key=lambda region: region.apart(state)).nearest(state[None])[
+            0
+        ]
+        noise = 4 * np.finfo(leg.check.dtype).eps * np.maximum(abs(state), 1)
+        states[waypoint] = np.where(abs(exact - state) <= noise, exact, state)
+    return states

@@ -7,15 +7,14 @@ from collections.abc import Iterator, Sequence
 
 from dispertio_jax._core import Numbers, best_precision, checks
 from dispertio_jax.planning._collision import Keep, MotionCheck, checked_parts, is_precise_enough
-from dispertio_jax.planning._plans import Costs, Goals, Plan, Question
+from dispertio_jax.planning._costs import Costs
+from dispertio_jax.planning._plans import Goals, Plan, Question
 from dispertio_jax.planning._roadmaps import fitted_samples
 from dispertio_jax.planning._robots import Robot
-from dispertio_jax.planning._search import Means
 from dispertio_jax.planning._worlds import World
 from dispertio_jax.systems import System
 
 from ._answer import answer
-from ._arm_recipe import is_by_length, plan_by_length
 from ._recipes import recipe_for
 from ._vias import via_regions
 
@@ -45,8 +44,7 @@ def find_path(
         costs: what to make least; by default the length.
         shorten: False returns the first path found.
         margin: every motion that clears obstacles by this much is accepted.
-        budget: the most samples to try. A guide through the map's free space counts as one, and
-            in a long search a sample that is dear to check counts as several.
+        budget: the most samples to try. A guide through the map's free space counts as one.
         samples: a sample set or any states, which the trees grow towards in order.
         through: states, positions or goals to pass in order.
         keep: a `Constraint` or a list of them, which hold all along the path.
@@ -57,11 +55,10 @@ def find_path(
     with precise_check(system, world, robot, margin, keep) as check:
         question = Question.of(check, start, goal).with_search(costs, budget)
         targets = None if samples is None else fitted_samples(system, samples)[1]
-        recipe, vias = recipe_for(check), via_regions(question, through)
-        means = Means(recipe.first, recipe.improve, samples=targets, progress=progress)
-        if check.setting.has_straight_arm and is_by_length(question) and not vias:
-            return plan_by_length(question, means, shorten)
-        return answer(question, means, shorten, vias)
+        vias, recipe = via_regions(question, through), recipe_for(check)
+        return answer(
+            question, recipe, shorten, vias=vias, samples=targets, shows_progress=progress
+        )
 
 
 @contextlib.contextmanager

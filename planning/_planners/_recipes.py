@@ -1,26 +1,35 @@
-"""The stages for each kind of robot, in the order in which they run."""
+"""One recipe for each kind of robot. It is chosen once, and nothing below asks for the kind."""
 
-from typing import NamedTuple
+from dispertio_jax.planning._collision import MotionCheck, Workspace, planar_core
 
-from dispertio_jax.planning._collision import MotionCheck
-from dispertio_jax.planning._first import DIRECT, GUIDED, MEND, SHUFFLE, TREE
-from dispertio_jax.planning._improve import DETOURS, MIRROR, OTHER_WAY, RESTARTS, SHORTCUTS, SPLICE
-from dispertio_jax.planning._search import Stage
+from . import _stages as stages
+from ._race import Recipe
+from ._search import BY_BAND, BY_DETOURS, Method
 
-from . import _arm_recipe
-
-
-class Recipe(NamedTuple):
-    mend: Stage  # of a given path
-    first: tuple[Stage, ...]
-    improve: tuple[Stage, ...]
-
-
-FOR_ARMS = Recipe(_arm_recipe.MEND, _arm_recipe.FIRST, _arm_recipe.IMPROVE)
-FOR_OTHERS = Recipe(
-    MEND, (DIRECT, GUIDED, SHUFFLE, TREE), (SPLICE, OTHER_WAY, SHORTCUTS, RESTARTS, DETOURS, MIRROR)
+# An arm whose joints move evenly.
+FOR_ARMS = Recipe(BY_BAND, stages.GIVEN_TO_AN_ARM, (stages.TREES,), (stages.DETOURS,))
+# A robot that moves about a plane, and has a disc within it that a guide can be found for.
+FOR_THE_PLANE = Recipe(
+    BY_DETOURS,
+    stages.GIVEN,
+    (
+        stages.DIRECT_UNLESS_NEAR,
+        stages.NEAR_TREES,
+        stages.GUIDED,
+        stages.SHUFFLE,
+        stages.TREES_UNLESS_CUT_OFF,
+    ),
+    (stages.MIRROR,),
 )
+FOR_OTHERS = Recipe(BY_DETOURS, stages.GIVEN, (stages.DIRECT, stages.LATE_TREES), (stages.MIRROR,))
 
 
 def recipe_for(check: MotionCheck) -> Recipe:
-    return FOR_ARMS if check.setting.has_straight_arm else FOR_OTHERS
+    if check.space.unwraps:
+        return FOR_ARMS
+    return FOR_OTHERS if planar_core(check) is None else FOR_THE_PLANE
+
+
+def method_for(space: Workspace) -> Method:
+    """Return the recipe's method alone. Traced code takes no other stage than the trees."""
+    return (FOR_ARMS if space.unwraps else FOR_OTHERS).method

@@ -6,9 +6,9 @@ import numpy as np
 
 from dispertio_jax._core import HostStates, Numbers, checks
 from dispertio_jax.planning._collision import Keep, MotionCheck
-from dispertio_jax.planning._plans import Costs, Plan, Question
+from dispertio_jax.planning._costs import Costs
+from dispertio_jax.planning._plans import Plan, Question
 from dispertio_jax.planning._robots import Robot
-from dispertio_jax.planning._search import Means
 from dispertio_jax.planning._worlds import World
 from dispertio_jax.systems import System
 from dispertio_jax.systems._interface import wrapped
@@ -45,9 +45,7 @@ def shorten(
         known = np.vstack(
             [wrapped(system, states[:-1]), question.regions[0].some_states(states[0])]
         )
-        mend, first, improve = recipe_for(check)
-        means = Means((mend, *first), improve, known=known, progress=progress)
-        return answer(question, means, shorten=True)
+        return answer(question, recipe_for(check), True, given=known, shows_progress=progress)
 
 
 def _states(check: MotionCheck, waypoints: Numbers) -> HostStates:

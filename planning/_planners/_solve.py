@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 import dataclasses
+import functools
 import math
 
 from dispertio_jax._core import Numbers, checks
 from dispertio_jax.planning._collision import Keep, MotionCheck
-from dispertio_jax.planning._first import ROADMAP_ROUTE
-from dispertio_jax.planning._plans import Costs, Ends, Goals, Plan, Question, failure
+from dispertio_jax.planning._costs import Costs
+from dispertio_jax.planning._plans import Goals, Plan, Question, failure
 from dispertio_jax.planning._roadmaps import Overlay, Roadmap, question_for
-from dispertio_jax.planning._search import Means
 
 from ._answer import answer
 from ._recipes import recipe_for
@@ -41,25 +41,25 @@ def solve(
     The roadmap is left unchanged, and the same call gives the same plan.
     """
     question = question_for(roadmap, start, goal).with_search(costs, budget)
-    ends = Ends(question)
-    if ends.fault:
-        return failure(question, ends.fault)
-    plain, by_length = Overlay(roadmap, ends).plan(), question.costs == Costs()
+    if question.fault:
+        return failure(question, question.fault)
+    plain, by_length = Overlay(roadmap, question).plan(), question.costs == Costs()
     recipe = recipe_for(question.check)
-    first, route = (
-        (ROADMAP_ROUTE, recipe.mend, *recipe.first),
-        plain._wrapped if plain.solved else None,
+    recipe = recipe._replace(given=recipe.given._replace(name="roadmap route", is_thorough=False))
+    route = plain._wrapped if plain.solved else None
+    search = functools.partial(
+        answer, recipe=recipe, shortens=shorten, given=route, shows_progress=progress
     )
     if keep or question.costs.reverse == math.inf:  # The roadmap's edges were not checked for that.
         check = question.check
         with check.precision():
             check = MotionCheck(check.system, check.world, check.robot, check.margin, keep)
-        means = Means(first, recipe.improve, None, roadmap.states, route, progress=progress)
-        return answer(Question.of(check, start, goal).with_search(costs, budget), means, shorten)
+        return search(
+            Question.of(check, start, goal).with_search(costs, budget), samples=roadmap.states
+        )
     if plain.solved and by_length and not shorten:
         return plain
-    means = Means(first, recipe.improve, roadmap, None, route, plain.solved, progress)
-    plan = answer(question, means, shorten)
+    plan = search(question, samples=roadmap.states)
     if plain.solved and by_length:
         if plan.cost > plain.cost * (1 + question.check.length_rounding):
             return dataclasses.replace(plain, report=plan.report)

@@ -16,7 +16,7 @@ from jax import Array
 from dispertio_jax._core import HostState, Numbers, State, Tree, checks, short_kernel
 from dispertio_jax._geometry import NO_TURN, quaternion_of, z_along
 from dispertio_jax.planning._collision import JointSpace, Keep, MotionCheck, why_invalid
-from dispertio_jax.planning._hand import (
+from dispertio_jax.planning._manipulation import (
     TOLERANCE,
     Aim,
     Descent,
@@ -29,7 +29,7 @@ from dispertio_jax.planning._hand import (
     misses,
     require_arm,
 )
-from dispertio_jax.planning._plans import Ends, Plan, Question, Status, failure, success
+from dispertio_jax.planning._plans import Plan, Question, Status, failure, success
 from dispertio_jax.planning._robots._arms import Arm
 from dispertio_jax.planning._worlds import World
 from dispertio_jax.planning._worlds._scenes import Scene
@@ -95,7 +95,7 @@ def move_straight(
     check = MotionCheck(arm.system, scene, arm, margin, kept)
 
     question = Question.of(check, given, given)
-    if Ends(question).fault:
+    if question.fault:
         return _as_a_move(failure(question, Status.START_INVALID))
     states, fraction, why = _followed(check, question.start, here, shift)
     so_far = success(Question.of(question.check, given, states[-1]), np.array(states))

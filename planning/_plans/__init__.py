@@ -1,16 +1,5 @@
 """What a query asks for, and its answer."""
 
-from ._costs import (
-    Costs,
-    all_cusps,
-    crowding,
-    crowding_batch,
-    crowding_rate,
-    cusps_between,
-    driving_cost,
-    spins_between,
-)
-from ._ends import Ends
 from ._goal import Goal, Goals, GoalSets, Region, faces_somewhere, goals_in
 from ._guarantee import (
     DEFAULT_RADIUS,
@@ -20,7 +9,8 @@ from ._guarantee import (
     guarantee,
     margin_as_distance,
 )
-from ._plan import MOST_STATES, Plan, Question, Trajectory, failure, success
+from ._plan import MOST_STATES, Plan, Trajectory, failure, success
+from ._question import Question
 from ._regions import regions_of
 from ._report import Report, StageReport
 from ._route import Route, Status, route_of, whole_turns, with_slopes
@@ -30,8 +20,6 @@ __all__ = [
     "MOST_STATES",
     "ROUNDING",
     "CertifiedBound",
-    "Costs",
-    "Ends",
     "Goal",
     "GoalSets",
     "Goals",
@@ -44,12 +32,6 @@ __all__ = [
     "StageReport",
     "Status",
     "Trajectory",
-    "all_cusps",
-    "crowding",
-    "crowding_batch",
-    "crowding_rate",
-    "cusps_between",
-    "driving_cost",
     "faces_somewhere",
     "failure",
     "goals_in",
@@ -57,7 +39,6 @@ __all__ = [
     "margin_as_distance",
     "regions_of",
     "route_of",
-    "spins_between",
     "success",
     "whole_turns",
     "with_slopes",

@@ -10,10 +10,8 @@ from typing import TypeAlias
 
 import jax
 import numpy as np
-from jaxtyping import Int
 
 from dispertio_jax._core import (
-    AnyArray,
     AnyRows,
     AnyVector,
     Frozen,
@@ -27,7 +25,7 @@ from dispertio_jax._core import (
 )
 from dispertio_jax._geometry import spread_points
 from dispertio_jax.planning._collision import MotionCheck, why_invalid
-from dispertio_jax.planning._hand import PoseGoal
+from dispertio_jax.planning._manipulation import PoseGoal
 from dispertio_jax.planning._robots import Robot
 from dispertio_jax.systems._interface import System, wrapped
 
@@ -78,21 +76,19 @@ class GoalSets(Frozen):
     tolerances: AnyVector
     heading_slacks: AnyVector  # for a robot with a heading; or infinity
     heading_periods: AnyVector
-    legs: Int[AnyArray, " goals"]  # how many goals must have been passed before
     has_heading: bool = static()
 
     @staticmethod
     def at_states(states: AnyRows, has_heading: bool) -> GoalSets:
         ones = np.ones(len(states))
         is_held = np.ones(states.shape) * ((np.arange(states.shape[1]) != 2) | (not has_heading))
-        legs = np.zeros(len(states), np.int32)
-        return GoalSets(states, is_held, 0 * ones, 0 * ones, 2 * math.pi * ones, legs, has_heading)
+        return GoalSets(states, is_held, 0 * ones, 0 * ones, 2 * math.pi * ones, has_heading)
 
     def nearest(self, system: System, states: AnyRows) -> AnyRows:
         """For each state, one of its row's goal that is close to it; or of the only row's."""
         xp = array_module((self, system, states))
         lower, upper = (xp.asarray(corner, states.dtype)[None] for corner in system.box)
-        wraps, middles = np.array([system.wraps]), xp.asarray(self.middles, states.dtype)
+        wraps, middles = (system._periods > 0)[None], xp.asarray(self.middles, states.dtype)
         states = xp.where(wraps, states, xp.clip(states, lower, upper))
         offsets = (states - middles) * self.is_held
         offsets -= xp.where(wraps, (upper - lower) * xp.round(offsets / (upper - lower)), 0)
@@ -162,7 +158,6 @@ class Region:
             np.array([self.goal.tolerance]),
             np.array([self.goal.heading_tolerance if self._is_faced else math.inf]),
             np.array([math.pi if self.goal.either_way else 2 * math.pi]),
-            np.zeros(1, np.int32),
             self._has_heading,
         )
 
@@ -175,6 +170,9 @@ class Region:
 
     def apart(self, state: HostState) -> float:
         return float(np.linalg.norm(self.nearest(state[None]) - state))
+
+    def distance_in_the_plane(self, state: HostState) -> float:
+        return max(math.dist(state[:2], self._middle[:2]) - self.goal.tolerance, 0.0)
 
     def why_invalid(self, check: MotionCheck, start: HostState) -> str:
         return why_invalid(check, self.some_states(start)[0])

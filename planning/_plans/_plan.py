@@ -15,7 +15,6 @@ from dispertio_jax._core import (
     HostStates,
     Indices,
     Json,
-    Numbers,
     Values,
     checks,
     padded,
@@ -23,24 +22,24 @@ from dispertio_jax._core import (
     room_for,
 )
 from dispertio_jax.planning._collision import MotionCheck, Motions, why_invalid
-from dispertio_jax.planning._driving import require_fit, timed_vehicle
-from dispertio_jax.planning._planar import lower_bound
+from dispertio_jax.planning._costs import all_cusps, all_spins, crowding, driving_cost
 from dispertio_jax.planning._timing import (
     AxisLimits,
     Course,
     Timed,
     VehicleLimits,
     require_kept,
-    timed_axes,
     timed_ramps,
 )
+from dispertio_jax.planning._timing._axes import timed_axes
+from dispertio_jax.planning._timing._vehicles import require_fit, timed_vehicle
 from dispertio_jax.systems import DoubleIntegrator, Parts, RampMotion
-from dispertio_jax.systems._interface import host_box, wrapped
+from dispertio_jax.systems._interface import host_box
 
-from ._costs import Costs, all_cusps, all_spins, crowding, driving_cost
-from ._goal import Goals, Region
+from ._goal import Region
 from ._guarantee import Guarantee, clearance_at_most
-from ._regions import regions_of
+from ._lower_bound import lower_bound
+from ._question import Question
 from ._report import Report
 from ._route import Route, Status, whole_turns
 
@@ -58,39 +57,6 @@ class Trajectory(NamedTuple):
 
     states: HostStates
     directions: Indices
-
-
-class Question(NamedTuple):
-    """What a plan answers."""
-
-    check: MotionCheck
-    start: HostState
-    regions: list[Region]
-    costs: Costs = Costs()
-    budget: int | None = None  # of a search that may add samples
-    given_start: HostState | None = None  # before it was wrapped
-    goal_name: str = "the goal"
-
-    @staticmethod
-    def of(check: MotionCheck, start: Numbers, goal: Goals) -> Question:
-        state = checks.host_state("start", start, check.system.dim)
-        first = wrapped(check.system, state)
-        return Question(check, first, regions_of(check, goal, first), given_start=state)
-
-    def with_search(self, costs: Costs | None, budget: int) -> Question:
-        return self._replace(
-            costs=Costs() if costs is None else checks.instance("costs", costs, Costs),
-            budget=checks.count("budget", budget, minimum=0),
-        )
-
-    @property
-    def has_one_goal(self) -> bool:
-        return len(self.regions) == 1 and self.regions[0].is_one_state
-
-    @property
-    def has_known_goal(self) -> bool:
-        """Whether what is proved of that one state holds for the goal."""
-        return self.has_one_goal and self.regions[0].is_whole
 
 
 @dataclass(frozen=True, eq=False)
@@ -117,6 +83,13 @@ class Plan:
     _wrapped: HostStates  # the waypoints as they were checked
     report: Report = field(default=Report(), kw_only=True)
     _vias: tuple[int, ...] = field(default=(), kw_only=True)  # the waypoints that pass `through`
+    _checked: Motions | None = field(
+        default=None, kw_only=True
+    )  # the motions, as they were checked
+
+    @property
+    def _parts(self) -> tuple[MotionCheck, HostState, list[Region]]:
+        return self._question.check, self._question.start, self._question.regions
 
     @property
     def solved(self) -> bool:
@@ -133,7 +106,7 @@ class Plan:
     def _caveat(self) -> str:
         """The theorem speaks of paths with much clearance, and the ends may rule those out."""
         assert self.guarantee is not None
-        check, start, regions = self._question[:3]
+        check, start, regions = self._parts
         needed = self.guarantee.compared_clearance if self.solved else self.guarantee.clearance
         for name, end in (("start", start), ("goal", regions[0].some_states(start)[0])):
             if (most := clearance_at_most(check, end, needed)) < needed:
@@ -145,7 +118,7 @@ class Plan:
 
     @functools.cached_property
     def _outcome(self) -> str:
-        check, start, regions, _, budget = self._question[:5]
+        (check, start, regions), budget = self._parts, self._question.budget
         match self.status:
             case Status.SOLVED if self._is_timed:
                 return f"found a motion of {self.cost:.6g} s"
@@ -169,7 +142,7 @@ class Plan:
 
     @functools.cached_property
     def _motions(self) -> Motions:
-        return self._question.check.steer(self._wrapped[:-1], self._wrapped[1:])
+        return self._checked or self._question.check.steer(self._wrapped[:-1], self._wrapped[1:])
 
     @property
     def cusps(self) -> int:
@@ -214,9 +187,9 @@ class Plan:
     def route(self) -> Route:
         """The path as a pytree, for your own jitted code."""
         check, size = self._question.check, room_for(len(self.waypoints), _LEAST_WAYPOINTS)
-        is_unwrapped, start = check.setting.unwraps, self._question.start
-        states = padded(self._wrapped if self.solved else start[None], size)
-        motions = check.steer(states[:-1], states[1:])
+        is_unwrapped, start = check.space.unwraps, self._question.start
+        motions = self._motions if self.solved else check.steer(start[None], start[None])
+        motions = jax.tree.map(lambda rows: padded(rows, size - 1), motions)
         waypoints = padded(self.waypoints if self.solved else start[None], size)
         lengths = np.where(np.arange(1, size) < len(self.waypoints), motions.length, 0)
         status, count = np.array([Route.STATUSES.index(self.status), len(self.waypoints)], np.int32)
@@ -227,7 +200,7 @@ class Plan:
     @functools.cached_property
     def lower_bound(self) -> float:
         """A length that no collision-free path between the same two ends can undercut."""
-        check, start, regions = self._question[:3]
+        check, start, regions = self._parts
         if self.solved:
             return lower_bound(check, start, self._wrapped[-1], self.cost)
         if self.status is Status.DISCONNECTED:
@@ -255,7 +228,7 @@ class Plan:
             raise ValueError(f"the plan has no path: {self._outcome}")
         check = self._question.check
         waypoints = self.waypoints
-        if not check.setting.unwraps:
+        if not check.space.unwraps:
             waypoints = _unwrapped(check, self._wrapped, self._wrapped[0], self._motions)
         course = Course(check, waypoints, self._motions, self._vias, self._question.costs.keep_away)
         if isinstance(check.system, DoubleIntegrator) and self._is_timed:
@@ -287,7 +260,7 @@ class Plan:
         steps = [_steps(Parts(*row), step) for row in zip(*parts, strict=True)]
         which = np.repeat(np.arange(len(steps)), [len(fractions) for fractions, _, _ in steps])
         fractions, gears, curvatures = map(np.concatenate, zip(*steps, strict=True))
-        if check.setting.unwraps:
+        if check.space.unwraps:
             steps_of = np.diff(self.waypoints, axis=0)[which]
             states = self.waypoints[which] + fractions[:, None] * steps_of
         else:
@@ -330,15 +303,19 @@ def failure(
 
 
 def success(
-    question: Question, states: HostStates, claim: Guarantee | None = None, added: int = 0
+    question: Question,
+    states: HostStates,
+    claim: Guarantee | None = None,
+    added: int = 0,
+    motions: Motions | None = None,
 ) -> Plan:
     """From wrapped waypoints that clear motions join."""
     check, waypoints = question.check, states
-    motions = check.steer(states[:-1], states[1:])
-    if check.setting.unwraps and question.given_start is not None:
+    motions = motions or check.steer(states[:-1], states[1:])
+    if check.space.unwraps and question.given_start is not None:
         waypoints = _unwrapped(check, states, question.given_start, motions)
     cost = float(motions.length.sum(dtype=float))
-    return Plan(Status.SOLVED, cost, waypoints, claim, added, question, states)
+    return Plan(Status.SOLVED, cost, waypoints, claim, added, question, states, _checked=motions)
 
 
 def _unwrapped(

@@ -4,7 +4,7 @@ import numpy as np
 
 from dispertio_jax._core import HostState, checks, short_kernel
 from dispertio_jax.planning._collision import MotionCheck, why_invalid
-from dispertio_jax.planning._hand import (
+from dispertio_jax.planning._manipulation import (
     MOST_SOLUTIONS,
     Fault,
     PoseGoal,
@@ -53,7 +53,7 @@ def _solutions(check: MotionCheck, goal: PoseGoal, start: HostState) -> list[Reg
     arm = require_arm(check.robot, goal)
     require_straight(check.system, goal)
     with check.precision():
-        found = _nearest_solutions(Task.of(check.setting, arm, goal, start.astype(check.dtype)))
+        found = _nearest_solutions(Task.of(check.space, arm, goal, start.astype(check.dtype)))
     states, faults = np.asarray(found.states, float), np.asarray(found.faults).tolist()
     states = np.clip(states, *host_box(check.system))  # The limits were rounded.
     count = max(faults.count(Fault.NONE), 1)
@@ -66,12 +66,12 @@ def why_unreached(check: MotionCheck, goal: PoseGoal, state: HostState, fault: i
             f"is within reach, but no solution is valid; the best one {why_invalid(check, state)}"
         )
     with check.precision():
-        task = Task.of(check.setting, require_arm(check.robot, goal), goal, state)
+        task = Task.of(check.space, require_arm(check.robot, goal), goal, state)
         missed = np.asarray(_misses(task.reach, task.aims, state[None].astype(check.dtype)))[..., 0]
     shortfalls = []
     for part, (metres, radians) in zip(goal._parts, missed, strict=True):
         amounts = [f"{metres:.3g} m"] * bool(metres > part.tolerance / 2)
         amounts += [f"{radians:.3g} rad"] * bool(radians > part.angle_tolerance / 2)
         shortfalls += [f"{part.link} stays {' and '.join(amounts)} from it"] * bool(amounts)
-    kept = " within its constraints" * bool(check.setting.constraints)
+    kept = " within its constraints" * bool(check.space.constraints)
     return f"is out of reach{kept}: at best {', and '.join(shortfalls)}"

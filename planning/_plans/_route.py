@@ -29,7 +29,7 @@ from dispertio_jax._core import (
     static,
     with_slope_of,
 )
-from dispertio_jax.planning._collision import Setting, follow_one
+from dispertio_jax.planning._collision import Workspace, follow_one
 from dispertio_jax.systems._interface import Steered, System
 
 
@@ -107,7 +107,7 @@ def _states_at(route: Route, times: Array) -> States:
 
 
 def route_of(
-    setting: Setting,
+    space: Workspace,
     faults: Sequence[tuple[Array, Status]],
     start: State,
     waypoints: States,
@@ -116,7 +116,7 @@ def route_of(
     flipped: Array,
 ) -> Route:
     """In traced code, from wrapped waypoints. Its status is the first of the faults that holds."""
-    system, unwraps = setting.system, setting.unwraps
+    system, unwraps = space.system, space.unwraps
     status = jnp.int32(Route.STATUSES.index(Status.SOLVED))
     for is_fault, fault in faults[::-1]:
         status = jnp.where(is_fault, Route.STATUSES.index(fault), status)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dispertio_jax._core import Edges, HostStates, Indices, Numbers, Values, checks
-from dispertio_jax.planning._plans import Ends
+from dispertio_jax.planning._plans import Question
 from dispertio_jax.systems import System
 from dispertio_jax.systems._interface import contains, directions, wrapped
 from dispertio_jax.systems._neighbours import nearest, pair_distances, within
@@ -73,13 +73,11 @@ class EndLinks(NamedTuple):
     to_goals: Values  # the distance from each vertex to the nearest
 
 
-def end_links(ends: Ends, vertices: HostStates, radius: float | None) -> EndLinks:
+def end_links(question: Question, vertices: HostStates, radius: float | None) -> EndLinks:
     """By the same rule as the vertices, and with the direct motions."""
-    check, size, goals = ends.question.check, len(vertices), ends.some_goals(_MOST_GOALS)
-    states = np.vstack([vertices, ends.question.start, goals])
-    sources = np.vstack(
-        [np.tile(ends.question.start, (size, 1)), np.tile(vertices, (len(goals), 1))]
-    )
+    check, size, goals = question.check, len(vertices), question.some_goals(_MOST_GOALS)
+    states = np.vstack([vertices, question.start, goals])
+    sources = np.vstack([np.tile(question.start, (size, 1)), np.tile(vertices, (len(goals), 1))])
     targets = np.vstack([vertices, np.repeat(goals, size, axis=0)])
     with check.precision():
         distances = pair_distances(check.system, sources, targets).reshape(1 + len(goals), size)

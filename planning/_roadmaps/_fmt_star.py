@@ -10,7 +10,6 @@ import numpy as np
 from dispertio_jax._core import Edges, Flags, HostStates, Indices, Numbers, checks, ragged
 from dispertio_jax.planning._collision import Keep, MotionCheck
 from dispertio_jax.planning._plans import (
-    Ends,
     Goals,
     Plan,
     Question,
@@ -54,12 +53,12 @@ def fmt_star(
     check = MotionCheck(system, world, robot, margin, keep)
     states = fitted_samples(system, samples)[1]
     radius = None if radius is None else checks.host_number("radius", radius)
-    ends = Ends(question := Question.of(check, start, goal))
-    if ends.fault:
-        return failure(question, ends.fault)
+    question = Question.of(check, start, goal)
+    if question.fault:
+        return failure(question, question.fault)
 
     vertices = states[check.valid(states)]
-    links, pairs = end_links(ends, vertices, radius), near_pairs(system, vertices, radius)
+    links, pairs = end_links(question, vertices, radius), near_pairs(system, vertices, radius)
     edges = np.vstack([pairs, *[pairs[:, ::-1]] * system.symmetric, links.pairs])
     tree = _Tree(check, links.states, edges, links.start)
     route = tree.march_to(set(links.goals.tolist()))

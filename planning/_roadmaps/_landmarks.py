@@ -4,7 +4,7 @@ import numpy as np
 from scipy.sparse import csgraph
 
 from dispertio_jax._core import Edges, Indices, Values
-from dispertio_jax.planning._planar import sparse_graph
+from dispertio_jax._geometry import sparse_graph
 
 _COUNT = 12
 

@@ -6,7 +6,7 @@ import networkx as nx
 import numpy as np
 
 from dispertio_jax._core import Numbers, checks
-from dispertio_jax.planning._plans import Ends, Goals, Plan, Question, Status, failure, success
+from dispertio_jax.planning._plans import Goals, Plan, Question, Status, failure, success
 
 from ._connection_rule import end_links
 from ._roadmap import Roadmap
@@ -23,10 +23,9 @@ def query(roadmap: Roadmap, start: Numbers, goal: Goals) -> Plan:
     Start and goal are joined to it by its own rule, and the direct motion is tried too.
     """
     question = question_for(roadmap, start, goal)
-    ends = Ends(question)
-    if ends.fault:
-        return failure(question, ends.fault)
-    return Overlay(roadmap, ends).plan()
+    if question.fault:
+        return failure(question, question.fault)
+    return Overlay(roadmap, question).plan()
 
 
 def question_for(roadmap: Roadmap, start: Numbers, goal: Goals) -> Question:
@@ -38,10 +37,10 @@ def question_for(roadmap: Roadmap, start: Numbers, goal: Goals) -> Question:
 class Overlay:
     """A roadmap with the start and the goals as further nodes, and the clear links to them."""
 
-    def __init__(self, roadmap: Roadmap, ends: Ends) -> None:
-        self.roadmap, self._question = roadmap, ends.question
+    def __init__(self, roadmap: Roadmap, question: Question) -> None:
+        self.roadmap, self._question = roadmap, question
         self.states, self.start, self.goals, pairs, self.to_goals = end_links(
-            ends, roadmap.states, roadmap.radius
+            question, roadmap.states, roadmap.radius
         )
         lengths = roadmap._check.lengths(*self.states[pairs.T])
         self.links, self.lengths = pairs[lengths < np.inf], lengths[lengths < np.inf]

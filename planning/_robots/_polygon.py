@@ -11,6 +11,7 @@ from jax import Array
 from jaxtyping import Float
 
 from dispertio_jax._core import (
+    AnyArray,
     AnyRows,
     Axes,
     Number,
@@ -23,8 +24,10 @@ from dispertio_jax._core import (
     is_traced,
     leaf,
     norm,
+    room_for,
     sincos,
     stored,
+    under_jit,
 )
 from dispertio_jax._geometry import Planar, crosses_itself, polygon_distance, turned, unit_centres
 from dispertio_jax.systems import System
@@ -32,6 +35,7 @@ from dispertio_jax.systems._interface import Steered
 
 from ._robot import Core, Robot, Segments
 
+CORNER_CAPACITY = 16  # Footprints with up to so many corners share their compiled code.
 _CORE_PROBES, _CORE_ROUNDS = 17, 5
 _MOST_SWING = 100_000
 
@@ -69,6 +73,45 @@ class _Solid(Robot):
     def axis_names(self, system: System) -> tuple[str, ...]:
         return ("x", "y", "heading", *system.axis_names[3:])
 
+    def _compact(self) -> Robot:
+        if type(self) not in (Rectangle, Polygon):
+            return self
+        corners = self.outline
+        count, is_a_box = len(corners), type(self) is Rectangle
+        if count == 4 and not is_a_box and not is_traced(self):
+            (back, right), (front, left) = corners.min(axis=0), corners.max(axis=0)
+            box = np.array([(front, left), (back, left), (back, right), (front, right)])
+            is_a_box = {*map(tuple, box)} == {*map(tuple, np.asarray(corners))}
+            corners = box if is_a_box else corners
+        room = count if is_traced(self) or under_jit() else room_for(count, CORNER_CAPACITY)
+        rows = np.where(np.arange(room) < count, np.arange(room), 0)
+        return _Footprint(corners[rows], np.array(count, np.int32), self.radii, np.array(is_a_box))
+
+
+class _Footprint(_Solid):
+    """A rectangle or a polygon, as compiled code sees both. Its first corner fills the table."""
+
+    corners: AnyRows
+    count: AnyArray
+    padding: Number
+    is_a_box: AnyArray  # If so, its corners are in the order of a `Rectangle`'s.
+
+    @property
+    def radii(self) -> Number:
+        return self.padding
+
+    @property
+    def outline(self) -> AnyRows:
+        return self.corners
+
+    def _segment_count(self, body: Segments) -> AnyArray:
+        return self.count
+
+    def _as_a_box(self) -> tuple[AnyArray, Robot] | None:
+        return (
+            (self.is_a_box, self._with(corners=self.corners[:4])) if len(self.corners) > 3 else None
+        )
+
 
 def placed(pose: Axes, point: Planar) -> list[Array]:
     """Points of a body, given ahead of and to the left of its pose, in the world."""
@@ -101,9 +144,11 @@ class Rectangle(_Solid):
 
     @property
     def outline(self) -> AnyRows:
-        ahead = self.offset + self.length / 2 * np.array([1.0, -1, -1, 1])
-        left = self.width / 2 * np.array([1.0, 1, -1, -1])
-        return array_module((ahead, left)).column_stack([ahead, left])
+        front, back = self.offset + self.length / 2, self.offset - self.length / 2
+        left = self.width / 2
+        return array_module(self).array(
+            [(front, left), (back, left), (back, -left), (front, -left)]
+        )
 
     @property
     def core(self) -> Core:

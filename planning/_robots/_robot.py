@@ -156,8 +156,16 @@ class Robot(Frozen):
             fastest, jnp.max(jnp.asarray(self.self_speeds(system, motion), state.dtype))
         )
 
+    def _as_a_box(self) -> tuple[AnyArray, Robot] | None:
+        """If it may be a rectangle: whether it is, and a robot of just those four sides."""
+        return None
+
+    def _segment_count(self, body: Segments) -> AnyArray | int:
+        """How many of its segments are real. Any others only fill a table."""
+        return len(body.starts[0])
+
     def _compact(self) -> Robot:
-        """Without what no kernel reads."""
+        """The same body in a form that shares its compiled code with others."""
         return self
 
     def _meeting(self, world: World) -> tuple[Robot, World]:

@@ -16,6 +16,9 @@ class Point(Robot):
     def core(self) -> Core:
         return Core(np.zeros(2), 0.0)
 
+    def _compact(self) -> Robot:
+        return _Ball(0.0) if type(self) is Point else self
+
 
 class Disc(Robot):
     """A disc of this `radius`, or in more dimensions a ball, around the first axes of a state."""
@@ -32,3 +35,16 @@ class Disc(Robot):
     @property
     def core(self) -> Core:
         return Core(np.zeros(2), float(self.radius))
+
+    def _compact(self) -> Robot:
+        return _Ball(self.radius) if type(self) is Disc else self
+
+
+class _Ball(Robot):
+    """A point or a disc, as compiled code sees both."""
+
+    radius: Number
+
+    @property
+    def radii(self) -> Number:
+        return self.radius

@@ -1,5 +1,7 @@
-"""RRT-Connect in joint space, as one sequential loop."""
+"""RRT-Connect as one sequential loop, and the rules by which its trees are extended."""
 
-from ._connect import Growth, Phase, Targets, grow_once
+from ._arm_moves import ARM_MOVES
+from ._connect import Growth, Phase, Rule, Targets, grow_once
+from ._steered_moves import STEERED_MOVES
 
-__all__ = ["Growth", "Phase", "Targets", "grow_once"]
+__all__ = ["ARM_MOVES", "STEERED_MOVES", "Growth", "Phase", "Rule", "Targets", "grow_once"]

@@ -8,6 +8,7 @@ from jax import Array, lax
 from jaxtyping import Float, Int
 
 from dispertio_jax._core import (
+    AnyVector,
     State,
     States,
     as_bits,
@@ -17,7 +18,7 @@ from dispertio_jax._core import (
     sum_of,
     with_row,
 )
-from dispertio_jax.planning._collision._arms import Workspace
+from dispertio_jax.planning._collision import Workspace
 from dispertio_jax.systems._interface import System, short_way
 
 CAPACITY = 2**13  # nodes of each tree
@@ -26,8 +27,10 @@ _NO_KEY = np.iinfo(np.int32).max
 
 
 class Trees(NamedTuple):
-    """Tree 0 grows from the start, and tree 1 from the goals. Node n of tree t has the number
-    t * CAPACITY + n. States are not wrapped."""
+    """Tree 0 grows from the start, and tree 1 from the goals.
+
+    Node n of tree t has the number t * CAPACITY + n. An arm's states are not wrapped.
+    """
 
     blocks: Float[Array, "blocks dim block"]  # the nodes' states, as columns
     parents: Int[Array, " nodes"]  # For a root it is -1 less the number of that end of the query.
@@ -62,8 +65,15 @@ class Trees(NamedTuple):
             self.sizes + ((np.arange(2, dtype=np.int32) == tree) & is_kept).astype(np.int32),
         )
 
-    def nearest(self, space: Workspace, weights: State, tree: Array, target: State) -> Array:
-        """Return the node of a tree that lies nearest to the target, by weighted joints."""
+    def any_state(self, tree: Array, unit: Array) -> State:
+        """Return the state of a random node. The root favours the newer ones."""
+        rank = jnp.sqrt(unit) * row(self.sizes, tree).astype(unit.dtype)
+        return self.state(tree * CAPACITY + rank.astype(np.int32))
+
+    def nearest(
+        self, space: Workspace, weights: AnyVector, tree: Array, target: State
+    ) -> tuple[Array, Array]:
+        """Return a tree's node that is nearest to the target by weighted axes, and how near."""
         size, first_block = row(self.sizes, tree), tree * (CAPACITY // _BLOCK)
 
         def keys(columns: Array, numbers: Array) -> Array:
@@ -82,7 +92,10 @@ class Trees(NamedTuple):
         else:
             blocks = lax.div(size + (_BLOCK - 1), np.int32(_BLOCK))
             least = for_range(0, blocks, add_block, jnp.full(_BLOCK, _NO_KEY, np.int32))
-        return tree * CAPACITY + (least.min() & CAPACITY - 1)
+        key = least.min()
+        return tree * CAPACITY + (key & CAPACITY - 1), jnp.sqrt(
+            lax.bitcast_convert_type(key, np.float32)
+        )
 
     def path_through(
         self, system: System, joint: Int[Array, "2"], room: int

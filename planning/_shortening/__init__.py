@@ -1,6 +1,19 @@
-"""Shortening a path in joint space, by shortcuts and an elastic band."""
+"""Making a path cheaper: for any system by detours, and for an arm by an elastic band."""
 
-from ._path import ROOM, JointPath
-from ._shorten import Shortening, shorten
+from ._chain import Chain
+from ._joint_path import ROOM, JointPath
+from ._links import Objective
+from ._refining import Refining
+from ._table import Layout, PathTable
+from ._tightening import Tightening
 
-__all__ = ["ROOM", "JointPath", "Shortening", "shorten"]
+__all__ = [
+    "ROOM",
+    "Chain",
+    "JointPath",
+    "Layout",
+    "Objective",
+    "PathTable",
+    "Refining",
+    "Tightening",
+]

@@ -24,10 +24,11 @@ from dispertio_jax._core import (
     stored,
 )
 from dispertio_jax._geometry import dot
-from dispertio_jax.planning._collision._arms import Workspace, walls_at
+from dispertio_jax.planning._collision import Workspace
+from dispertio_jax.planning._collision._arms import leaves_of, walls_at
 from dispertio_jax.systems._interface import hard_limits
 
-from ._settings import SETTINGS
+from ._band_settings import SETTINGS
 
 _MOTIONS, _PROBES = SETTINGS.motions, SETTINGS.motions * SETTINGS.probes_a_motion
 # Where the nodes and the probes lie along the band, counted in motions.
@@ -80,7 +81,7 @@ def _at_probes(by_node: Array) -> tuple[Float[Array, "dim probes"], Array]:
 
 def _planes(space: Workspace, band: Float[Array, "dim nodes"]) -> tuple[_Planes, Array, Array]:
     """Return the planes at all probes, the least of their gaps, and the work."""
-    lanes, probes = _PROBES if space.is_dense else space.leaves.lanes, _at_probes(band)
+    lanes, probes = _PROBES if space.is_dense else leaves_of(space).lanes, _at_probes(band)
     limits = SETTINGS.contacts_a_probe, SETTINGS.contact_reach, SETTINGS.contact_tolerance
 
     def add_group(group: Array, now: tuple[_Planes, Array, Array]) -> tuple[_Planes, Array, Array]:

@@ -26,8 +26,7 @@ from dispertio_jax._core import (
     short_kernel,
     take_rows,
 )
-from dispertio_jax.planning._collision import MotionCheck, Motions, Setting, as_length
-from dispertio_jax.systems import Euclidean
+from dispertio_jax.planning._collision import MotionCheck, Motions, Workspace
 from dispertio_jax.systems._interface import wrapped
 
 from ._timed import TERMS
@@ -63,11 +62,7 @@ class Course:
         """For straight motions. It accepts whatever the plan's own check has."""
         check = self.check.for_checked_motions()
         check = check.exact_to(self.keep_away) if self.keep_away else check
-        return (
-            check
-            if check.system.straight
-            else check.steered_by(Euclidean(*check.system.box, check.system.wraps))
-        )
+        return check.chords
 
     def room_at(self, states: HostStates) -> Values:
         """The gap that the plan keeps near each, up to `keep_away`."""
@@ -118,8 +113,8 @@ class Course:
         strays = abs(points - np.clip(shares, 0, 1)[:, :, None] * chords).max(axis=1)
         a, b = wrapped(check.system, first), wrapped(check.system, first + chords[:, 0])
         with check.precision():
-            setting, rows = check.setting.shared, (x.astype(check.dtype) for x in (a, b, strays))
-            to_body, tubes = map_rows(_tubes, setting, tuple(rows), _AT_ONCE).T.astype(float)
+            space, rows = check.space.shared, (x.astype(check.dtype) for x in (a, b, strays))
+            to_body, tubes = map_rows(_tubes, space, tuple(rows), _AT_ONCE).T.astype(float)
         motions = check.steer(a, b)
         is_clear = check.clear(motions, tubes)
         if self.keep_away and len(passed := np.flatnonzero(is_clear)):
@@ -144,17 +139,17 @@ def _parts(terms: np.ndarray, begin: Values, width: Values) -> np.ndarray:
 
 
 @short_kernel
-def _tubes(setting: Setting, rows: tuple[States, States, States]) -> Array:
+def _tubes(space: Workspace, rows: tuple[States, States, States]) -> Array:
     """How much the body's gaps can differ from those on a chord; and any gap, as a length."""
-    system, robot = setting.system, setting.robot
+    system, robot = space.system, space.robot
 
     def for_one_axis(state: State, step: State) -> Array:
         motion = system.steer(state - step, state + step)
         others = (
-            as_length(setting, one, jnp.max(jnp.asarray(one.speeds(system, motion), state.dtype)))
-            for one in setting.constraints
+            space.as_length(one, jnp.max(jnp.asarray(one.speeds(system, motion), state.dtype)))
+            for one in space.constraints
         )
-        to_body = robot._fastest(system, state, motion, setting.dim).astype(state.dtype)
+        to_body = robot._fastest(system, state, motion, space.dim).astype(state.dtype)
         return jnp.stack([to_body, functools.reduce(jnp.maximum, others, to_body)])
 
     def for_one_chord(a: State, b: State, stray: State) -> Array:

@@ -90,7 +90,7 @@ class Timed(Frozen):
         spans: Spans, check: MotionCheck, steering_name: str = "", is_a_vehicle: bool = False
     ) -> Timed:
         lower, upper = host_box(check.system)
-        periods = (upper - lower) * check.system.wraps * (not check.setting.unwraps)
+        periods = (upper - lower) * check.system.wraps * (not check.space.unwraps)
         setups = (Setup(0.0, check.world, check.robot),)
         (knots, terms), names, axes = _tables(spans), check.axis_names, check.system._body_axes
         return Timed(knots, terms, lower, periods, names, steering_name, is_a_vehicle, axes, setups)

@@ -29,6 +29,7 @@ from dispertio_jax._core import (
     leaf,
     plain_number,
     static,
+    under_jit,
 )
 
 from ._grid_field import GridField, GridTables, row_blocks, to_cells
@@ -137,7 +138,10 @@ class GridWorld(World):
         xp = array_module((exact_to, self.cell))
         rows = xp.clip(xp.ceil(exact_to / self.cell), 1, min(self.blocked.shape) // 2 + 1)
         reach = None if differentiable else rows.astype(np.int32)
-        tables = GridTables.of(self.blocked) if is_traced(self.blocked) else self._tables
+        if is_traced(self.blocked):
+            tables = GridTables.of(self.blocked)
+        else:
+            tables = self._trimmed_tables if under_jit() else self._tables
         return GridField(tables, self.origin, self._turn, self.cell, reach)
 
     def repeated(self, axes: tuple[bool, ...]) -> GridWorld:
@@ -208,6 +212,10 @@ class GridWorld(World):
     @functools.cached_property
     def _tables(self) -> GridTables:
         return GridTables.of(np.asarray(self.blocked))
+
+    @functools.cached_property
+    def _trimmed_tables(self) -> GridTables:
+        return self._tables.trimmed()
 
     @property
     def _turn(self) -> AnyVector:

@@ -22,6 +22,10 @@ from dispertio_jax._core import (
     Axes,
     Tree,
     array_module,
+    for_range,
+    gather,
+    greater,
+    hypotenuse,
     is_traced,
     lesser,
     norm,
@@ -36,7 +40,10 @@ from ._world import Field
 _RUN_BITS = 15
 _LONGEST_RUN = 2**_RUN_BITS - 1
 _CELLS_AT_ONCE = 2**21
-_LEAST_ROOM, _ROOM_STEP = 2**17, 2**23  # of a table, so that a new map seldom needs new code
+# Maps of up to so many cells share their compiled code. On a CPU, unused room takes no memory.
+CELL_CAPACITY, _ROOM_STEP = 2**22, 2**23
+_ALIGNMENT = 64  # bytes; JAX then uses an array in place
+_THICKEST_CAPSULE = 4  # cells of radius. A thicker one is judged sooner by a few distances.
 _TRACED_ROWS = 32  # a traced map's corner table looks this far
 
 
@@ -54,16 +61,24 @@ class GridTables(NamedTuple):
         if is_traced(walled):
             runs = _runs(walled)
             return GridTables(jnp.ravel(runs), _traced_corners(walled).ravel(), jnp.asarray(shape))
-        room = min(room_for(walled.size, _LEAST_ROOM), walled.size + -walled.size % _ROOM_STEP)
+        room = min(room_for(walled.size, CELL_CAPACITY), walled.size + -walled.size % _ROOM_STEP)
 
         def table(dtype: type, fill: Callable[[np.ndarray, np.ndarray], None]) -> Array:
-            flat = np.zeros(room, dtype)
+            flat = np.zeros(room + _ALIGNMENT, dtype)
+            flat = flat[-flat.ctypes.data % _ALIGNMENT // flat.itemsize :][:room]
             fill(walled, flat[: walled.size].reshape(walled.shape))
             return jax.device_put(flat)
 
         with jax.ensure_compile_time_eval():  # they outlive any trace that first asks for them
             corners = table(np.float32, _fill_corners)
             return GridTables(table(np.int32, _fill_runs), corners, jax.device_put(shape))
+
+    def trimmed(self) -> "GridTables":
+        """Return them with no unused room, for a trace, which holds them as constants."""
+        with jax.ensure_compile_time_eval():
+            cells = int(np.prod(np.asarray(self.shape), dtype=int))
+            runs, corners = (jax.device_put(np.asarray(table)[:cells]) for table in self[:2])
+        return GridTables(runs, corners, self.shape)
 
 
 def row_blocks(table: np.ndarray) -> Iterator[slice]:
@@ -142,6 +157,43 @@ class GridField(Field):
     def at(self, point: Axes) -> Array:
         u, v = map(jnp.asarray, to_cells(point, self.origin, self.turn))
         return _in_cells(self, u, v) * self.cell
+
+    @property
+    def _thickest_capsule(self) -> AnyScalar:
+        return _THICKEST_CAPSULE * self.cell
+
+    def _frees_capsules(self, start: Axes, end: Axes, radii: Array) -> tuple[Array, Array]:
+        """In each row of cells that a capsule meets, one run of free cells must hold all of it."""
+        (u0, v0), (u1, v1) = (to_cells(tip, self.origin, self.turn) for tip in (start, end))
+        # From the left end to the right, and in the cells of the grid with its wall.
+        x, y = (stored(jnp.where(u0 < u1, a, b) + 1) for a, b in ((u0, u1), (v0, v1)))
+        dx, dy = stored(abs(u1 - u0)), stored(jnp.where(u0 < u1, v1 - v0, v0 - v1))
+        radii = stored(radii / self.cell)
+        per_dy = stored(1 / jnp.where(abs(dy) > 1e-12, dy, 1e-12))
+        # So far above a point of the segment lies the point beside it on the right-hand edge.
+        rise = stored(jnp.where(per_dy > 0, -radii, radii) * dx / hypotenuse(dx * dx + dy * dy))
+        rows, columns = (self.tables.shape - 1).astype(x.dtype)
+        lowest, highest = (
+            stored(jnp.floor(lesser(greater(0 * y, v), rows)))
+            for v in (y + lesser(dy, 0) - radii, y + greater(dy, 0) + radii)
+        )
+
+        def farthest(bottom: Array, side: int) -> Array:
+            """In a row, a capsule reaches farthest at the height nearest to that end."""
+            height = lesser(greater(y + dy if side > 0 else y, bottom), bottom + 1) - y
+            t = lesser(greater((height - side * rise) * per_dy, 0), 1)
+            reach = x + t * dx + side * root(radii**2 - (height - t * dy) ** 2)
+            return lesser(greater(0 * x, reach), columns).astype(np.int32)
+
+        def add_row(step: Array, are_free: Array) -> Array:
+            bottom = stored(lesser(lowest + step.astype(x.dtype), highest))
+            left, right = (stored(farthest(bottom, side)) for side in (-1, 1))
+            index = stored(bottom.astype(np.int32) * self.tables.shape[1] + left)
+            run = stored(gather(self.tables.runs, index))
+            return are_free & ((run >= 0) & (left + (run & _LONGEST_RUN) >= right)).astype(np.int32)
+
+        count = functools.reduce(greater, stored(highest - lowest))[0].astype(np.int32) + 1
+        return for_range(0, count, add_row, jnp.ones(x.shape, np.int32)) > 0, count
 
     def _look_up(self, table: Array, row: Array, column: Array) -> Array:
         index = row * self.tables.shape[1] + column

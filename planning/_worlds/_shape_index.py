@@ -22,6 +22,7 @@ from dispertio_jax._core import (
     lesser,
     norm,
     on_wanted,
+    only_if,
     padded,
     ragged,
     room_for,
@@ -122,7 +123,11 @@ class ShapeIndex(Field):
                 *jax.tree.map(lambda rows: gather(rows, some), (place, own))
             )
 
-        gaps = on_wanted(exactly, ~(abs(bounds) > self.exact_to), bounds, _POINTS_AT_ONCE)
+        are_near = ~(abs(bounds) > self.exact_to)
+        if len(bounds) > _POINTS_AT_ONCE:
+            gaps = on_wanted(exactly, are_near, bounds, _POINTS_AT_ONCE)
+        else:  # The motion check asks for a few, and nothing may be scattered there.
+            gaps = only_if(are_near.any(), lambda _: self._from_the_lists(place, own), bounds)
         return jnp.minimum(gaps.reshape(point[0].shape), inset(point, lower, upper))
 
     def _from_the_lists(self, place: Axes, cells: Array) -> Array:

@@ -22,7 +22,6 @@ from dispertio_jax._core import (
     is_traced,
     join_rows,
     leaf,
-    padded,
     ragged,
     take_rows,
 )
@@ -72,10 +71,12 @@ class ShapeWorld(BoxedWorld):
             return ShapeField(*self.box, self.discs, self._sides(), None)
         if len(self.discs) + sum(map(len, self.polygons)) > _LEAST_ROOM:
             return self._index._with(exact_to=exact_to)
-        discs, sides = self.discs, self._sides()
-        counts = np.array([len(discs), len(sides)], np.int32)
-        discs, sides = (padded(np.asarray(t), _LEAST_ROOM) for t in (discs, sides))
-        return ShapeField(*self.box, discs, sides, counts)
+        return self._few_shapes
+
+    @functools.cached_property
+    def _few_shapes(self) -> ShapeField:
+        discs, sides = np.asarray(self.discs), np.asarray(self._sides())
+        return ShapeField.of(*self.box, discs, sides, _LEAST_ROOM)
 
     @functools.cached_property
     def _index(self) -> ShapeIndex:

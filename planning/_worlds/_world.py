@@ -56,7 +56,26 @@ class Field(Frozen):
         """Optional: the distance from whole segments, `start` to `end`, to an obstacle's edge."""
         raise NotImplementedError
 
-    def _around_rectangles(self, corners: Axes) -> Array:
+    def _along_within(self, start: Axes, end: Axes, count: AnyArray | int, enough: Array) -> Array:
+        """`along` for the first `count` of a body's segments, which come along the first axis.
+
+        Where there is no obstacle within `enough`, the result may be that.
+        """
+        gaps = self.along(start, end)
+        return jnp.where(lax.broadcasted_iota(np.int32, gaps.shape, 0) < count, gaps, enough)
+
+    def _frees_capsules(self, start: Axes, end: Axes, radii: Array) -> tuple[Array, Array]:
+        """Optional: tell which segments keep these gaps, and how many steps that took.
+
+        It is asked only about radii up to `_thickest_capsule`.
+        """
+        raise NotImplementedError
+
+    @property
+    def _thickest_capsule(self) -> Number:
+        raise NotImplementedError
+
+    def _around_rectangles(self, corners: Axes, enough: Array | None = None) -> Array:
         """Optional: the same from whole rectangles, around which the first axis runs."""
         raise NotImplementedError
 

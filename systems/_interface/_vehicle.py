@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from dispertio_jax._core import (
@@ -36,6 +37,10 @@ class Vehicle(System):
 
     @property
     def box(self) -> tuple[AnyVector, AnyVector]:
+        if type(self.lower) is type(self.upper) is np.ndarray:  # Each query asks a dozen times.
+            return np.array([*self.lower.tolist(), -math.pi]), np.array(
+                [*self.upper.tolist(), math.pi]
+            )
         append = array_module((self.lower, self.upper)).append
         return append(self.lower, -math.pi), append(self.upper, math.pi)
 

@@ -1,24 +1,17 @@
-"""The motion check and the contacts of an arm, with their narrow and their dense leaves."""
+"""The leaves of an arm's motion check, narrow and dense, and its contacts."""
 
-from ._contacts import Walls, constraint_walls, nearest, walls_at
+from ._contacts import constraint_walls, nearest, walls_at
 from ._gaps import Kind, Tolerance
-from ._motions import JointMotion, check_line, check_motion
-from ._obstacles import Obstacles, Solid, obstacles_of
-from ._workspace import Workspace, on_each_platform
+from ._leaves import leaves_of
+from ._motions import JointMotion, moving_arm
 
 __all__ = [
     "JointMotion",
     "Kind",
-    "Obstacles",
-    "Solid",
     "Tolerance",
-    "Walls",
-    "Workspace",
-    "check_line",
-    "check_motion",
     "constraint_walls",
+    "leaves_of",
+    "moving_arm",
     "nearest",
-    "obstacles_of",
-    "on_each_platform",
     "walls_at",
 ]

@@ -19,11 +19,11 @@ from dispertio_jax._core import (
     with_row,
 )
 from dispertio_jax._geometry import cross, dot
+from dispertio_jax.planning._collision._workspace import Solid, Workspace, on_each_platform
 from dispertio_jax.planning._robots._arms import FAR, placed
 
 from ._gaps import Contacts, Kind, Stretches, Tolerance, in_own_axes, to_solid
-from ._obstacles import Solid
-from ._workspace import Workspace, on_each_platform
+from ._leaves import leaves_of
 
 
 def _contacts(
@@ -38,7 +38,7 @@ def _contacts(
     no_loads = jnp.zeros(len(space.body.longest_levers), states.dtype)
     stretches = Stretches(states, steps, no_loads, no_loads, first_link)
     limits = jnp.asarray(reach, states.dtype), tolerance
-    return space.leaves.nearest_contacts(space.body, space.obstacles, stretches, count, *limits)
+    return leaves_of(space).nearest_contacts(space.body, space.obstacles, stretches, count, *limits)
 
 
 def _centres(space: Workspace, frames: Array, nodes: Array) -> Float[Array, "3 ..."]:
@@ -61,7 +61,7 @@ class Nearest(NamedTuple):
 @pooling_rows
 @on_each_platform
 def _nearest(space: Workspace, rows: tuple[States, Array]) -> Nearest:
-    lanes, total = space.leaves.lanes, len(rows[0])
+    lanes, total = leaves_of(space).lanes, len(rows[0])
     states, is_wanted = (_in_groups(x, lanes) for x in rows)
 
     def add_group(group: Array, found: Nearest) -> Nearest:

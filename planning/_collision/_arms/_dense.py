@@ -24,6 +24,12 @@ from dispertio_jax._core import (
     sum_of,
 )
 from dispertio_jax._geometry import dot
+from dispertio_jax.planning._collision._workspace import (
+    ENDLESS,
+    Obstacles,
+    Solid,
+    verdicts,
+)
 from dispertio_jax.planning._robots._arms import Body, placed
 from dispertio_jax.planning._worlds._meshes import nearest
 
@@ -39,9 +45,7 @@ from ._gaps import (
     to_ball,
     to_field,
     to_solid,
-    verdicts,
 )
-from ._obstacles import ENDLESS, Obstacles, Solid
 
 LANES = 32
 _BLOCK, _SOLIDS_AT_ONCE = 128, 64  # A pair of blocks takes about 40 MB.
@@ -70,16 +74,23 @@ class _Spheres(NamedTuple):
 
 @jax.jit
 def judge_stretches(
-    body: Body, obstacles: Obstacles, stretches: Stretches, needed: Array, finest: Array
-) -> tuple[Int[Array, " lanes"], Array]:
-    """Return a `Verdict` for each lane, and the work."""
+    body: Body,
+    obstacles: Obstacles,
+    stretches: Stretches,
+    needed: Array,
+    finest: Array,
+    exact_to: Array | None,
+) -> tuple[Int[Array, " lanes"], Array | None, Array]:
+    """Return a `Verdict` for each lane, its least gap, and the work."""
 
-    def note(found: Array, gaps: _Gaps) -> Array:
-        own = verdicts(gaps.middle, gaps.least, needed, finest[None, None])
-        return jnp.maximum(found, own.max(axis=(0, 1)))
+    def note(found: tuple[Array, Array], gaps: _Gaps) -> tuple[Array, Array]:
+        own = verdicts(gaps.middle, gaps.least, needed, finest[None, None]).max(axis=(0, 1))
+        return jnp.maximum(found[0], own), jnp.minimum(found[1], gaps.middle.min(axis=(0, 1)))
 
-    posed, first = Posed.of(body.kinematics, stretches), jnp.zeros(finest.shape, np.int32)
-    return _all_gaps(body, obstacles, posed, needed, note, first), body.counts.nodes
+    posed = Posed.of(body.kinematics, stretches)
+    first = jnp.zeros(finest.shape, np.int32), jnp.full_like(finest, ENDLESS)
+    enough = needed if exact_to is None else jnp.maximum(needed, exact_to)
+    return *_all_gaps(body, obstacles, posed, enough, note, first), body.counts.nodes
 
 
 def nearest_contacts(

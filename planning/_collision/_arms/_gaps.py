@@ -11,16 +11,14 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import Array
 from jaxtyping import Float, Int
 
 from dispertio_jax._core import Axes, greater, hypotenuse, stored, sum_of
 from dispertio_jax._geometry import dot
+from dispertio_jax.planning._collision._workspace import Solid
 from dispertio_jax.planning._robots._arms import Kinematics
 from dispertio_jax.planning._worlds import Field
-
-from ._obstacles import Solid
 
 _PROBE = 1e-3  # metres, over which the direction to an obstacle is measured
 
@@ -52,24 +50,6 @@ class Posed(NamedTuple):
             frames = kinematics.frames(states)
             return Posed(frames, jnp.zeros_like(frames), *rest)
         return Posed(*jax.jvp(kinematics.frames, (states,), (steps,)), *rest)
-
-
-class Verdict(enum.IntEnum):
-    """What is known of a stretch of time. Of two verdicts, the larger holds."""
-
-    CLEAR = 0
-    UNDECIDED = 1
-    BLOCKED = 2
-
-
-def verdicts(upper: Array, lower: Array, needed: Array, finest: Array) -> Array:
-    """Judge stretches by a gap that occurs in each, and a bound that none goes below.
-
-    A stretch is given up once the two lie within `finest`. A NaN fails every test, and so blocks.
-    """
-    may_be_clear = (upper > needed) & (upper - lower > finest)
-    otherwise = jnp.where(may_be_clear, np.int32(Verdict.UNDECIDED), np.int32(Verdict.BLOCKED))
-    return jnp.where(lower > needed, np.int32(Verdict.CLEAR), otherwise)
 
 
 class Kind(enum.IntEnum):

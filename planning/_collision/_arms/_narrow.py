@@ -6,7 +6,7 @@ that are near, a stack then takes the search down the trees of balls, as far as 
 
 import functools
 from collections.abc import Callable
-from typing import Generic, NamedTuple
+from typing import Generic, NamedTuple, TypeAlias
 
 import jax
 import jax.numpy as jnp
@@ -15,12 +15,11 @@ from jax import Array, lax
 from jaxtyping import Float, Int
 
 from dispertio_jax._core import (
-    AnyArray,
     SameTree,
-    branch,
     for_range,
     greater,
     hypotenuse,
+    lesser,
     only_if,
     repeat_while,
     row,
@@ -30,50 +29,36 @@ from dispertio_jax._core import (
     with_row,
 )
 from dispertio_jax._geometry import dot
+from dispertio_jax.planning._collision._workspace import (
+    ENDLESS,
+    Obstacles,
+    Verdict,
+    verdicts,
+)
 from dispertio_jax.planning._robots._arms import Body, placed
 from dispertio_jax.planning._robots._spheres import BRANCHES
-from dispertio_jax.planning._worlds._meshes import passing_gap
 
 from ._gaps import (
     Contacts,
-    Distance,
     Kind,
     Posed,
     Stretches,
     Tolerance,
-    Verdict,
     in_own_axes,
-    in_world_axes,
-    to_ball,
-    to_field,
-    to_solid,
-    verdicts,
 )
-from ._obstacles import Obstacles, Solid
+from ._pairs import PairGaps, in_lanes, measure_pair, solid_in_lanes
 
 LANES = 8
 _MOST_LEVELS = 64  # of two trees together
-_MESH_TOLERANCE = 1 / 4  # of the difference between a ball's two radii
 
-
-class _Gaps(NamedTuple):
-    """What lies between the spheres below a node and another thing, for each lane."""
-
-    upper: Array  # In the middle of the stretch, one gap is no larger than this,
-    lower: Array  # and none is smaller than this.
-    fall: Array  # Within the stretch, they fall by no more than this.
-    distance: Distance  # of the node's centre
-    centre: Array
-    node: Array
-    other: Array  # by `Kind.joined`
-    has_children: Array
+_Found: TypeAlias = tuple[Array, Array | None]  # the verdicts, and the least gaps
 
 
 class _Query(NamedTuple, Generic[SameTree]):
     """What a search is to find out."""
 
     # It takes in some gaps, and says whether to look at the children.
-    note: Callable[[SameTree, _Gaps], tuple[SameTree, Array]]
+    note: Callable[[SameTree, PairGaps], tuple[SameTree, Array]]
     enough: Callable[[SameTree], Array]  # Larger gaps than this do not matter.
     goes_on: Callable[[SameTree], Array]
 
@@ -106,32 +91,47 @@ class _Stack(NamedTuple):
 
 @jax.jit
 def judge_stretches(
-    body: Body, obstacles: Obstacles, stretches: Stretches, needed: Array, finest: Array
-) -> tuple[Int[Array, " lanes"], Array]:
-    """Return a `Verdict` for each lane, and the work. The first lane that is blocked ends it."""
+    body: Body,
+    obstacles: Obstacles,
+    stretches: Stretches,
+    needed: Array,
+    finest: Array,
+    exact_to: Array | None,
+) -> tuple[Int[Array, " lanes"], Array | None, Array]:
+    """Return a `Verdict` for each lane, about its least gap if asked, and the work.
+
+    The first lane that is blocked ends it.
+    """
     posed, finest = _posed(body, stretches), finest[:, None]
 
-    def note(found: Array, gaps: _Gaps) -> tuple[Array, Array]:
-        own = stored(verdicts(gaps.upper, gaps.lower - gaps.fall, needed, finest))
+    def note(found: _Found, gaps: PairGaps) -> tuple[_Found, Array]:
+        (so_far, least), lowest = found, gaps.lower - gaps.fall
+        own = stored(verdicts(gaps.upper, lowest, needed, finest))
         is_undecided = own == Verdict.UNDECIDED.value
         # The children may prove a hit, or clear a lane that would otherwise have to be cut.
-        may_clear = (gaps.upper - gaps.fall > needed) & (found == Verdict.CLEAR.value)
-        opens = gaps.has_children & _any(is_undecided & ((gaps.lower <= needed) | may_clear))
-        return jnp.maximum(found, jnp.where(opens & is_undecided, 0, own)), opens
+        may_clear = (gaps.upper - gaps.fall > needed) & (so_far == Verdict.CLEAR.value)
+        matters = is_undecided & ((gaps.lower <= needed) | may_clear)
+        if exact_to is not None and least is not None:
+            least = lesser(least, gaps.upper)
+            matters |= (exact_to > 0) & (gaps.lower < lesser(least, exact_to) - exact_to / 8)
+        opens = gaps.has_children & _any(matters)
+        return (jnp.maximum(so_far, jnp.where(opens & is_undecided, 0, own)), least), opens
 
-    def goes_on(found: Array) -> Array:
-        return functools.reduce(jnp.bitwise_or, found)[0] < Verdict.BLOCKED.value
+    def goes_on(found: _Found) -> Array:
+        return functools.reduce(jnp.bitwise_or, found[0])[0] < Verdict.BLOCKED.value
 
-    query = _Query(note, lambda _: jnp.broadcast_to(needed, finest.shape), goes_on)
+    enough = needed if exact_to is None else greater(needed, exact_to)
+    query = _Query(note, lambda _: jnp.broadcast_to(enough, finest.shape), goes_on)
     roots, links = _root_centres(body, posed), body.counts.links
 
-    def check_link(rank: Array, now: tuple[Array, _Stack]) -> tuple[Array, _Stack]:
+    def check_link(rank: Array, now: tuple[_Found, _Stack]) -> tuple[_Found, _Stack]:
         link = links - 1 - rank  # The hand is the likeliest to hit something.
         return _search_link(body, obstacles, posed, roots, link, query, *now)
 
-    first = jnp.zeros(finest.shape, np.int32), _Stack.empty(body, obstacles)
-    found, stack = for_range(0, links, check_link, first, lambda _, now: goes_on(now[0]))
-    return found[:, 0], stack.work
+    far = None if exact_to is None else jnp.full_like(finest, ENDLESS)
+    first = (jnp.zeros(finest.shape, np.int32), far), _Stack.empty(body, obstacles)
+    (found, least), stack = for_range(0, links, check_link, first, lambda _, now: goes_on(now[0]))
+    return found[:, 0], None if least is None else least[:, 0], stack.work
 
 
 def nearest_contacts(
@@ -148,7 +148,7 @@ def nearest_contacts(
     """
     posed = _posed(body, stretches)
 
-    def note(found: Contacts, gaps: _Gaps) -> tuple[Contacts, Array]:
+    def note(found: Contacts, gaps: PairGaps) -> tuple[Contacts, Array]:
         node, other = (jnp.broadcast_to(x, found.nodes.shape) for x in (gaps.node, gaps.other))
         gap, lowest, normal = gaps.upper, gaps.lower - gaps.fall, gaps.distance.normal
         if stretches.steps is not None:
@@ -203,10 +203,6 @@ def _posed(body: Body, stretches: Stretches) -> Posed:
     return Posed.of(body.kinematics, stretches._replace(states=states, steps=steps))
 
 
-def _in_lanes(numbers: AnyArray) -> Array:
-    return jnp.asarray(numbers)[..., None, None]
-
-
 def _root_centres(body: Body, posed: Posed) -> Float[Array, "links 3 lanes 1"]:
     def place(link: Array, centres: Array) -> Array:
         root, frame, _ = row(body.links, link)
@@ -231,7 +227,7 @@ def _search_link(
     def measure_next(now: tuple[SameTree, _Stack]) -> tuple[SameTree, _Stack]:
         found, stack = now
         node, other = map(stored, row(stack[:2], stack.size - 1))
-        gaps, (nodes, others, count), work = _measure(
+        gaps, (nodes, others, count), work = measure_pair(
             body, obstacles, posed, node, other, query.enough(found)
         )
         found, opens = query.note(found, gaps)
@@ -273,20 +269,20 @@ def _with_near_things(
     reach, is_checked = stored(radius + spread_against(link)), link >= posed.first_link
 
     def test_solid(number: Array, stack: _Stack) -> _Stack:
-        solid = _solid(obstacles, number)
+        solid = solid_in_lanes(obstacles, number)
         local = in_own_axes(solid, centre - solid.centre)
         beyond = greater(greater(local - solid.upper, solid.lower - local), 0)
         growth = solid.around_axis + solid.all_round - row(obstacles.allowances, number, link)
         kind = jnp.where(solid.surface < 0, np.int32(Kind.SOLID), np.int32(Kind.MESH))
         return stack.pushed(root, Kind.joined(kind, number), is_within(beyond, reach + growth))
 
-    offset = centre - _in_lanes(obstacles.base)
+    offset = centre - in_lanes(obstacles.base)
     farthest = functools.reduce(
         greater, stored(hypotenuse(dot(offset, offset)) + greater(reach, 0))
     )[0]
 
     def may_reach(number: Array, _: _Stack) -> Array:
-        return ~(_solid(obstacles, number).from_base > farthest)
+        return ~(solid_in_lanes(obstacles, number).from_base > farthest)
 
     stack = for_range(0, partner_count, test_partner, stack._replace(work=stack.work + 1))
     stack = for_range(0, jnp.where(is_checked, obstacles.size, 0), test_solid, stack, may_reach)
@@ -294,96 +290,3 @@ def _with_near_things(
         if thing is not None:
             stack = stack.pushed(root, jnp.int32(kind.value), is_checked)
     return stack
-
-
-def _solid(obstacles: Obstacles, number: Array) -> Solid:
-    solid = Solid.of(row(obstacles.solids, number))
-    return Solid._make((*map(_in_lanes, solid[:4]), *solid[4:]))
-
-
-class _Other(NamedTuple):
-    """What a ball was measured against."""
-
-    distance: Distance
-    radii: Float[Array, "2"]  # the outer and the inner, less any allowance
-    link: Array  # or for the world, the ball's own
-    children: Int[Array, "2"]  # the first of them, and how many there are
-    work: Array
-
-
-def _measure(
-    body: Body, obstacles: Obstacles, posed: Posed, node: Array, packed: Array, enough: Array
-) -> tuple[_Gaps, tuple[Array, Array, Array], Array]:
-    """Return the gaps of a pair; the pairs that could replace it, and how many; and the work."""
-
-    def ball_at(node: Array) -> tuple[Array, Array, Array, Array]:
-        ball, numbers = row(body.balls, node), row(body.nodes, node)
-        centre, step = (placed(row(x, numbers[3]), ball) for x in (posed.frames, posed.steps))
-        return centre, step, ball[3:], numbers
-
-    centre, step, (outer, inner), numbers = ball_at(node)
-    centre, step, link, (kind, number) = (
-        stored(centre),
-        stored(step),
-        numbers[2],
-        Kind.split(packed),
-    )
-
-    def of_the_world(distance: Distance, solid: Array | int) -> _Other:
-        growth = jnp.full(2, -row(obstacles.allowances, solid, link))
-        return _Other(distance, growth, link, jnp.zeros(2, np.int32), jnp.int32(1))
-
-    def to_a_link() -> _Other:
-        other, other_step, radii, own = ball_at(number)
-        distance = to_ball(centre, stored(step - other_step), other)
-        return _Other(distance, radii, own[2], own[:2], jnp.int32(1))
-
-    def to_a_solid() -> _Other:
-        return of_the_world(to_solid(_solid(obstacles, number), centre, step), number)
-
-    def to_a_mesh() -> _Other:
-        assert obstacles.meshes is not None
-        solid, growth = _solid(obstacles, number), -row(obstacles.allowances, number, link)
-        slack = dot(row(body.levers, link, link), posed.slacks)
-        found = passing_gap(
-            obstacles.meshes,
-            jnp.asarray(solid.surface, np.int32),
-            stored(in_own_axes(solid, centre - solid.centre))[..., 0],
-            stored(in_own_axes(solid, step))[..., 0],
-            (enough + outer + growth + slack)[..., 0],
-            _MESH_TOLERANCE * (outer - inner),
-        )
-        middle, least, normal = (x[..., None] for x in found[:3])
-        distance = Distance(middle, least, in_world_axes(solid, normal), step)
-        return of_the_world(distance, number)._replace(work=1 + 2 * found.work)
-
-    def to_the_cloud() -> _Other:
-        assert obstacles.cloud is not None
-        ball, children = (row(table, number) for table in obstacles.cloud[:2])
-        other = of_the_world(to_ball(centre, step, _in_lanes(ball[:3])), len(obstacles.solids))
-        return other._replace(radii=other.radii + ball[3:], children=children)
-
-    def to_the_field() -> _Other:
-        assert obstacles.field is not None
-        return of_the_world(to_field(obstacles.field, centre, step), len(obstacles.solids))
-
-    things = obstacles.meshes, obstacles.cloud, obstacles.field
-    optional = zip(things, (to_a_mesh, to_the_cloud, to_the_field), strict=True)
-    cases = [to_a_link, to_a_solid, *(None if thing is None else case for thing, case in optional)]
-    rank = sum_of((kind >= x).astype(np.int32) for x in range(1, len(cases)) if cases[x])
-    other = branch(rank, [case for case in cases if case])
-
-    (middle, least, *_), (other_outer, other_inner) = other.distance, other.radii
-    slack = stored(dot(row(body.levers, link, other.link), posed.slacks))
-    # The looser of the two balls is opened.
-    is_looser = (other_outer - other_inner > outer - inner) | (numbers[1] == 0)
-    opens_other = (other.children[1] > 0) & is_looser
-    first, count = stored(jnp.where(opens_other, other.children, numbers[:2]))
-    siblings = first + jnp.arange(BRANCHES, dtype=np.int32)
-    nodes = jnp.where(opens_other, node, siblings)
-    others = jnp.where(opens_other, Kind.joined(kind, siblings), packed)
-    upper, lower = middle - (inner + other_inner), middle - (outer + other_outer)
-    gaps = _Gaps(
-        upper, lower, middle - least + slack, other.distance, centre, node, packed, count > 0
-    )
-    return gaps, (nodes, others, count), other.work

@@ -11,7 +11,7 @@ import numpy as np
 
 from dispertio_jax._core import HostState
 from dispertio_jax._geometry import Pose, as_pose
-from dispertio_jax.planning._hand import Inside, PoseGoal, Upright
+from dispertio_jax.planning._manipulation import Inside, PoseGoal, Upright
 from dispertio_jax.planning._readers._yaml import Entry
 from dispertio_jax.planning._worlds._scenes import Scene, Solid, half_thicknesses
 from dispertio_jax.systems import Constraint

@@ -103,17 +103,17 @@ def load_moveit(
         joints, hold, base, mounted, overshoot, packages, group, may_touch, xacro: as for
             `load_urdf`.
     """
-    setting = PlanningScene() if scene is None else read_scene(scene)
-    asked = read_request(request, setting.frames)
+    space = PlanningScene() if scene is None else read_scene(scene)
+    asked = read_request(request, space.frames)
     model = read_model(urdf, srdf, mounted, overshoot, packages, may_touch, xacro)
     hold = hold or {}
     with naming(request):
         moving = chosen_joints(model, joints, group, hold)
         if moving is None:
             moving = [name for name in _requested_joints(model, asked) if name not in hold]
-        arm, world = posed_arm(model, moving, hold, base, setting, asked.start)
-        pose_of = frame_poses(arm, _staging(world), setting.frames)
-        start, goal = ends_of(arm, asked._replace(start=asked.start.over(setting.state)), pose_of)
+        arm, world = posed_arm(model, moving, hold, base, space, asked.start)
+        pose_of = frame_poses(arm, _staging(world), space.frames)
+        start, goal = ends_of(arm, asked._replace(start=asked.start.over(space.state)), pose_of)
         system = system_of(arm, asked.path, pose_of)
     return ArmProblem(system, world, start, goal, arm)
 
@@ -123,11 +123,11 @@ def posed_arm(
     moving: Sequence[str] | None,
     hold: Mapping[str, float],
     base: Numbers | None,
-    setting: PlanningScene,
+    space: PlanningScene,
     start: RobotState = NO_STATE,
 ) -> tuple[Arm, Scene]:
     """Options go before the request's start, and that before the scene's state."""
-    state = start.over(setting.state)
+    state = start.over(space.state)
     refuse_misspelt(model.tree, state.joints, "the robot's state")
     free = (name for name in state.joints if name in model.tree.free_names)
     model = model.with_held({name: _held_at(model, name, state.joints[name]) for name in free})
@@ -140,12 +140,10 @@ def posed_arm(
         return model._with(tree=model.tree.with_base(pose))
 
     # Obstacles were placed with the robot in the scene's state, and grasped at the start.
-    scene = setting.scene(start)
-    scene = placed_scene(standing(setting.state.base or start.base), scene, _staging(scene))
+    scene = space.scene(start)
+    scene = placed_scene(standing(space.state.base or start.base), scene, _staging(scene))
     model = standing(state.base)
-    at_start = _staging(
-        dataclasses.replace(setting, state=state._replace(grips=start.grips)).scene()
-    )
+    at_start = _staging(dataclasses.replace(space, state=state._replace(grips=start.grips)).scene())
     for thing in at_start.attached:
         model = holding_attached(model, thing, at_start)
     return arm_of(model, moving, hold), scene

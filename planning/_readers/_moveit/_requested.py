@@ -7,7 +7,7 @@ import numpy as np
 
 from dispertio_jax._core import HostState, HostStates
 from dispertio_jax._geometry import Pose
-from dispertio_jax.planning._hand import PoseGoal, keeping
+from dispertio_jax.planning._manipulation import PoseGoal, keeping
 from dispertio_jax.planning._robots._arms import Arm, Model, frame_pose
 from dispertio_jax.planning._worlds._scenes import Staging
 from dispertio_jax.systems import Euclidean

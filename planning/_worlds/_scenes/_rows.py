@@ -75,7 +75,10 @@ def is_absent(rows: AnyRows) -> AnyArray:
 def bounded_solids(kinds: Mapping[str, AnyRows], tables: Tables | None) -> Solids:
     """Join the rows of all kinds, with each plane as a mere point. New scenes wait for this."""
     xp = array_module((kinds, tables))
-    given = [(rows, *_AS_A_ROUNDED_BOX[kind]) for kind, rows in kinds.items() if len(rows)]
+    # Copies, since JAX remembers by its identity the precision in which it once met an array.
+    given = [
+        (rows, *map(np.copy, _AS_A_ROUNDED_BOX[kind])) for kind, rows in kinds.items() if len(rows)
+    ]
     table = xp.concatenate(
         [np.zeros((0, 13)), *(rows[:, x] * factors for rows, x, factors in given)]
     )

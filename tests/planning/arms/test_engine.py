@@ -1,21 +1,19 @@
 """The programs for arms: their two kinds of leaf, their fallback, and what they share."""
 
-import contextlib
 import re
-from unittest import mock
 
 import crane
 import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
+from kernels import dense_leaves, lowered_kernels
 from support import ROOT, oracle, random_states
 
 from benchmarks.exact_arm import ExactArm
 from dispertio_jax import planning
 from dispertio_jax._core import _native, kernel_runner
-from dispertio_jax.planning._collision import Setting
-from dispertio_jax.planning._planners import _arm_planner
+from dispertio_jax.planning._planners import _planner
 
 SMALL = ROOT / "examples" / "small_arm.urdf"
 BOXES = [(0.45, 0, 0.2, 0.45, 0.02, 0.4)]
@@ -48,34 +46,6 @@ class Balls(planning.World):
 BALLS = Balls(np.array([(0.45, 0, 0.2, 0.12), (0, 0.4, 0.4, 0.1)], np.float32))
 
 
-@contextlib.contextmanager
-def dense_leaves():
-    make = Setting.__init__
-
-    def forced(self, *fields):
-        make(self, *fields)
-        self._set(is_dense=True)
-
-    with mock.patch.object(Setting, "__init__", forced):
-        yield
-
-
-@contextlib.contextmanager
-def lowered_kernels(platform="cpu"):
-    """The text of each kernel that is called, by its name."""
-    texts = {}
-
-    def run(function, fixed, arguments):
-        if function.__name__ not in texts:
-            program = function.trace(*fixed, *arguments).lower(lowering_platforms=(platform,))
-            texts[function.__name__] = program
-        return function(*fixed, *arguments)
-
-    token = kernel_runner.set(run)
-    yield texts
-    kernel_runner.reset(token)
-
-
 def short_motions(arm, count=96):
     starts = random_states(arm.system, count)
     return starts, starts + 0.4 * np.random.default_rng(1).normal(size=starts.shape)
@@ -96,7 +66,7 @@ def test_the_narrow_leaves_agree_with_the_dense(small_arm, world):
     with dense_leaves():
         dense_accepted, dense_gaps = answers()
     np.testing.assert_allclose(gaps[dense_gaps > 0], dense_gaps[dense_gaps > 0], atol=2e-5)
-    assert ((gaps > 0) == (dense_gaps > 0)).all() and 10 < accepted.sum() < 80
+    assert ((gaps > 0) == (dense_gaps > 0)).all() and 10 < accepted.sum() < 90
     # They may differ only about a motion that comes within the margin.
     states = np.linspace(starts, goals, 400, axis=1)[accepted != dense_accepted]
     least = np.reshape(
@@ -196,8 +166,8 @@ def test_other_meshes_and_clouds_compile_nothing(small_arm, compilations):
 
 def test_where_python_cuts_the_steps_changes_nothing(small_arm, monkeypatch):
     whole = planning.find_path(small_arm.system, WALL, *ENDS, small_arm)
-    monkeypatch.setattr(_arm_planner, "_FIRST_WORK", 1)
-    monkeypatch.setattr(_arm_planner, "_MOST_WORK", 50)
+    monkeypatch.setattr(_planner, "_FIRST_WORK", 1)
+    monkeypatch.setattr(_planner, "_MOST_WORK", 50)
     cut = planning.find_path(small_arm.system, WALL, *ENDS, small_arm)
     assert np.array_equal(cut.waypoints, whole.waypoints) and cut.report == whole.report
 

@@ -236,7 +236,7 @@ def test_the_command_takes_an_mjcf_file(command, tmp_path):
 @pytest.mark.slow
 def test_pick_and_place_in_the_physics_has_no_contact_but_the_grasps():
     place, touching = example("mujoco_pick_and_place").main()
-    assert place == pytest.approx((0.55, 0.4, 0.36), abs=0.015)
+    assert place == pytest.approx((0.55, 0.45, 0.36), abs=0.015)
     resting = {("mug", "table"), ("mug", "shelf")}
     assert touching - resting == {("left_finger", "mug"), ("mug", "right_finger")}
 

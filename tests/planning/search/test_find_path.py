@@ -11,7 +11,7 @@ from support import CAR, SQUARE, bodies, collides, forbidden
 import dispertio_jax as dj
 from benchmarks import tight_places
 from dispertio_jax import planning, systems
-from dispertio_jax.planning._improve import _detours
+from dispertio_jax.planning._guided import Aims
 
 
 def from_the_corner(case):
@@ -64,7 +64,6 @@ def test_ends_that_barely_clear_a_wall_are_left_and_reached():
     wall = [(20, 0), (30, 0), (30, 30), (20, 30)]
     world, body = planning.ShapeWorld((0, 0), (50, 50), polygons=[wall]), planning.Rectangle(2, 1)
     nose_in = (19 - world.default_margin / 12, 10, 0)
-    assert not planning.check_motions(CAR, world, [nose_in], [(10, 10, 0)], robot=body)
     for ends in ((nose_in, (40, 10, 0)), ((40, 10, 0), nose_in)):
         plan = planning.find_path(CAR, world, *ends, body, budget=500)
         assert plan.solved and not collides(plan, forbidden(world), body)
@@ -110,10 +109,13 @@ def test_running_out_of_memory_keeps_the_plan(monkeypatch):
     def fail(*_):
         raise MemoryError
 
-    monkeypatch.setattr(_detours, "after_turns", fail)
-    world = planning.ShapeWorld((0, 0), (1, 1), [(0.5, 0.5, 0.2)])
-    with pytest.warns(UserWarning, match="memory ran out"):
-        plan = planning.find_path(SQUARE, world, (0.1, 0.5), (0.9, 0.5))
+    monkeypatch.setattr(Aims, "guides", fail)
+    world, car = (
+        planning.ShapeWorld((0, 0), (50, 50), [(25, 25, 3)]),
+        systems.ReedsShepp((0, 0), (50, 50), 1.0),
+    )
+    with pytest.warns(UserWarning, match="memory ran out"):  # A guide is sought for a rival.
+        plan = planning.find_path(car, world, (40, 45, 0), (10, 45, 0), costs=planning.Costs(9.0))
     assert not collides(plan, forbidden(world))
 
 

@@ -12,7 +12,7 @@ from support import CAR, collides, forbidden
 
 from dispertio_jax import planning, systems
 from dispertio_jax.planning._planners import _recipes
-from dispertio_jax.planning._search import Stage
+from dispertio_jax.planning._planners._race import Stage
 
 BOX = (0, 0), (50, 50)
 PLANE, DUBINS, DRIVE = (
@@ -35,12 +35,11 @@ def test_the_report_follows_the_stages_down_to_the_plans_cost():
 
 
 def test_a_new_stage_is_one_more_in_the_list(monkeypatch):
-    def over_the_top(search):
-        return [search.pricing.through(np.array([(10, 25), (25, 45), (40, 25)], float))]
+    def over_the_top(race):
+        return race.planner().follow(np.array([(10, 25), (25, 45), (40, 25)], float), False)
 
-    stage = Stage("over the top", lambda search: True, over_the_top)
-    recipe = _recipes.FOR_OTHERS
-    monkeypatch.setattr(_recipes, "FOR_OTHERS", recipe._replace(first=(stage, *recipe.first)))
+    stage, recipe = Stage("over the top", lambda race: True, over_the_top), _recipes.FOR_THE_PLANE
+    monkeypatch.setattr(_recipes, "FOR_THE_PLANE", recipe._replace(stages=(stage, *recipe.stages)))
     plan = planning.find_path(PLANE, ISLAND, (10, 25), (40, 25), shorten=False)
     assert plan.cost == pytest.approx(50) and plan.report[0].stage == "over the top"
 

@@ -1,0 +1,127 @@
+"""Finding a way for the disc within a robot, with work that follows the way and not the map."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from dispertio_jax._core import HostState, HostStates, Values
+from dispertio_jax._geometry import segment_distance_squared, turned
+from dispertio_jax.planning._collision import MotionCheck, radius_around_the_pose
+from dispertio_jax.planning._robots import Core
+from dispertio_jax.planning._worlds import clearances
+from dispertio_jax.systems._interface import host_box
+
+from ._network import Circle, Line, Network, Space
+
+_FIRST_DETOUR = 1.4  # times the straight line
+_FEW_NODES, _USUAL_NODES, _MOST_NODES = 1000, 25_000, 6_000_000  # added by one refinement
+_LEAST_ROOM = 1.15  # margins; a car needs a little more than the check does, to turn
+_FINEST = 1 / 2  # margins; fine enough for any way that keeps two
+
+
+class Ways:
+    def __init__(self, check: MotionCheck, core: Core, toll: Callable[[Values], Values]) -> None:
+        self._check, self.core = check, core
+        lattice = check.world.lattice
+        self._field = check.field(core.radius + 4 * check.margin)
+        self._enough = max(lattice.spacing, core.radius / 2)
+        # Waypoints stay within the system's bounds, and the disc's centre within reach of them.
+        lower, upper = (corner[:2] for corner in host_box(check.system))
+        offset = float(np.hypot(*core.centre))
+        self._bounds = lower - offset, upper + offset
+        box = np.clip(self._bounds, *np.asarray(check.world.box))
+        least_room = _LEAST_ROOM * check.margin
+        self._space = Space(
+            self._clearance, core.radius, least_room, toll, lattice, (box[0], box[1])
+        )
+
+    def _clearance(self, points: HostStates) -> Values:
+        with self._check.precision():
+            found = clearances(self._field, points).astype(float)
+        (x, y), (lower, upper) = points.T, self._bounds
+        inset = np.minimum(
+            np.minimum(x - lower[0], upper[0] - x), np.minimum(y - lower[1], upper[1] - y)
+        )
+        found = np.minimum(found, inset + self.core.radius + 2 * self._check.margin)
+        return np.where(np.isnan(found), 0, found)
+
+    def centre(self, state: HostState) -> HostState:
+        heading = state[2] if self.core.centre.any() else 0.0
+        return state[:2] + turned(self.core.centre, heading)
+
+    def rule_out(self, start: HostState, goal: Circle, goal_of_pose: Circle) -> bool:
+        """True only if no motion brings both the core and the pose into their circles."""
+        world, own_radius = self._check.world, radius_around_the_pose(self._check)
+        with self._check.precision():
+            if world._cuts_off(self.centre(start), *goal, self.core.radius):
+                return True
+            if own_radius is None or not self.core.centre.any():
+                return False
+            return world._cuts_off(start[:2], *goal_of_pose, own_radius)
+
+    def between(
+        self,
+        start: HostState,
+        end: HostState,
+        goal: Circle,
+        to_beat: float,
+        is_hopeless: Callable[[], bool],
+    ) -> HostStates | None:
+        """The corners of a line for the disc's centre, to the end or to anywhere in the goal.
+
+        With nothing `to_beat`, it tries hard unless that is hopeless.
+        """
+        ends = np.array([self.centre(start), self.centre(end)])
+        slack = 8 * self._enough + 2 * goal.radius
+        if math.isfinite(to_beat):
+            reach = to_beat + slack + 2 * float(np.hypot(*self.core.centre))
+            return self._simplified(self._network(ends, reach, goal).line(goal))
+        reach = _FIRST_DETOUR * math.dist(*ends) + slack
+        while (line := (network := self._network(ends, reach, goal)).line(goal)) is None:
+            if network.covers_all:
+                return None if is_hopeless() else self._simplified(_insist(network, goal))
+            reach *= 2
+        if line.length + 2 * goal.radius > 1.1 * reach and not network.covers_all:
+            wider = self._network(ends, line.length + 2 * goal.radius, goal).line(goal)
+            line = wider if wider is not None and wider.cost < line.cost else line
+        return self._simplified(line)
+
+    def _network(self, ends: HostStates, reach: float, goal: Circle) -> Network:
+        network, has_a_line = Network(self._space, ends, reach, _FINEST * self._check.margin), False
+        while network.spacing > self._enough * 1.001 and network.next_size < _USUAL_NODES:
+            if not has_a_line and network.next_size > _FEW_NODES and (line := network.line(goal)):
+                network.keep_within(line.cost + 2 * goal.radius)  # A cheaper line is no longer.
+                has_a_line = True
+            network.refine()
+        return network
+
+    def _simplified(self, line: Line | None) -> HostStates | None:
+        if line is None:
+            return None
+        spare = np.maximum(line.rooms - self._space.least_room, 1e-6 * self._check.margin)
+        return line.points[_corners(line.points, np.minimum(spare[:-1], spare[1:]) / 2)]
+
+
+def _insist(network: Network, goal: Circle) -> Line | None:
+    line = None
+    while line is None and network.next_size < _MOST_NODES:
+        network.refine()
+        line = network.line(goal)
+    return line
+
+
+def _corners(points: HostStates, leeway: Values) -> list[int]:
+    """Douglas and Peucker's simplification, in which each inner point has its own tolerance."""
+    kept, spans = [0, len(points) - 1], [(0, len(points) - 1)]
+    while spans:
+        first, last = spans.pop()
+        if last - first > 1:
+            squares = segment_distance_squared(
+                points[first + 1 : last].T, points[first], points[last]
+            )
+            strain = np.sqrt(squares) / leeway[first : last - 1]
+            if strain.max() > 1:
+                kept.append(first + 1 + int(strain.argmax()))
+                spans += [(first, kept[-1]), (kept[-1], last)]
+    return sorted(kept)
