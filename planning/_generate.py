@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy import ndimage
+import scipy
 
 from dispertio_jax._core import checks
 from dispertio_jax.planning._collision import MotionCheck
@@ -39,7 +39,7 @@ def random_city(seed: int, width: float = 50.0) -> GridWorld:
             lots.append(strip // 2)
         blocked |= built & (random.uniform(size=(49, 49)) < 0.8)[lots[0], lots[1]]
     nearest, second = np.sort(apart, axis=0)[:2]
-    blocked = ndimage.binary_opening(blocked & (second - nearest > 9), np.ones((2, 2)))
+    blocked = scipy.ndimage.binary_opening(blocked & (second - nearest > 9), np.ones((2, 2)))
     return GridWorld(blocked, checks.positive("width", width) / size)
 
 

@@ -7,6 +7,7 @@ import functools
 import jax
 import jax.numpy as jnp
 import numpy as np
+import scipy
 from jax import Array
 
 from dispertio_jax._core import Indices, Numbers, checks, host_jit, map_rows, stored, working_dtype
@@ -69,12 +70,12 @@ class Coverage:
         self._span = upper - self._lower
         self._tree = None
         if has_plain_norm(system):
-            from scipy.spatial import KDTree  # slow to import, and a car never needs it
-
             periods = self._span * system.wraps
             shifted = self.states - self._lower
             shifted[(shifted >= periods) & system.wraps] = 0
-            self._tree = KDTree(shifted, boxsize=periods if any(system.wraps) else None)
+            self._tree = scipy.spatial.KDTree(
+                shifted, boxsize=periods if any(system.wraps) else None
+            )
 
     def nearest(self, points: np.ndarray, k: int) -> tuple[np.ndarray, np.ndarray]:
         if self._tree is None:

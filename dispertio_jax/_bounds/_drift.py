@@ -10,6 +10,7 @@ from __future__ import annotations
 import jax
 import jax.numpy as jnp
 import numpy as np
+import scipy
 from jax import Array
 from jaxtyping import Float
 
@@ -130,9 +131,9 @@ def drift_dispersion(system: System, samples: Numbers, *, probes: int = 20_000) 
     states of rest. This is the most that any of `probes` states on random trips differs from the
     sample that is most like it, in the system's own distance.
     """
-    from scipy.spatial import KDTree  # slow to import
-
     states, probes = checked_states(system, samples), checks.count("probes", probes)
     trips = Trips(system)
-    apart, _ = KDTree(trips.profiles(states)).query(trips.profiles(trips.states(probes, seed=3)))
+    apart, _ = scipy.spatial.KDTree(trips.profiles(states)).query(
+        trips.profiles(trips.states(probes, seed=3))
+    )
     return float(apart.max())

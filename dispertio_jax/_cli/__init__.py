@@ -40,17 +40,13 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 def _dispatch(options: Namespace) -> int:
     # Late, so that --help and mistyped flags answer at once.
-    from dispertio_jax._core import best_precision
-    from dispertio_jax.planning._robots._spheres import kept_covers
+    from dispertio_jax._core import best_precision, size_limit, without_cache
 
-    from . import _cache, _commands, _programs
+    from . import _commands
 
-    with contextlib.ExitStack() as stack:
-        stack.enter_context(best_precision())
-        if not options.no_cache:
-            stack.callback(_cache.prune, _cache.size_limit())
-            stack.enter_context(_programs.kept_programs())
-            stack.enter_context(kept_covers(_cache.cached_cover))
+    if not options.no_cache:
+        size_limit()  # A bad one is reported before any work is done.
+    with best_precision(), without_cache() if options.no_cache else contextlib.nullcontext():
         return getattr(_commands, options.command)(options)
 
 

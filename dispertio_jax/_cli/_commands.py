@@ -9,7 +9,7 @@ from collections.abc import Iterable, Sequence
 
 import jax
 import numpy as np
-from scipy import ndimage
+import scipy
 
 from dispertio_jax import export, planning
 from dispertio_jax._core import HostState, naming, optional_module, progress_bar
@@ -82,8 +82,8 @@ def arm(options: Namespace) -> int:
 
 def _far_corners(city: planning.GridWorld) -> tuple[HostState, HostState]:
     """Roomy places in one stretch of wide streets."""
-    room = ndimage.distance_transform_edt(np.pad(~city.blocked, 1))[1:-1, 1:-1] * city.cell
-    regions = ndimage.label(room > 1.5 * _DEMO_BODY.width)[0]
+    room = scipy.ndimage.distance_transform_edt(np.pad(~city.blocked, 1))[1:-1, 1:-1] * city.cell
+    regions = scipy.ndimage.label(room > 1.5 * _DEMO_BODY.width)[0]
     widest = regions == np.bincount(regions[regions > 0]).argmax()
     roomy = widest & (room >= min(1.2 * _DEMO_BODY.length, room[widest].max()))
     places = city.to_world(np.argwhere(roomy)[:, ::-1] + 0.5)

@@ -1,17 +1,25 @@
 """From flags to a planner: `find_path`, unless some flag asks for a roadmap."""
 
 import functools
+import pickle
 from argparse import Namespace
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from dispertio_jax import planning, systems
 from dispertio_jax._bounds import dispersion
-from dispertio_jax._core import HostState
+from dispertio_jax._core import (
+    HostState,
+    current_device,
+    fingerprint,
+    key_for_this_code,
+    read_entry,
+    working_dtype,
+    write_entry,
+)
 from dispertio_jax._sampling import SampleSet, dispertio, halton, lattice, optimize
 from dispertio_jax._storage import load
 from dispertio_jax.planning._plans import Goals
 
-from ._cache import cached_samples
 from ._limits import limits_from
 from ._problem import costs_from
 
@@ -95,4 +103,13 @@ def samples_from(options: Namespace, system: systems.System) -> SampleSet:
         "halton": lambda: halton(system, n),
         "lattice": lambda: lattice(system, n),
     }
-    return cached_samples(makers[name], (system, name, n, cells), not options.no_cache)
+    return _kept(makers[name], (system, name, n, cells))
+
+
+def _kept(make: Callable[[], SampleSet], recipe: object) -> SampleSet:
+    """The recipe must hold all that shapes the samples, apart from code, precision and platform."""
+    key = key_for_this_code(fingerprint(recipe), working_dtype(), current_device().platform)
+    if (data := read_entry("samples", key)) is not None:
+        return pickle.loads(data)
+    write_entry("samples", key, pickle.dumps(samples := make()))
+    return samples

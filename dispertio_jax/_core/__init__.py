@@ -2,20 +2,26 @@
 
 from . import checks
 from ._batches import (
-    Alongside,
     each,
-    host_jit,
-    host_zeros,
     join_rows,
-    kernel_runner,
     map_rows,
     padded,
     ragged,
     room_for,
-    short_kernel,
     take_rows,
 )
-from ._deferred import deferred
+from ._cache import key_for_this_code, read_entry, size_limit, without_cache, write_entry
+from ._compiling import (
+    Alongside,
+    Packed,
+    deferred,
+    host_jit,
+    kept_shapes,
+    kernel_runner,
+    native,
+    on_all_cores,
+    short_kernel,
+)
 from ._devices import (
     best_precision,
     current_device,
@@ -66,8 +72,6 @@ from ._math import (
     with_slope_of,
     wrap,
 )
-from ._native import native
-from ._packing import Packed
 from ._progress import Bar, progress_bar
 from ._pytree import (
     Converted,
@@ -172,13 +176,14 @@ __all__ = [
     "has_fingerprint",
     "has_float64",
     "host_jit",
-    "host_zeros",
     "hypotenuse",
     "in_any_case",
     "in_turn_on_a_cpu",
     "is_traced",
     "join_rows",
+    "kept_shapes",
     "kernel_runner",
+    "key_for_this_code",
     "leaf",
     "least_of",
     "lesser",
@@ -188,6 +193,7 @@ __all__ = [
     "native",
     "norm",
     "note",
+    "on_all_cores",
     "on_rows",
     "on_wanted",
     "only_if",
@@ -199,6 +205,7 @@ __all__ = [
     "progress_bar",
     "pushed",
     "ragged",
+    "read_entry",
     "read_text",
     "readable",
     "repeat_while",
@@ -211,6 +218,7 @@ __all__ = [
     "sinc",
     "sincos",
     "sincos_small",
+    "size_limit",
     "sloped_as",
     "squared_halves",
     "static",
@@ -224,8 +232,10 @@ __all__ = [
     "varying",
     "with_row",
     "with_slope_of",
+    "without_cache",
     "working_dtype",
     "wrap",
+    "write_entry",
     "write_rows",
     "write_text",
 ]

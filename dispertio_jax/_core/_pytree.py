@@ -68,11 +68,11 @@ def derived(**options: Any) -> Any:
     return dataclasses.field(metadata={"derived": True}, **options)
 
 
-class _Notes(tuple[object, ...]):
+class Notes(tuple[object, ...]):
     """All are equal, so that JAX takes nodes with other notes for the same structure."""
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, _Notes)
+        return isinstance(other, Notes)
 
     def __ne__(self, other: object) -> bool:
         return not self == other
@@ -108,7 +108,7 @@ class Frozen:
             leaves = [_anew(getattr(packed, name)) for name in traced]
             constants = tuple(getattr(node, name) for name in fixed)
             if noted:
-                constants += (_Notes(getattr(node, name) for name in noted),)
+                constants += (Notes(getattr(node, name) for name in noted),)
             return leaves, constants
 
         def unflatten(constants: tuple[Any, ...], leaves: Iterable[object]) -> Frozen:

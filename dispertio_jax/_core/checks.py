@@ -7,7 +7,6 @@ from collections.abc import Callable
 from types import EllipsisType
 from typing import ParamSpec, TypeVar
 
-import chex
 import jax.numpy as jnp
 import numpy as np
 
@@ -38,12 +37,15 @@ def shaped(name: str, array: AnyArray, *shape: int | str | EllipsisType) -> None
     """A string in `shape` names an axis of any length."""
     if array.shape == shape:
         return
-    try:
-        chex.assert_shape(array, tuple(None if isinstance(size, str) else size for size in shape))
-    except AssertionError:
-        wanted = ", ".join("..." if size is ... else str(size) for size in shape)
-        wanted += "," * (len(shape) == 1)
-        raise ValueError(f"{name} must have shape ({wanted}), got {array.shape}") from None
+    wanted = list(shape)
+    if ... in wanted:
+        gap = wanted.index(...)
+        wanted[gap : gap + 1] = ["any"] * (array.ndim - len(shape) + 1)
+    sizes = zip(wanted, array.shape, strict=False)
+    if len(wanted) != array.ndim or not all(isinstance(a, str) or a == b for a, b in sizes):
+        text = ", ".join("..." if size is ... else str(size) for size in shape)
+        text += "," * (len(shape) == 1)
+        raise ValueError(f"{name} must have shape ({text}), got {array.shape}")
 
 
 def number(name: str, value: Numbers) -> AnyScalar:

@@ -1,14 +1,14 @@
 """Graphs as arrays, for SciPy."""
 
 import numpy as np
-from scipy.sparse import csr_array
+import scipy
 
 from dispertio_jax._core import Indices
 
 
-def sparse_graph(size: int, edges: np.ndarray, weights: np.ndarray) -> csr_array:
+def sparse_graph(size: int, edges: np.ndarray, weights: np.ndarray) -> "scipy.sparse.csr_array":
     """Edges of weight zero stay edges: SciPy counts every stored entry."""
-    return csr_array((weights, tuple(edges.T.astype(np.int32))), shape=(size, size))
+    return scipy.sparse.csr_array((weights, tuple(edges.T.astype(np.int32))), shape=(size, size))
 
 
 def follow_pointers(pointers: Indices, first: int) -> Indices:

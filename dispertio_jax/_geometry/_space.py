@@ -1,6 +1,7 @@
 """Rotations and poses in space. A pose is a 4 x 4 matrix, and a quaternion is (x, y, z, w)."""
 
 import functools
+import math
 from typing import TypeAlias, TypeVar, cast
 
 import jax.numpy as jnp
@@ -114,6 +115,18 @@ def quaternion_of(turn: Float[AnyArray, "*n 3 3"]) -> Float[AnyArray, "*n 4"]:
     best = xp.stack([table[i, i] for i in range(4)]).argmax(axis=0)
     longest = xp.moveaxis(xp.take_along_axis(table, best[None, None], 0)[0], 0, -1)
     return longest / xp.linalg.norm(longest, axis=-1, keepdims=True)
+
+
+def quaternion_of_angles(roll: float, pitch: float, yaw: float) -> list[float]:
+    """Turn about the fixed x, y and z in that order.
+
+    It rounds as SciPy does, since saved files hold digests of arms that SciPy's placed.
+    """
+    turn = np.array([[0.0, 0.0, 0.0, 1.0]])
+    for axis, angle in zip(np.eye(3), (roll, pitch, yaw), strict=True):
+        about_it = np.append(axis * math.sin(angle / 2), math.cos(angle / 2))
+        turn = np.asarray(quaternion_product(about_it[None], turn))
+    return turn[0].tolist()
 
 
 def quaternion_product(first: AnyRows, second: AnyRows) -> AnyRows:

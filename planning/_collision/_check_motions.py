@@ -18,6 +18,7 @@ from dispertio_jax._core import (
     States,
     Tree,
     checks,
+    host_jit,
     in_turn_on_a_cpu,
     is_traced,
     on_rows,
@@ -70,7 +71,7 @@ def check_motions(
     return clear
 
 
-@jax.jit
+@host_jit
 @in_turn_on_a_cpu
 def _traced(space: Workspace, a: States, b: States) -> Array:
     if not len(a):

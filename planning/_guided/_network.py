@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import csgraph
+import scipy
 
 from dispertio_jax._core import Edges, HostState, HostStates, Indices, Values, take_rows
 from dispertio_jax._geometry import follow_pointers, lengths_by_way_of, sparse_graph, turned
@@ -191,7 +191,9 @@ class Network:
         )
         edges, weights, rooms = map(np.concatenate, zip(*self._edges, *links, strict=True))
         graph = sparse_graph(count + 2, edges, weights)
-        costs, onward = csgraph.dijkstra(graph, False, count + 1, return_predecessors=True)
+        costs, onward = scipy.sparse.csgraph.dijkstra(
+            graph, False, count + 1, return_predecessors=True
+        )
         if np.isinf(costs[count]):
             return None
         route = follow_pointers(onward, count)

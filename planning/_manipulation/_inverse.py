@@ -19,6 +19,7 @@ from dispertio_jax._core import (
     States,
     checks,
     gather,
+    host_jit,
     in_any_case,
     row,
     sloped_as,
@@ -108,11 +109,11 @@ def inverse_kinematics(
     else:
         arm, world = arm._meeting(checks.instance("world", world, World))
         task = Task.of(Workspace.of(system, world, arm, margin, keep), arm, goal, start)
-    return _inverse_kinematics(task, count, near is not None)
+    return _inverse_kinematics(count, near is not None, task)
 
 
-@functools.partial(jax.jit, static_argnums=(1, 2))
-def _inverse_kinematics(task: Task, count: int, pulls: bool) -> tuple[Array, Array]:
+@functools.partial(host_jit, fixed=2)
+def _inverse_kinematics(count: int, pulls: bool, task: Task) -> tuple[Array, Array]:
     seeds = max(count, _LEAST_SEEDS * (4 if pulls else 1))
     states, faults, _ = _solved(lax.stop_gradient(task), count, seeds, -(-count // 4), pulls)
     system = task.reach.system

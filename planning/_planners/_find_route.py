@@ -21,6 +21,7 @@ from dispertio_jax._core import (
     Tree,
     checks,
     gather,
+    host_jit,
     is_traced,
     row,
 )
@@ -143,19 +144,19 @@ def _states_at(space: Workspace, arm: Arm, poses: list[PoseGoal], start: State) 
         kinds[tuple(part.link for part in pose._parts)].append(pose)
     for alike in kinds.values():
         task, aims = Task.of(space, arm, alike[0], start), list(map(aims_of, alike))
-        found.append(_solutions(task, aims, share))
+        found.append(_solutions(share, task, aims))
     return found[0] if len(found) == 1 else jnp.vstack(found)
 
 
-@functools.partial(jax.jit, static_argnums=2)
-def _solutions(task: Task, aims: list[tuple[Aim, ...]], share: int) -> States:
+@functools.partial(host_jit, fixed=1)
+def _solutions(share: int, task: Task, aims: list[tuple[Aim, ...]]) -> States:
     task, stacked = lax.stop_gradient((task, jax.tree.map(lambda *x: jnp.stack(x), *aims)))
     states, faults, _ = jax.vmap(lambda own: nearest_solutions(task._replace(aims=own)))(stacked)
     states = jnp.where((faults == int(Fault.NONE))[..., None], states, jnp.nan)
     return lax.collapse(states[:, :share], 0, 2)
 
 
-@jax.jit
+@host_jit
 def _find_route(
     space: Workspace,
     leeway: Leeway,

@@ -20,7 +20,7 @@ from dispertio_jax._core import (
     Packed,
     current_device,
     host_jit,
-    host_zeros,
+    kept_shapes,
     only_if,
     padded,
     progress_bar,
@@ -273,6 +273,13 @@ class Planner:
         return states
 
 
+def _blank_tables(
+    method: Method, ends: int, room: int, dtype: np.dtype, space: Workspace
+) -> tuple[Packed[Growth], Packed[Progress]]:
+    growth = Growth.blank(ends, space.system.dim, dtype)
+    return Packed.of(growth), Packed.of(Progress.blank(method, space, ends, room, dtype))
+
+
 class _Tables:
     """What searches of one shape share on a device. Making it anew would take longer than they."""
 
@@ -280,12 +287,8 @@ class _Tables:
         self, method: Method, space: Workspace, ends: int, room: int, dtype: np.dtype
     ) -> None:
         dim = space.system.dim
-        self._blanks = host_zeros(
-            lambda: (
-                Packed.of(Growth.blank(ends, dim, dtype)),
-                Packed.of(Progress.blank(method, space, ends, room, dtype)),
-            )
-        )
+        shapes = kept_shapes(_blank_tables, 4, method, ends, room, dtype, space)
+        self._blanks = jax.tree.map(lambda one: np.zeros(one.shape, one.dtype), shapes)
         self.no_chain: Chain = jax.device_put(
             Chain(np.zeros((room, dim + 3), dtype), *np.zeros(2, np.int32))
         )

@@ -25,6 +25,7 @@ from dispertio_jax._core import (
     Tree,
     array_module,
     checks,
+    host_jit,
     sloped_as,
     static,
     with_slope_of,
@@ -87,7 +88,7 @@ class Route(Frozen):
         return _states_at(self, times.ravel()).reshape(*times.shape, -1)
 
 
-@jax.jit
+@host_jit
 def _states_at(route: Route, times: Array) -> States:
     ends = jnp.cumsum(route._lengths)
     last = jnp.maximum(route.count - 2, 0)

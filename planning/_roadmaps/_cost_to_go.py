@@ -10,9 +10,9 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
+import scipy
 from jax import Array, lax
 from jaxtyping import Float, Int
-from scipy.sparse import csgraph
 
 from dispertio_jax._core import (
     AnyArray,
@@ -24,6 +24,7 @@ from dispertio_jax._core import (
     States,
     checks,
     gather,
+    host_jit,
     in_any_case,
     padded,
     pooling_rows,
@@ -98,7 +99,7 @@ def cost_to_go(roadmap: Roadmap, goal: Goals) -> CostToGo:
         arcs, lengths = [*arcs, roadmap._edges[:, ::-1]], [*lengths, roadmap._weights]
     total = size + room_for(len(goals), 1)
     backwards = sparse_graph(total, np.vstack(arcs)[:, ::-1], np.concatenate(lengths))
-    remaining, onward, _ = csgraph.dijkstra(
+    remaining, onward, _ = scipy.sparse.csgraph.dijkstra(
         backwards, indices=size + np.arange(len(goals)), min_only=True, return_predecessors=True
     )
 
@@ -129,13 +130,13 @@ class _Link(NamedTuple):
     next_waypoint: State
 
 
-@jax.jit
+@host_jit
 def _remaining_length(field: CostToGo, state: State) -> Scalar:
     link = _link_from(field, state)
     return sloped_as(_link_length, link.total, state, (field._space.system, link))
 
 
-@jax.jit
+@host_jit
 def _next_waypoint(field: CostToGo, state: State) -> State:
     return _link_from(field, state).next_waypoint
 

@@ -1,7 +1,7 @@
 """Lower bounds on route lengths for A*, from the triangle inequality with a few landmarks."""
 
 import numpy as np
-from scipy.sparse import csgraph
+import scipy
 
 from dispertio_jax._core import Edges, Indices, Values
 from dispertio_jax._geometry import sparse_graph
@@ -17,14 +17,14 @@ class Landmarks:
 
     def __init__(self, size: int, edges: Edges, weights: Values, symmetric: bool) -> None:
         graph = sparse_graph(size, edges, weights)
-        self.components = csgraph.connected_components(graph, directed=False)[1]
+        self.components = scipy.sparse.csgraph.connected_components(graph, directed=False)[1]
         if symmetric:
             graph = sparse_graph(size, np.vstack([edges, edges[:, ::-1]]), np.tile(weights, 2))
         self._covered = self.components == np.bincount(self.components, minlength=1).argmax()
         self._distances = np.zeros((_COUNT, size))
         apart = np.where(self._covered, np.inf, -1)
         for row in self._distances if size else ():
-            found = csgraph.dijkstra(graph, directed=symmetric, indices=apart.argmax())
+            found = scipy.sparse.csgraph.dijkstra(graph, directed=symmetric, indices=apart.argmax())
             row[self._covered] = found[self._covered]
             apart = np.minimum(apart, row)
 

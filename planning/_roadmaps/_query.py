@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import networkx as nx
 import numpy as np
 
 from dispertio_jax._core import Numbers, checks
@@ -66,14 +65,12 @@ class Overlay:
             return None
         bounds = np.maximum(self.to_goals, landmarks.bounds(tails[exits], self.lengths[exits]))
         bound = [*(bounds * (1 - _ROUNDING)).tolist(), *[0.0] * (len(self.goals) + 2)]
-        try:
-            return nx.astar_path(self.graph(), self.start, len(self.states), lambda u, _: bound[u])[
-                :-1
-            ]
-        except nx.NetworkXNoPath:  # one-way edges
-            return None
+        from ._a_star import a_star  # networkx is slow to import
 
-    def graph(self) -> nx.Graph:
+        route = a_star(self._onward(), self.start, len(self.states), bound)
+        return route and route[:-1]
+
+    def _onward(self) -> _Neighbours:
         """For a search from the start. Its last node follows every goal."""
         sink = len(self.states)
         onward: _Neighbours = dict(self.roadmap.graph.adjacency())
@@ -84,12 +81,4 @@ class Overlay:
             onward[tail] = dict(onward[tail])  # the roadmap keeps its own
         for (tail, head), length in zip(self.links.tolist(), self.lengths.tolist(), strict=True):
             onward[tail][head] = {"weight": length}
-        return _View(onward)
-
-
-class _View(nx.Graph):
-    """A graph on given dicts, through the factories that networkx offers to subclasses."""
-
-    def __init__(self, neighbours: _Neighbours) -> None:
-        self.node_dict_factory = self.adjlist_outer_dict_factory = lambda: neighbours
-        super().__init__()
+        return onward

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import functools
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
-import networkx as nx
 import numpy as np
 
 from dispertio_jax._core import Edges, HostStates, Numbers, Values, checks
@@ -17,6 +17,9 @@ from dispertio_jax.systems import System
 
 from ._connection_rule import fitted_samples, near_pairs
 from ._landmarks import Landmarks
+
+if TYPE_CHECKING:
+    import networkx as nx
 
 
 @dataclass(frozen=True, eq=False)
@@ -117,18 +120,20 @@ def assemble(
     edges, weights = candidates[np.isfinite(costs)], costs[np.isfinite(costs)]
     graph = _graph_of(len(states), edges, weights, check.system.symmetric)
     states.flags.writeable = False
-    return Roadmap(states, nx.freeze(graph), radius, claim, check, edges, weights)
+    return Roadmap(states, graph, radius, claim, check, edges, weights)
 
 
 def _graph_of(size: int, edges: Edges, weights: Values, symmetric: bool) -> nx.Graph:
+    import networkx as nx  # slow to import
+
     # One Python int for each node, and not for each end of each edge, is smaller and faster.
     graph, nodes = nx.Graph() if symmetric else nx.DiGraph(), np.arange(size).astype(object)
     graph.add_nodes_from(nodes)
     rows = zip(*nodes[edges].T.tolist(), weights.tolist(), strict=True)
     if not symmetric:
         graph.add_weighted_edges_from(rows)
-        return graph
+        return nx.freeze(graph)
     neighbours = dict(graph.adjacency())  # filling these takes a third of the time
     for u, v, weight in rows:
         neighbours[u][v] = neighbours[v][u] = {"weight": weight}
-    return graph
+    return nx.freeze(graph)

@@ -24,6 +24,7 @@ from dispertio_jax._core import (
     checks,
     epsilon,
     gather,
+    host_jit,
     in_any_case,
     in_turn_on_a_cpu,
     stored,
@@ -74,7 +75,7 @@ def route(
     return _route(skeleton, space, leeway, *(jnp.asarray(end, float) for end in ends))
 
 
-@jax.jit
+@host_jit
 def _route(
     skeleton: Skeleton, space: Workspace, leeway: Leeway, start: State, goal: State
 ) -> Route:

@@ -10,7 +10,7 @@ import numpy as np
 from jax import Array
 from jaxtyping import Float
 
-from dispertio_jax._core import for_range, gather, row, stored, with_row
+from dispertio_jax._core import for_range, gather, kept_shapes, row, stored, with_row
 from dispertio_jax.planning._collision import Motions, described, steer_one
 from dispertio_jax.planning._costs import Gear, Prices
 from dispertio_jax.systems import System
@@ -28,17 +28,17 @@ class Waypoint(NamedTuple):
     leg: Array  # the one that ends here, at a via point or the goal; or NO_GOAL
 
 
+def _any_waypoint(dtype: np.dtype, system: System) -> Waypoint:
+    state, zero = jnp.zeros(system.dim, dtype), jnp.zeros((), dtype)
+    return Waypoint(state, described(system, *steer_one(system, state, state)), zero, zero, zero)
+
+
 class Layout:
     """How a `Waypoint` lies in a row of numbers, so that one step moves all of it."""
 
     def __init__(self, system: System, dtype: np.dtype) -> None:
-        def example(system: System) -> Waypoint:
-            state, zero = jnp.zeros(system.dim, dtype), jnp.zeros((), dtype)
-            return Waypoint(
-                state, described(system, *steer_one(system, state, state)), zero, zero, zero
-            )
-
-        self._leaves, self._structure = jax.tree.flatten(jax.eval_shape(example, system))
+        example = kept_shapes(_any_waypoint, 1, np.dtype(dtype), system)
+        self._leaves, self._structure = jax.tree.flatten(example)
         ends = np.cumsum([0, *(math.prod(leaf.shape) for leaf in self._leaves)]).tolist()
         self._slices = list(itertools.starmap(slice, itertools.pairwise(ends)))
         self.width, self.dtype = ends[-1], dtype

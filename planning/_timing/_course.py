@@ -11,6 +11,7 @@ from collections.abc import Callable, Sequence
 import jax
 import jax.numpy as jnp
 import numpy as np
+import scipy
 from jax import Array
 from jaxtyping import Float
 
@@ -78,8 +79,6 @@ class Course:
 
     @functools.cached_property
     def _rooms(self) -> tuple[Callable[[HostStates], Indices], Values]:
-        from scipy.spatial import KDTree  # slow to import
-
         lengths = np.asarray(self.motions.length, float)
         step = max(self.keep_away / 2, lengths.sum() / _MOST_STRETCHES)
         counts = np.maximum(np.ceil(lengths / step), 1).astype(int)
@@ -89,7 +88,9 @@ class Course:
         gaps = check.least_gaps(
             take_rows(self.motions, which), begin, end, self.keep_away, tolerance
         )
-        tree = KDTree(self._places(check.states_along(self.motions, which, (begin + end) / 2)))
+        tree = scipy.spatial.KDTree(
+            self._places(check.states_along(self.motions, which, (begin + end) / 2))
+        )
         return lambda places: tree.query(places, list(range(1, min(3, len(gaps)) + 1)))[1], gaps
 
     def admits(self, terms: Float[np.ndarray, "spans 6 dim"]) -> Flags:

@@ -7,9 +7,9 @@ import itertools
 
 import jax.numpy as jnp
 import numpy as np
+import scipy
 from jax import Array
 from jaxtyping import Bool
-from scipy import ndimage
 
 from dispertio_jax._core import (
     AnyArray,
@@ -161,7 +161,7 @@ class GridWorld(World):
             corners = np.asarray(self._tables.corners)[: (rows + 2) * (columns + 2)]
             roomy = corners.reshape(rows + 2, -1)[1:, 1:] > needed
             could_hold &= roomy[1:, 1:] | roomy[1:, :-1] | roomy[:-1, 1:] | roomy[:-1, :-1]
-        regions = ndimage.label(could_hold)[0]
+        regions = scipy.ndimage.label(could_hold)[0]
         own, middle = regions[self._cell_of(a)], self._cell_of(b)
         if not slack:
             return bool(own != regions[middle])

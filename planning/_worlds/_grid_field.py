@@ -11,9 +11,9 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
+import scipy
 from jax import Array, lax
 from jaxtyping import Float, Int
-from scipy import ndimage
 
 from dispertio_jax._core import (
     AnyArray,
@@ -116,7 +116,7 @@ def _fill_corners(walled: np.ndarray, corners: np.ndarray) -> None:
     """Exact, because the point of a cell that is nearest to a corner is itself a corner."""
     row, column = (np.arange(size, dtype=np.int32) for size in walled.shape)
     for marked in (walled, ~walled):
-        nearest = ndimage.distance_transform_edt(
+        nearest = scipy.ndimage.distance_transform_edt(
             ~_touching(marked), return_distances=False, return_indices=True
         )
         for rows in row_blocks(walled):

@@ -21,6 +21,7 @@ from dispertio_jax._core import (
     checks,
     device_by_device,
     gather,
+    host_jit,
     norm,
     on_rows,
     overrides,
@@ -52,21 +53,21 @@ class Contacts(NamedTuple):
     point: Sequence[Array]
 
 
-@jax.jit
+@host_jit
 def _all_gaps(space: Workspace, states: States) -> tuple[Contacts, Array | None]:
     axes = list(jax.vmap(space.system.normalize)(states).T)
     body, own = space.robot.at_states(axes, space.dim)
     return _contacts(space, axes, body), own
 
 
-@jax.jit
+@host_jit
 @device_by_device
 def _clearance(space: Workspace, states: States) -> Array:
     contacts, own = _all_gaps(space, states)
     return contacts.gap if own is None else jnp.minimum(contacts.gap, own.min(axis=0))
 
 
-@jax.jit
+@host_jit
 def _nearest_of_an_arm(space: Workspace, states: States) -> Tree:
     return nearest(space, states)
 

@@ -3,6 +3,7 @@
 import functools
 
 import numpy as np
+import scipy
 
 from dispertio_jax._geometry import Pose, Triangles
 from dispertio_jax.planning._worlds._meshes import Mesh, ellipsoid, height_field, hull
@@ -38,8 +39,6 @@ class Geoms:
 
     def _surface(self, kind: str, mesh: int) -> Triangles:
         """MuJoCo collides a mesh as its convex hull."""
-        from scipy.spatial import QhullError  # slow to import
-
         model = self._posed.model
         vertices = model.mesh_vert[model.mesh_vertadr[mesh] :][: model.mesh_vertnum[mesh]].astype(
             float
@@ -47,7 +46,7 @@ class Geoms:
         as_given = vertices[model.mesh_face[model.mesh_faceadr[mesh] :][: model.mesh_facenum[mesh]]]
         try:
             return hull(vertices) if kind == "mesh" else as_given
-        except QhullError:  # it is flat
+        except scipy.spatial.QhullError:  # it is flat
             return as_given
 
     def _terrain(self, field: int) -> Triangles:

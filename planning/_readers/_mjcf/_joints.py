@@ -4,7 +4,6 @@ import math
 from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
-import networkx as nx
 import numpy as np
 
 from ._posed import Posed
@@ -28,7 +27,7 @@ class Joints:
             if kind not in ("hinge", "slide")
         }
         self._follows: dict[int, Coupling] = {}
-        self._linked = nx.empty_graph(len(self.names))
+        self._linked = [{joint} for joint in range(len(self.names))]  # the group of each
         if not posed.is_disabled("constraint", "equality"):
             for equality in np.flatnonzero(posed.data.eq_active).tolist():
                 self._add_equality(equality)
@@ -37,7 +36,7 @@ class Joints:
             self._freeze(
                 self._on_tendon(tendon), f"the range of {posed.names('tendon')[tendon]} binds it"
             )
-        for group in nx.connected_components(self._linked):
+        for group in (own for joint, own in enumerate(self._linked) if joint == min(own)):
             if causes := [self.frozen[joint] for joint in sorted(group) if joint in self.frozen]:
                 self._freeze(group, causes[0])
 
@@ -65,13 +64,14 @@ class Joints:
             self._freeze([follower], f"{name} fixes it")
         elif polynomial[2:].any():
             self._freeze([follower, leader], f"{name} couples it by a curve")
-        elif follower in self._follows or nx.has_path(self._linked, follower, leader):
+        elif follower in self._follows or leader in self._linked[follower]:
             self._freeze([follower, leader], f"{name} couples it a second time")
         else:
             own, other = self._posed.model.qpos0[self._posed.model.jnt_qposadr[[follower, leader]]]
             shift, ratio = polynomial[:2].tolist()
             self._follows[follower] = Coupling(leader, ratio, own + shift - ratio * other)
-            self._linked.add_edge(follower, leader)
+            group = self._linked[follower] | self._linked[leader]
+            self._linked = [group if own <= group else own for own in self._linked]
 
     def _on_tendon(self, tendon: int) -> list[int]:
         """Those that can change its length."""
@@ -96,7 +96,7 @@ class Joints:
 
     def together(self, joint: int) -> set[int]:
         """All that are coupled to it, and itself."""
-        return nx.node_connected_component(self._linked, joint)
+        return set(self._linked[joint])
 
     def limits(self, leader: int) -> tuple[float, float]:
         """Within which its followers keep theirs too."""

@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 import numpy as np
 
 from dispertio_jax._core import Numbers, PathLike, checks, naming
-from dispertio_jax._geometry import Pose, Triangles, as_pose
+from dispertio_jax._geometry import Pose, Triangles, as_pose, quaternion_of_angles
 from dispertio_jax.planning._readers._meshes import read_triangles
 from dispertio_jax.planning._robots._arms import (
     KINDS,
@@ -191,14 +191,12 @@ def _mimic(joint: Element) -> tuple[str, float, float] | None:
 
 
 def _origin(owner: Element) -> Pose:
-    from scipy.spatial.transform import Rotation  # slow to import
-
     origin = child(owner, "origin", "")
     if strange := set(origin.attrib) - {"xyz", "rpy", "quat_xyzw"}:
         raise ValueError(f"its <origin> has {min(strange)}=, which cannot be read; use xyz and rpy")
     if {"rpy", "quat_xyzw"} <= set(origin.attrib):
         raise ValueError("its <origin> has both rpy and quat_xyzw")
-    turn = Rotation.from_euler("xyz", numbers(origin, "rpy", 3, "0 0 0")).as_quat().tolist()
+    turn = quaternion_of_angles(*numbers(origin, "rpy", 3, "0 0 0"))
     turn = numbers(origin, "quat_xyzw", 4) if "quat_xyzw" in origin.attrib else turn
     return as_pose("origin", [*numbers(origin, "xyz", 3, "0 0 0"), *turn])
 

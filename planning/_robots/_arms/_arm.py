@@ -26,6 +26,7 @@ from dispertio_jax._core import (
     checks,
     current_device,
     gather,
+    host_jit,
     is_traced,
     plain_number,
     static,
@@ -295,13 +296,13 @@ class Arm(Robot):
         return f"Arm({len(self.joint_names)} joints, {count} spheres{cover})"
 
 
-@jax.jit
+@host_jit
 def _pose(kinematics: Kinematics, link: Link, state: State) -> Array:
     pose = link.pose(kinematics.frames(state)).T
     return jnp.vstack([pose, jnp.eye(4, dtype=state.dtype)[3:]])
 
 
-@jax.jit
+@host_jit
 def _placed_spheres(kinematics: Kinematics, frames: Array, spheres: Array, state: State) -> Array:
     spheres, own = spheres.astype(state.dtype), gather(kinematics.frames(state), frames)
     return jnp.hstack([jax.vmap(placed)(own, spheres), spheres[:, 3:]])

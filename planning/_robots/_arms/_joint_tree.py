@@ -7,7 +7,6 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-import networkx as nx
 import numpy as np
 from jaxtyping import Float
 
@@ -251,25 +250,34 @@ def _from_the_root(links: Sequence[str], joints: Sequence[Joint]) -> tuple[str, 
     for kind, names in (("link", links), ("joint", [joint.name for joint in joints])):
         if twice := [name for name, count in collections.Counter(names).items() if count > 1]:
             raise ValueError(f"there are two {kind}s named {twice[0]}")
-    tree = nx.MultiDiGraph()
-    tree.add_nodes_from(links)
+    children: dict[str, list[Joint]] = {link: [] for link in links}
     for joint in joints:
         if missing := {joint.parent, joint.child} - set(links):
             raise ValueError(f"joint {joint.name} names the link {min(missing)}, which is missing")
-        tree.add_edge(joint.parent, joint.child)
-    with contextlib.suppress(nx.NetworkXNoCycle):
-        cycle = ", ".join(edge[0] for edge in nx.find_cycle(tree, orientation="ignore"))
-        raise ValueError(f"the links {cycle} form a cycle; remove a joint, since URDF is a tree")
-    roots = [link for link in links if not tree.in_degree(link)]
+        children[joint.parent].append(joint)
+    moved = {joint.child for joint in joints}
+    roots, ordered = [link for link in links if link not in moved], []
+    waiting = [joint for root in roots for joint in children[root][::-1]]
+    while waiting and len(moved) == len(joints):
+        ordered.append(waiting.pop())
+        waiting += children[ordered[-1].child][::-1]
+    if len(ordered) < len(joints):
+        _refuse_a_cycle(joints)
     if len(roots) != 1:
         raise ValueError(
             f"one link must be the root, but {len(roots)} have no parent ({', '.join(roots)}); "
             "join them with fixed joints"
         )
-    leading_to = {joint.child: joint for joint in joints}
-    return roots[0], [
-        leading_to[link] for link in nx.dfs_preorder_nodes(tree, roots[0]) if link in leading_to
-    ]
+    return roots[0], ordered
+
+
+def _refuse_a_cycle(joints: Sequence[Joint]) -> None:
+    import networkx as nx  # slow to import
+
+    graph = nx.MultiDiGraph([(joint.parent, joint.child) for joint in joints])
+    with contextlib.suppress(nx.NetworkXNoCycle):
+        cycle = ", ".join(edge[0] for edge in nx.find_cycle(graph, orientation="ignore"))
+        raise ValueError(f"the links {cycle} form a cycle; remove a joint, since URDF is a tree")
 
 
 def _leader(by_name: Mapping[str, Joint], joint: Joint) -> tuple[Joint, float, float]:

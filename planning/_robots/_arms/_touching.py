@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from typing import TypeAlias
 
 import numpy as np
+import scipy
 
 from dispertio_jax._core import AnyRows, AnyVector, Indices
 from dispertio_jax._geometry import moved
@@ -92,7 +93,6 @@ def _deepest(
     some: AnyRows, others: AnyRows, radii: AnyVector, other_radii: AnyVector
 ) -> tuple[float, int, int]:
     """The least gap between two sets of spheres, if it is negative; and which two have it."""
-    from scipy.spatial import distance  # slow to import
 
     def near(centres: AnyRows, own: AnyVector, to: AnyRows, theirs: AnyVector) -> Indices:
         low, high = (to - theirs[:, None]).min(axis=0), (to + theirs[:, None]).max(axis=0)
@@ -100,6 +100,10 @@ def _deepest(
         return np.flatnonzero(beyond <= max(beyond.min(), 0))
 
     rows, columns = near(some, radii, others, other_radii), near(others, other_radii, some, radii)
-    gaps = distance.cdist(some[rows], others[columns]) - radii[rows, None] - other_radii[columns]
+    gaps = (
+        scipy.spatial.distance.cdist(some[rows], others[columns])
+        - radii[rows, None]
+        - other_radii[columns]
+    )
     row, column = np.unravel_index(gaps.argmin(), gaps.shape)
     return gaps[row, column], rows[row], columns[column]

@@ -1,6 +1,6 @@
 """Shapes as spheres that contain them, and trees of those spheres."""
 
-from ._cover import OVERSHOOT, Shape, cover_shapes, kept_covers
+from ._cover import OVERSHOOT, Shape, cover_shapes
 from ._sphere_tree import BRANCHES, SphereTree
 
 __all__ = [
@@ -9,5 +9,4 @@ __all__ = [
     "Shape",
     "SphereTree",
     "cover_shapes",
-    "kept_covers",
 ]

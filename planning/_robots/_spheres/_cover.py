@@ -1,15 +1,22 @@
 """Spheres that contain a link's shapes, and stick out of them by no more than an overshoot."""
 
-import contextlib
 import functools
+import io
 import math
-from collections.abc import Callable, Iterator, Sequence
-from contextvars import ContextVar
-from typing import NamedTuple, TypeAlias
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from dispertio_jax._core import AnyArray, HostState, HostStates
+from dispertio_jax._core import (
+    AnyArray,
+    HostState,
+    HostStates,
+    fingerprint,
+    key_for_this_code,
+    read_entry,
+    write_entry,
+)
 from dispertio_jax._geometry import Triangles, moved, turned
 from dispertio_jax.planning._worlds._scenes import Scene
 
@@ -21,10 +28,6 @@ OVERSHOOT = 0.01  # metres
 _LARGE, _LEAST_SHARE = 0.5, 0.15
 _PRISM_SHARE = 0.05  # of the overshoot: how far a prism sticks out of its cylinder
 
-# From a recipe and a way to make them: rows of a centre, a radius, and how far that sticks out.
-Keeper: TypeAlias = Callable[[object, Callable[[], HostStates]], HostStates]
-_keeper: ContextVar[Keeper] = ContextVar("keeper", default=lambda _, make: make())
-
 
 class Shape(NamedTuple):
     """A mesh or the solids of a scene, at a pose in its link."""
@@ -32,16 +35,6 @@ class Shape(NamedTuple):
     solid: Triangles | Scene
     pose: AnyArray
     margin: float = 0.0  # it is grown by this
-
-
-@contextlib.contextmanager
-def kept_covers(keeper: Keeper) -> Iterator[None]:
-    """Let the covers of meshes come from a cache."""
-    token = _keeper.set(keeper)
-    try:
-        yield
-    finally:
-        _keeper.reset(token)
 
 
 def cover_shapes(shapes: Sequence[Shape], overshoot: float) -> tuple[SphereTree, float]:
@@ -71,7 +64,7 @@ def _fitted(overshoot: float, sides: HostState) -> float:
 def _cover(solid: Triangles | Scene, overshoot: float) -> HostStates:
     if not isinstance(solid, Scene):
         fitted = _fitted(overshoot, np.ptp(solid, axis=(0, 1)))
-        return _keeper.get()((solid, fitted), lambda: cover_mesh(solid, fitted))
+        return _kept_cover(solid, fitted)
     if len(solid.planes) or len(solid.sheets):
         raise ValueError("a plane has no end, so it cannot be held")
     covers = [np.append(point, (float(solid.point_radius), 0))[None] for point in solid.points]
@@ -103,9 +96,17 @@ def _cover_solid(
         corner = np.array([around_axis + excess, 0])
         outline = turned(corner, 2 * math.pi * np.arange(sides) / sides)
     prism, rest = _prism(outline, halves[2]), overshoot - excess
-    return _keeper.get()((prism, rest), lambda: cover_mesh(prism, rest)) + np.append(
-        np.zeros(4), excess
-    )
+    return _kept_cover(prism, rest) + np.append(np.zeros(4), excess)
+
+
+def _kept_cover(triangles: Triangles, overshoot: float) -> HostStates:
+    """Return rows of a centre, a radius, and how far that sticks out."""
+    key = key_for_this_code(fingerprint((triangles, overshoot)))
+    if (data := read_entry("covers", key)) is not None:
+        return np.load(io.BytesIO(data))
+    np.save(buffer := io.BytesIO(), spheres := cover_mesh(triangles, overshoot))
+    write_entry("covers", key, buffer.getvalue())
+    return spheres
 
 
 def _prism(outline: HostStates, half_height: float) -> Triangles:

@@ -10,8 +10,8 @@ import math
 from collections.abc import Iterator
 
 import numpy as np
+import scipy
 from jaxtyping import Float
-from scipy import ndimage
 
 from dispertio_jax._core import Flags, HostStates, Indices, Values, brief
 from dispertio_jax._geometry import Quads, Triangles, tiled
@@ -30,8 +30,6 @@ def cover_mesh(triangles: Triangles, overshoot: float) -> Float[np.ndarray, "sph
 
     The solid is what the triangles enclose; an open mesh is only a surface.
     """
-    from scipy.spatial import KDTree  # slow to import
-
     size = np.ptp(triangles, axis=(0, 1))
     if np.prod(size / (_VOXEL * overshoot) + 3) > _MOST_VOXELS:
         raise ValueError(
@@ -45,7 +43,7 @@ def cover_mesh(triangles: Triangles, overshoot: float) -> Float[np.ndarray, "sph
     for places, nominal in solid.layers():
         # A few tiles, spread as the spheres will be, look for the nearest place of this layer.
         seeds = _one_a_cell(middles, _SEEDS_APART * math.sqrt(2 * nominal * overshoot))
-        nearest = KDTree(places, compact_nodes=False, balanced_tree=False).query(
+        nearest = scipy.spatial.KDTree(places, compact_nodes=False, balanced_tree=False).query(
             middles[seeds], distance_upper_bound=nominal + overshoot
         )[1]
         seeds, centres = seeds[nearest < len(places)], places[nearest[nearest < len(places)]]
@@ -76,10 +74,12 @@ def _greedy(
     overshoot: float,
 ) -> tuple[HostStates, Flags]:
     """Take each seed's sphere, deepest first, unless an earlier one holds that tile."""
-    from scipy.spatial import cKDTree  # slow to import
-
     is_held, spheres = np.zeros(len(tiles), bool), []
-    index = cKDTree(middles, 64, compact_nodes=False, balanced_tree=False) if len(seeds) else None
+    index = (
+        scipy.spatial.cKDTree(middles, 64, compact_nodes=False, balanced_tree=False)
+        if len(seeds)
+        else None
+    )
     order = np.argsort(-depths, kind="stable")
     for seed, rank in zip(seeds[order].tolist(), order.tolist(), strict=True):
         if index is None or is_held[seed]:
@@ -104,8 +104,6 @@ class _Solid:
     """The voxels that a surface of tiles encloses."""
 
     def __init__(self, tiles: Quads, overshoot: float) -> None:
-        from scipy.spatial import KDTree  # slow to import
-
         self._side, self._tile = _VOXEL * overshoot, _TILE * overshoot
         corners = tiles.transpose(1, 0, 2).reshape(-1, 3)
         self._origin = np.array([axis.min() for axis in corners.T]) - 1.5 * self._side
@@ -118,13 +116,13 @@ class _Solid:
         ]
         for voxels in itertools.product(*steps):
             walls[voxels] = True
-        regions = ndimage.label(~walls)[0]
+        regions = scipy.ndimage.label(~walls)[0]
         outside = regions == regions[0, 0, 0]
-        self._rough = np.where(walls, 0, ndimage.distance_transform_edt(~outside))
-        is_skin = ndimage.maximum_filter(outside, 2 * _SKIN + 1)[*cells.T]
+        self._rough = np.where(walls, 0, scipy.ndimage.distance_transform_edt(~outside))
+        is_skin = scipy.ndimage.maximum_filter(outside, 2 * _SKIN + 1)[*cells.T]
         corners = corners[is_skin]
         once = _one_a_cell(corners - self._origin, _SAME_CORNER * self._tile)
-        self._skin = KDTree(corners[once], leafsize=64, balanced_tree=False)
+        self._skin = scipy.spatial.KDTree(corners[once], leafsize=64, balanced_tree=False)
 
     def layers(self) -> Iterator[tuple[HostStates, float]]:
         """Places of about one depth, and the most that it is; from the deepest outwards."""

@@ -7,6 +7,7 @@ has no sparse quadratic solver, and this is a small one.
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 from jaxtyping import Float
 
 from dispertio_jax._core import Flags, Values
@@ -41,8 +42,6 @@ def solved(
 
     A bound with some `give` yields by that times its force. Variables that are not free stay zero.
     """
-    from scipy.linalg import lapack  # slow to import
-
     steps, size = len(pull), _STRIDE * len(pull) + WIDTH - OWN
     places = _STRIDE * np.arange(steps)[:, None] + _PLACES
     is_held = np.ones(size, bool)
@@ -82,7 +81,7 @@ def solved(
         blocks[:, :WIDTH, :WIDTH] = stiffness + _gram(bounds.slopes, weights[:, :, None])
         band = np.bincount(cells, blocks.ravel(), (3 * _BAND + 1) * size).reshape(size, -1).T
         band[2 * _BAND, is_held] = 1
-        factors, pivots, _ = lapack.dgbtrf(band, _BAND, _BAND, overwrite_ab=True)
+        factors, pivots, _ = scipy.linalg.lapack.dgbtrf(band, _BAND, _BAND, overwrite_ab=True)
         slope = (
             gradient
             + (stiffness @ variables[:, :, None])[:, :, 0]
@@ -93,7 +92,7 @@ def solved(
         for is_final in (False, True):
             wish = weights * (lacks - slacks + aim / forces)
             right = np.hstack([_pushed(bounds.slopes, forces + wish) - slope, -misses])
-            step = lapack.dgbtrs(
+            step = scipy.linalg.lapack.dgbtrs(
                 factors, _BAND, _BAND, np.bincount(places.ravel(), right.ravel(), size), pivots
             )[0]
             more_force = wish - weights * (bounds.slopes @ step[places[:, :WIDTH], None])[:, :, 0]

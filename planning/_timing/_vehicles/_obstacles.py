@@ -6,12 +6,12 @@ They only guide it; the motion check has the last word.
 import math
 from typing import NamedTuple
 
-import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Float
 
-from dispertio_jax._core import Values, padded, ragged
+from dispertio_jax._core import State, Values, padded, ragged, short_kernel
 from dispertio_jax._geometry import polygon_distance
+from dispertio_jax.planning._robots import Robot, Segments
 from dispertio_jax.planning._timing import Course
 from dispertio_jax.planning._worlds import clearances
 
@@ -27,6 +27,11 @@ class Planes(NamedTuple):
     shares: Float[np.ndarray, "steps planes"]  # of the step, at which that is
 
 
+@short_kernel
+def _segments(robot: Robot, pose: State) -> Segments:
+    return robot.segments(pose, 2)
+
+
 class Obstacles:
     """Places are complex numbers, counted from the plan's start."""
 
@@ -34,7 +39,7 @@ class Obstacles:
         check = self._check = course.check
         self._origin, self._outline = complex(*course.waypoints[0, :2]), check.robot.outline
         with check.precision():
-            starts, ends = check.robot.segments(jnp.zeros(3), 2)
+            starts, ends = _segments(check.robot, np.zeros(3, check.dtype))
         first, last = (
             np.array([1, 1j]) @ np.array(x, float)
             for x in (starts, starts if ends is None else ends)

@@ -3,8 +3,8 @@
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 from jaxtyping import Float
-from scipy import ndimage, sparse
 
 from dispertio_jax._core import Flags, HostState, Indices
 from dispertio_jax._geometry import Tiles, Triangles, indexed, tiled
@@ -31,8 +31,8 @@ def closed_parts(triangles: Triangles) -> Flags:
     """Those of the connected parts in which every edge is run as often one way as the other."""
     vertices, faces = indexed(triangles)
     edges = faces.ravel(), np.roll(faces, -1, axis=1).ravel()
-    runs = sparse.csr_array((np.ones(faces.size), edges), shape=(len(vertices),) * 2)
-    parts = sparse.csgraph.connected_components(runs, directed=False)[1]
+    runs = scipy.sparse.csr_array((np.ones(faces.size), edges), shape=(len(vertices),) * 2)
+    parts = scipy.sparse.csgraph.connected_components(runs, directed=False)[1]
     has_area = (faces != np.roll(faces, 1, axis=1)).all(axis=1)
     return has_area & ~np.isin(parts[faces[:, 0]], parts[(runs - runs.T).nonzero()[0]])
 
@@ -51,7 +51,7 @@ def cells(triangles: Triangles, is_closed: Flags) -> Cells:
 
     samples, witnesses = tiles.corners.reshape(-1, 3), np.full((*counts, 3), np.nan)
     witnesses[*np.minimum((samples - corner) / side, counts - 1).astype(int).T] = samples
-    apart, nearest = ndimage.distance_transform_edt(
+    apart, nearest = scipy.ndimage.distance_transform_edt(
         np.isnan(witnesses[..., 0]), return_indices=True
     )
     # A sample may lie in a corner of its cell, and the surface in the middle of a tile.

@@ -3,6 +3,7 @@
 import functools
 
 import numpy as np
+import scipy
 from jaxtyping import Float
 
 from dispertio_jax._core import HostState, HostStates, Indices
@@ -13,9 +14,7 @@ _SQUARE = np.array([(0, 0), (1, 0), (1, 1), (0, 1)])
 
 
 def hull(points: HostStates) -> Triangles:
-    from scipy.spatial import ConvexHull  # slow to import
-
-    found = ConvexHull(points)
+    found = scipy.spatial.ConvexHull(points)
     triangles = points[found.simplices]
     normals = np.cross(triangles[:, 1] - triangles[:, 0], triangles[:, 2] - triangles[:, 0])
     is_outwards = (normals * found.equations[:, :3]).sum(axis=1) > 0

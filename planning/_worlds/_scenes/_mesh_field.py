@@ -21,6 +21,7 @@ from dispertio_jax._core import (
     Number,
     SameTree,
     gather,
+    host_jit,
     in_any_case,
     lesser,
     norm,
@@ -68,7 +69,7 @@ class MeshField(Frozen):
 
     def nearest_one(self, point: Axes) -> tuple[int, float]:
         """For one known point: the number of the mesh, and the distance."""
-        found = jax.jit(MeshField._contacts)(self, [axis.ravel() for axis in point])
+        found = _contacts_from_python(self, [axis.ravel() for axis in point])
         return int(found.mesh[0]), float(found.distance[0])
 
     def _contacts(self, point: Axes) -> _Contact:
@@ -143,3 +144,6 @@ class MeshField(Frozen):
 
     def _surfaces(self, mesh: Array) -> Array:
         return gather(self.rows[:, -1].astype(np.int32), mesh)
+
+
+_contacts_from_python = host_jit(MeshField._contacts)

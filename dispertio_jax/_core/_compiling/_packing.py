@@ -8,8 +8,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from ._devices import under_jit, working_dtype
-from ._types import AnyArray, SameTree, Tree
+from dispertio_jax._core._devices import under_jit, working_dtype
+from dispertio_jax._core._types import AnyArray, SameTree, Tree
 
 _SMALL = 256  # elements
 # A leaf's shape, and whether it holds floats, integers or flags; or None if it is large.

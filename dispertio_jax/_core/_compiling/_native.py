@@ -17,7 +17,7 @@ from jax import Array, lax
 from jax.experimental.xla_metadata import set_xla_metadata
 from jax.extend import core
 
-from ._pytree import is_traced
+from dispertio_jax._core._pytree import is_traced
 
 _Arguments = ParamSpec("_Arguments")
 _Result = TypeVar("_Result")

@@ -12,8 +12,8 @@ from jax import Array
 from jax.extend import core
 from jax.interpreters import batching, mlir
 
-from ._types import SameTree, Tree
-from ._vmap import varying
+from dispertio_jax._core._types import SameTree, Tree
+from dispertio_jax._core._vmap import varying
 
 _Flat = Callable[..., Sequence[Array]]
 _deferred = core.Primitive("deferred")

@@ -1,0 +1,19 @@
+"""Compiling: programs that are kept, native functions, and what makes their calls quick."""
+
+from ._alongside import Alongside, on_all_cores
+from ._deferred import deferred
+from ._native import native
+from ._packing import Packed
+from ._programs import host_jit, kept_shapes, kernel_runner, short_kernel
+
+__all__ = [
+    "Alongside",
+    "Packed",
+    "deferred",
+    "host_jit",
+    "kept_shapes",
+    "kernel_runner",
+    "native",
+    "on_all_cores",
+    "short_kernel",
+]
