@@ -8,7 +8,7 @@ from ._collision import check_motions, clearance
 from ._costs import Costs
 from ._generate import random_city, random_queries, random_world
 from ._manipulation import PoseGoal, Upright, allow_contact, grasp, inverse_kinematics, release
-from ._planners import StraightMove, find_path, find_route, move_straight, shorten, solve
+from ._planners import StraightMove, find_path, find_route, move_straight, prepare, shorten, solve
 from ._plans import Goal, Guarantee, Plan, Report, Route, StageReport, Status, Trajectory
 from ._readers import (
     ParkingCase,
@@ -103,6 +103,7 @@ __all__ = [
     "load_tpcap",
     "load_urdf",
     "move_straight",
+    "prepare",
     "prm_star",
     "query",
     "random_city",

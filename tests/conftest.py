@@ -1,11 +1,10 @@
 import gc
 import os
-from pathlib import Path
 
 os.environ["JAX_PLATFORMS"] = "cpu"
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its idle threads spin against other workers
-# Most of the suite's time goes to compiling, and code that is called a few times needs no polish.
-os.environ.setdefault("XLA_FLAGS", "--xla_backend_optimization_level=0")
+# What the tests compile for themselves is called a few times, and needs no polish.
+os.environ.setdefault("XLA_FLAGS", UNPOLISHED := "--xla_backend_optimization_level=0")
 
 import jax
 import numpy as np
@@ -15,7 +14,7 @@ from support import CAR, DATA, ROOT
 import dispertio_jax as dj
 from dispertio_jax import planning
 from dispertio_jax._cli import main
-from dispertio_jax._core import _batches
+from dispertio_jax._core._compiling import _programs, _tuning
 
 jax.config.update("jax_num_cpu_devices", 4)  # virtual ones, for the tests of sharding
 jax.config.update("jax_numpy_rank_promotion", "raise")
@@ -24,27 +23,20 @@ gc.set_threshold(100_000)  # tracing makes many objects and little garbage
 
 
 @pytest.fixture(scope="session", autouse=True)
-def optimized_kernels():
-    """Those that Python drives are called often enough. Child processes must round as they do."""
-    tuning, level = _batches._tuning, {"xla_backend_optimization_level": 1}
-    _batches._tuning = lambda one_thread: tuning(one_thread) | level
+def programs_as_users_get_them():
+    """The library's own programs, and all in child processes, are fully optimised."""
+    options, level = _tuning.compiler_options, {"xla_backend_optimization_level": 3}
+    _tuning.compiler_options = lambda one_thread: options(one_thread) | level
     jax.numpy.ones(1).block_until_ready()  # XLA has now read its flags
-    os.environ["XLA_FLAGS"] = os.environ["XLA_FLAGS"].replace("level=0", "level=1")
+    os.environ["XLA_FLAGS"] = os.environ["XLA_FLAGS"].replace(UNPOLISHED, "")
 
 
 @pytest.fixture(scope="session", autouse=True)
-def private_cache(tmp_path_factory):
-    os.environ["DISPERTIO_CACHE"] = str(tmp_path_factory.mktemp("cache"))
-
-
-@pytest.fixture(autouse=True)
-def room_for_compiled_code(request):
-    """Linux allows a process 65,530 memory maps, and XLA crashes when its code needs more."""
-    maps = Path("/proc/self/maps")
-    is_slow = request.node.get_closest_marker("slow")
-    if is_slow and maps.exists() and maps.read_bytes().count(b"\n") > 30_000:
-        jax.clear_caches()
-        gc.collect()
+def cache_of_the_tests(request, tmp_path_factory):
+    """Workers and later runs share it. `pytest --cache-clear` empties it."""
+    kept = getattr(request.config, "cache", None)
+    folder = kept.mkdir("dispertio") if kept else tmp_path_factory.mktemp("dispertio")
+    os.environ.update(DISPERTIO_CACHE=str(folder / "cache"), DISPERTIO_CACHE_MB="2000")
 
 
 @pytest.fixture
@@ -72,11 +64,11 @@ def city_roadmap(city):
 
 @pytest.fixture
 def compilations():
-    """The names of the functions that are compiled during the test."""
+    """The names of the functions that are compiled, or loaded from the cache, during the test."""
     seen = []
 
     def listen(event, _, **details):
-        if event.endswith("backend_compile_duration"):
+        if event.endswith("backend_compile_duration") or event == _programs.LOAD_EVENT:
             seen.append(details.get("fun_name"))
 
     jax.monitoring.register_event_duration_secs_listener(listen)

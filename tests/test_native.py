@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 from jax import lax
 
-from dispertio_jax._core import _native, deferred, native
+from dispertio_jax._core import deferred, native
+from dispertio_jax._core._compiling import _native
 
 NUMBERS = np.array([3.0, -1.0, 2.0, 0.5], np.float32)
 STEPS = {

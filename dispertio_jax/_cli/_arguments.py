@@ -6,6 +6,8 @@ import math
 import re
 from typing import Any, NoReturn
 
+from dispertio_jax._core import Budget
+
 _LARGEST = 1e15  # beyond this, float64 has no metres left
 _EXIT_CODES = (
     "exit codes: 0 done, 1 no path, 2 bad input, 3 start or goal collides or is off the map"
@@ -72,6 +74,12 @@ def _named(text: str) -> tuple[str, str]:
     if not (name and value):
         raise argparse.ArgumentTypeError(f"must be NAME=VALUE, not {text!r}")
     return name, value
+
+
+def _budget(text: str) -> Budget:
+    """It is a count, or what a run with a time limit has printed, such as 20000:3712."""
+    counts = tuple(map(_count, text.split(":")))
+    return counts if len(counts) > 1 else counts[0]
 
 
 def _count(text: str) -> int:
@@ -316,7 +324,8 @@ def _add_search(command: argparse.ArgumentParser) -> argparse._ArgumentGroup:
         type=_positive,
         help="metres of clearance that suffice (default: 1/4 cell; arm: 0.0005)",
     )
-    add("--budget", type=_count, help="samples to try (default: 20000, or on a roadmap 4000)")
+    add("--budget", type=_budget, help="samples to try (default: 20000, or on a roadmap 4000)")
+    add("--time-limit", type=_positive, metavar="SECONDS", help="then take the best path so far")
     add("--verbose", action="store_true", help="say what each stage checked and gained")
     return group
 

@@ -11,8 +11,10 @@ from ._batches import (
     take_rows,
 )
 from ._cache import key_for_this_code, read_entry, size_limit, without_cache, write_entry
+from ._clock import Budget, Clock, OutOfTime
 from ._compiling import (
     Alongside,
+    Job,
     Packed,
     deferred,
     host_jit,
@@ -130,6 +132,8 @@ __all__ = [
     "AnyVector",
     "Axes",
     "Bar",
+    "Budget",
+    "Clock",
     "Converted",
     "Edges",
     "Flags",
@@ -137,9 +141,11 @@ __all__ = [
     "HostState",
     "HostStates",
     "Indices",
+    "Job",
     "Json",
     "Number",
     "Numbers",
+    "OutOfTime",
     "Packed",
     "PathLike",
     "RowsField",

@@ -1,6 +1,7 @@
 """Clearance and the sound motion check."""
 
-from ._blame import why_invalid
+from ._steering import Steering
+from ._blame import nearest_contacts, why_invalid
 from ._check_motions import check_motions, check_wanted
 from ._clearance import clearance, contact_at
 from ._core_disc import planar_core, radius_around_the_pose
@@ -21,7 +22,7 @@ from ._workspace import (
     rounding,
 )
 
-__all__ = [
+__all__ = ["Steering",
     "BATCH",
     "JointSpace",
     "Keep",
@@ -44,6 +45,7 @@ __all__ = [
     "is_flipped",
     "is_precise_enough",
     "moving",
+    "nearest_contacts",
     "on_each_platform",
     "planar_core",
     "radius_around_the_pose",

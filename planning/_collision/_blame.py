@@ -2,12 +2,26 @@
 
 import jax.numpy as jnp
 import numpy as np
+from jax import Array
 
-from dispertio_jax._core import HostState, Values, readable
+from dispertio_jax._core import HostState, State, Values, readable, short_kernel
+from dispertio_jax.systems import Constraint
 
-from ._clearance import contact_at
+from ._clearance import Contact, contact_at
 from ._motion_check import MotionCheck
 from ._workspace import constraints_of
+
+
+@short_kernel
+def _least_gap(constraint: Constraint, state: State) -> Array:
+    return jnp.min(constraint.gaps(state))
+
+
+def nearest_contacts(check: MotionCheck, state: HostState) -> tuple[Contact, list[float]]:
+    """Return where the robot comes nearest to anything, and the least gap of each constraint."""
+    with check.precision():
+        leasts = (_least_gap(one, state.astype(check.dtype)) for one in check.space.constraints)
+        return contact_at(check.system, check.world, check.robot, state), list(map(float, leasts))
 
 
 def why_invalid(check: MotionCheck, state: HostState) -> str:
@@ -19,8 +33,8 @@ def why_invalid(check: MotionCheck, state: HostState) -> str:
         spans = " and ".join(map(_span, "xyz" + "?" * world.dim, lower, upper))
         return f"is {beyond:.4g} off the map, which spans {spans}"
 
+    (gap, part, place, point, obstacle), leasts = nearest_contacts(check, state)
     with check.precision():
-        gap, part, place, point, obstacle = contact_at(system, world, robot, state)
         at_edge = -_beyond(point, lower, upper).max() <= max(float(gap + np.max(robot.radii)), 0)
         place = place or obstacle or ("the map's edge" if at_edge else world.describe_place(point))
     if gap <= 0 and place == "the map's edge":
@@ -34,9 +48,8 @@ def why_invalid(check: MotionCheck, state: HostState) -> str:
         axis = (beyond_bounds - hair).argmax()
         span = _span(check.axis_names[axis], low[axis], high[axis])
         return f"is {beyond_bounds[axis]:.4g} out of the system's bounds, which allow {span}"
-    for constraint in constraints_of(system, robot, world.dim, check.keep):
-        with check.precision():
-            least = float(jnp.min(constraint.gaps(jnp.asarray(state, float))))
+    constraints = constraints_of(system, robot, world.dim, check.keep)
+    for constraint, least in zip(constraints, leasts, strict=True):
         if not least > 0:
             return f"breaks {constraint!r} by {abs(least):.4g}"
         if least < constraint.tolerance and gap > check.margin / 2:

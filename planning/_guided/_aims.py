@@ -42,7 +42,7 @@ class Aims:
         def toll(room: Values) -> Values:
             return 1 + (caution / np.maximum(room, check.margin)) ** 2 + crowding_rate(costs, room)
 
-        return Ways(check, self._core, toll)
+        return Ways(check, self._core, toll, self._question.clock)
 
     def guides(self, to_beat: float = math.inf) -> list[Guide]:
         """Those that may lead to a path shorter than `to_beat`, shortest first."""

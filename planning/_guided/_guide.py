@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from dispertio_jax._core import Flags, HostStates, Values, ragged
+from dispertio_jax._core import Clock, Flags, HostStates, Values, ragged
 from dispertio_jax._geometry import spread_points, turned
 from dispertio_jax.planning._collision import MotionCheck
 from dispertio_jax.planning._costs import Metric
@@ -63,7 +63,7 @@ class Guide:
         states, valid = _made_valid(check, self._metric, states, self._core.radius)
         return np.vstack([self._start, states[valid], self._goals]), len(self._goals)
 
-    def follow_closely(self, check: MotionCheck) -> HostStates | None:
+    def follow_closely(self, check: MotionCheck, clock: Clock) -> HostStates | None:
         """Waypoints that drive straight along the line and turn on the spot at its corners.
 
         A car can do that as closely as it likes, given waypoints enough. So for a round body this
@@ -81,6 +81,7 @@ class Guide:
         knots = knots[np.append(True, np.diff(knots, axis=0).any(axis=1))]
         is_clear = np.zeros(len(knots) - 1, bool)
         for _ in range(_MOST_CUTS):
+            clock.require_time(growth=3)
             states = self._states(knots[:, :2], knots[:, 2], knots[:, 3])
             states[0], states[-1] = self._start, self._goal
             failed = np.flatnonzero(~is_clear)

@@ -1,13 +1,14 @@
 """A graph of places where a disc fits: coarse in the open, and ever finer along walls."""
 
 import math
+import time
 from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 import scipy
 
-from dispertio_jax._core import Edges, HostState, HostStates, Indices, Values, take_rows
+from dispertio_jax._core import Clock, Edges, HostState, HostStates, Indices, Values, take_rows
 from dispertio_jax._geometry import follow_pointers, lengths_by_way_of, sparse_graph, turned
 from dispertio_jax.planning._worlds import Lattice
 
@@ -17,6 +18,7 @@ _DIRECTIONS = np.array([(1, 0), (0, 1), (1, 1), (1, -1), (-1, 0), (0, -1), (-1, 
 _STEPS = (_DIRECTIONS[:, 0] << _SHIFT) + _DIRECTIONS[:, 1]
 _HALF_DIAGONAL = 0.7072
 _END_LINKS, _END_PROBES = 12, 17
+_MOST_SECONDS_A_NODE = 2e-6  # A level that took longer than this was small, or had to compile.
 
 
 class Space(NamedTuple):
@@ -28,6 +30,7 @@ class Space(NamedTuple):
     toll: Callable[[Values], Values]  # for a metre, by the room around the disc
     lattice: Lattice
     box: tuple[HostState, HostState]
+    clock: Clock
 
 
 class Circle(NamedTuple):
@@ -105,6 +108,7 @@ class Network:
         self._mixed = self._mixed[lengths <= self._reach + 2 * self.spacing]
 
     def refine(self) -> None:
+        self._space.clock.require_time(next_takes=self._seconds_a_node * self.next_size)
         self._step //= 2
         around = self._mixed + np.append(_STEPS, 0)[:, None] * self._step
         keys = np.sort(around, axis=None)
@@ -123,6 +127,7 @@ class Network:
         return np.where(self._sorted[place] == keys, self._known[place], -1)
 
     def _add_level(self, keys: Indices) -> None:
+        began, count = time.perf_counter(), len(keys)
         space, points = self._space, self._points(keys)
         within = lengths_by_way_of(points, self._ends) <= self._reach + 2 * self.spacing
         keys, clearances = keys[within], space.clearance(points[within])
@@ -136,6 +141,8 @@ class Network:
         self._known = np.argsort(self._keys, kind="stable").astype(np.int32)
         self._sorted = self._keys[self._known]
         self._link(self._find(keys))
+        seconds = (time.perf_counter() - began) / max(count, 1)
+        self._seconds_a_node = min(seconds, _MOST_SECONDS_A_NODE)
 
     def _link(self, nodes: Indices) -> None:
         """Join the nodes of one level to their neighbours, where the way is surely free."""
@@ -182,6 +189,7 @@ class Network:
         """The cheapest way from the first end to the second, or to any node within the goal."""
         if not (count := len(self._keys)):
             return None
+        self._space.clock.require_time(next_takes=self._seconds_a_node * count / 2)
         points = self._points(self._keys)
         links = [self._end_links(end, count + i, points) for i, end in enumerate(self._ends)]
         inside = np.flatnonzero(np.hypot(*(points - goal.centre).T) < goal.radius)

@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from dispertio_jax._core import HostState, HostStates, Values
+from dispertio_jax._core import Clock, HostState, HostStates, Values
 from dispertio_jax._geometry import segment_distance_squared, turned
 from dispertio_jax.planning._collision import MotionCheck, radius_around_the_pose
 from dispertio_jax.planning._robots import Core
@@ -18,11 +18,14 @@ _FIRST_DETOUR = 1.4  # times the straight line
 _FEW_NODES, _USUAL_NODES, _MOST_NODES = 1000, 25_000, 6_000_000  # added by one refinement
 _LEAST_ROOM = 1.15  # margins; a car needs a little more than the check does, to turn
 _FINEST = 1 / 2  # margins; fine enough for any way that keeps two
+_SECONDS_A_CELL, _MOST_CELLS = 1e-8, 2**24  # for a guess at how long a proof takes
 
 
 class Ways:
-    def __init__(self, check: MotionCheck, core: Core, toll: Callable[[Values], Values]) -> None:
-        self._check, self.core = check, core
+    def __init__(
+        self, check: MotionCheck, core: Core, toll: Callable[[Values], Values], clock: Clock
+    ) -> None:
+        self._check, self.core, self._clock = check, core, clock
         lattice = check.world.lattice
         self._field = check.field(core.radius + 4 * check.margin)
         self._enough = max(lattice.spacing, core.radius / 2)
@@ -33,7 +36,7 @@ class Ways:
         box = np.clip(self._bounds, *np.asarray(check.world.box))
         least_room = _LEAST_ROOM * check.margin
         self._space = Space(
-            self._clearance, core.radius, least_room, toll, lattice, (box[0], box[1])
+            self._clearance, core.radius, least_room, toll, lattice, (box[0], box[1]), clock
         )
 
     def _clearance(self, points: HostStates) -> Values:
@@ -53,9 +56,13 @@ class Ways:
     def rule_out(self, start: HostState, goal: Circle, goal_of_pose: Circle) -> bool:
         """True only if no motion brings both the core and the pose into their circles."""
         world, own_radius = self._check.world, radius_around_the_pose(self._check)
+        cells = np.ptp(np.asarray(world.box), axis=0).prod() / world.lattice.spacing**2
+        seconds = _SECONDS_A_CELL * min(cells, _MOST_CELLS)
         with self._check.precision():
+            self._clock.require_time(next_takes=seconds)
             if world._cuts_off(self.centre(start), *goal, self.core.radius):
                 return True
+            self._clock.require_time(growth=1)
             if own_radius is None or not self.core.centre.any():
                 return False
             return world._cuts_off(start[:2], *goal_of_pose, own_radius)

@@ -2,6 +2,7 @@
 
 from ._find_path import find_path
 from ._find_route import find_route
+from ._prepare import prepare
 from ._shorten import shorten
 from ._solve import solve
 from ._straight import StraightMove, move_straight
@@ -11,6 +12,7 @@ __all__ = [
     "find_path",
     "find_route",
     "move_straight",
+    "prepare",
     "shorten",
     "solve",
 ]

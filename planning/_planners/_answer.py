@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from dispertio_jax._core import HostState, HostStates
+from dispertio_jax._core import Alongside, Clock, HostState, HostStates, OutOfTime
 from dispertio_jax.planning._collision import MotionCheck
 from dispertio_jax.planning._plans import (
     Goal,
@@ -23,6 +23,7 @@ from dispertio_jax.systems._interface import confine, forwards_only
 
 from ._planner import Path, Planner
 from ._race import Race, Recipe
+from ._rehearsal import Rehearsal
 from ._search import BY_DETOURS
 from ._vias import best_to_pass
 
@@ -39,7 +40,7 @@ def answer(
     samples: HostStates | None = None,
     shows_progress: bool = False,
 ) -> Plan:
-    asked = _forwards(question) if question.costs.reverse == math.inf else question
+    asked = forwards(question) if question.costs.reverse == math.inf else question
     legs = [
         dataclasses.replace(asked, regions=via, goal_name=f"via point {i}")
         for i, via in enumerate(vias, 1)
@@ -50,13 +51,17 @@ def answer(
         if leg.fault:
             return failure(leg, leg.fault)
 
+    if question.clock.is_up:  # Some of its goals were never looked at.
+        return failure(question, Status.NO_ROUTE)
+
     race = last = Race(
         asked, recipe, shortens, given=given, samples=samples, shows_progress=shows_progress
     )
-    if vias:
-        last = _leg_by_leg(race, legs)
-    else:
-        race.run()
+    with Alongside(lambda: Rehearsal(asked, recipe).usual(shortens)):
+        if vias:
+            last = _leg_by_leg(race, legs)
+        else:
+            race.run()
     path = race.best and _with_optimal_motions(question, race, legs)
     if path:
         plan = success(
@@ -65,13 +70,20 @@ def answer(
         return dataclasses.replace(plan, report=Report(race.rows), _vias=path.vias)
     if asked.fault:
         return failure(asked, asked.fault)
-    status = Status.DISCONNECTED if not last.best and last.aims.are_cut_off else Status.NO_ROUTE
+    status = Status.DISCONNECTED if _is_cut_off(last) else Status.NO_ROUTE
     return dataclasses.replace(
         failure(question, status, added=race.spent), report=Report(race.rows)
     )
 
 
-def _forwards(question: Question) -> Question:
+def _is_cut_off(race: Race) -> bool:
+    try:
+        return not race.best and race.aims.are_cut_off
+    except OutOfTime:
+        return False
+
+
+def forwards(question: Question) -> Question:
     """Return the same question of a system that has no reverse gear."""
     check = question.check
     if (system := forwards_only(check.system)) is check.system:
@@ -88,6 +100,7 @@ def _leg_by_leg(whole: Race, legs: Sequence[Question]) -> Race:
     for number, (leg, state) in enumerate(
         zip(legs, [*best_to_pass(whole, legs), None], strict=True), 1
     ):
+        whole.clock.begin_lap(1 / (len(legs) + 2 - number))
         for regions in _aimed_at(leg, state):
             budget = whole.budget() // (1 if regions is leg.regions else 4)
             own = dataclasses.replace(leg, start=start, regions=regions, budget=budget)
@@ -110,11 +123,17 @@ def _leg_by_leg(whole: Race, legs: Sequence[Question]) -> Race:
 
     states = np.vstack([paths[0][:1], *(path[1:] for path in paths)])
     vias = tuple(np.cumsum([len(path) - 1 for path in paths[:-1]]).tolist())
-    planner = Planner(whole.check, BY_DETOURS, whole.objective(legs))
-    has_choice = not all(leg.has_one_goal for leg in legs)
-    whole.take(
-        "all legs", whole.counted(planner.follow(states, whole.shortens and has_choice, vias=vias))
-    )
+    objective = whole.objective(legs)
+    joined = Planner(whole.check, BY_DETOURS, objective, Clock()).follow
+    if whole.shortens and not all(leg.has_one_goal for leg in legs):
+        whole.clock.begin_lap(1.0)
+        found = Planner(whole.check, BY_DETOURS, objective, whole.clock).follow(
+            states, True, vias=vias
+        )
+        if found.path or not whole.clock.is_up:
+            whole.take("all legs", whole.counted(found))
+            return race
+    whole.take("all legs", whole.counted(joined(states, False, vias=vias)))
     return race
 
 
@@ -155,7 +174,7 @@ def _with_optimal_motions(question: Question, race: Race, legs: Sequence[Questio
     objective = Race(question, race.recipe, False).objective(legs)
     objective = objective._replace(prices=objective.prices._with(tries_one_gear=np.array(False)))
     found = race.counted(
-        Planner(question.check, BY_DETOURS, objective).follow(states, False, vias=vias)
+        Planner(question.check, BY_DETOURS, objective, Clock()).follow(states, False, vias=vias)
     )
     race.take("finish", found, replaces=True)
     return found.path

@@ -5,7 +5,7 @@ from __future__ import annotations
 import contextlib
 from collections.abc import Iterator, Sequence
 
-from dispertio_jax._core import Numbers, best_precision, checks
+from dispertio_jax._core import Budget, Clock, Numbers, best_precision, checks
 from dispertio_jax.planning._collision import Keep, MotionCheck, checked_parts, is_precise_enough
 from dispertio_jax.planning._costs import Costs
 from dispertio_jax.planning._plans import Goals, Plan, Question
@@ -30,11 +30,12 @@ def find_path(
     shorten: bool = True,
     *,
     margin: float | None = None,
-    budget: int = 20_000,
+    budget: Budget = 20_000,
     samples: Numbers | None = None,
     through: Sequence[Goals] = (),
     keep: Keep = (),
     progress: bool = False,
+    time_limit: float | None = None,
 ) -> Plan:
     """Plan one query, with no roadmap to build first. The same call gives the same plan.
 
@@ -45,15 +46,18 @@ def find_path(
         shorten: False returns the first path found.
         margin: every motion that clears obstacles by this much is accepted.
         budget: the most samples to try. A guide through the map's free space counts as one.
+            An earlier plan's `budget` gives that plan again, even if a time limit ended it.
         samples: a sample set or any states, which the trees grow towards in order.
         through: states, positions or goals to pass in order.
         keep: a `Constraint` or a list of them, which hold all along the path.
         progress: show a bar for a long search, if standard error is a terminal.
+        time_limit: seconds after which the best path so far is returned; compiling is not counted.
 
     It works in JAX's precision, or in float64 where coordinates are too large for that.
     """
+    clock, most_samples = Clock.for_search(budget, time_limit)
     with precise_check(system, world, robot, margin, keep) as check:
-        question = Question.of(check, start, goal).with_search(costs, budget)
+        question = Question.of(check, start, goal, clock).with_search(costs, most_samples)
         targets = None if samples is None else fitted_samples(system, samples)[1]
         vias, recipe = via_regions(question, through), recipe_for(check)
         return answer(

@@ -1,10 +1,9 @@
 """Running the search from Python, with a progress bar, and in steps that Ctrl-C can end."""
 
-import contextlib
 import functools
 import math
 import time
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable
 from typing import NamedTuple, TypeAlias
 
 import jax
@@ -13,8 +12,8 @@ import numpy as np
 from jax import Array
 
 from dispertio_jax._core import (
-    Alongside,
     AnyArray,
+    Clock,
     Flags,
     HostStates,
     Packed,
@@ -30,15 +29,14 @@ from dispertio_jax._core import (
 from dispertio_jax.planning._collision import MotionCheck, Motions, Workspace
 from dispertio_jax.planning._rrt import Growth, Targets
 from dispertio_jax.planning._shortening import Chain, JointPath, Layout, Objective, PathTable
-from dispertio_jax.systems._interface import host_box, wrapped
+from dispertio_jax.systems._interface import wrapped
 
+from ._pace import Pace
 from ._search import Method, Progress, Query, Step, along, cleared, grow_trees, shorten_path
 
 # Queries within these capacities share their compiled code.
 END_CAPACITY, SAMPLE_CAPACITY, CHAIN_CAPACITY = 64, 8192, 1024
 _LONG_CHAIN = 2**14  # Each step copies its tables, so only a chain that needs this much gets it.
-_FIRST_WORK, _MOST_WORK = 2**15, 2**24  # of a step
-_STEP_SECONDS = 0.05  # A step that is over sooner is followed by one of twice the work.
 _MOST_BUDGET = 2**24
 
 
@@ -64,6 +62,7 @@ class _Summary(NamedTuple):
     samples: float
     checked_at_first: float
     checked_in_shortening: float
+    work: float  # of this step
 
 
 class Found(NamedTuple):
@@ -73,7 +72,7 @@ class Found(NamedTuple):
     are_reached: Flags | None = None  # of the nodes of a chain that led to no path
 
 
-def _summary(progress: Progress) -> Array:
+def _summary(progress: Progress, work: Array) -> Array:
     best, own = progress.best, progress.shortening
     samples = jnp.where(best.path.size > 0, best.first_samples, progress.samples)
     numbers = [
@@ -84,14 +83,14 @@ def _summary(progress: Progress) -> Array:
         samples,
         progress.samples,
     ]
-    numbers += [progress.checked + own.first_checks, own.checked - own.first_checks]
+    numbers += [progress.checked + own.first_checks, own.checked - own.first_checks, work]
     return jnp.stack([number.astype(best.length.dtype) for number in numbers])
 
 
 _Given: TypeAlias = Packed[tuple[Workspace, Query]]
 
 
-@functools.partial(host_jit, fixed=1, one_thread=True, donate=[2, 3])
+@functools.partial(host_jit, fixed=1, one_thread=True, donate=[2, 3], title="the search")
 def _growing_step(
     method: Method, given: _Given, growth: Packed[Growth], progress: Packed[Progress], orders: Array
 ) -> tuple[Packed[Growth], Packed[Progress], Array]:
@@ -99,10 +98,10 @@ def _growing_step(
     space, query = given.unpacked()
     trees, before = cleared((growth.unpacked(), progress.unpacked()), orders[1] > 0)
     trees, after = grow_trees(method)(space, query, trees, before, orders[0])
-    return Packed.of(trees), Packed.of(after), _summary(after)
+    return Packed.of(trees), Packed.of(after), _summary(after, trees.work)
 
 
-@functools.partial(host_jit, fixed=1, one_thread=True, donate=[3])
+@functools.partial(host_jit, fixed=1, one_thread=True, donate=[3], title="the shortening")
 def _shortening_step(
     method: Method, given: _Given, chain: Chain, progress: Packed[Progress], orders: Array
 ) -> tuple[Packed[Progress], Array]:
@@ -110,7 +109,7 @@ def _shortening_step(
     begin = functools.partial(along, space, query, chain)
     before = only_if(is_new, begin, cleared(progress.unpacked(), is_new))
     after = shorten_path(method, space, query, before, orders[0])
-    return Packed.of(after), _summary(after)
+    return Packed.of(after), _summary(after, after.shortening.work)
 
 
 class Planner:
@@ -121,10 +120,11 @@ class Planner:
         check: MotionCheck,
         method: Method,
         objective: Objective | None,
+        clock: Clock,
         to_beat: float = math.inf,
         shows_progress: bool = False,
     ) -> None:
-        self._check, self._method = check, method
+        self._check, self._method, self._clock = check, method, clock
         self._objective, self._to_beat = objective, to_beat
         self._space, self._shows_progress = check.space.shared, shows_progress
 
@@ -145,12 +145,18 @@ class Planner:
             return self._run(query, None, ends)
 
     def follow(
-        self, states: HostStates, shortens: bool, ends: int = 1, vias: tuple[int, ...] = ()
+        self,
+        states: HostStates,
+        shortens: bool,
+        ends: int = 1,
+        vias: tuple[int, ...] = (),
+        *,
+        is_long: bool = False,
     ) -> Found:
         """Find a path along a chain of states, from its first to the best of its last `ends`."""
         size, first_end = (np.array(x, np.int32) for x in (len(states), len(states) - ends))
         chain = Chain.of(states.astype(self._check.dtype), size, first_end, vias)
-        is_long = len(states) > CHAIN_CAPACITY
+        is_long |= len(states) > CHAIN_CAPACITY
         room = room_for(len(states), _LONG_CHAIN) if is_long else CHAIN_CAPACITY
         nodes = np.zeros((room, chain.nodes.shape[1]), self._check.dtype)
         nodes[: len(states)] = chain.nodes
@@ -198,58 +204,59 @@ class Planner:
         tables = _Tables.of(self._method, self._space, len(query.targets.ends), room)
         given, (growth, progress) = Packed.of((self._space, query)), tables.borrow()
         stage = int(Step.GROWING if chain is None else Step.SHORTENING)
-        work, is_new = _FIRST_WORK, True
+        pace, summary, is_new = Pace(self._clock), _Summary(stage, *[0] * 8), True
+        self._clock.add(1)
         with progress_bar(
             self._shows_progress, "searching", int(query.first_budget), "samples"
         ) as bar:
-            while stage != Step.DONE:
-                began, orders = time.perf_counter(), np.array([work, is_new], np.int32)
+            while stage != Step.DONE and self._clock.has_time():
+                began, orders = time.perf_counter(), np.array([pace.next_work(), is_new], np.int32)
                 if stage == Step.SHORTENING:
                     nodes = chain if is_new and chain else tables.no_chain
                     progress, numbers = _shortening_step(
                         self._method, given, nodes, progress, orders
                     )
                 else:
-                    with self._compiling_ahead(given, tables, bool(query.shortens)):
-                        growth, progress, numbers = _growing_step(
-                            self._method, given, growth, progress, orders
-                        )
+                    growth, progress, numbers = _growing_step(
+                        self._method, given, growth, progress, orders
+                    )
                 summary, before, is_new = _Summary(*np.asarray(numbers).tolist()), stage, False
-                if (stage := int(summary.stage)) == before:
-                    bar.update(summary.samples - bar.n)
-                    is_quick = time.perf_counter() - began < _STEP_SECONDS
-                    work = min(2 * work, _MOST_WORK) if is_quick else work // 2 + 1
+                stage = int(summary.stage)
+                bar.update(summary.samples - bar.n)
+                pace.note(int(summary.work), time.perf_counter() - began, stage != before)
+                self._clock.has_a_result |= summary.checked_in_shortening > 0
         found, last = Found(None, self._method, summary), progress.tables()
         if summary.size:
-            found = found._replace(path=self._path(tables, last, summary, ends))
-        elif chain and isinstance(nodes_reached := last.shortening.path, PathTable):
+            found = found._replace(path=self._path(tables, last.best.path, summary, ends))
+        if stage == Step.SHORTENING and not is_new:
+            found = self._unfinished(found, tables, jax.device_get(progress).unpacked(), ends)
+        elif (
+            chain
+            and not found.path
+            and isinstance(nodes_reached := last.shortening.path, PathTable)
+        ):
             found = found._replace(
                 are_reached=np.asarray(nodes_reached.totals)[: chain.size, 0] < math.inf
             )
         tables.spares.append((growth, progress))
         return found
 
-    @contextlib.contextmanager
-    def _compiling_ahead(self, given: _Given, tables: "_Tables", shortens: bool) -> Iterator[None]:
-        """If the trees' step must be compiled, another core compiles those that follow it."""
-
-        def shorten_nothing() -> None:
-            if shortens or self._method.has_objective:
-                _shortening_step(
-                    self._method, given, tables.no_chain, tables.borrow()[1], np.zeros(2, np.int32)
-                )
-
-        with Alongside(shorten_nothing) as others:
-            yield
-            if (
-                others.has_begun and shortens
-            ):  # The proof of a timed motion needs the check by itself.
-                self._check.sides_free(host_box(self._check.system)[0][None])
+    def _unfinished(
+        self, found: Found, tables: "_Tables", progress: Progress, ends: HostStates
+    ) -> Found:
+        """Take the path that was being shortened when time ran out, if it is the best."""
+        own, price = progress.shortening.so_far(self._check)
+        if not own.size or (found.path and found.path.price <= price):
+            return found
+        summary = found.summary._replace(size=int(own.size), price=price)
+        if not found.path:
+            summary = summary._replace(first_price=float(progress.shortening.first_length))
+        return Found(self._path(tables, own, summary, ends), self._method, summary)
 
     def _path(
-        self, tables: "_Tables", progress: Progress, summary: _Summary, ends: HostStates
+        self, tables: "_Tables", own: JointPath | PathTable, summary: _Summary, ends: HostStates
     ) -> Path:
-        own, size = progress.best.path, int(summary.size)
+        size = int(summary.size)
         if isinstance(own, JointPath):
             return Path(self._as_given(np.asarray(own.states)[:size], ends), summary.price)
         rows = np.asarray(own.rows)[:size]

@@ -6,7 +6,7 @@ import warnings
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
-from dispertio_jax._core import HostStates, join_rows
+from dispertio_jax._core import HostStates, OutOfTime, join_rows
 from dispertio_jax.planning._costs import Costs, Metric, Prices, driving_cost
 from dispertio_jax.planning._guided import Aims, Guide
 from dispertio_jax.planning._plans import Question, StageReport
@@ -48,7 +48,7 @@ class Race:
         samples: HostStates | None = None,
         shows_progress: bool = False,
     ) -> None:
-        self.question, self.check = question, question.check
+        self.question, self.check, self.clock = question, question.check, question.clock
         self.recipe, self.shortens = recipe, shortens
         self.given, self.samples, self.shows_progress = given, samples, shows_progress
         self.best: Path | None = None
@@ -59,6 +59,8 @@ class Race:
     def run(self) -> None:
         try:
             self._run_stages()
+        except OutOfTime:
+            self.checked = self.sampled = 0
         except MemoryError:
             if not self.best:
                 raise
@@ -70,11 +72,13 @@ class Race:
                 continue
             if not (self.best or stage.checks_the_ends) and self.question.fault:
                 return
+            self.clock.require_time()
             self.take(stage.name, found := stage.run(self))
             if found and found.path and stage.is_thorough:
                 break
         for stage in self.recipe.last:
             if self.best and self.shortens and stage.applies(self):
+                self.clock.require_time()
                 self.take(stage.name, stage.run(self), replaces=True)
 
     def take(self, name: str, found: Found | None, replaces: bool = False) -> None:
@@ -82,7 +86,7 @@ class Race:
         before, path = self._cost(), found.path if found else None
         self.spent += 0 if self.best else self.sampled
         if path and (replaces or not self.best or path.price < self.best.price):
-            self.best = path
+            self.best, self.clock.has_a_result = path, True
         rows = [StageReport(name, self.checked, self.sampled, self._cost())]
         if found and path and (checks := int(found.summary.checked_in_shortening)):
             rows.append(StageReport(found.method.name, checks, 0, rows[0].cost))
@@ -140,7 +144,7 @@ class Race:
         objective = self.own_objective if method.has_objective else None
         if to_beat is None:
             to_beat = self.best.price if self.best else math.inf
-        return Planner(self.check, method, objective, to_beat, self.shows_progress)
+        return Planner(self.check, method, objective, self.clock, to_beat, self.shows_progress)
 
     @functools.cached_property
     def aims(self) -> Aims:

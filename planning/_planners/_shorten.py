@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from dispertio_jax._core import HostStates, Numbers, checks
+from dispertio_jax._core import Budget, Clock, HostStates, Numbers, checks
 from dispertio_jax.planning._collision import Keep, MotionCheck
 from dispertio_jax.planning._costs import Costs
 from dispertio_jax.planning._plans import Plan, Question
@@ -27,9 +27,10 @@ def shorten(
     costs: Costs | None = None,
     *,
     margin: float | None = None,
-    budget: int = 20_000,
+    budget: Budget = 20_000,
     keep: Keep = (),
     progress: bool = False,
+    time_limit: float | None = None,
 ) -> Plan:
     """Check a path, mend it where it collides, and make it cheaper. Its two ends stay.
 
@@ -39,9 +40,10 @@ def shorten(
 
     The other arguments are those of `find_path`, whose search takes over if mending fails.
     """
+    clock, most_samples = Clock.for_search(budget, time_limit)
     with _find_path.precise_check(system, world, robot, margin, keep) as check:
         states = _states(check, waypoints.waypoints if isinstance(waypoints, Plan) else waypoints)
-        question = Question.of(check, states[0], states[-1]).with_search(costs, budget)
+        question = Question.of(check, states[0], states[-1], clock).with_search(costs, most_samples)
         known = np.vstack(
             [wrapped(system, states[:-1]), question.regions[0].some_states(states[0])]
         )

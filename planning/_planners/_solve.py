@@ -6,7 +6,7 @@ import dataclasses
 import functools
 import math
 
-from dispertio_jax._core import Numbers, checks
+from dispertio_jax._core import Budget, Clock, Numbers, checks
 from dispertio_jax.planning._collision import Keep, MotionCheck
 from dispertio_jax.planning._costs import Costs
 from dispertio_jax.planning._plans import Goals, Plan, Question, failure
@@ -23,10 +23,11 @@ def solve(
     goal: Goals,
     *,
     costs: Costs | None = None,
-    budget: int = 4000,
+    budget: Budget = 4000,
     shorten: bool = True,
     keep: Keep = (),
     progress: bool = False,
+    time_limit: float | None = None,
 ) -> Plan:
     """Query the roadmap, add samples where that fails, and shorten the path.
 
@@ -37,10 +38,14 @@ def solve(
         budget: the most samples to try. A guide through the map's free space counts as one.
         keep: a `Constraint` or a list of them. The route is mended where it breaks one.
         progress: show a bar for a long search, if standard error is a terminal.
+        time_limit: seconds after which the best path so far is returned; compiling is not counted.
+            The roadmap's own query always runs to its end.
 
     The roadmap is left unchanged, and the same call gives the same plan.
     """
-    question = question_for(roadmap, start, goal).with_search(costs, budget)
+    clock, most_samples = Clock.for_search(budget, time_limit)
+    question = question_for(roadmap, start, goal).with_search(costs, most_samples)
+    question = dataclasses.replace(question, clock=clock)
     if question.fault:
         return failure(question, question.fault)
     plain, by_length = Overlay(roadmap, question).plan(), question.costs == Costs()
@@ -55,11 +60,14 @@ def solve(
         with check.precision():
             check = MotionCheck(check.system, check.world, check.robot, check.margin, keep)
         return search(
-            Question.of(check, start, goal).with_search(costs, budget), samples=roadmap.states
+            Question.of(check, start, goal, clock).with_search(costs, most_samples),
+            samples=roadmap.states,
         )
     if plain.solved and by_length and not shorten:
         return plain
     plan = search(question, samples=roadmap.states)
+    if plain.solved and not plan.solved and clock.is_up:
+        plan = dataclasses.replace(plain, report=plan.report)
     if plain.solved and by_length:
         if plan.cost > plain.cost * (1 + question.check.length_rounding):
             return dataclasses.replace(plain, report=plan.report)

@@ -34,6 +34,8 @@ SETTINGS = StageSettings()
 def mended(race: Race, states: HostStates, ends: int, shortens: bool) -> Found:
     """Follow a chain of valid states, and have the trees bridge each gap in it."""
     while not (found := race.counted(race.planner().follow(states, shortens, ends))).path:
+        if race.clock.is_up:
+            break
         assert found.are_reached is not None
         tails = np.flatnonzero(found.are_reached)[: -SETTINGS.roots - 1 : -1]
         heads = np.arange(tails[0] + 1, len(states))[: SETTINGS.roots]
@@ -154,7 +156,11 @@ def _wants_a_guide(race: Race) -> bool:
 
 
 def _guided(race: Race) -> Found | None:
-    paths = (mended(race, *guide.chain(race.check), race.shortens) for guide in race.guides)
+    paths = (
+        mended(race, *guide.chain(race.check), race.shortens)
+        for guide in race.guides
+        if not race.clock.is_up
+    )
     return min((one for one in paths if one.path), key=lambda one: one.summary.price, default=None)
 
 
@@ -167,7 +173,7 @@ def _can_shuffle(race: Race) -> bool:
 
 
 def _shuffled(race: Race) -> Found | None:
-    chains = (guide.follow_closely(race.check) for guide in race.guides)
+    chains = (guide.follow_closely(race.check, race.clock) for guide in race.guides)
     states = next((one for one in chains if one is not None), None)
     return None if states is None else race.counted(race.planner().follow(states, race.shortens))
 
@@ -189,7 +195,7 @@ def _mirrored(race: Race) -> Found:
     )
     objective = race.own_objective
     prices = objective.prices._with(reverse=1e-4, cusp=0.0, turn=0.0, waypoint=1e-5 * length)
-    planner = Planner(race.check, BY_DETOURS, objective._replace(prices=prices))
+    planner = Planner(race.check, BY_DETOURS, objective._replace(prices=prices), race.clock)
     found = race.counted(planner.follow(np.vstack([start, vias.T, goal]), False))
     return found._replace(path=found.path if found.path and len(found.path.states) > 2 else None)
 

@@ -9,9 +9,10 @@ from ._guarantee import (
     guarantee,
     margin_as_distance,
 )
+from ._lower_bound import lower_bound
 from ._plan import MOST_STATES, Plan, Trajectory, failure, success
 from ._question import Question
-from ._regions import regions_of
+from ._regions import regions_of, why_unreached
 from ._report import Report, StageReport
 from ._route import Route, Status, route_of, whole_turns, with_slopes
 
@@ -36,10 +37,12 @@ __all__ = [
     "failure",
     "goals_in",
     "guarantee",
+    "lower_bound",
     "margin_as_distance",
     "regions_of",
     "route_of",
     "success",
     "whole_turns",
+    "why_unreached",
     "with_slopes",
 ]

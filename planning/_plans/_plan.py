@@ -11,6 +11,7 @@ import jax
 import numpy as np
 
 from dispertio_jax._core import (
+    Budget,
     HostState,
     HostStates,
     Indices,
@@ -71,6 +72,8 @@ class Plan:
         guarantee: what a roadmap built with `certify` proves, or None.
         added_samples: what the search spent of its budget to join start and goal.
         report: a row for each stage of the search.
+        budget: give this as `budget` to get the same plan again, with no time limit. If the limit
+            ended the search, it is a tuple: the samples, and the counts of work at each stop.
         reversed_length: how much of the path is driven in reverse.
     """
 
@@ -96,6 +99,11 @@ class Plan:
         return self.status is Status.SOLVED
 
     @property
+    def budget(self) -> Budget | None:
+        samples, stops = self._question.budget, self._question.clock.stops
+        return (samples, *stops) if samples is not None and stops else samples
+
+    @property
     def message(self) -> str:
         """The outcome in words, with what it proves if the roadmap was certified."""
         if self.guarantee is None:
@@ -119,11 +127,15 @@ class Plan:
     @functools.cached_property
     def _outcome(self) -> str:
         (check, start, regions), budget = self._parts, self._question.budget
+        clock = self._question.clock
+        limit = "the time limit" + f" of {clock.seconds:g} s" * (clock.seconds < math.inf)
+        again = f"budget={self.budget} (--budget {':'.join(map(str, [budget, *clock.stops]))})"
+        unfinished = f" before {limit}; {again} repeats that" * bool(clock.stops)
         match self.status:
             case Status.SOLVED if self._is_timed:
-                return f"found a motion of {self.cost:.6g} s"
+                return f"found a motion of {self.cost:.6g} s{unfinished}"
             case Status.SOLVED:
-                return f"found a path of length {self.cost:.6g}"
+                return f"found a path of length {self.cost:.6g}{unfinished}"
             case Status.START_INVALID:
                 return f"the start {why_invalid(check, start)}"
             case Status.GOAL_INVALID:
@@ -135,6 +147,8 @@ class Plan:
                 return "the map's free space does not join start and goal for this robot"
         if budget is None:
             return "no route in this roadmap joins start and goal"
+        if clock.is_up:
+            return f"no route was found within {limit}; raise time_limit (--time-limit)"
         return (
             f"no route was found before the budget of {budget:,} samples ran out; raise budget "
             "(--budget), or for a very tight place lower margin (--margin)"
@@ -288,7 +302,7 @@ class Plan:
             "axes": list(self._question.check.axis_names),
             "waypoints": self.waypoints.tolist(),
             "message": self.message,
-        }
+        } | ({"budget": self.budget} if self._question.clock.stops else {})
 
     def __repr__(self) -> str:
         details = f", cost {self.cost:.6g}, {len(self.waypoints)} waypoints" if self.solved else ""

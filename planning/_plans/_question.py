@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from dispertio_jax._core import HostState, HostStates, Numbers, checks
+from dispertio_jax._core import Clock, HostState, HostStates, Numbers, checks
 from dispertio_jax.planning._collision import MotionCheck
 from dispertio_jax.planning._costs import Costs
 from dispertio_jax.systems._interface import wrapped
@@ -32,16 +32,18 @@ class Question:
     budget: int | None = None  # of a search that may add samples
     given_start: HostState | None = None  # before it was wrapped
     goal_name: str = "the goal"
+    clock: Clock = field(default_factory=Clock)
 
     @staticmethod
-    def of(check: MotionCheck, start: Numbers, goal: Goals) -> Question:
+    def of(check: MotionCheck, start: Numbers, goal: Goals, clock: Clock | None = None) -> Question:
         state = checks.host_state("start", start, check.system.dim)
-        first = wrapped(check.system, state)
-        return Question(check, first, regions_of(check, goal, first), given_start=state)
+        first, clock = wrapped(check.system, state), clock or Clock()
+        regions = regions_of(check, goal, first, clock)
+        return Question(check, first, regions, given_start=state, clock=clock)
 
     def with_search(self, costs: Costs | None, budget: int) -> Question:
         costs = self.costs if costs is None else checks.instance("costs", costs, Costs)
-        return replace(self, costs=costs, budget=checks.count("budget", budget, minimum=0))
+        return replace(self, costs=costs, budget=budget)
 
     @property
     def has_one_goal(self) -> bool:

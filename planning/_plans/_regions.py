@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dispertio_jax._core import HostState, checks, short_kernel
+from dispertio_jax._core import Clock, HostState, checks, host_jit, short_kernel
 from dispertio_jax.planning._collision import MotionCheck, why_invalid
 from dispertio_jax.planning._manipulation import (
     MOST_SOLUTIONS,
@@ -18,15 +18,20 @@ from dispertio_jax.systems._interface import host_box
 
 from ._goal import Goal, Goals, Region, goals_in
 
-_nearest_solutions = short_kernel(nearest_solutions)
+_nearest_solutions = host_jit(nearest_solutions, one_thread=True, title="inverse kinematics")
 _misses = short_kernel(misses)
 
 
-def regions_of(check: MotionCheck, goal: Goals, start: HostState) -> list[Region]:
+def regions_of(
+    check: MotionCheck, goal: Goals, start: HostState, clock: Clock | None = None
+) -> list[Region]:
+    """If the clock runs out among many poses, the later goals are left out."""
     regions: list[Region] = []
     goals = goals_in(goal)
     for one in goals:
         if isinstance(one, PoseGoal):
+            if clock and len(regions) > 1 and not clock.allows_more(growth=1):
+                break
             regions += _solutions(check, one, start)[: max(MOST_SOLUTIONS // len(goals), 2)]
             continue
         plain = (

@@ -170,7 +170,7 @@ def grow_once(rule: Rule, space: Workspace, targets: Targets, growth: Growth) ->
         aim=jnp.where(is_extending, node, jnp.where(is_planting, 0, growth.aim)),
         moves=growth.moves + is_extending.astype(np.int32),
         checked=growth.checked + 1,
-        work=growth.work + work,
+        work=growth.work + work + 1,
         effort=growth.effort + lax.div(work, np.int32(_WORK_AN_EFFORT)),
     )
     return growth.begun_again(trees.are_full & (phase != Phase.JOINED.value))

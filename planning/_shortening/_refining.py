@@ -15,7 +15,7 @@ import numpy as np
 from jax import Array
 
 from dispertio_jax._core import AnyArray, States, branch, only_if, repeat_while, row, select, stored
-from dispertio_jax.planning._collision import Workspace, on_each_platform
+from dispertio_jax.planning._collision import Steering, Workspace, on_each_platform
 
 from ._chain import Chain, Linking, at_the_start, link_prices, linked, links, way_to
 from ._detours import PARTS, SETTINGS, detour_prices, detours, with_detour
@@ -113,6 +113,11 @@ class Refining(NamedTuple):
         rows = jnp.stack([twins, states], axis=1).reshape(-1, states.shape[1])
         count = jnp.maximum(2 * size - 1, 0)
         return self.along(space, Chain.of(jnp.roll(rows, -1, axis=0), count, count - 1), is_wanted)
+
+    def so_far(self, steering: Steering) -> tuple[PathTable, float]:
+        """Return the clear path between two turns and its price, for a state on the host."""
+        has_one = self.stage == Stage.DETOURS
+        return self.path._replace(size=self.path.size * has_one), float(self.length)
 
     def continued(
         self, space: Workspace, objective: Objective | None, to_beat: Array, most_work: Array

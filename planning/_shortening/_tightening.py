@@ -24,7 +24,7 @@ from dispertio_jax._core import (
     stored,
     with_row,
 )
-from dispertio_jax.planning._collision import Workspace, check_line, on_each_platform
+from dispertio_jax.planning._collision import Steering, Workspace, check_line, on_each_platform
 from dispertio_jax.systems._interface import is_half_a_turn, short_way
 
 from ._band import tightened
@@ -156,6 +156,16 @@ class Tightening(NamedTuple):
     @property
     def is_pulling(self) -> Array:
         return (self.stage == Stage.BAND.value) & ~self.band.is_ready
+
+    def so_far(self, steering: Steering) -> tuple[JointPath, float]:
+        """Return the clear path between two turns and its length, for a state on the host."""
+        states = np.asarray(self.path.states)[: int(self.path.size)]
+        if self.stage == Stage.SHORTCUTS:  # The table has a gap between what is kept and the rest.
+            kept, source = int(self.shortcuts.kept), int(self.shortcuts.source)
+            states = np.delete(states, np.arange(kept + 1, source + 1), axis=0)
+        states = states[::-1] if self.is_backwards else states
+        length = steering.steer(states[:-1], states[1:]).length.sum()
+        return self.path._replace(states=states, size=np.array(len(states))), float(length)
 
     def continued(
         self, space: Workspace, objective: Objective | None, to_beat: Array, most_work: Array
@@ -292,7 +302,7 @@ def _band_stepped(space: Workspace, now: Tightening) -> Tightening:
         clear_steps=clear_steps,
         is_ready=has_settled | (band.step + 1 >= SETTINGS.most_steps + 4 * band.proofs),
     )
-    return now._replace(band=band, work=now.work + work)
+    return now._replace(band=band, work=now.work + work + 1)
 
 
 def _after_a_proof(now: Tightening, is_clear: Array) -> Tightening:

@@ -1,13 +1,14 @@
 """Compiling: programs that are kept, native functions, and what makes their calls quick."""
 
-from ._alongside import Alongside, on_all_cores
+from ._alongside import Alongside, Job, on_all_cores
 from ._deferred import deferred
 from ._native import native
 from ._packing import Packed
-from ._programs import host_jit, kept_shapes, kernel_runner, short_kernel
+from ._programs import host_jit, kept_shapes, kernel_runner, programs_so_far, short_kernel
 
 __all__ = [
     "Alongside",
+    "Job",
     "Packed",
     "deferred",
     "host_jit",
@@ -15,5 +16,6 @@ __all__ = [
     "kernel_runner",
     "native",
     "on_all_cores",
+    "programs_so_far",
     "short_kernel",
 ]

@@ -143,6 +143,7 @@ class _Programs:
     def __init__(self) -> None:
         self._slots = collections.OrderedDict[Hashable, _Slot]()
         self._lock = threading.Lock()
+        self.loads = 0
 
     def get(self, call: _Call, leaves: Sequence[Tree]) -> _Program:
         precision = jax.config.jax_default_matmul_precision  # type: ignore[attr-defined]
@@ -154,6 +155,7 @@ class _Programs:
         with slot.lock:
             if slot.program is None:
                 slot.program = _loaded_or_compiled(call, leaves)
+                self.loads += 1
             return slot.program
 
     def clear(self) -> None:
@@ -164,12 +166,17 @@ class _Programs:
 _programs = _Programs()
 
 
+def programs_so_far() -> int:
+    """Return how many programs this process has compiled or loaded."""
+    return _programs.loads
+
+
 def _loaded_or_compiled(call: _Call, leaves: Sequence[Tree]) -> _Program:
-    Alongside.begin()
     began, kernel = time.perf_counter(), call.kernel
     trace_key = _stored.trace_key(*call)
     key, result = _stored.recalled(trace_key) or (None, None)
     if (compiled := _stored.loaded(key)) is None:
+        Alongside.begin()
         with notice(f"compiling {kernel.title}"):
             options = _tuning.compiler_options(kernel.one_thread)
             lowered, result = _lowered(call, leaves)

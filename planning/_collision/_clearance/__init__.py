@@ -1,8 +1,9 @@
 """The gaps of a robot that stands still."""
 
-from ._clearance import clearance, contact_at
+from ._clearance import Contact, clearance, contact_at
 
 __all__ = [
+    "Contact",
     "clearance",
     "contact_at",
 ]

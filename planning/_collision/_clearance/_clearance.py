@@ -108,7 +108,7 @@ class Contact(NamedTuple):
 
 
 def contact_at(system: System, world: World, robot: Robot, state: HostState) -> Contact:
-    space, states = _exact_space(system, world, robot), jnp.asarray(state[None], float)
+    space, states = _exact_space(system, world, robot), state[None].astype(working_dtype())
     if isinstance(robot, Arm):
         return _contact_of_an_arm(space, world, robot, state)
     found = _all_gaps(space, states)

@@ -61,7 +61,7 @@ class Obstacles:
         self._reach = spacing + self.step + course.keep_away
         self._field = check.field(self._reach + self._radii.max())
 
-    def _clearances(self, places: np.ndarray) -> np.ndarray:
+    def clearances(self, places: np.ndarray) -> np.ndarray:
         places = places + self._origin
         with self._check.precision():
             found = clearances(
@@ -80,14 +80,12 @@ class Obstacles:
             places[:, None, :, _LOOKS // 2, None]
             + facings[:, None, :, _LOOKS // 2, None] * self._probes[:, None]
         )
-        distances = self._clearances(probes)
+        distances = self.clearances(probes)
         step, group, query, probe = near = np.nonzero(
             distances - self._radii[:, None] < self._reach
         )
         points, distances, nudge = probes[near], distances[near], self._check.margin / 8
-        right, left, up, down = self._clearances(
-            points + nudge * np.array([[1], [-1], [1j], [-1j]])
-        )
+        right, left, up, down = self.clearances(points + nudge * np.array([[1], [-1], [1j], [-1j]]))
         normals = _unit(right - left + 1j * (up - down))
 
         # An obstacle's corner may come in between two probes, or between two times.

@@ -13,8 +13,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from dispertio_jax._core import Flags, States, Values, map_rows, short_kernel
-from dispertio_jax.planning._collision import BATCH
+from dispertio_jax._core import Flags, HostStates, States, Values, map_rows, short_kernel
+from dispertio_jax.planning._collision import BATCH, MotionCheck
 from dispertio_jax.planning._timing import Course
 from dispertio_jax.systems._interface import Constraint, wrapped
 
@@ -205,16 +205,20 @@ class Optimiser:
         """The user's constraints, in the middle of each step, to a few of their tolerances."""
         check = self._course.check
         middles = (nudged[:3] + nudged[OWN : OWN + 3]) / 2 + self._origin[:, None, None]
-        for constraint in check.space.constraints:
-            with check.precision():
-                gaps, slopes = map_rows(
-                    _least_gap,
-                    constraint,
-                    wrapped(check.system, middles[:, -1].T).astype(check.dtype),
-                    BATCH,
-                )
+        for constraint, gaps, slopes in constraint_gaps(check, middles[:, -1].T):
             values = gaps + ((middles - middles[:, -1:]) * slopes.T[:, None]).sum(axis=0)
             yield linearised(values[None] / (10 * float(constraint.tolerance)) - 1)
+
+
+def constraint_gaps(
+    check: MotionCheck, states: HostStates
+) -> Iterator[tuple[Constraint, Array, States]]:
+    """Yield each constraint with its least gap at each state, and that gap's slopes."""
+    rows = wrapped(check.system, states).astype(check.dtype)
+    for constraint in check.space.constraints:
+        with check.precision():
+            gaps, slopes = map_rows(_least_gap, constraint, rows, BATCH)
+        yield constraint, gaps, slopes
 
 
 @short_kernel

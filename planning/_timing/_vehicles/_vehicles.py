@@ -19,7 +19,7 @@ from dispertio_jax.systems._interface import System, has_heading
 
 from ._drive import Drive, Model, defects, joined, spans_of, within_limits
 from ._obstacles import Obstacles
-from ._optimiser import Optimiser
+from ._optimiser import Optimiser, constraint_gaps
 from ._stops import Piece, pieces_of, steering_of, with_stops
 
 _RETRIES = 2  # with more room where the check failed
@@ -56,6 +56,13 @@ def timed_vehicle(course: Course, limits: VehicleLimits) -> Timed:
         )
     steering_name = ("steering" if model.wheelbase else "curvature") * model.is_a_car
     return Timed._of(spans, course.check, steering_name, is_a_vehicle=True)
+
+
+def rehearse_vehicle(course: Course) -> None:
+    """Call each compiled program that the timing of a vehicle may need, beside the proof's."""
+    course.check.signed_parts(course.motions)
+    Obstacles(course).clearances(np.zeros(1, complex))
+    list(constraint_gaps(course.check, course.waypoints))
 
 
 def _in_the_world(course: Course, model: Model, drive: Drive) -> Spans:

@@ -12,8 +12,9 @@ from support import ROOT, oracle, random_states
 
 from benchmarks.exact_arm import ExactArm
 from dispertio_jax import planning
-from dispertio_jax._core import _native, kernel_runner
-from dispertio_jax.planning._planners import _planner
+from dispertio_jax._core import kernel_runner
+from dispertio_jax._core._compiling import _native
+from dispertio_jax.planning._planners import _pace
 
 SMALL = ROOT / "examples" / "small_arm.urdf"
 BOXES = [(0.45, 0, 0.2, 0.45, 0.02, 0.4)]
@@ -166,8 +167,8 @@ def test_other_meshes_and_clouds_compile_nothing(small_arm, compilations):
 
 def test_where_python_cuts_the_steps_changes_nothing(small_arm, monkeypatch):
     whole = planning.find_path(small_arm.system, WALL, *ENDS, small_arm)
-    monkeypatch.setattr(_planner, "_FIRST_WORK", 1)
-    monkeypatch.setattr(_planner, "_MOST_WORK", 50)
+    monkeypatch.setattr(_pace, "_LEAST_WORK", 1)
+    monkeypatch.setattr(_pace, "_MOST_WORK", 50)
     cut = planning.find_path(small_arm.system, WALL, *ENDS, small_arm)
     assert np.array_equal(cut.waypoints, whole.waypoints) and cut.report == whole.report
 

@@ -8,8 +8,9 @@ from kernels import dense_leaves, lowered_kernels
 from support import CAR, bodies, collides, forbidden
 
 from dispertio_jax import planning, systems
-from dispertio_jax._core import Packed, _native
-from dispertio_jax.planning._planners import _planner
+from dispertio_jax._core import Packed
+from dispertio_jax._core._compiling import _native
+from dispertio_jax.planning._planners import _pace
 
 BOX = (0, 0), (50, 50)
 WALLS = planning.ShapeWorld(*BOX, [(14, 30, 3)], [[(24, 8), (26, 8), (26, 38), (24, 38)]])
@@ -70,8 +71,8 @@ def test_find_route_finds_the_path_of_find_path():
 
 def test_where_python_cuts_the_steps_changes_nothing(monkeypatch):
     whole = planning.find_path(CAR, WALLS, *ENDS, VAN)
-    monkeypatch.setattr(_planner, "_FIRST_WORK", 1)
-    monkeypatch.setattr(_planner, "_MOST_WORK", 200)
+    monkeypatch.setattr(_pace, "_LEAST_WORK", 1)
+    monkeypatch.setattr(_pace, "_MOST_WORK", 200)
     cut = planning.find_path(CAR, WALLS, *ENDS, VAN)
     assert np.array_equal(cut.waypoints, whole.waypoints) and cut.report == whole.report
 

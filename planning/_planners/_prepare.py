@@ -1,0 +1,50 @@
+"""Compiling all that a kind of query can need, before the first one comes."""
+
+from __future__ import annotations
+
+import math
+
+from dispertio_jax._core import checks, on_all_cores
+from dispertio_jax.planning._collision import Keep
+from dispertio_jax.planning._costs import Costs
+from dispertio_jax.planning._robots import Robot
+from dispertio_jax.planning._timing import AxisLimits, VehicleLimits
+from dispertio_jax.planning._timing._vehicles import require_fit
+from dispertio_jax.planning._worlds import World
+from dispertio_jax.systems import System
+
+from ._answer import forwards
+from ._find_path import precise_check
+from ._recipes import recipe_for
+from ._rehearsal import Rehearsal
+
+
+@checks.concrete("call it once, before them")
+def prepare(
+    system: System,
+    world: World,
+    robot: Robot | None = None,
+    costs: Costs | None = None,
+    *,
+    limits: AxisLimits | VehicleLimits | None = None,
+    keep: Keep = (),
+) -> None:
+    """Compile, on all cores, all that `find_path` and `shorten` can need for such queries.
+
+    Afterwards nothing compiles for any goal, any stage of the search, a plan's figures or the
+    message of a failure. That holds for other worlds and robots of the same kinds too.
+
+    Args:
+        costs: those that the queries will have. Their values may change later.
+        limits: give them if plans are to be timed. Their values may change later too.
+        keep: the constraints that the queries will have. Prepare once for each such list.
+    """
+    with precise_check(system, world, robot, None, keep) as check:
+        if limits is not None and system._body_axes == system.dim:
+            require_fit(limits, system, check.axis_names)
+        rehearsal = Rehearsal.of(check, costs, recipe_for(check))
+        jobs = rehearsal.everything(is_timed=limits is not None)
+        if rehearsal.question.costs.reverse == math.inf:
+            without_reverse = Rehearsal(forwards(rehearsal.question), rehearsal.recipe)
+            jobs = without_reverse.everything(is_timed=False) + jobs
+        on_all_cores(jobs)
