@@ -1,12 +1,13 @@
 """Run every benchmark beside its peer: python -m benchmarks DATA [NAME ...]
 
 DATA holds the maps and problems that docs/performance.md lists. Each benchmark gets a process of
-its own, so that its first call and its peak memory are its own too.
+its own and an empty cache, so that its first call and its peak memory are its own too.
 """
 
 import argparse
 import subprocess
 import sys
+import tempfile
 from pathlib import Path
 
 from . import (
@@ -20,16 +21,19 @@ from . import (
     planar,
     quality,
     queries,
+    service,
     speed,
     stages,
     timing,
     traced,
 )
 from .measure import Skipped
+from .release import environment_with
 
 GROUPS = {
     "queries": queries,
     "planar": planar,
+    "service": service,
     "driving": driving,
     "traced": traced,
     "arms": arms,
@@ -70,7 +74,8 @@ def main() -> None:
             )
         for name in names:
             worker = [sys.executable, "-m", "benchmarks", options.data, name, "--worker"]
-            subprocess.run(worker, check=True)
+            with tempfile.TemporaryDirectory() as cache:
+                subprocess.run(worker, check=True, env=environment_with(cache))
 
 
 main()

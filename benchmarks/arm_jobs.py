@@ -1,8 +1,5 @@
 """Jobs for arms that run in processes of their own. They use only what the last release had too."""
 
-import gc
-import tarfile
-import tempfile
 import time
 from pathlib import Path
 
@@ -11,7 +8,7 @@ import numpy as np
 
 from dispertio_jax import planning
 
-from .measure import timed
+from .measure import footprint, timed
 from .problems import arm_problems
 
 _LIMITS = {
@@ -20,21 +17,6 @@ _LIMITS = {
 }
 _HANDS = {"panda": "panda_hand", "fetch": "gripper_link"}
 _EXAMPLES = Path(__file__).parent.parent / "examples"
-
-
-def first_call(data: Path, kind: str) -> float:
-    """Seconds to load the Panda, and to plan and time the first problem of a kind of scene."""
-    with tempfile.TemporaryDirectory() as folder:
-        with tarfile.open(data / "arms/panda_problems.tar.bz2") as archive:
-            archive.extractall(folder, filter="data")
-        scene = min(Path(folder).glob(f"*/{kind}_panda/scene*.yaml"))
-        began = time.perf_counter()
-        arm = planning.load_urdf(data / "arms/panda_spherized.urdf", data / "arms/panda.srdf")
-        ends = planning.load_request(scene.with_name(scene.name.replace("scene", "request")), arm)
-        planning.find_path(arm.system, planning.load_scene(scene), *ends, arm).timed(
-            _LIMITS["panda"]
-        )
-        return time.perf_counter() - began
 
 
 def batch(data: Path, devices: int = 1) -> dict:
@@ -98,10 +80,7 @@ def mugs(data: Path, count: int) -> list:
             len(compiles),
             timed(_pick_and_place, arm, f"mug_{number}", height, radius),
         )
-        gc.collect()
-        pages = int(Path("/proc/self/statm").read_text().split()[1])
-        maps = Path("/proc/self/maps").read_bytes().count(b"\n")
-        rows.append([seconds, len(compiles) - before, 4096 * pages, maps])
+        rows.append([seconds, len(compiles) - before, *footprint()])
     return rows
 
 

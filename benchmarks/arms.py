@@ -11,6 +11,7 @@ from dispertio_jax import planning
 
 from . import arm_jobs
 from .exact_arm import ExactArm
+from .first_calls import panda as first_panda_call
 from .measure import Rows, duration, median_seconds, timed
 from .problems import arm_problems
 from .release import in_a_new_process, ours_and_the_releases
@@ -100,9 +101,7 @@ def fetch_then_and_now(data: Path) -> Rows:
 
 def first_calls(data: Path) -> Rows:
     """A new process for the first problem of each kind of scene, with each side in turn."""
-    ours, theirs = np.transpose(
-        [ours_and_the_releases(arm_jobs.first_call, data, x) for x in _KINDS]
-    )
+    ours, theirs = np.transpose([ours_and_the_releases(first_panda_call, data, x) for x in _KINDS])
     yield (
         f"load the Panda, plan and time: {len(_KINDS)} first calls",
         f"mean {duration(ours.mean())}: **{ours.sum() / theirs.sum():.2f}x** "

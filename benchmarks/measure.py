@@ -1,11 +1,13 @@
 """Clocks, memory, and the set-ups that several benchmarks share."""
 
+import gc
 import importlib
 import resource
 import statistics
 import sys
 import time
 from collections.abc import Callable, Iterator
+from pathlib import Path
 from typing import Any
 
 import jax
@@ -32,6 +34,13 @@ def median_seconds(work: Callable[[], Any], repeats: int = 3) -> float:
 def peak_memory(who: int = resource.RUSAGE_SELF) -> str:
     unit = 1 if sys.platform == "darwin" else 1024
     return f"{resource.getrusage(who).ru_maxrss * unit / 1e9:.2f} GB"
+
+
+def footprint() -> tuple[int, int]:
+    """Return this process's resident bytes, and its number of memory maps."""
+    gc.collect()
+    pages = int(Path("/proc/self/statm").read_text().split()[1])
+    return 4096 * pages, Path("/proc/self/maps").read_bytes().count(b"\n")
 
 
 def duration(value: float) -> str:

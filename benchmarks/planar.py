@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from . import planar_jobs
+from . import first_calls, planar_jobs
 from .measure import Rows, duration
 from .release import ours_and_the_releases
 
@@ -34,7 +34,7 @@ def plans(data: Path) -> Rows:
 
 
 def first_drive(data: Path) -> Rows:
-    runs = [ours_and_the_releases(planar_jobs.first_call, data) for _ in range(_REPEATS)]
+    runs = [ours_and_the_releases(first_calls.car, data) for _ in range(_REPEATS)]
     yield _row("the README's car, planned and timed: first call", *np.median(runs, axis=0))
 
 

@@ -1,7 +1,6 @@
 """Jobs in the plane that run in processes of their own. They use only what the last release had."""
 
 import functools
-import time
 import warnings
 from pathlib import Path
 
@@ -51,18 +50,6 @@ def plans(data: Path, name: str) -> list:
     return rows
 
 
-def first_call(data: Path) -> float:
-    """Return the seconds to plan and time the drive of the README."""
-    began = time.perf_counter()
-    world = planning.random_city(seed=0, width=200.0)
-    car = systems.ReedsShepp(*world.free_box, turning_radius=5.0)
-    costs = planning.Costs(reverse=2.0, cusp=5.0, keep_away=0.5)
-    plan = planning.find_path(car, world, (18, 6, 0.8), planning.Goal((166, 194)), CITY_BODY, costs)
-    limits = planning.VehicleLimits(speed=8.0, acceleration=2.0, wheelbase=2.8, steering_rate=0.5)
-    plan.timed(limits).sample(dt=0.05)
-    return time.perf_counter() - began
-
-
 class _Avoid(systems.Constraint):
     angle: float
 
@@ -82,8 +69,8 @@ def _bend() -> planning.GridWorld:
     return planning.GridWorld(blocked, 0.25)
 
 
-def hopeless(data: Path) -> dict:
-    """Return the seconds of queries to which no proof applies, so that each spends its budget."""
+def hopeless_queries(data: Path) -> dict:
+    """Return queries to which no proof applies, each with its constraints."""
     wall = planning.FunctionWorld((0, 0), (50, 50), lambda point: abs(point[0] - 25) - 0.5)
     van = _bend(), (10, 25, 0), (40, 25, 0), planning.Rectangle(8, 2)
     queries = {
@@ -95,9 +82,16 @@ def hopeless(data: Path) -> dict:
     for name in ("panda", "fetch"):
         problem = next(iter(arm_problems(data, name, 700).values()))
         queries[f"the {name.title()}, with a band of its second joint forbidden"] = problem
+    return {
+        name: (query, _Avoid((query[2][1] + query[3][1]) / 2) if "joint" in name else ())
+        for name, query in queries.items()
+    }
+
+
+def hopeless(data: Path) -> dict:
+    """Return the seconds in which each of them spends its budget."""
     found = {}
-    for name, query in queries.items():
-        keep = _Avoid((query[2][1] + query[3][1]) / 2) if "joint" in name else ()
+    for name, (query, keep) in hopeless_queries(data).items():
         planning.find_path(*query, budget=64, keep=keep)
         plan, seconds = timed(planning.find_path, *query, keep=keep)
         found[f"{name}: {plan.status}"] = seconds

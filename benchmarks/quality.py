@@ -3,7 +3,6 @@
 from pathlib import Path
 from typing import Any
 
-import jax
 import numpy as np
 
 import dispertio_jax as dj
@@ -12,6 +11,7 @@ from dispertio_jax.evaluation._experiments import CHAIN, _chain_cases, car_in, c
 
 from .measure import CAR, Rows, duration, timed, unit_box
 from .problems import CITY_BODY, CITY_CAR, city_problems, nav2_problems
+from .release import in_a_new_process
 
 COLUMNS = ("work", "result", "time")
 
@@ -116,11 +116,15 @@ def lower_bounds(data: Path) -> Rows:
         )
 
 
-def optimize_first_calls(data: Path) -> Rows:
+def _first_optimize(data: Path, name: str, n: int) -> float:
     poses = systems.Euclidean((0, 0, -np.pi), (50, 50, np.pi), (False, False, True))
-    for name, system, n in (("plane", unit_box(2), 2000), ("holonomic poses", poses, 5000)):
-        jax.clear_caches()
-        yield f"`optimize`, {name}, n = {n}", "", duration(timed(dj.optimize, system, n)[1])
+    return timed(dj.optimize, unit_box(2) if name == "plane" else poses, n)[1]
+
+
+def optimize_first_calls(data: Path) -> Rows:
+    for name, n in (("plane", 2000), ("holonomic poses", 5000)):
+        seconds = in_a_new_process(_first_optimize, data, name, n)
+        yield f"`optimize`, {name}, n = {n}", "", duration(seconds)
 
 
 BENCHMARKS = (

@@ -39,18 +39,23 @@ def _installed() -> tuple[tempfile.TemporaryDirectory, Path]:
     return folder, target
 
 
-def in_a_new_process(job, data: Path, *arguments, of_the_release: bool = False):
-    """Call a job, with no cache of compiled code, and return its result."""
+def environment_with(cache: str, of_the_release: bool = False) -> dict[str, str]:
     environment = {k: v for k, v in os.environ.items() if k != "JAX_COMPILATION_CACHE_DIR"}
+    if of_the_release:
+        environment["PYTHONPATH"] = str(_installed()[1])
+    return environment | {"DISPERTIO_CACHE": cache}
+
+
+def in_a_new_process(job, data: Path, *arguments, of_the_release: bool = False, cache: str = ""):
+    """Call a job, by default with an empty cache, and return its result."""
     # The checkout comes last, since its folder would hide the installed package.
-    paths = [str(_installed()[1])] if of_the_release else []
     code = (
-        f"import json, pathlib, sys; sys.path[:0] = {paths!r}; sys.path.append({str(_ROOT)!r}); "
+        f"import json, pathlib, sys; sys.path.append({str(_ROOT)!r}); "
         f"from {job.__module__} import {job.__name__} as job; "
         f"print(json.dumps(job(pathlib.Path({str(data.resolve())!r}), *{arguments!r})))"
     )
-    with tempfile.TemporaryDirectory() as cache:
-        environment["DISPERTIO_CACHE"] = cache
+    with tempfile.TemporaryDirectory() as empty:
+        environment = environment_with(cache or empty, of_the_release)
         line = [sys.executable, "-P", "-c", code]
         done = subprocess.run(line, env=environment, stdout=subprocess.PIPE, text=True, check=True)
     return json.loads(done.stdout.splitlines()[-1])

@@ -1,13 +1,21 @@
 """Clearance and the sound motion check."""
 
-from ._steering import Steering
 from ._blame import nearest_contacts, why_invalid
 from ._check_motions import check_motions, check_wanted
 from ._clearance import clearance, contact_at
 from ._core_disc import planar_core, radius_around_the_pose
 from ._engulfing import holds_an_obstacle
 from ._motion_check import MotionCheck
-from ._steering import BATCH, Motions, described, follow_one, is_flipped, sound_motion, steer_one
+from ._steering import (
+    BATCH,
+    Motions,
+    Steering,
+    described,
+    follow_one,
+    is_flipped,
+    sound_motion,
+    steer_one,
+)
 from ._stretches import check_line, check_motion, moving
 from ._sweep import engulfs
 from ._workspace import (
@@ -22,12 +30,13 @@ from ._workspace import (
     rounding,
 )
 
-__all__ = ["Steering",
+__all__ = [
     "BATCH",
     "JointSpace",
     "Keep",
     "MotionCheck",
     "Motions",
+    "Steering",
     "Workspace",
     "check_line",
     "check_motion",

@@ -165,7 +165,7 @@ class Tightening(NamedTuple):
             states = np.delete(states, np.arange(kept + 1, source + 1), axis=0)
         states = states[::-1] if self.is_backwards else states
         length = steering.steer(states[:-1], states[1:]).length.sum()
-        return self.path._replace(states=states, size=np.array(len(states))), float(length)
+        return self.path._replace(states=states, size=len(states)), float(length)  # type: ignore[arg-type]
 
     def continued(
         self, space: Workspace, objective: Objective | None, to_beat: Array, most_work: Array

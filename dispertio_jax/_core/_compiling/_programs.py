@@ -203,4 +203,5 @@ def _lowered(call: _Call, leaves: Sequence[Tree]) -> tuple[jax.stages.Lowered, P
     counts = [argument.num_leaves for argument in call.structure.children()]
     owners = np.repeat(np.arange(len(counts)), counts)
     donated = np.flatnonzero(np.isin(owners, call.kernel.donated)).tolist()
-    return jax.jit(flat, donate_argnums=donated).lower(*leaves), results[0]
+    # Otherwise the text would not tell which of the arguments the program reads.
+    return jax.jit(flat, donate_argnums=donated, keep_unused=True).lower(*leaves), results[0]

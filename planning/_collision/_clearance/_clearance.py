@@ -72,12 +72,15 @@ def _nearest_of_an_arm(space: Workspace, states: States) -> Tree:
     return nearest(space, states)
 
 
-def _exact_space(system: System, world: World, robot: Robot | None) -> Workspace:
+def _exact_space(system: System, world: World, robot: Robot | None, has_slopes: bool) -> Workspace:
+    """Without slopes, the tables have the capacities that let other worlds share the program."""
     world, robot, margin = checked_parts(system, world, robot, None)
-    field = field_for(system, world, robot, np.inf, differentiable=True)
     if isinstance(robot, Arm):
+        field = field_for(system, world, robot, np.inf, differentiable=True)
         return Workspace(system, robot._compact(), field, (), 1.0, 0.0, 0.0, world.dim).shared
-    return Workspace(system, robot, field, (), 1.0, 0.0, margin * _TOLERANCE, world.dim)
+    field = field_for(system, world, robot, np.inf, differentiable=has_slopes)
+    body = robot if has_slopes else robot._compact()
+    return Workspace(system, body, field, (), 1.0, 0.0, margin * _TOLERANCE, world.dim)
 
 
 def clearance(
@@ -88,7 +91,7 @@ def clearance(
     It is negative in collision, and where positive never more than the true gap. It has
     gradients by the states, the robot's sizes and the obstacles of a `ShapeWorld`.
     """
-    space = _exact_space(system, world, robot)
+    space = _exact_space(system, world, robot, has_slopes=True)
     rows = jnp.asarray(checks.many_states("states", states, system.dim), float)
     if not len(rows):
         return rows[:, 0]
@@ -108,10 +111,10 @@ class Contact(NamedTuple):
 
 
 def contact_at(system: System, world: World, robot: Robot, state: HostState) -> Contact:
-    space, states = _exact_space(system, world, robot), state[None].astype(working_dtype())
+    space = _exact_space(system, world, robot, has_slopes=False)
     if isinstance(robot, Arm):
         return _contact_of_an_arm(space, world, robot, state)
-    found = _all_gaps(space, states)
+    found = _all_gaps(space, state[None].astype(working_dtype()))
     (gap, segment, point), own = jax.tree.map(lambda leaf: np.asarray(leaf)[..., 0], found)
     if own is not None and own.min() < gap:
         return Contact(own.min(), *robot.pair_names(int(own.argmin())), np.array(point))
