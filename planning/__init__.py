@@ -11,6 +11,7 @@ from ._manipulation import PoseGoal, Upright, allow_contact, grasp, inverse_kine
 from ._planners import StraightMove, find_path, find_route, move_straight, prepare, shorten, solve
 from ._plans import Goal, Guarantee, Plan, Report, Route, StageReport, Status, Trajectory
 from ._readers import (
+    ArmProblem,
     ParkingCase,
     Scenario,
     load_limits,
@@ -44,6 +45,7 @@ from ._worlds import Field, FunctionWorld, GridWorld, ShapeWorld, World, check_w
 
 __all__ = [
     "Arm",
+    "ArmProblem",
     "AxisLimits",
     "Chain",
     "Core",

@@ -16,7 +16,8 @@ from ._types import Tree
 
 Budget: TypeAlias = int | tuple[int, ...]
 
-_RESERVE = 0.1  # of the limit, for making a plan of the best path
+_MOST_RESERVE = 0.2  # of the limit, for each thing that time is set aside for
+_LAST_STEP_SECONDS = 0.02  # for the piece of work under way, and for making a plan of its path
 
 
 class OutOfTime(Exception):
@@ -29,7 +30,8 @@ class Clock:
         self.stops: list[int] = []
         self.is_up = False
         self.has_a_result = False  # If so, it stops sooner, at the end of the present lap.
-        self._work, self._lap_end = 0, seconds * (1 - _RESERVE)
+        self._work, self._end, self._lap_end = 0, seconds, math.inf
+        self.set_aside(_LAST_STEP_SECONDS)
         self._began = self._last = time.perf_counter()
         self._warmth = _warmth()
 
@@ -44,16 +46,21 @@ class Clock:
             raise ValueError(f"budget {budget} repeats an earlier time limit, so give no other")
         return Clock(checks.host_number("time_limit", time_limit)), samples
 
+    def set_aside(self, seconds: float) -> None:
+        """Stop sooner, for the sake of work that cannot be cut short."""
+        self._end -= min(seconds, _MOST_RESERVE * self.seconds)
+
     def begin_lap(self, share: float) -> None:
         """Let the next part of the work improve its result for this share of the time left."""
         spent = self._last - self._began
         if self.seconds < math.inf:
-            self._lap_end = spent + share * (self.seconds * (1 - _RESERVE) - spent)
+            self._lap_end = spent + share * (self._end - spent)
         self.is_up = self.has_a_result = False
 
     @property
     def seconds_left(self) -> float:
-        return (self._lap_end if self.has_a_result else self.seconds) - (self._last - self._began)
+        end = min(self._lap_end, self._end) if self.has_a_result else self._end
+        return end - (self._last - self._began)
 
     @property
     def work_left(self) -> float:

@@ -8,6 +8,7 @@ import numpy as np
 
 from dispertio_jax._core import Alongside, Clock, HostState, HostStates, OutOfTime
 from dispertio_jax.planning._collision import MotionCheck
+from dispertio_jax.planning._costs import Costs
 from dispertio_jax.planning._plans import (
     Goal,
     Plan,
@@ -28,6 +29,7 @@ from ._search import BY_DETOURS
 from ._vias import best_to_pass
 
 _CUTS_A_PART = 4
+_FINISH_SECONDS = 0.03  # to cut motions that keep to one gear into optimal ones
 
 
 def answer(
@@ -47,6 +49,8 @@ def answer(
     ]
     legs.append(asked)
     asked.check.test_speed_bounds()
+    if question.costs != Costs():
+        question.clock.set_aside(_FINISH_SECONDS)
     for leg in legs if vias else ():
         if leg.fault:
             return failure(leg, leg.fault)

@@ -13,6 +13,7 @@ from support import forbidden
 import dispertio_jax as dj
 from dispertio_jax import planning
 from dispertio_jax._cli import _planners
+from dispertio_jax._core._compiling import _programs
 
 CAR_QUERY = "plan yard.map --width 20 --turning-radius 2 -n 400 --start 2 2 -1e-3 --goal 12 2 3"
 
@@ -145,6 +146,7 @@ def test_samples_are_cached_by_recipe_and_rebuilt_if_damaged(command, tmp_path, 
 
 def test_compiled_programs_are_kept_and_rebuilt_if_damaged(command, tmp_path, monkeypatch):
     def run(flags):
+        _programs._programs.clear()
         answer = command(f"{CAR_QUERY} --json {flags}")
         return answer, {path: path.stat().st_mtime_ns for path in tmp_path.glob("cache/compiled/*")}
 

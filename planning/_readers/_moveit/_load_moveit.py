@@ -31,7 +31,13 @@ from ._scene import PlanningScene, read_scene
 
 
 class ArmProblem(NamedTuple):
-    """The arguments of `find_path`, in order."""
+    """What `load_moveit` returns: the arguments of `find_path`, in order.
+
+    Attributes:
+        system: the arm's joints and their limits, with the request's path constraints.
+        goal: a state, a `PoseGoal`, or a list of these.
+        robot: the arm, with what it holds.
+    """
 
     system: Euclidean
     world: Scene
