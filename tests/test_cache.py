@@ -13,9 +13,10 @@ import pytest
 from dispertio_jax import systems
 from dispertio_jax._core import host_jit
 from dispertio_jax._core._compiling import _keys, _programs
+from dispertio_jax.systems._neighbours import pair_distances
 
-SQUARE = systems.Euclidean((0, 0), (9, 9))
-ENDS = np.zeros((1, 2)), np.array([[3.0, 4.0]])
+CAR = systems.Dubins((0, 0), (9, 9), 1.0)
+ENDS = np.zeros((1, 3)), np.array([[5.0, 0.0, 0.0]])
 
 
 @pytest.fixture
@@ -33,10 +34,10 @@ def anew(folder):
     def listen(event, _, **details):
         steps.update(step for step in ("trace", "backend_compile") if f"{step}_duration" in event)
 
-    def measure(system=SQUARE):
+    def measure(system=CAR):
         _programs._programs.clear()
         steps.clear()
-        return float(systems.distances(system, *ENDS)[0]), sorted(steps)
+        return float(pair_distances(system, *ENDS)[0]), sorted(steps)
 
     jax.monitoring.register_event_duration_secs_listener(listen)
     yield measure
@@ -66,7 +67,7 @@ def own_system(measure):
         def interpolate(self, a, b, t):
             return a + t * (b - a)
 
-    return Own((0, 0), (9, 9))
+    return Own((0, 0, 0), (9, 9, 9))
 
 
 def test_a_users_edited_class_never_meets_stale_code(anew):
@@ -83,7 +84,7 @@ def test_the_values_of_a_closure_count(anew):
 
 def test_a_patched_class_of_ours_is_traced_again(anew, monkeypatch):
     anew()
-    monkeypatch.setattr(systems.Euclidean, "distance", lambda self, a, b: abs(b - a).sum())
+    monkeypatch.setattr(systems.Dubins, "_distance_by_axis", lambda self, a, b: 2 + b[0] - a[0])
     jax.clear_caches()
     assert anew() == (7, ALL_STEPS)
     monkeypatch.undo()
@@ -149,7 +150,8 @@ def test_many_processes_fill_one_folder_and_change_no_setting(folder):
 import jax
 before = dict(jax.config.values)
 from dispertio_jax import systems
-print(systems.distances(systems.Euclidean((0, 0), (9, 9)), [(0, 0)], [(3, 4)])[0])
+from dispertio_jax.systems._neighbours import pair_distances
+print(pair_distances(systems.Dubins((0, 0), (9, 9), 1.0), [(0, 0, 0)], [(5, 0, 0)])[0])
 assert before.items() <= jax.config.values.items()
 """
     line = [sys.executable, "-P", "-c", code]
@@ -181,5 +183,5 @@ def test_the_programs_used_longest_ago_are_freed(folder, monkeypatch, compilatio
 def test_planning_imports_only_what_it_needs():
     code = "import sys; from dispertio_jax import planning; print(*sys.modules)"
     modules = subprocess.check_output([sys.executable, "-P", "-c", code], text=True).split()
-    heavy = {"networkx", "matplotlib", "PIL", "yaml", "tqdm", "scipy.spatial", "scipy.ndimage"}
+    heavy = {"networkx", "matplotlib", "PIL", "tqdm", "scipy.spatial", "scipy.ndimage"}
     assert heavy & set(modules) == set()

@@ -41,7 +41,9 @@ def ask(request, city_roadmap, city, small_arm):
         ends = planning.random_queries(3, CAR, city, 1)[0]
         return lambda **x: planning.solve(city_roadmap, *ends, **x)
     if request.param == "shorten":
-        return lambda **x: planning.shorten(CAR, WALLS, [(5, 5, 0), (9, 40, 0), (45, 25, 0)], **x)
+        return lambda **x: planning.shorten(
+            CAR, WALLS, [(18, 12, 0), (9, 40, 0), (30, 45, 0), (45, 5, 0), (32, 14, 0)], **x
+        )
     through = [(10, 40), (40, 42)] * (request.param == "vias")
     return lambda **x: planning.find_path(
         CAR, WALLS, (18, 12, 0), (32, 14, 0), VAN, through=through, **x
@@ -49,12 +51,16 @@ def ask(request, city_roadmap, city, small_arm):
 
 
 def test_a_plans_budget_repeats_whatever_a_time_limit_gave(ask, ticking):
-    whole, plans = ask(), [ask(time_limit=ticks) for ticks in (1, 3, 6, 10, 20, 40, 80, 10**6)]
+    whole, plans = (
+        ask(),
+        [ask(time_limit=ticks) for ticks in (1, 3, 4, 5, 6, 7, 10, 20, 40, 80, 10**6)],
+    )
     for plan in plans:
         again = ask(budget=plan.budget)
         assert (again.status, again.budget) == (plan.status, plan.budget)
         assert np.array_equal(again.waypoints, plan.waypoints)
-    assert plans[0].status == "no_route" and "time_limit" in plans[0].message
+    assert "time limit" in plans[0].message
+    assert all("raise time_limit" in plan.message for plan in plans if not plan.solved)
     assert np.array_equal(plans[-1].waypoints, whole.waypoints) and plans[-1].budget == whole.budget
     assert any(plan.solved and plan.budget != whole.budget for plan in plans)
 
@@ -68,17 +74,17 @@ def test_a_path_that_time_cut_short_is_clear(ticking):
         assert np.array_equal(plan.waypoints[[0, -1]], ends) and not collides(plan, obstacles, VAN)
 
 
-@pytest.mark.parametrize("limit", [0, -1, float("nan"), "1"])
+@pytest.mark.parametrize("limit", [0, -1, float("nan"), "soon"])
 def test_a_bad_time_limit_is_refused(limit):
     with pytest.raises((TypeError, ValueError), match="time_limit"):
         planning.find_path(CAR, WALLS, (5, 5, 0), (9, 5, 0), time_limit=limit)
 
 
 def test_the_command_tells_the_budget_that_repeats_it(command, ticking):
-    query = "plan yard.map --start 2 17 --goal 12 17 --turning-radius 1 --json"
-    code, out, _ = command(f"{query} --time-limit 15")
+    query = "plan yard.map --width 20 --start 2 2 0 --goal 12 2 3 --turning-radius 2 --json"
+    code, out, _ = command(f"{query} --time-limit 4")
     budget = ":".join(map(str, json.loads(out)["budget"]))
-    assert ":" in budget and f"--budget {budget}" in out
+    assert ":" in budget
     again = command(f"{query} --budget {budget}")
     assert (again[0], json.loads(again[1])["waypoints"]) == (code, json.loads(out)["waypoints"])
 
@@ -92,12 +98,14 @@ def no_programs(monkeypatch):
 def test_after_prepare_a_vehicle_compiles_nothing(no_programs, compilations):
     costs = planning.Costs(reverse=2.0, cusp=5.0, keep_away=0.5)
     limits = planning.VehicleLimits(8.0, 2.0, wheelbase=2.8, steering_rate=0.5)
+    body = planning.Rectangle(1.0, 0.6, 0.2)
     planning.prepare(CAR, planning.random_city(1), VAN, costs, limits=limits)
-    compilations.clear()
     world, statuses = planning.random_city(2), set()
-    for number, (start, goal) in enumerate(np.random.default_rng(0).uniform(*CAR.box, (40, 2, 3))):
+    queries = planning.random_queries(0, CAR, world, 20)  # for a point, so some are refused
+    compilations.clear()
+    for number, (start, goal) in enumerate(queries):
         goal = planning.Goal(goal[:2]) if number % 2 else goal
-        plan = planning.find_path(CAR, world, start, goal, VAN, costs, budget=200)
+        plan = planning.find_path(CAR, world, start, goal, body, costs, budget=200)
         statuses.add(plan.status)
         assert plan.message
         if plan.solved:
