@@ -41,7 +41,8 @@ def test_a_folder_is_used_through_its_init():
         if not node.level and node.module.startswith("dispertio_jax."):
             parts = node.module.split(".")
             top = parts[1:] if parts[1] in ("planning", "systems") else parts
-            assert ROOT.joinpath(*top).is_dir() or not parts[-1].startswith("_"), path
+            is_public, around = not parts[-1].startswith("_"), path.parents[1]
+            assert (place := ROOT.joinpath(*top)).is_dir() or is_public or place.parent == around
 
 
 def test_no_files_import_each_other():

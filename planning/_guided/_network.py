@@ -108,7 +108,7 @@ class Network:
         self._mixed = self._mixed[lengths <= self._reach + 2 * self.spacing]
 
     def refine(self) -> None:
-        self._space.clock.require_time(next_takes=2 * self._seconds_a_node * self.next_size)
+        self._space.clock.require_time(next_takes=8 * self._seconds_a_node * len(self._mixed))
         self._step //= 2
         around = self._mixed + np.append(_STEPS, 0)[:, None] * self._step
         keys = np.sort(around, axis=None)

@@ -86,6 +86,7 @@ def test_those_queries_fail_when_the_radius_is_too_small(name):
     assert all(plan.guarantee is None and "clearance" not in plan.message for plan in plans)
 
 
+@pytest.mark.slow
 def test_a_failure_states_a_clearance_that_includes_the_margin():
     system, samples, bound = certified("car")
     wall = planning.GridWorld(np.eye(100), 0.01)

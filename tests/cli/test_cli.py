@@ -33,6 +33,7 @@ def test_plan_prints_draws_and_writes(command, tmp_path):
     assert min(Image.open("a.png").size) > 500 and (tmp_path / "a.xml").stat().st_size
 
 
+@pytest.mark.slow
 def test_the_papers_sampler_and_query_are_flags(command):
     flags = "--sampler dispertio --resolution 32 32 16 --plain-query"
     paper, best = (json.loads(command(f"{CAR_QUERY} --json {extra}")[1]) for extra in (flags, ""))
@@ -144,10 +145,11 @@ def test_samples_are_cached_by_recipe_and_rebuilt_if_damaged(command, tmp_path, 
     assert [(command(line)[0], len(made)) for _ in range(2)] == [(0, 6)] * 2
 
 
+@pytest.mark.slow
 def test_compiled_programs_are_kept_and_rebuilt_if_damaged(command, tmp_path, monkeypatch):
     def run(flags):
         _programs._programs.clear()
-        answer = command(f"{CAR_QUERY} --json {flags}")
+        answer = command(f"{CAR_QUERY} --plain-query --json {flags}")
         return answer, {path: path.stat().st_mtime_ns for path in tmp_path.glob("cache/compiled/*")}
 
     monkeypatch.setenv("DISPERTIO_CACHE", str(tmp_path / "cache"))

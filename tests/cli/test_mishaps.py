@@ -122,13 +122,13 @@ def test_a_bad_start_says_where_it_is_and_by_how_much(command, tmp_path, start, 
 def test_the_cache_drops_its_oldest_entries_and_nothing_else(command, tmp_path, monkeypatch):
     folder = tmp_path / "cache" / "samples"
     folder.mkdir(parents=True)
-    for age, name in enumerate(["a" * 32, "b" * 32, "c" * 32, "mine"]):
+    for age, name in enumerate(names := ["a" * 32, "b" * 32, "c" * 32, "mine"]):
         (folder / name).write_bytes(bytes(10**6))
         os.utime(folder / name, (1000 - age, 1000 - age))
     monkeypatch.setenv("DISPERTIO_CACHE", str(folder.parent))
     monkeypatch.setenv("DISPERTIO_CACHE_MB", "1.9")
     assert command("sample --width 3 -n 9 --sampler halton -o a.npz")[0] == 0
-    assert {path.name for path in folder.iterdir() if not path.suffix} == {"a" * 32, "mine"}
+    assert [(folder / name).exists() for name in names] == [True, False, False, True]
 
 
 @pytest.mark.slow

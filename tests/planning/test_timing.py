@@ -131,6 +131,7 @@ def test_a_car_steers_as_it_drives_and_can_be_followed(kind):
 
 
 @pytest.mark.parametrize("seed", range(100, 104))
+@pytest.mark.slow
 def test_parking_with_every_limit(seed):
     problem = tight_places.parking_slot(seed)
     limits = planning.VehicleLimits(

@@ -39,6 +39,7 @@ def test_degenerate_pairs_gain_no_full_circle(x64, dtype, tolerance, turns):
     assert abs(ends - B)[:, :2].max() < tolerance
 
 
+@pytest.mark.slow
 def test_its_roadmap_is_directed_and_survives_saving(tmp_path):
     world = planning.ShapeWorld((0, 0), (20, 20), [(10, 10, 3)])
     roadmap = planning.prm_star(DUBINS, dj.optimize(DUBINS, 600), world)

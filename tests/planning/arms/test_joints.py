@@ -83,6 +83,7 @@ def three_links(file):
     )
 
 
+@pytest.mark.slow
 def test_holding_joints_lets_no_more_links_touch(file):
     urdf, nothing = three_links(file), planning.Scene()
     whole, part = (

@@ -147,6 +147,7 @@ def test_states_are_a_step_apart_and_say_which_way_the_car_drives(city, city_roa
     assert gears == {-1, 1}
 
 
+@pytest.mark.slow
 def test_a_roadmap_keeps_its_precision(city, city_roadmap, request):
     ends = planning.random_queries(0, CAR, city, 3)
     single = [planning.solve(city_roadmap, *pair).cost for pair in ends]

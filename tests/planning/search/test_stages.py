@@ -69,6 +69,7 @@ def test_the_last_plan_is_mended_on_a_map_that_has_changed():
             planning.shorten(PLANE, ISLAND, bad)
 
 
+@pytest.mark.slow
 def test_the_trees_grow_towards_the_users_samples():
     scene, space = planning.Scene([(0, 0, 0, 0.2, 1.6, 1.6)]), systems.Euclidean([-1] * 3, [1] * 3)
     ends = (-0.9, 0, 0), (0.9, 0, 0)
