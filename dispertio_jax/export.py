@@ -12,6 +12,7 @@ from dispertio_jax._bounds import checked_states
 from dispertio_jax._core import Json, PathLike, checks, replacing, write_rows, write_text
 from dispertio_jax._sampling import SampleSet
 from dispertio_jax.planning import Plan, Roadmap, Timed
+from dispertio_jax.planning._timing import controller_points
 from dispertio_jax.systems._interface import host_box, wrapped
 
 __all__ = [
@@ -94,7 +95,10 @@ def _timed_columns(timed: Timed, dt: float) -> dict[str, list[float]]:
 
 
 def timed_csv(path: PathLike, timed: Timed, dt: float = 0.05) -> None:
-    """The time and the state; then a vehicle's speed and steering, or each axis's rates."""
+    """The time and the state; then a vehicle's speed and steering, or each axis's rates.
+
+    The rows lie on the motion. Straight lines between them do not, and are not checked.
+    """
     columns = _timed_columns(timed, dt)
     write_rows(path, [columns, *zip(*columns.values(), strict=True)])
 
@@ -120,14 +124,15 @@ def _header(frame: str, seconds: float = 0.0) -> Json:
 
 
 def joint_trajectory(timed: Timed, dt: float = 0.05) -> Json:
-    """ROS 2's `trajectory_msgs/JointTrajectory`, as plain data. Its stamp of zero means now."""
+    """ROS 2's `trajectory_msgs/JointTrajectory`, as plain data. Its stamp of zero means now.
+
+    It has a point every `dt`, and one wherever the jerk changes. So the quintics by which ROS's
+    controller joins the points are the very motion that was checked.
+    """
     if checks.instance("timed", timed, Timed)._is_a_vehicle:
         raise ValueError("a vehicle has no joints to drive; use nav_path")
-    times, _, rates, accelerations, _ = timed.sample(dt)
-    # A controller would take a wrapped angle for a whole turn.
-    states = np.asarray(timed._derivative(times, 0))
     joints = timed._body_axes
-    columns = (times.tolist(), *(x[:, :joints].tolist() for x in (states, rates, accelerations)))
+    columns = (x.tolist() for x in controller_points(timed, dt))
     points = [
         {
             "positions": x,
@@ -160,6 +165,8 @@ def nav_path(motion: Plan | Timed, step: float = 0.1, frame: str = "map") -> Jso
         raise ValueError(
             f"a path needs a robot that moves in x and y, not in {', '.join(list(columns)[:3])}"
         )
+    if isinstance(motion, Timed) and motion._final_heading is not None:
+        columns["heading"] = _directions_of_travel(motion, step)
     zeros = [0.0] * len(columns["x"])
     poses = [
         {
@@ -179,6 +186,12 @@ def nav_path(motion: Plan | Timed, step: float = 0.1, frame: str = "map") -> Jso
         )
     ]
     return {"header": _header(frame), "poses": poses}
+
+
+def _directions_of_travel(timed: Timed, dt: float) -> list[float]:
+    """Each is towards the next pose, as on a plan's path; and the last is the plan's own."""
+    dx, dy = np.diff(timed._derivative(timed.sample(dt).times, 0), axis=0).T
+    return [*np.arctan2(dy, dx).tolist(), timed._final_heading]
 
 
 def roadmap_graphml(path: PathLike, roadmap: Roadmap) -> None:

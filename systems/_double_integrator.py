@@ -13,6 +13,7 @@ from jax import Array
 from dispertio_jax._core import (
     AnyVector,
     Axes,
+    HostState,
     Number,
     Numbers,
     Scalar,
@@ -118,6 +119,13 @@ class DoubleIntegrator(System):
 
     def _named(self, body_axes: Sequence[str]) -> tuple[str, ...]:
         return (*body_axes, *(f"{name}_speed" for name in body_axes))
+
+    def _braked(self, state: HostState) -> tuple[HostState, float]:
+        """Return the first state in which no axis is too fast any more, and the time until then."""
+        (positions, speeds), top = np.split(state, 2), np.asarray(self.speed)
+        allowed = np.clip(speeds, -top, top)
+        seconds = float((abs(speeds - allowed) / self.acceleration).max())
+        return np.append(positions + seconds * (speeds + allowed) / 2, allowed), seconds
 
     def _may_leave_the_box(self, positions: Sequence[int]) -> Sequence[int]:
         return range(self._body_axes)

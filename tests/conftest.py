@@ -3,8 +3,11 @@ import os
 
 os.environ["JAX_PLATFORMS"] = "cpu"
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its idle threads spin against other workers
-# What the tests compile for themselves is called a few times, and needs no polish.
-os.environ.setdefault("XLA_FLAGS", UNPOLISHED := "--xla_backend_optimization_level=0")
+# Most programs are called a few times here, so they are compiled with little polish.
+os.environ.setdefault(
+    "XLA_FLAGS",
+    UNPOLISHED := "--xla_backend_optimization_level=0 --xla_cpu_use_fusion_emitters=false",
+)
 
 import jax
 import numpy as np
@@ -14,7 +17,7 @@ from support import CAR, DATA, ROOT
 import dispertio_jax as dj
 from dispertio_jax import planning
 from dispertio_jax._cli import main
-from dispertio_jax._core._compiling import _programs, _tuning
+from dispertio_jax._core._compiling import _alongside, _programs, _tuning
 
 jax.config.update("jax_num_cpu_devices", 4)  # virtual ones, for the tests of sharding
 jax.config.update("jax_numpy_rank_promotion", "raise")
@@ -23,20 +26,33 @@ gc.set_threshold(100_000)  # tracing makes many objects and little garbage
 
 
 @pytest.fixture(scope="session", autouse=True)
-def programs_as_users_get_them():
-    """The library's own programs, and all in child processes, are fully optimised."""
-    options, level = _tuning.compiler_options, {"xla_backend_optimization_level": 3}
-    _tuning.compiler_options = lambda one_thread: options(one_thread) | level
-    jax.numpy.ones(1).block_until_ready()  # XLA has now read its flags
-    os.environ["XLA_FLAGS"] = os.environ["XLA_FLAGS"].replace(UNPOLISHED, "")
-
-
-@pytest.fixture(scope="session", autouse=True)
 def cache_of_the_tests(request, tmp_path_factory):
     """Workers and later runs share it. `pytest --cache-clear` empties it."""
     kept = getattr(request.config, "cache", None)
     folder = kept.mkdir("dispertio") if kept else tmp_path_factory.mktemp("dispertio")
     os.environ.update(DISPERTIO_CACHE=str(folder / "cache"), DISPERTIO_CACHE_MB="2000")
+    _alongside.usable_cores = lambda: 1  # The workers keep all cores busy.
+    return folder
+
+
+OPTIMISED_PROGRAMS = _programs._Programs()
+
+
+@pytest.fixture(autouse=True)
+def optimised_if_marked(request, cache_of_the_tests):
+    """Such a test runs the library's programs as users get them, and so do its child processes."""
+    if not request.node.get_closest_marker("optimised"):
+        yield
+        return
+    options = _tuning.compiler_options
+    usual = {"xla_backend_optimization_level": 3, "xla_cpu_use_fusion_emitters": True}
+    jax.numpy.ones(1).block_until_ready()  # XLA has now read its flags
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(_tuning, "compiler_options", lambda one_thread: usual | options(one_thread))
+        patch.setattr(_programs, "_programs", OPTIMISED_PROGRAMS)
+        patch.setenv("XLA_FLAGS", os.environ["XLA_FLAGS"].replace(UNPOLISHED, ""))
+        patch.setenv("DISPERTIO_CACHE", str(cache_of_the_tests / "optimised"))
+        yield
 
 
 @pytest.fixture

@@ -3,7 +3,7 @@
 import contextlib
 from unittest import mock
 
-from dispertio_jax._core import kernel_runner
+from dispertio_jax._core import kernel_observer
 from dispertio_jax.planning._collision import Workspace
 
 
@@ -28,8 +28,7 @@ def lowered_kernels(platform="cpu"):
         if function.__name__ not in texts:
             program = function.trace(*fixed, *arguments).lower(lowering_platforms=(platform,))
             texts[function.__name__] = program
-        return function(*fixed, *arguments)
 
-    token = kernel_runner.set(run)
+    token = kernel_observer.set(run)
     yield texts
-    kernel_runner.reset(token)
+    kernel_observer.reset(token)

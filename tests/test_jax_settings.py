@@ -11,7 +11,7 @@ from support import CAR, FORKLIFT, ROOT, SQUARE, BareSquare
 
 import dispertio_jax as dj
 from dispertio_jax import planning, systems
-from dispertio_jax._core import _devices, kernel_runner
+from dispertio_jax._core import _devices, kernel_observer
 
 YARD = planning.ShapeWorld((0, 0), (50, 50), [(25, 25, 6)], [[(5, 30), (15, 30), (10, 40)]])
 BODY, ENDS = planning.Rectangle(3, 1.5, 1), ((5, 25, 0), (45, 25, 0))
@@ -74,9 +74,8 @@ def test_every_kernel_lowers_for_accelerators(small_arm, city):
             seen.add(key)
             lowered = function.trace(*fixed, *arguments).lower(lowering_platforms=("cuda", "tpu"))
             assert "callback" not in lowered.as_text()
-        return function(*fixed, *arguments)
 
-    token = kernel_runner.set(run)
+    token = kernel_observer.set(run)
     try:
         main_calls()
         dj.dispersion(CAR, dj.optimize(CAR, 30, examples=[ENDS]), rtol=1)
@@ -92,11 +91,13 @@ def test_every_kernel_lowers_for_accelerators(small_arm, city):
         assert (
             "reach" in planning.find_path(small_arm.system, wall, start, beyond, small_arm).message
         )
-        planning.move_straight(small_arm, wall, start, "hand", (0, 0, 0.01))
+        planning.move_straight(small_arm, wall, start, "hand", (0, 0, 0.01)).route.at(0.5)
+        small_arm.spheres(start)
+        planning.clearance(small_arm.system, wall, np.array([start]), small_arm)
     finally:
-        kernel_runner.reset(token)
+        kernel_observer.reset(token)
     wanted = set(kernels_in_the_source())
-    assert len(wanted) > 15 and wanted - {name for name, _ in seen} == set()
+    assert len(wanted) > 15 and sorted(wanted - {name for name, _ in seen}) == []
 
 
 @pytest.mark.slow

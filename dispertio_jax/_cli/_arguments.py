@@ -274,6 +274,8 @@ def _add_arm(command: argparse.ArgumentParser) -> None:
     named("--hold", metavar="NAME=X", help="keep a joint there (default: the request's, or 0)")
     named("--package", metavar="NAME=FOLDER", help="where a package:// path leads")
     named("--xacro", metavar="NAME=VALUE", help="an argument of the xacro file")
+    named("--bounds", metavar="NAME=LOWER:UPPER", help="a joint's range, if narrower or missing")
+    add("--gltf-up", choices=("y", "z"), help="the axis that is up in glTF meshes")
     add("--may-touch", nargs=2, action="append", default=[], metavar="LINK", help="a further pair")
     add(
         "--base",

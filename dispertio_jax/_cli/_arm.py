@@ -1,12 +1,12 @@
 """From flags to an arm and its query."""
 
 from argparse import Namespace
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from dispertio_jax import planning
-from dispertio_jax._core import HostState
+from dispertio_jax import planning, systems
+from dispertio_jax._core import HostState, Numbers
 from dispertio_jax.planning._manipulation import keeping
 from dispertio_jax.planning._readers import (
     ArmProblem,
@@ -21,7 +21,7 @@ from dispertio_jax.planning._readers import (
 from dispertio_jax.planning._robots._arms import Model
 from dispertio_jax.planning._robots._spheres import OVERSHOOT
 
-_FOR_URDF = ("srdf", "scene", "request", "group", "base", "package", "xacro")
+_FOR_URDF = ("srdf", "scene", "request", "group", "base", "package", "xacro", "gltf_up")
 
 
 def arm_problem(options: Namespace) -> ArmProblem:
@@ -34,10 +34,30 @@ def arm_problem(options: Namespace) -> ArmProblem:
         options.goal_tolerance or options.angle_tolerance or options.free_axis
     ):
         raise ValueError("--goal-tolerance, --angle-tolerance and --free-axis need --goal-pose")
-    problem = _problem(options)
+    problem = _within(_problem(options), _bounds(options))
+    if options.limits:
+        limits = planning.load_limits(problem.robot, options.limits, speed=1.0, acceleration=1.0)
+        problem = _within(problem, limits.bounds)
     if options.upright is None:
         return problem
     return problem._replace(system=keeping(problem.system, [_upright(options, problem)]))
+
+
+def _bounds(options: Namespace) -> dict[str, list[float]]:
+    return {
+        name: [finite_number("--bounds", x) for x in text.split(":")]
+        for name, text in options.bounds
+    }
+
+
+def _within(problem: ArmProblem, bounds: Mapping[str, Numbers]) -> ArmProblem:
+    """A request's path constraints may have narrowed the system already."""
+    if not bounds:
+        return problem
+    arm, old = problem.robot.with_bounds(bounds), problem.system
+    lower, upper = np.where(old.wraps, arm.system.box, np.clip(arm.system.box, *old.box))
+    system = keeping(systems.Euclidean(lower, upper, arm.system.wraps), list(old.constraints))
+    return problem._replace(system=system, robot=arm)
 
 
 def _pose_goal(options: Namespace) -> planning.PoseGoal:
@@ -70,6 +90,7 @@ def _problem(options: Namespace) -> ArmProblem:
         "packages": dict(options.package),
         "may_touch": options.may_touch,
         "xacro": dict(options.xacro),
+        "gltf_up": options.gltf_up,
     }
     if options.request:
         choice = {"joints": options.joints, "group": options.group, "base": options.base}
@@ -95,7 +116,8 @@ def _from_mjcf(
 ) -> tuple[planning.Arm, planning.Scene, HostState]:
     """A keyframe as the start also says where the objects are."""
     if given := [flag for flag in _FOR_URDF if getattr(options, flag)]:
-        raise ValueError(f"--{given[0]} is for a URDF; an MJCF file holds its own scene and rules")
+        flag = given[0].replace("_", "-")
+        raise ValueError(f"--{flag} is for a URDF; an MJCF file holds its own scene and rules")
     keyframe = next((value for value in options.start or () if isinstance(value, str)), None)
     arm, scene = planning.load_mjcf(
         options.urdf,
@@ -104,6 +126,7 @@ def _from_mjcf(
         hold=hold,
         overshoot=options.overshoot or OVERSHOOT,
         may_touch=options.may_touch,
+        bounds=_bounds(options),
     )
     return arm, scene, np.asarray(arm.from_qpos())
 

@@ -63,9 +63,9 @@ def note(**options: Any) -> Any:
     return dataclasses.field(metadata={"note": True}, **options)
 
 
-def derived(**options: Any) -> Any:
-    """Declare a leaf that follows from other fields, so that digests leave it out."""
-    return dataclasses.field(metadata={"derived": True}, **options)
+def derived(*, is_static: bool = False, **options: Any) -> Any:
+    """Declare a field that says nothing new of what is blocked, so that digests leave it out."""
+    return dataclasses.field(metadata={"derived": True, "static": is_static}, **options)
 
 
 class Notes(tuple[object, ...]):

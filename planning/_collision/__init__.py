@@ -5,7 +5,7 @@ from ._check_motions import check_motions, check_wanted
 from ._clearance import clearance, contact_at
 from ._core_disc import planar_core, radius_around_the_pose
 from ._engulfing import holds_an_obstacle
-from ._motion_check import MotionCheck
+from ._motion_check import MotionCheck, require_float64
 from ._steering import (
     BATCH,
     Motions,
@@ -58,6 +58,7 @@ __all__ = [
     "on_each_platform",
     "planar_core",
     "radius_around_the_pose",
+    "require_float64",
     "rounding",
     "sound_motion",
     "steer_one",

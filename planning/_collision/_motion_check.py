@@ -28,7 +28,7 @@ from dispertio_jax.systems._interface import Steered, contains, spread_states
 
 from ._steering import BATCH, Motions, Steering, outruns_limits
 from ._sweep import Asked, engulfs, shortfalls, sweep
-from ._workspace import Keep, Workspace, checked_parts, field_for, seamless
+from ._workspace import FLOOR, Keep, Workspace, checked_parts, field_for, seamless
 
 _MOTIONS_AT_ONCE, _POSES_AT_ONCE = 2**15, 128
 _PROBES = 256
@@ -85,6 +85,11 @@ class MotionCheck(Steering):
     def is_seamless(self) -> bool:
         """Whether the world wraps around with the system."""
         return any(self.system.wraps[axis] for axis in self.positions)
+
+    def needs_float64(self, states: HostStates) -> bool:
+        """Tell whether these states may collide once they are rounded to float32."""
+        rounding = np.finfo(np.float32).eps * abs(states).max(initial=0)
+        return bool(rounding > self.margin * FLOOR / 2)
 
     def field(self, exact_to: float) -> Field:
         with self.precision():
@@ -223,3 +228,11 @@ class MotionCheck(Steering):
                 lengths[part] = np.where(self.clear(motions), motions.length, np.inf)
                 bar.update(len(motions.length))
         return lengths
+
+
+def require_float64(what: str, *dtypes: np.dtype) -> None:
+    if any(dtype != np.float64 for dtype in dtypes):
+        raise ValueError(
+            f"this {what} lies too far from the origin for float32, whose rounding could make it "
+            "collide: enable jax_enable_x64, call it outside jit, or plan in nearer coordinates"
+        )

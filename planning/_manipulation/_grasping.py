@@ -7,14 +7,14 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from dispertio_jax._core import AnyArray, Numbers, checks
-from dispertio_jax._geometry import as_pose, inverse_pose, moved
+from dispertio_jax._geometry import inverse_pose, moved
 from dispertio_jax.planning._robots._arms import Arm, Model, arm_of, placed_scene, staged_model
 from dispertio_jax.planning._robots._spheres import OVERSHOOT, Shape, cover_shapes
 from dispertio_jax.planning._worlds._scenes import (
-    SIZES,
     Scene,
     bare,
     distances_to,
+    frame_of_object,
     half_thicknesses,
     only,
     solids_named,
@@ -64,8 +64,8 @@ def grasp(
 ) -> tuple[Arm, Scene]:
     """The arm with an object of the scene fixed to a link, as they are in this state; and the rest.
 
-    The object is then a link of that name, whose frame is that of its first solid. It may touch
-    the links that move with the hand.
+    The object is then a link of that name, whose frame is that of its MuJoCo body, or else of its
+    first solid. It may touch the links that move with the hand.
 
     Args:
         name: of the object.
@@ -81,8 +81,7 @@ def grasp(
     thing, hand = bare(only(scene, is_taken)), _link_pose(model, arm, state, link)
 
     # Covered in its own frame, it has the same spheres wherever it lies, and compiles only once.
-    first = next(row for kind in SIZES for row in getattr(thing, kind))
-    own = as_pose("the object's pose", np.append(first[:3], first[-4:]))
+    own = frame_of_object(thing)
     shapes = [Shape(_moved(thing, inverse_pose(own)), np.eye(4))]
     spheres, reached = cover_shapes(shapes, checks.host_number("overshoot", overshoot))
     depths = staging_of(scene).depths([*links, name])[is_taken]

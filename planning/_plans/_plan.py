@@ -208,8 +208,9 @@ class Plan:
         lengths = np.where(np.arange(1, size) < len(self.waypoints), motions.length, 0)
         status, count = np.array([Route.STATUSES.index(self.status), len(self.waypoints)], np.int32)
         cost, waypoints = np.asarray(self.cost, check.dtype), waypoints.astype(check.dtype)
+        flags = is_unwrapped, check.needs_float64(waypoints)
         driven = (motions.steered, lengths, motions.flipped)
-        return Route(status, cost, waypoints, count, check.system, *driven, is_unwrapped)
+        return Route(status, cost, waypoints, count, check.system, *driven, *flags)
 
     @functools.cached_property
     def lower_bound(self) -> float:
@@ -251,7 +252,7 @@ class Plan:
         limits = require_fit(limits, check.system, check.axis_names)
         if isinstance(limits, VehicleLimits):
             return timed_vehicle(course, limits)
-        return timed_axes(course, limits)
+        return timed_axes(course, limits)._with(_final_heading=self._last_facing)
 
     @property
     def _is_timed(self) -> bool:
@@ -292,6 +293,16 @@ class Plan:
         if not self.solved or self._question.check.has_heading:
             return None
         return min(self._question.regions, key=lambda goal: goal.apart(self.waypoints[-1])).heading
+
+    @property
+    def _last_facing(self) -> float | None:
+        """For a robot with only x and y: the heading of its goal, or else that it comes by."""
+        check = self._question.check
+        if not check.positions or check.axis_names != ("x", "y"):
+            return None
+        steps = np.diff(_unwrapped(check, self._wrapped, self._wrapped[0], self._motions), axis=0)
+        dx, dy = np.vstack([(1, 0), steps[steps.any(axis=1)]])[-1]
+        return math.atan2(dy, dx) if self._final_heading is None else self._final_heading
 
     def _summary(self) -> Json:
         figures = ("cost", "objective", "cusps", "reversed_length", "clearance", "lower_bound")

@@ -24,13 +24,17 @@ from dispertio_jax._core import (
     States,
     Tree,
     array_module,
+    best_precision,
     checks,
     host_jit,
+    is_traced,
     sloped_as,
     static,
+    under_jit,
     with_slope_of,
+    working_dtype,
 )
-from dispertio_jax.planning._collision import Workspace, follow_one
+from dispertio_jax.planning._collision import Workspace, follow_one, require_float64
 from dispertio_jax.systems._interface import Steered, System
 
 
@@ -75,16 +79,29 @@ class Route(Frozen):
     _lengths: AnyVector  # zero for those that fill the shape
     _flipped: Bool[AnyArray, " motions"]
     _unwrapped: bool = static()  # whether joints go on past a whole turn
+    _needs_float64: bool = static(default=False)
 
     @property
     def solved(self) -> Array:
         return jnp.asarray(self.status == self.STATUSES.index(Status.SOLVED))
 
-    def at(self, t: Numbers) -> Float[Array, "*t dim"]:
+    def at(self, t: Numbers) -> Float[AnyArray, "*t dim"]:
         """The state at each fraction t of the length. For a batch of routes, use `vmap`."""
         if self.waypoints.ndim != 2:
             raise ValueError("this is a batch of routes; use jax.vmap(lambda r: r.at(t))(routes)")
+        if (
+            self._needs_float64
+            and working_dtype() != np.float64
+            and not (is_traced((self, t)) or under_jit())
+        ):
+            with best_precision():
+                return np.asarray(self._at(t))
+        return self._at(t)
+
+    def _at(self, t: Numbers) -> Array:
         times = jnp.asarray(checks.finite("t", t), float)
+        if self._needs_float64:
+            require_float64("route", self.waypoints.dtype, times.dtype)
         return _states_at(self, times.ravel()).reshape(*times.shape, -1)
 
 

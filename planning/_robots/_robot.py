@@ -25,7 +25,7 @@ from dispertio_jax.planning._worlds import World
 from dispertio_jax.systems import System
 from dispertio_jax.systems._interface import Steered
 
-_SPEED_HAIR = 1e-5  # of its range: a state at full speed may be rounded past it
+_SPEED_HAIR = 0.025  # of its range: a state at full speed may be measured past it
 
 
 class Segments(NamedTuple):

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import TypeAlias
 
@@ -11,6 +11,9 @@ import numpy as np
 from jaxtyping import Float
 
 from dispertio_jax._core import Numbers, checks
+from dispertio_jax.planning._robots._arms import checked_range
+
+EXTREME = 1e30  # Beyond this factor, the powers of a limit would overflow.
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,11 +24,15 @@ class AxisLimits:
         speed: in radians or metres a second.
         acceleration: the same, a second squared.
         jerk: a second cubed; None for no limit.
+        bounds: the lowest and the highest position of some axes, by name. A plan that leaves them
+            is not timed.
     """
 
     speed: Numbers
     acceleration: Numbers
     jerk: Numbers | None = None
+    _: dataclasses.KW_ONLY
+    bounds: Mapping[str, Numbers] = dataclasses.field(default_factory=dict)
 
     def __post_init__(self) -> None:
         for name in ("speed", "acceleration", "jerk")[: 2 + (self.jerk is not None)]:
@@ -36,7 +43,16 @@ class AxisLimits:
                 raise ValueError(
                     f"{name} must be positive, one number or one an axis, got {values}"
                 )
+            _refuse_too_small(name, values.min())
             vars(self)[name] = values
+        vars(self)["bounds"] = {
+            x: tuple(checked_range(x, ends).tolist()) for x, ends in self.bounds.items()
+        }
+
+    def _box(self, names: Sequence[str]) -> Float[np.ndarray, "2 dim"]:
+        if unknown := [name for name in self.bounds if name not in names]:
+            raise ValueError(f"bounds names {unknown[0]}, which is none of {', '.join(names)}")
+        return np.array([self.bounds.get(name, (-np.inf, np.inf)) for name in names]).T
 
     def _by_axis(self, names: Sequence[str]) -> Float[np.ndarray, "3 dim"]:
         given = {
@@ -83,10 +99,16 @@ class VehicleLimits:
             if value is None and name in ("speed", "acceleration"):
                 raise ValueError(f"{name} is missing: give it in metres and seconds")
             vars(self)[name] = None if value is None else checks.host_number(name, value)
+            _refuse_too_small(name, vars(self)[name] or 1.0)
         if self.steering_rate and not self.wheelbase:
             raise ValueError(
                 "steering_rate needs the wheelbase too, which turns a curvature into an angle"
             )
+
+
+def _refuse_too_small(name: str, value: float) -> None:
+    if value < 1 / EXTREME:
+        raise ValueError(f"{name} must be at least {1 / EXTREME:g}, got {value:g}; check its units")
 
 
 Limits: TypeAlias = AxisLimits | VehicleLimits

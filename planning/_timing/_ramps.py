@@ -11,6 +11,7 @@ from ._limits import AxisLimits, Limits
 from ._timed import TERMS, Spans, Timed
 
 _SHORTEST = 1e-8  # seconds; the rates of a shorter span would be noise
+_DRIFT = 1e-4  # of the top speed
 
 
 def require_kept(limits: Limits | None, system: DoubleIntegrator) -> None:
@@ -28,11 +29,26 @@ def require_kept(limits: Limits | None, system: DoubleIntegrator) -> None:
 def timed_ramps(course: Course) -> Timed:
     ramps, ends = jax.tree.map(lambda x: x.astype(float), course.motions.steered), course.waypoints
     top = np.maximum(course.check.system.box[1], abs(ends).max(axis=0))
-    spans = (
-        _spans(take_rows(ramps, np.array(row))._replace(start=ends[row], goal=ends[row + 1]), top)
-        for row in range(len(ends) - 1)
-    )
+    spans, state = [], ends[0]
+    for row, goal in enumerate(ends[1:]):
+        motion = take_rows(ramps, np.array(row))._replace(start=state, goal=goal)
+        spans.append(_spans(_retimed(motion, top), top))
+        state = spans[-1].terms[-1].sum(axis=0)
     return Timed._of(join_rows(*spans), course.check)
+
+
+def _retimed(motion: RampMotion, top: HostState) -> RampMotion:
+    """A very short motion was steered with too few digits. Let it cruise for what it misses."""
+    axes = len(motion.pushes)
+    misses = (motion.goal - motion.after(motion.length))[:axes]
+    peaks = motion.start[axes:] + motion.pushes * motion.rises
+    if (abs(misses) <= _DRIFT * top[axes:] * motion.length).all() or not peaks.any():
+        return motion
+    longer = np.clip(
+        misses @ peaks / (peaks @ peaks), -motion.length, 2 * abs(misses / top[axes:]).max()
+    )
+    least = max(motion.rises.max(), motion.falls.max())
+    return motion._replace(length=np.maximum(motion.length + longer, least))
 
 
 def _spans(motion: RampMotion, top: HostState) -> Spans:
@@ -42,11 +58,14 @@ def _spans(motion: RampMotion, top: HostState) -> Spans:
     changes = changes[(np.diff(changes, prepend=0) > _SHORTEST) & (changes < duration - _SHORTEST)]
     times = np.concatenate([[0], changes, [duration]])
     states = np.array([motion.after(time) for time in times])
-    states += (times / (duration or 1))[:, None] * (motion.goal - states[-1])
+    # What rounding leaves to the goal is made up on the way, as far as the limits allow.
+    most = np.append(_DRIFT * top[axes:] * duration, np.full(axes, np.inf))
+    states += (times / (duration or 1))[:, None] * np.clip(motion.goal - states[-1], -most, most)
     states[:, axes:] = np.clip(states[:, axes:], -top[axes:], top[axes:])
 
-    durations = np.diff(times)
-    pushes = np.array([motion.accelerations(time) for time in times[:-1] + durations / 2])
+    durations, middles = np.diff(times), (times[1:] + times[:-1])[:, None] / 2
+    are_rising, are_falling = middles < motion.rises, middles > duration - motion.falls
+    pushes = motion.pushes * (1.0 * are_rising - are_falling)
     terms = np.zeros((len(durations), TERMS, 2 * axes))
     terms[:, 0], terms[:, 2, :axes] = states[:-1], pushes * durations[:, None] ** 2 / 2
     terms[:, 1] = np.diff(states, axis=0) - terms[:, 2]

@@ -27,7 +27,7 @@ from dispertio_jax._core import (
     static,
     take_rows,
 )
-from dispertio_jax.planning._collision import MotionCheck
+from dispertio_jax.planning._collision import MotionCheck, require_float64
 from dispertio_jax.planning._robots import Robot
 from dispertio_jax.planning._worlds import World
 from dispertio_jax.systems._interface import host_box
@@ -84,6 +84,8 @@ class Timed(Frozen):
     _is_a_vehicle: bool = static()
     _body_axes: int = static()  # any further axes are their speeds
     _setups: tuple[Setup, ...] = note(default=())  # for `view`
+    _needs_float64: bool = static(default=False)
+    _final_heading: float | None = note(default=None)  # of a robot that has none of its own
 
     @staticmethod
     def _of(
@@ -93,7 +95,10 @@ class Timed(Frozen):
         periods = (upper - lower) * check.system.wraps * (not check.space.unwraps)
         setups = (Setup(0.0, check.world, check.robot),)
         (knots, terms), names, axes = _tables(spans), check.axis_names, check.system._body_axes
-        return Timed(knots, terms, lower, periods, names, steering_name, is_a_vehicle, axes, setups)
+        timed = Timed(
+            knots, terms, lower, periods, names, steering_name, is_a_vehicle, axes, setups
+        )
+        return timed._with(_needs_float64=check.needs_float64(spans.terms[:, 0]))
 
     @property
     def duration(self) -> AnyScalar:
@@ -156,7 +161,8 @@ class Timed(Frozen):
         knots, terms = _tables(join_rows(first, second))
         later = (x._replace(begins=x.begins + float(self.duration)) for x in other._setups or ())
         setups = (*self._setups, *later) if self._setups and other._setups else ()
-        return self._with(_knots=knots, _terms=terms, _setups=setups)
+        needs_float64 = self._needs_float64 or other._needs_float64
+        return other._with(_knots=knots, _terms=terms, _setups=setups, _needs_float64=needs_float64)
 
     def _profiles(self, samples: Samples) -> dict[str, Values]:
         """What its drives do, by name."""
@@ -187,6 +193,8 @@ class Timed(Frozen):
     def _derivative(self, times: AnyArray, order: int) -> AnyRows:
         xp = array_module((self, times))
         knots, terms = xp.asarray(self._knots, float), xp.asarray(self._terms, float)
+        if self._needs_float64:
+            require_float64("motion", self._terms.dtype, terms.dtype)
         times = xp.clip(times, 0, knots[-1])
         span = xp.maximum(xp.searchsorted(knots, times) - 1, 0)
         duration = (knots[span + 1] - knots[span])[:, None]

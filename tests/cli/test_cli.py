@@ -167,6 +167,7 @@ def test_compiled_programs_are_kept_and_rebuilt_if_damaged(command, tmp_path, mo
 
 
 @pytest.mark.slow
+@pytest.mark.optimised
 def test_the_demo_needs_no_data_and_ignores_a_local_planning_module(tmp_path):
     for name in ("planning.py", "systems.py"):
         (tmp_path / name).write_text("raise SystemExit('imported')")

@@ -150,6 +150,7 @@ def test_parking_with_every_limit(seed):
 
 
 @pytest.mark.slow
+@pytest.mark.optimised
 def test_the_published_cases_are_quick(data):
     cases = [
         planning.load_tpcap(data / f"tpcap/Case{number}.csv") for number in (1, 2, 3, 4, 5, 6, 9)

@@ -168,6 +168,7 @@ def test_the_default_grid_follows_the_box_and_n():
 
 
 @pytest.mark.slow
+@pytest.mark.optimised
 def test_the_full_size_car_needs_a_small_multiple_of_its_grid():
     run = (
         jax.jit(lambda car: dj.dispertio(car, 5000, resolution=(128, 128, 64))).lower(CAR).compile()

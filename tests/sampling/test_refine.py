@@ -27,6 +27,7 @@ def test_small_sets_come_near_the_best_known_coverings(n, best_known):
     "system", [systems.ReedsShepp((0, 0), (20, 20), 5.0), CYLINDER], ids=["car", "cylinder"]
 )
 @pytest.mark.slow
+@pytest.mark.optimised
 def test_other_spaces_gain_eight_percent(system):
     greedy = dj.dispertio(system, 120)
     refined = dj.refine(system, greedy, rounds=8)

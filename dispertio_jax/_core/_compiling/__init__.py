@@ -4,7 +4,7 @@ from ._alongside import Alongside, Job, on_all_cores
 from ._deferred import deferred
 from ._native import native
 from ._packing import Packed
-from ._programs import host_jit, kept_shapes, kernel_runner, programs_so_far, short_kernel
+from ._programs import host_jit, kept_shapes, kernel_observer, programs_so_far, short_kernel
 
 __all__ = [
     "Alongside",
@@ -13,7 +13,7 @@ __all__ = [
     "deferred",
     "host_jit",
     "kept_shapes",
-    "kernel_runner",
+    "kernel_observer",
     "native",
     "on_all_cores",
     "programs_so_far",

@@ -16,6 +16,7 @@ from jax.tree_util import PyTreeDef
 from dispertio_jax._core._cache import cache_is_on
 from dispertio_jax._core._devices import current_device, under_jit, working_dtype
 from dispertio_jax._core._progress import notice
+from dispertio_jax._core._pytree import is_traced
 from dispertio_jax._core._types import Tree
 
 from . import _stored, _tuning
@@ -25,9 +26,9 @@ MOST_PROGRAMS = 96  # in memory
 LOAD_EVENT = "/dispertio/load_duration"  # for listeners of `jax.monitoring`
 
 _Result = TypeVar("_Result")
-# Tests run a kernel by this, given a jitted function, its static arguments and the rest.
-Runner = Callable[[jax.stages.Wrapped, tuple[Hashable, ...], tuple[Tree, ...]], Tree]
-kernel_runner: ContextVar[Runner | None] = ContextVar("kernel_runner", default=None)
+# Tests look into each call by this. It gets a jitted function, its static arguments and the rest.
+Observer = Callable[[jax.stages.Wrapped, tuple[Hashable, ...], tuple[Tree, ...]], None]
+kernel_observer: ContextVar[Observer | None] = ContextVar("kernel_observer", default=None)
 
 
 class _Kernel(NamedTuple):
@@ -83,8 +84,8 @@ def host_jit(
         types = tuple(map(_type_of, leaves))
         if _TRACED in types:
             return plain(*arguments)
-        if runner := kernel_runner.get():
-            return runner(tuned(), arguments[:fixed], arguments[fixed:])
+        if observe := kernel_observer.get():
+            observe(tuned(), arguments[:fixed], arguments[fixed:])
         if _PLACED in types or _needs_jaxs_own_call():
             return tuned()(*arguments)
         program = _programs.get(_Call(kernel, arguments[:fixed], structure, types), leaves)
@@ -101,7 +102,10 @@ def kept_shapes(function: Callable[..., _Result], fixed: int, *arguments: Tree) 
     """Return `jax.eval_shape` of a call whose first arguments are static, if need be by tracing."""
     leaves, structure = jax.tree.flatten(arguments[fixed:])
     types = [(one.shape, one.dtype) for one in map(jax.typeof, leaves)]
-    key = None if under_jit() else _stored.trace_key(function, arguments[:fixed], structure, types)
+    is_in_a_trace = is_traced(leaves) or under_jit()  # The latter adds a step to a trace.
+    key = (
+        None if is_in_a_trace else _stored.trace_key(function, arguments[:fixed], structure, types)
+    )
     if (known := _stored.recalled(key)) is None:
         found = jax.eval_shape(functools.partial(function, *arguments[:fixed]), *arguments[fixed:])
         shapes, result = jax.tree.flatten(found)

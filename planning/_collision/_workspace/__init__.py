@@ -5,6 +5,7 @@ from ._obstacles import ENDLESS, Obstacles, Solid
 from ._platforms import on_each_platform
 from ._verdicts import Judged, Moving, Verdict, verdicts
 from ._workspace import (
+    FLOOR,
     Keep,
     Workspace,
     checked_parts,
@@ -18,6 +19,7 @@ from ._workspace import (
 
 __all__ = [
     "ENDLESS",
+    "FLOOR",
     "JointSpace",
     "Judged",
     "Keep",

@@ -7,7 +7,7 @@ from typing import NamedTuple, TypeAlias
 import yaml
 
 from dispertio_jax._core import PathLike, match_loosely, read_text
-from dispertio_jax.planning._readers._yaml import compose, finite_number
+from dispertio_jax.planning._readers._yaml import compose_all, finite_number
 
 from ._occupancy import Thresholds
 
@@ -54,14 +54,12 @@ def _read_keys(path: PathLike) -> dict[str, _Value]:
     text = read_text(path, 2**20).replace("\t", " ")
     text = re.sub(r"\A%YAML:1\.0", "", text)  # OpenCV's header
     text = re.sub(r'(?im)^ *image *: *"[^"\n]*"', _with_slashes, text)
-    root = compose(text)
-    if not isinstance(root, yaml.MappingNode):
+    root, *others = compose_all(text) or [None]
+    if others or not isinstance(root, yaml.MappingNode):
         raise ValueError("expected lines of 'key: value', with the keys image, resolution and more")
     keys: dict[str, _Value] = {}
     for key_node, node in root.value:
         key, line = str(_scalar(key_node)).lower(), key_node.start_mark.line + 1
-        if not node.tag.startswith("tag:yaml.org,2002:") or "python" in node.tag:
-            raise ValueError(f"line {line}: {key} has the tag {node.tag}, which is not allowed")
         is_list = isinstance(node, yaml.SequenceNode)
         value = [_scalar(item) for item in node.value] if is_list else _scalar(node)
         if keys.setdefault(key, value) != value:

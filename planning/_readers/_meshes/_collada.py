@@ -10,6 +10,7 @@ import numpy as np
 from dispertio_jax._core import optional_module, read_text
 from dispertio_jax._geometry import Triangles
 
+from ._polygons import triangulated
 from ._stl import MOST_BYTES
 
 _SPACE = "http://www.collada.org/2005/11/COLLADASchema"
@@ -46,9 +47,11 @@ def read_collada(path: Path) -> Triangles:
     for scene in [document.scene] if document.scene else document.scenes:
         for geometry in scene.objects("geometry"):
             for faces in geometry.primitives():
-                triangles = faces.triangleset() if hasattr(faces, "triangleset") else faces
-                if len(triangles):
-                    found.append(triangles.vertex[triangles.vertex_index])
+                if len(faces):
+                    corners = faces.vertex_index.ravel()
+                    is_of_polygons = hasattr(faces, "triangleset")
+                    counts = np.diff(faces.polyindex)[:, 0] if is_of_polygons else [3] * len(faces)
+                    found.append(triangulated(faces.vertex, corners, np.array(counts, int)))
     return np.vstack(found) * max(units, default=1.0)
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from dispertio_jax._core import read_text
 from dispertio_jax._geometry import Triangles
 
+from ._polygons import triangulated
 from ._stl import MOST_BYTES
 
 _REFUSED = {"surf": "a free-form surface", "call": "another file", "cstype": "free-form shapes"}
@@ -15,7 +16,7 @@ _REFUSED = {"surf": "a free-form surface", "call": "another file", "cstype": "fr
 
 def read_obj(path: Path) -> Triangles:
     corners: list[list[str]] = []
-    faces: list[tuple[int, int, int]] = []
+    faces: list[list[int]] = []
     for line in read_text(path, MOST_BYTES).replace("\\\n", " ").split("\n"):
         kind, *words = line.partition("#")[0].lower().split() or [""]
         if kind == "v":
@@ -25,10 +26,8 @@ def read_obj(path: Path) -> Triangles:
             if len(given) < 3 or 0 in given or min(given) < -len(corners):
                 raise ValueError(f"the face {line.strip()!r:.40} lacks a corner")
             # A negative number counts back from the last corner so far.
-            first, *others = (
-                number - 1 if number > 0 else len(corners) + number for number in given
-            )
-            faces += [(first, *pair) for pair in itertools.pairwise(others)]
+            faces.append([x - 1 if x > 0 else len(corners) + x for x in given])
         elif kind in _REFUSED:
             raise ValueError(f"its {kind} line asks for {_REFUSED[kind]}")
-    return np.array(corners, float).reshape(len(corners), 3)[np.array(faces, int).reshape(-1, 3)]
+    numbers, counts = (np.fromiter(x, int) for x in (itertools.chain(*faces), map(len, faces)))
+    return triangulated(np.array(corners, float).reshape(len(corners), 3), numbers, counts)

@@ -27,6 +27,7 @@ def read_stl(path: Path) -> Triangles:
     words = np.array([loop.split() for loop in loops if len(loop.split()) == 12])
     if len(words) != len(re.findall(r"facet\s+normal", text)):
         raise ValueError("a facet is cut off, or has other than three corners")
-    if "endsolid" not in text.rpartition("endloop")[2].replace("end solid", "endsolid"):
+    tail = text.rpartition("endloop")[2].replace("end solid", "endsolid")
+    if "endsolid" not in tail or re.search(r"\n\s*s", tail.rpartition("endsolid")[2]):
         raise ValueError("it is cut off before its endsolid")
     return words.reshape(-1, 3, 4)[:, :, 1:].astype(float)

@@ -1,18 +1,15 @@
 """Which of a model's joints can move, which follow others, and which do move."""
 
 import math
-from collections.abc import Collection, Sequence
-from typing import NamedTuple
+from collections.abc import Collection, Mapping, Sequence
 
 import numpy as np
 
+from dispertio_jax._core import Numbers
+from dispertio_jax.planning._robots._arms import checked_range
+
 from ._posed import Posed
-
-
-class Coupling(NamedTuple):
-    leader: int
-    ratio: float
-    offset: float
+from ._servos import Coupling, servo_ranges
 
 
 class Joints:
@@ -27,6 +24,7 @@ class Joints:
             if kind not in ("hinge", "slide")
         }
         self._follows: dict[int, Coupling] = {}
+        self._bounds: list[tuple[int, float, float]] = []  # beside the joints' own ranges
         self._linked = [{joint} for joint in range(len(self.names))]  # the group of each
         if not posed.is_disabled("constraint", "equality"):
             for equality in np.flatnonzero(posed.data.eq_active).tolist():
@@ -101,13 +99,16 @@ class Joints:
     def limits(self, leader: int) -> tuple[float, float]:
         """Within which its followers keep theirs too."""
         model, lower, upper = self._posed.model, -math.inf, math.inf
-        for joint in self.together(leader):
-            _, ratio, offset = self.coupling(joint)
-            if self._has_limits and model.jnt_limited[joint] and ratio:
-                low, high = sorted((model.jnt_range[joint] - offset) / ratio)
+        limited = np.flatnonzero(model.jnt_limited * self._has_limits).tolist()
+        for joint, *ends in [*((x, *model.jnt_range[x]) for x in limited), *self._bounds]:
+            last, ratio, offset = self.coupling(joint)
+            if last == leader and ratio:
+                low, high = sorted((end - offset) / ratio for end in ends)
                 lower, upper = max(lower, low), min(upper, high)
         if lower > upper:
-            raise ValueError(f"the ranges of {self.names[leader]} and its followers do not meet")
+            raise ValueError(
+                f"the ranges of {self.names[leader]}, its followers and its servos do not meet"
+            )
         return lower, upper
 
     def number(self, name: str) -> int:
@@ -119,26 +120,50 @@ class Joints:
                 f"{name} cannot be set, since {self.frozen[joint]}; leave it out, "
                 "and it stays as the data has it"
             )
-        if (leader := self.coupling(joint).leader) != joint:
-            raise ValueError(f"{name} follows {self.names[leader]}; name that one")
+        if not self.coupling(joint).ratio:
+            raise ValueError(f"{name} cannot be set, since it follows another by a factor of 0")
         return joint
 
-    def moving(self, chosen: Sequence[str] | None, held: Collection[str]) -> list[int]:
-        joints = self._by_default(held) if chosen is None else list(map(self.number, chosen))
+    def _lead_with(self, joint: int) -> None:
+        """Turn the couplings of its group round, so that the others follow it."""
+        _, ratio, offset = self.coupling(joint)
+        others = {other: self.coupling(other) for other in self.together(joint) - {joint}}
+        self._follows.pop(joint, None)
+        for other, own in others.items():
+            factor = own.ratio / ratio
+            self._follows[other] = Coupling(joint, factor, own.offset - factor * offset)
+
+    def moving(
+        self, chosen: Sequence[str] | None, held: Collection[str], bounds: Mapping[str, Numbers]
+    ) -> list[int]:
+        """Return those that move. From now on, their limits are within their bounds and servos'."""
+        for name in chosen or ():
+            self._lead_with(self.number(name))
+        still = {self.coupling(self.number(name)).leader for name in held}
+        joints = self._by_default(still) if chosen is None else list(map(self.number, chosen))
+        if followers := [joint for joint in joints if joint in self._follows]:
+            first, leader = (self.names[x] for x in (followers[0], self.coupling(followers[0])[0]))
+            raise ValueError(f"{first} and {leader} are coupled; choose one of them")
+        self._bounds = [(self.number(x), *checked_range(x, ends)) for x, ends in bounds.items()]
+        self._bounds += [
+            one for one in servo_ranges(self._posed, self.coupling) if one[0] in joints
+        ]
         for joint in joints:
             if self.kinds[joint] == "slide" and not np.isfinite(self.limits(joint)).all():
+                name = self.names[joint]
                 raise ValueError(
-                    f"the slide {self.names[joint]} has no range; give it one, or hold it"
+                    f"the slide {name} has no range; hold it, or give it one with "
+                    f"bounds={{{name!r}: (lower, upper)}} (--bounds {name}=LOWER:UPPER)"
                 )
         return joints
 
-    def _by_default(self, held: Collection[str]) -> list[int]:
+    def _by_default(self, held: Collection[int]) -> list[int]:
         """Those with an actuator; or if none has one, all but those of loose objects."""
         posed, model = self._posed, self._posed.model
         able = [
             joint
-            for joint, name in enumerate(self.names)
-            if joint not in self.frozen and joint not in self._follows and name not in held
+            for joint in range(len(self.names))
+            if joint not in self.frozen and joint not in self._follows and joint not in held
         ]
         if not able:
             causes = (

@@ -9,7 +9,7 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from dispertio_jax._core import HostState
+from dispertio_jax._core import HostState, HostStates
 from dispertio_jax._geometry import Pose, as_pose
 from dispertio_jax.planning._manipulation import Inside, PoseGoal, Upright
 from dispertio_jax.planning._readers._yaml import Entry
@@ -45,7 +45,9 @@ class _Orientation(NamedTuple):
     link: str
     frame: str
     pose: Pose
-    tolerances: HostState  # about the link's own axes
+    tolerances: HostState
+    axes: HostStates  # that those are about, as rows in the link's frame
+    tilt_share: float  # of the least tolerance, by which an axis that it turns about may tilt
 
     def turn(self, pose_of: FramePose) -> np.ndarray:
         return (pose_of(self.frame) @ self.pose)[:3, :3]
@@ -76,7 +78,8 @@ class Constraints(NamedTuple):
         for one in orientations:
             least, most = one.tolerances.min(), one.tolerances.max()
             turn, angle = one.turn(pose_of), math.inf if least >= _ANY_TURN else _within(least)
-            free_axis = np.eye(3)[one.tolerances.argmax()] if most >= _ANY_TURN else None
+            if most >= _ANY_TURN:
+                free_axis, angle = one.axes[one.tolerances.argmax()], angle * one.tilt_share
         balls, point = [(np.zeros(3), math.inf)], np.zeros(3)
         for position in positions:
             region, point = position.region(pose_of), position.point
@@ -99,18 +102,18 @@ class Constraints(NamedTuple):
         for one in self.orientations:
             turn = one.turn(pose_of)
             found += [
-                Upright(one.link, np.eye(3)[axis], angle, up=turn[:, axis])
-                for axis, angle in _tilts(one.tolerances)
+                Upright(one.link, one.axes[axis], angle, up=turn @ one.axes[axis])
+                for axis, angle in _tilts(one.tolerances, one.tilt_share)
             ]
         return found
 
 
-def _tilts(tolerances: HostState) -> list[tuple[int, float]]:
-    """Axes of the link, and how far each may tilt. The first leaves the widest turn open."""
+def _tilts(tolerances: HostState, share: float) -> list[tuple[int, float]]:
+    """Return some axes, and how far each may tilt. The first leaves the widest turn open."""
     narrowest, _, widest = np.argsort(tolerances, kind="stable").tolist()
     least, most = tolerances[narrowest], tolerances[widest]
     if most >= _ANY_TURN:
-        return [(widest, least)] * bool(least < _ANY_TURN)
+        return [(widest, least * share)] * bool(least < _ANY_TURN)
     least, most = min(least, _WIDEST_TURN), min(most, _WIDEST_TURN)
     return [(widest, least * math.cos(most)), (narrowest, most * math.cos(least))]
 
@@ -150,7 +153,9 @@ def _position(entry: Entry) -> _Position:
 def _orientation(entry: Entry) -> _Orientation:
     keys = [f"absolute_{axis}_axis_tolerance" for axis in "xyz"]
     entry.only(f"header orientation link_name parameterization weight {' '.join(keys)}")
-    entry["parameterization"].choice("xyz_euler_angles", "rotation_vector")
+    kind = entry["parameterization"].choice("xyz_euler_angles", "rotation_vector")
     tolerances = np.maximum([abs(entry[key].number(0.0)) for key in keys], 10 * _LEAST_TOLERANCE)
     pose = as_pose("orientation", (0, 0, 0, *read_turn(entry["orientation"])))
-    return _Orientation(entry["link_name"].text(), frame_of(entry), pose, tolerances)
+    # A rotation vector is seen from the header's frame. Half a turn stretches its tilt by pi / 2.
+    axes, share = (pose[:3, :3], 2 / math.pi) if kind == "rotation_vector" else (np.eye(3), 1.0)
+    return _Orientation(entry["link_name"].text(), frame_of(entry), pose, tolerances, axes, share)

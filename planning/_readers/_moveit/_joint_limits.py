@@ -2,9 +2,14 @@
 
 from __future__ import annotations
 
+import itertools
+import math
+import warnings
+from collections.abc import Mapping
+
 import numpy as np
 
-from dispertio_jax._core import Numbers, PathLike, checks, naming
+from dispertio_jax._core import Numbers, PathLike, Values, checks, naming
 from dispertio_jax.planning._readers._yaml import Entry, read_messages
 from dispertio_jax.planning._robots._arms import SAME_PLACE, Arm, refuse_misspelt
 from dispertio_jax.planning._timing import AxisLimits
@@ -13,14 +18,17 @@ from ._request import read_request, scaling_factor
 
 _AT_REST = 0.01  # a measured speed, in radians or metres a second
 _KINDS = ("velocity", "acceleration", "jerk")
-_FILE = (
-    "joint_limits cartesian_limits "
-    "default_velocity_scaling_factor default_acceleration_scaling_factor"
+_POSITIONS = (
+    ("has_position_limits", "min_position", "max_position"),
+    ("has_soft_limits", "soft_lower_limit", "soft_upper_limit"),
 )
+_SCALING = ("default_velocity_scaling_factor", "default_acceleration_scaling_factor")
+_FILE = f"joint_limits cartesian_limits {' '.join(_SCALING)}"
 _JOINT = " ".join(
     [
         *(f"has_{kind}_limits max_{kind}" for kind in (*_KINDS, "deceleration", "effort")),
         "has_position_limits min_position max_position angle_wraparound",
+        "has_soft_limits soft_lower_limit soft_upper_limit k_position k_velocity",
     ]
 )
 
@@ -37,15 +45,23 @@ def load_limits(
     """The limits of the joints that move. A joint that mimics one of them bounds it too.
 
     Args:
-        path: MoveIt's joint_limits.yaml, whose values replace the URDF's.
+        path: MoveIt's joint_limits.yaml, whose values replace the URDF's. Its positions become the
+            limits' `bounds`; to plan within those, use `arm.with_bounds(limits.bounds)`.
         speed, acceleration, jerk: one number or one a joint, which replace those of both files.
         request: a MotionPlanRequest, whose scaling factors replace the file's default ones.
     """
     tree = checks.instance("arm", arm, Arm)._model.tree
     rates, scaling = np.array(tree.rates), np.ones(3)
+    bounds: dict[str, tuple[float, float]] = {}
     if path is not None:
         with naming(path):
-            scaling[:2] = _read_into(rates, path, arm)
+            file = _document(path)
+            scaling[:2] = [scaling_factor(file[key]) or 1.0 for key in _SCALING]
+            joints = _own_joints(file["joint_limits"], arm)
+            for name, joint in joints.items():
+                index = tree.joint_names.index(name)
+                rates[index] = _rates(joint, rates[index])
+            bounds = _tighter_bounds(joints, arm)
     if request is not None:
         scaling[:2] = np.where(asked := _asked_for(request, arm), asked, scaling[:2])
     rates = np.where(rates > 0, rates, np.inf) / np.maximum(
@@ -65,13 +81,12 @@ def load_limits(
                 f"and max_{kind}"
             )
         limits[name] = np.minimum(values, 1e30)
-    (chosen := AxisLimits(**limits))._by_axis(arm.joint_names)  # type: ignore[arg-type]
+    (chosen := AxisLimits(**limits, bounds=bounds))._by_axis(arm.joint_names)  # type: ignore[arg-type]
     return chosen
 
 
-def _read_into(rates: np.ndarray, path: PathLike, arm: Arm) -> list[float]:
-    """Returns the scaling factors."""
-    tree, (file, *others) = arm._model.tree, read_messages(path) or [Entry(None)]
+def _document(path: PathLike) -> Entry:
+    file, *others = read_messages(path) or [Entry(None)]
     # As a node's parameters, the same lies a few levels down.
     while "joint_limits" not in file.fields and len(file.fields) == 1:
         (file,) = file.fields.values()
@@ -81,23 +96,28 @@ def _read_into(rates: np.ndarray, path: PathLike, arm: Arm) -> list[float]:
         raise file["cartesian_limits"].error(
             "cannot be kept; remove them, and lower the joints' limits"
         )
-    own = {name.lower(): index for index, name in enumerate(tree.joint_names)}
-    joints = file["joint_limits"].fields
-    refuse_misspelt(
-        tree,
-        [tree.joint_names[own[name]] if name in own else name for name in joints],
-        "joint_limits",
-    )
-    for name, joint in joints.items():
-        if name in own:
-            index = own[name]
-            _refuse_tighter_positions(joint.only(_JOINT), tree.joint_names[index], arm)
-            rates[index] = [
-                _limit(joint, kind, rate) for kind, rate in zip(_KINDS, rates[index], strict=True)
-            ]
-            if braking := _limit(joint, "deceleration", 0.0):
-                rates[index, 1] = min(rates[index, 1] or braking, braking)
-    return [scaling_factor(file[f"default_{kind}_scaling_factor"]) or 1.0 for kind in _KINDS[:2]]
+    return file
+
+
+def _own_joints(joint_limits: Entry, arm: Arm) -> dict[str, Entry]:
+    """Those of other devices are looked at too, since a key at the wrong depth passes for one."""
+    tree = arm._model.tree
+    own = {name.lower(): name for name in tree.joint_names}
+    joints = {own.get(name, name): entry for name, entry in joint_limits.fields.items()}
+    for joint in joints.values():
+        if joint and not joint.has_keys:
+            raise joint.error("lies under joint_limits, but is no joint; check its indentation")
+        joint.only(_JOINT)
+    refuse_misspelt(tree, joints, "joint_limits")
+    if not (found := {name: joints[name] for name in own.values() if name in joints}):
+        warnings.warn(f"joint_limits names none of {', '.join(arm.joint_names)}", stacklevel=3)
+    return found
+
+
+def _rates(joint: Entry, of_the_urdf: Values) -> list[float]:
+    speed, faster, jerk = (_limit(joint, *pair) for pair in zip(_KINDS, of_the_urdf, strict=True))
+    slower = _limit(joint, "deceleration", 0.0)
+    return [speed, min(faster or slower, slower or faster), jerk]
 
 
 def _limit(joint: Entry, kind: str, otherwise: float) -> float:
@@ -107,21 +127,25 @@ def _limit(joint: Entry, kind: str, otherwise: float) -> float:
         return otherwise
     if (limit := abs(value.number()) if kind == "deceleration" else value.number()) <= 0:
         raise value.error(f"must be positive, not {limit:g}")
+    if not switch and 0 < otherwise < limit:  # MoveIt and ros2_control would pass it over.
+        advice = f"is above the URDF's {otherwise:g}, and needs has_{kind}_limits: true to count"
+        warnings.warn(str(value.error(advice)), stacklevel=5)
+        return otherwise
     return limit
 
 
-def _refuse_tighter_positions(joint: Entry, name: str, arm: Arm) -> None:
-    if name in arm.joint_names and (
-        not joint["has_position_limits"] or joint["has_position_limits"].flag()
-    ):
-        lower, upper = (float(corner[arm.joint_names.index(name)]) for corner in arm.system.box)
-        if (
-            joint["min_position"].number(lower) > lower + SAME_PLACE
-            or joint["max_position"].number(upper) < upper - SAME_PLACE
-        ):
-            raise joint.error(
-                "has tighter positions than the arm; put those in the URDF, or remove them"
-            )
+def _tighter_bounds(joints: Mapping[str, Entry], arm: Arm) -> dict[str, tuple[float, float]]:
+    """Return the range of each joint that moves, where the file narrows it."""
+    tree = narrowed = arm._model.tree
+    for (name, joint), (switch, low, high) in itertools.product(joints.items(), _POSITIONS):
+        ends = joint[low].number(-math.inf), joint[high].number(math.inf)
+        is_on = joint[switch].flag() if joint[switch] else ends != (0, 0)
+        if is_on and (joint[low] or joint[high]) and tree.leader_of(name) in arm.joint_names:
+            narrowed = narrowed.with_bounds({name: ends})
+    is_tighter = (narrowed.limits - tree.limits) * (1, -1) > SAME_PLACE
+    is_tighter = is_tighter.any(axis=1) | np.not_equal(narrowed.wraps, tree.wraps)
+    ranges = zip(tree.free_names, narrowed.limits.tolist(), strict=True)
+    return {name: (low, high) for name, (low, high) in itertools.compress(ranges, is_tighter)}
 
 
 def _asked_for(path: PathLike, arm: Arm) -> tuple[float, float]:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import dataclasses
 from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
@@ -96,6 +95,7 @@ def load_moveit(
     group: str | None = None,
     may_touch: Iterable[tuple[str, str]] = (),
     xacro: Mapping[str, object] | None = None,
+    gltf_up: str | None = None,
 ) -> ArmProblem:
     """Read a whole problem, as the arguments of `find_path`. The options are `load_urdf`'s.
 
@@ -106,12 +106,12 @@ def load_moveit(
     Args:
         urdf, srdf: the files of the robot.
         scene, request: MoveIt's YAML files.
-        joints, hold, base, mounted, overshoot, packages, group, may_touch, xacro: as for
+        joints, hold, base, mounted, overshoot, packages, group, may_touch, xacro, gltf_up: as for
             `load_urdf`.
     """
     space = PlanningScene() if scene is None else read_scene(scene)
     asked = read_request(request, space.frames)
-    model = read_model(urdf, srdf, mounted, overshoot, packages, may_touch, xacro)
+    model = read_model(urdf, srdf, mounted, overshoot, packages, may_touch, xacro, gltf_up)
     hold = hold or {}
     with naming(request):
         moving = chosen_joints(model, joints, group, hold)
@@ -149,7 +149,7 @@ def posed_arm(
     scene = space.scene(start)
     scene = placed_scene(standing(space.state.base or start.base), scene, _staging(scene))
     model = standing(state.base)
-    at_start = _staging(dataclasses.replace(space, state=state._replace(grips=start.grips)).scene())
+    at_start = _staging(space.holding(state._replace(grips=start.grips)).scene())
     for thing in at_start.attached:
         model = holding_attached(model, thing, at_start)
     return arm_of(model, moving, hold), scene

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dispertio_jax._geometry import NO_TURN, Pose, as_pose
+from dispertio_jax._geometry import NO_TURN, Pose, as_pose, inverse_pose
 from dispertio_jax.planning._readers._yaml import Entry
 from dispertio_jax.planning._robots._spheres import OVERSHOOT, Shape, cover_shapes
 from dispertio_jax.planning._worlds._meshes import Mesh
@@ -18,6 +18,7 @@ _KINDS = {
     "capsule": ("capsules", 2),
     "cone": ("meshes", 2),
 }
+_POSES = ("primitive_poses", "mesh_poses", "plane_poses")
 _OBJECT = (
     "id header type operation pose primitives primitive_poses meshes mesh_poses planes plane_poses "
     "subframe_names subframe_poses"
@@ -62,12 +63,23 @@ def read_thing(entry: Entry, frames: Mapping[str, Place]) -> Thing:
     if len(names) != len(subposes := entry["subframe_poses"].items()):
         raise entry.error(f"has {len(names)} subframe_names but {len(subposes)} subframe_poses")
     frame, outer = frames.get(frame_of(entry), Place(frame_of(entry), np.eye(4)))
+    pose = read_pose(entry["pose"])
+    if len(solids) == 1 and (pose == np.eye(4)).all():  # As in MoveIt, it takes that shape's pose.
+        given = (one for key in _POSES for one in entry[key].items())
+        pose = read_pose(next(given, Entry(None)))
+        solids = [_at_the_origin(solids[0], pose)]
     return Thing(
         entry["id"].text("an obstacle"),
-        Place(frame, outer @ read_pose(entry["pose"])),
+        Place(frame, outer @ pose),
         solids,
         dict(zip(names, map(read_pose, subposes), strict=True)),
     )
+
+
+def _at_the_origin(solid: Solid, pose: Pose) -> Solid:
+    """Only a plane lies off the pose that the message gives it."""
+    is_there = (solid.pose == pose).all()
+    return solid._replace(pose=np.eye(4) if is_there else inverse_pose(pose) @ solid.pose)
 
 
 def read_solids(entry: Entry) -> list[Solid]:

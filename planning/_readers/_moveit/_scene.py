@@ -1,8 +1,7 @@
 """MoveIt's PlanningScene. Several messages in one file apply in turn."""
 
 import itertools
-from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -10,11 +9,10 @@ from dispertio_jax._core import PathLike, naming
 from dispertio_jax._geometry import inverse_pose
 from dispertio_jax.planning._readers._yaml import Entry, read_messages
 from dispertio_jax.planning._robots._arms import WORLD_FRAMES
-from dispertio_jax.planning._worlds._scenes import Scene, Staging
+from dispertio_jax.planning._worlds._scenes import Past, Scene, Staging
 
 from ._objects import (
     NO_STATE,
-    Grip,
     Place,
     RobotState,
     Thing,
@@ -42,13 +40,15 @@ class PlanningScene:
     padding: dict[str, float] = field(default_factory=dict)
     pair_rules: dict[tuple[str, str], bool] = field(default_factory=dict)
     part_rules: dict[str, bool] = field(default_factory=dict)
+    past: dict[str, Past] = field(default_factory=dict)
 
     @property
     def frames(self) -> dict[str, Place]:
         """An object and each of its subframes is a frame too."""
-        found = {}
+        found: dict[str, Place] = {}
         for thing in (*self.things, *(grip.thing for grip in self.state.grips.values())):
-            frame, pose = found[thing.name] = thing.place
+            frame, pose = thing.place
+            found.setdefault(thing.name, thing.place)  # What is appended does not move it.
             found |= {
                 f"{thing.name}/{n}": Place(frame, pose @ own) for n, own in thing.subframes.items()
             }
@@ -58,10 +58,19 @@ class PlanningScene:
         message.only(_SCENE)
         for entry in message["fixed_frame_transforms"].items():
             self._add_frame(entry.only("header child_frame_id transform"))
-        self._apply_world(message["world"].only("collision_objects octomap"))
-        self.state = read_state(message["robot_state"], self.frames).over(self.state)
-        if message["allowed_collision_matrix"]["entry_names"] or not self.pair_rules:
-            self._set_rules(message["allowed_collision_matrix"])
+        matrix = message["allowed_collision_matrix"]
+        if matrix["entry_names"] or (matrix["default_entry_names"] and not self.pair_rules):
+            self._set_rules(matrix)
+        matrix.only("entry_names entry_values default_entry_names default_entry_values")
+        state, world = message["robot_state"], message["world"].only("collision_objects octomap")
+        self._apply_state(read_state(state, self.frames), state["is_diff"].flag())
+        in_this_message: list[Thing] = []
+        for entry in world["collision_objects"].items():
+            self._apply_object(entry, in_this_message)
+        self._take_grips_from_the_world()
+        if world["octomap"].only("header origin octomap")["octomap"]["data"]:
+            others = [thing for thing in self.things if thing.name != OCTOMAP]
+            self.things = others + read_octomap(world["octomap"], self.frames)
         for entry in message["link_padding"].items():
             if (padding := entry.only("link_name padding")["padding"].number()) < 0:
                 raise entry["padding"].error("must not be negative")
@@ -89,34 +98,97 @@ class PlanningScene:
             if name not in WORLD_FRAMES:  # or this may be TF's way round, with a child of the world
                 self.world_frames.add(frame)
 
-    def _apply_world(self, world: Entry) -> None:
-        if world["octomap"].only("header origin octomap")["octomap"]["data"]:
-            others = [thing for thing in self.things if thing.name != OCTOMAP]
-            self.things = others + read_octomap(world["octomap"], self.frames)
-        earlier = list(self.things)
-        for entry in world["collision_objects"].items():
-            operation = entry["operation"].choice("add", "remove", "append", "move")
-            thing = read_thing(entry, self.frames)
-            same = [other for other in self.things if other.name == thing.name]
-            if operation in ("add", "append") and not thing.solids:
-                raise entry.error("has an object with no primitives, meshes or planes")
-            if operation == "move" and not same:
-                raise entry.error(f"moves {thing.name}, which the file has not added")
+    def _apply_state(self, new: RobotState, is_diff: bool) -> None:
+        if not (new.joints or new.base or new.grips):
+            return
+        if not is_diff:
+            self.state = self.state._replace(grips={})
+        self._leave_behind(new)
+        self.state = new.over(self.state)
+        replaced = {name for name, grip in new.grips.items() if grip.thing.solids}
+        self.things = [thing for thing in self.things if thing.name not in replaced]
+        self._take_grips_from_the_world()
+
+    def _leave_behind(self, new: RobotState) -> None:
+        """What a link has placed stays where it is when the robot moves on, unless it is held."""
+        old = self.state
+        joints = tuple(pair for pair in old.joints.items() if new.joints.get(*pair) != pair[1])
+        base = old.base.pose if old.base else np.eye(4)
+        has_moved = new.base is not None and (new.base.pose != base).any()
+        if not (joints or has_moved):
+            return
+        rows = tuple(base.ravel().tolist()) if has_moved else None
+        for name, past in self.past.items():
+            self.past[name] = past._replace(joints=joints + past.joints, base=past.base or rows)
+
+        def left(thing: Thing) -> Thing:
+            if (frame := thing.place.frame) in self.past:
+                return thing
+            name = f"{frame} as it was ({count})"
+            self.past[name] = Past(name, frame, joints, rows)
+            return thing._replace(place=Place(name, thing.place.pose))
+
+        worlds, count = {"", *WORLD_FRAMES, *self.world_frames}, len(self.past) + 1
+        self.things = [x if x.place.frame in worlds else left(x) for x in self.things]
+        grips = {
+            name: x if x.thing.place.frame == x.link else x._replace(thing=left(x.thing))
+            for name, x in old.grips.items()
+        }
+        self.state = old._replace(grips=grips)
+
+    def holding(self, state: RobotState) -> "PlanningScene":
+        """Return a copy whose robot is in a request's state, and holds only what that names."""
+        known = {name: grip.thing for name, grip in self.state.grips.items()}
+        grips = {
+            name: grip if grip.thing.solids else grip._replace(thing=known.get(name, grip.thing))
+            for name, grip in state.grips.items()
+        }
+        copy = replace(self, state=state._replace(grips=grips))
+        copy._take_grips_from_the_world()
+        return copy
+
+    def _take_grips_from_the_world(self) -> None:
+        """An attached object with no shape is the world's object of that name."""
+        for name, grip in self.state.grips.items():
+            same = [thing for thing in self.things if thing.name == name]
+            if not grip.thing.solids and len(same) == 1:
+                if (frame := same[0].place.frame) in self.past:
+                    raise ValueError(
+                        f"{name} is given in the frame {self.past[frame].frame}, and attached "
+                        "after the robot has moved; give its shape in that message"
+                    )
+                self.state.grips[name] = grip._replace(thing=same[0])
+                self.things = [thing for thing in self.things if thing.name != name]
+
+    def _apply_object(self, entry: Entry, in_this_message: list[Thing]) -> None:
+        operation = entry["operation"].choice("add", "remove", "append", "move")
+        thing = read_thing(entry, self.frames)
+        same = [other for other in self.things if other.name == thing.name]
+        others = [other for other in self.things if other.name != thing.name]
+        if operation == "remove":
+            self._remove({thing.name} if entry["id"] else {other.name for other in self.things})
+        elif operation == "move":
+            if not same or len({other.place.frame for other in same}) > 1:
+                raise entry.error(f"moves {thing.name}, which the file has not added in one frame")
+            if thing.solids:
+                raise entry.error(f"moves {thing.name}, and gives shapes too; use ADD for that")
+            self.things = others + [_moved(other, same[0], thing.place) for other in same]
+        elif not thing.solids:
+            raise entry.error("has an object with no primitives, meshes or planes")
+        else:
             # One message that adds a name twice is taken to mean two objects.
-            gone = {
-                "add": [other for other in earlier if other.name == thing.name],
-                "append": [],
-                "move": same,
-                "remove": same if entry["id"] else self.things,
-            }[operation]
-            self.things = [one for one in self.things if not any(one is other for other in gone)]
-            if operation == "move":
-                self.things += [_moved(other, same[0], thing.place) for other in same]
-            elif operation != "remove":
-                self.things.append(thing)
+            is_new = any(one is other for one in same for other in in_this_message)
+            self.things = [*(self.things if is_new or operation == "append" else others), thing]
+            in_this_message += [thing] * (operation == "add")
+
+    def _remove(self, names: set[str]) -> None:
+        """Their entries in the matrix go with them. As in MoveIt, the octomap stays."""
+        names = names & {thing.name for thing in self.things} - {OCTOMAP}
+        self.things = [thing for thing in self.things if thing.name not in names]
+        self.pair_rules = {pair: x for pair, x in self.pair_rules.items() if not names & {*pair}}
+        self.part_rules = {part: x for part, x in self.part_rules.items() if part not in names}
 
     def _set_rules(self, matrix: Entry) -> None:
-        matrix.only("entry_names entry_values default_entry_names default_entry_values")
         names = [name.text() for name in matrix["entry_names"].items()]
         rows = (
             row.only("enabled")["enabled"] if row.has_keys else row
@@ -140,19 +212,12 @@ class PlanningScene:
         defaults = [self.part_rules[name] for name in (thing, part) if name in self.part_rules]
         return self.pair_rules.get((thing, part or ""), bool(defaults) and all(defaults))
 
-    def _grips(self) -> Iterable[Grip]:
-        for name, grip in self.state.grips.items():
-            if grip.thing.solids:
-                yield grip
-            elif len(found := [thing for thing in self.things if thing.name == name]) == 1:
-                yield grip._replace(thing=found[0])
-            else:
-                raise ValueError(f"the attached object {name} has no shape, here or in the world")
-
     def scene(self, then: RobotState = NO_STATE) -> Scene:
         """Objects that a later state holds are left out."""
-        in_hand = {*self.state.grips, *then.grips}
-        things = [thing for thing in self.things if thing.name not in in_hand]
+        for name, grip in self.state.grips.items():
+            if not grip.thing.solids:
+                raise ValueError(f"the attached object {name} has no shape, here or in the world")
+        things = [thing for thing in self.things if thing.name not in then.grips]
         owners = [thing for thing, _ in in_scene_order(things)]
         frames = tuple(sorted({thing.place.frame for thing in things} - {""}))
         obstacles = {thing.name for thing in things}
@@ -168,7 +233,7 @@ class PlanningScene:
             joint_values=np.array(list(self.state.joints.values())),
             base=None if base is None or (base.pose == np.eye(4)).all() else base.pose,
             attached=tuple(
-                grip.attached() for grip in self._grips() if grip.thing.name not in then.grips
+                grip.attached() for name, grip in self.state.grips.items() if name not in then.grips
             ),
             frames=frames,
             world_frames=tuple(sorted(self.world_frames | ({base.frame} if base else set()))),
@@ -181,6 +246,7 @@ class PlanningScene:
             part_rules=frozenset(
                 (part, rule) for part, rule in self.part_rules.items() if part in parts
             ),
+            past=tuple(self.past.values()),
         )
         return scene_of(things)._with(_staging=staging)
 
@@ -199,6 +265,6 @@ def read_scene(path: PathLike) -> PlanningScene:
         if not any("world" in message.fields for message in messages):
             raise ValueError("the key world is missing, so this is no MoveIt scene")
         for message in messages:
-            scene = scene if message["is_diff"].flag() else PlanningScene()
+            scene = scene if message["is_diff"].flag() else PlanningScene(padding=scene.padding)
             scene.apply(message)
         return scene

@@ -26,6 +26,7 @@ from dispertio_jax.planning._worlds._scenes import Scene
 
 from ._packages import Packages
 from ._srdf import read_srdf
+from ._xacro import Arguments
 from ._xml import Element, child, number, numbers, read_robot, refuse_slips, text
 
 _CLOSED_CHAINS = ("loop_joint", "constraint", "ball_constraint", "linear_bushing_rpy")
@@ -46,13 +47,15 @@ def load_urdf(
     group: str | None = None,
     may_touch: Iterable[tuple[str, str]] = (),
     xacro: Mapping[str, object] | None = None,
+    gltf_up: str | None = None,
 ) -> Arm:
     """Read an arm from a URDF or xacro file, and cover its collision shapes with spheres.
 
     Args:
         srdf: gives groups, named states and the links that may touch. Without one those are the
             links next to each other and those that nearly always overlap; see `Arm.may_touch`.
-        joints: those that move, in the order of a state. By default, all that are not held.
+        joints: those that move, in the order of a state. By default, all that are not held,
+            but for a base's wheels.
         hold: the values of other joints. By default, zero or the nearest limit.
         base: the root link's (x, y, z), those and a quaternion (x, y, z, w), or a 4 x 4 matrix.
         mounted: let the links that never move touch the scene, as on a table.
@@ -60,12 +63,13 @@ def load_urdf(
         packages: the folder of each `package://` name that is not found by itself.
         group: a group of the SRDF, whose joints move; in place of `joints`.
         may_touch: further pairs of links that are not checked against each other.
-        xacro: the arguments of a xacro file.
+        xacro: the arguments of a xacro file. They reach what it includes, and the SRDF.
+        gltf_up: as for `load_mesh`.
 
     Meshes other than STL and OBJ, and xacro, need the `arms` extra.
     """
     hold, pose = hold or {}, as_pose("base", base)
-    model = read_model(path, srdf, mounted, overshoot, packages, may_touch, xacro)
+    model = read_model(path, srdf, mounted, overshoot, packages, may_touch, xacro, gltf_up)
     with naming(path):
         if (pose != np.eye(4)).any():
             model = model._with(tree=model.tree.with_base(pose))
@@ -79,6 +83,7 @@ def chosen_joints(
         raise TypeError(f"joints must be a list of names, got {joints!r}")
     if joints is not None and group is not None:
         raise ValueError("give the joints or a group, not both")
+    held = {model.tree.leader_of(name) for name in held}
     return joints if group is None else [name for name in model.group(group) if name not in held]
 
 
@@ -90,10 +95,12 @@ def read_model(
     packages: Mapping[str, PathLike] | None = None,
     may_touch: Iterable[tuple[str, str]] = (),
     xacro: Mapping[str, object] | None = None,
+    gltf_up: str | None = None,
 ) -> Model:
     overshoot, finder = checks.host_number("overshoot", overshoot), Packages(path, packages or {})
+    arguments = Arguments(xacro or {})
     with naming(path):
-        robot = read_robot(path, finder, xacro or {})
+        robot = read_robot(path, finder, arguments)
         refuse_slips(robot, "link joint")
         for element in robot:
             if element.tag in _CLOSED_CHAINS:
@@ -107,12 +114,16 @@ def read_model(
         tree = JointTree.of(names, [_joint(joint) for joint in robot.findall("joint")])
         meshes = (mesh for link in links for mesh in link.findall("collision/geometry/mesh"))
         files = finder.meshes(dict.fromkeys(text(mesh, "filename") for mesh in meshes))
-        triangles = functools.cache(lambda name: read_triangles(files[name]))
+        triangles = functools.cache(lambda name: read_triangles(files[name], gltf_up))
         shapes = {name: _shapes(link, triangles) for name, link in zip(names, links, strict=True)}
     semantics = (
-        Semantics() if srdf is None else read_srdf(srdf, tree, Packages(srdf, packages or {}))
+        Semantics()
+        if srdf is None
+        else read_srdf(srdf, tree, Packages(srdf, packages or {}), arguments)
     )
     with naming(path):
+        if arguments.unused:
+            raise ValueError(f"it has no xacro argument named {arguments.unused[0]}")
         model, lacking = Model.of(tree, shapes, semantics, overshoot, progress=True)
         further = model._with(exempt=frozenset()).allowing(may_touch).exempt
     if lacking := [pair for pair in lacking if pair not in further]:

@@ -12,6 +12,7 @@ from dispertio_jax.planning._robots._arms import (
 )
 
 from ._packages import Packages
+from ._xacro import Arguments
 from ._xml import Element, number, read_robot, refuse_slips, text
 
 _TAGS = (
@@ -20,9 +21,9 @@ _TAGS = (
 )
 
 
-def read_srdf(path: PathLike, tree: JointTree, packages: Packages) -> Semantics:
+def read_srdf(path: PathLike, tree: JointTree, packages: Packages, xacro: Arguments) -> Semantics:
     with naming(path):
-        root = read_robot(path, packages, {})
+        root = read_robot(path, packages, xacro)
         refuse_slips(root, _TAGS)
         may_touch, virtual = _may_touch(root, tree), root.findall("virtual_joint")
         ours = {text(joint, "name") for joint in virtual} - set(tree.joint_names)

@@ -18,29 +18,47 @@ _INNARDS = re.compile(
 )
 
 
-def expand(text: str, path: PathLike, packages: Packages, arguments: Mapping[str, object]) -> str:
+class Arguments(dict[str, str]):
+    """The user's arguments, which note those that any file asks for."""
+
+    def __init__(self, given: Mapping[str, object]) -> None:
+        texts = (str(x).lower() if isinstance(x, bool) else str(x) for x in given.values())
+        super().__init__(zip(given, texts, strict=True))
+        self.unused = list(given)
+
+    def for_one_file(self) -> "Arguments":
+        """A file adds its defaults, which the next must not see."""
+        own = Arguments(self)
+        own.unused = self.unused
+        return own
+
+    def note(self, name: object) -> None:
+        self.unused[:] = [other for other in self.unused if other != name]
+
+    def __contains__(self, name: object) -> bool:
+        self.note(name)
+        return super().__contains__(name)
+
+    def __getitem__(self, name: str) -> str:
+        self.note(name)
+        return super().__getitem__(name)
+
+
+def expand(text: str, path: PathLike, packages: Packages, arguments: Arguments) -> str:
     xacro = optional_module("xacro", "arms")
-    mappings = {
-        name: str(x).lower() if isinstance(x, bool) else str(x) for name, x in arguments.items()
-    }
+    for name in re.findall(r"""(?:\$\(arg |<xacro:arg name=["'])([^)"']+)""", text):
+        arguments.note(name)  # It may lie in a branch that is not taken.
     with _LOCK, _without_ros(packages), contextlib.redirect_stderr(io.StringIO()):
         try:
             xacro.init_stacks(os.path.abspath(path))
             document = xacro.parse(text)
-            declared = {
-                one.getAttribute("name") for one in document.getElementsByTagName("xacro:arg")
-            }
-            xacro.process_doc(document, mappings=mappings)
+            xacro.process_doc(document, mappings=arguments.for_one_file())
         except Exception as error:  # its expressions fail as any Python may
             cause = " ".join(str(error).split())
             if package := re.search("package://([^/ ]+)", cause):
                 raise missing_package(package[1], "a file that xacro needs") from None
             hint = "; give it with xacro= (--xacro NAME=VALUE)" * ("substitution arg" in cause)
             raise ValueError(f"xacro cannot expand it: {cause}{hint}") from None
-    if unused := [
-        name for name in arguments if name not in declared and f"arg {name})" not in text
-    ]:
-        raise ValueError(f"it has no xacro argument named {unused[0]}")
     return document.toxml()
 
 

@@ -2,7 +2,7 @@
 
 import difflib
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from typing import TypeAlias
 from xml.etree import ElementTree
 
@@ -10,7 +10,7 @@ from dispertio_jax._core import PathLike, read_text
 from dispertio_jax.planning._readers._yaml import finite_number
 
 from ._packages import Packages
-from ._xacro import expand
+from ._xacro import Arguments, expand
 
 Element: TypeAlias = ElementTree.Element
 
@@ -18,10 +18,11 @@ _MOST_BYTES = 2**26
 _ALIKE = 0.78
 
 
-def read_robot(path: PathLike, packages: Packages, xacro: Mapping[str, object]) -> Element:
+def read_robot(path: PathLike, packages: Packages, xacro: Arguments) -> Element:
     """Its tags have lost their prefixes, which simulators add and often never declare."""
     text = re.sub("[\udc80-\udcff]", "\ufffd", read_text(path, _MOST_BYTES)).lstrip()
-    if xacro or "<xacro:" in re.sub(r"(?s)<!--.*?-->", "", text) or str(path).endswith(".xacro"):
+    code = re.sub(r"(?s)<!--.*?-->", "", text)
+    if "<xacro:" in code or str(path).endswith(".xacro") or (xacro and re.search(r"\$[({]", code)):
         text = expand(text, path, packages, xacro)
     try:
         plain = re.sub(r"(</?)[\w.-]+:", r"\1", text)

@@ -1,6 +1,6 @@
 """YAML, and the messages that ROS's tools print."""
 
-from ._entries import Entry, compose, finite_number
+from ._entries import Entry, compose_all, finite_number
 from ._messages import read_messages
 
-__all__ = ["Entry", "compose", "finite_number", "read_messages"]
+__all__ = ["Entry", "compose_all", "finite_number", "read_messages"]

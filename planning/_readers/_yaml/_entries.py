@@ -3,6 +3,7 @@
 import base64
 import contextlib
 import functools
+import itertools
 import math
 import re
 from collections.abc import Iterator
@@ -14,22 +15,57 @@ from dispertio_jax._core import Tree
 # The C parser is ten times as fast, but overflows its stack on deep nesting.
 _MOST_NESTING = 200
 _FAST_LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
-
-
-def compose(text: str) -> yaml.Node | None:
-    with _explaining():
-        return yaml.compose(_plain(text), yaml.SafeLoader)
+TAG = "tag:yaml.org,2002:"
+_PLAIN_TAGS = [
+    "str",
+    "int",
+    "float",
+    "bool",
+    "null",
+    "binary",
+    "timestamp",
+    "seq",
+    "map",
+    "merge",
+    "value",
+]
+_RADIANS_IN = {"!degrees": math.pi / 180, "!radians": 1.0}  # as xacro reads them
 
 
 def compose_all(text: str) -> list[yaml.Node]:
-    text, depth = _plain(text), 0
+    """Return a node for each document. What is tagged as degrees comes in radians."""
+    text, depth, has_tags = _plain(text), 0, False
     with _explaining():
         for event in yaml.parse(text, _FAST_LOADER):
             depth += isinstance(event, yaml.CollectionStartEvent)
             depth -= isinstance(event, yaml.CollectionEndEvent)
+            has_tags |= getattr(event, "tag", None) is not None
             if depth > _MOST_NESTING:
                 raise RecursionError
-        return list(yaml.compose_all(text, _FAST_LOADER))
+        documents = list(yaml.compose_all(text, _FAST_LOADER))
+    if has_tags:
+        _resolve_tags(documents)
+    return documents
+
+
+def _resolve_tags(documents: list[yaml.Node]) -> None:
+    waiting, seen = list(documents), set()
+    while waiting:
+        if id(node := waiting.pop()) in seen:  # through an alias
+            continue
+        seen.add(id(node))
+        where = f"line {node.start_mark.line + 1}"
+        if node.tag in _RADIANS_IN and isinstance(node, yaml.ScalarNode):
+            angle = finite_number(f"{where}: {node.tag}", node.value) * _RADIANS_IN[node.tag]
+            node.tag, node.value = f"{TAG}float", repr(angle)
+        elif node.tag.removeprefix(TAG) not in _PLAIN_TAGS:
+            raise ValueError(
+                f"{where}: the tag {node.tag.replace(TAG, '!!')} cannot be read; only a number "
+                f"may have one, and only {' or '.join(_RADIANS_IN)}"
+            )
+        elif isinstance(node, yaml.CollectionNode):
+            is_a_map = isinstance(node, yaml.MappingNode)
+            waiting += itertools.chain(*node.value) if is_a_map else node.value
 
 
 def _plain(text: str) -> str:

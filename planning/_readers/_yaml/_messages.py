@@ -7,11 +7,10 @@ import yaml
 
 from dispertio_jax._core import PathLike, read_text
 
-from ._entries import Entry, compose_all
+from ._entries import TAG, Entry, compose_all
 
 _MOST_BYTES = 2**26
 _CHATTER = r"(?m)\A(?:(?:WARNING:|\[(?:WARN|INFO)\]|waiting for |requester:|response:$|$).*\n)+"
-_TAG = "tag:yaml.org,2002:"
 
 
 def read_messages(path: PathLike) -> list[Entry]:
@@ -31,16 +30,14 @@ def _as_node(value: ast.expr) -> yaml.Node:
         case ast.Call(func=ast.Name(id="array"), args=[*_, ast.List() as items]):
             return _as_node(items)
         case ast.Call(func=ast.Name(id="array"), args=[ast.Constant()]):
-            return yaml.SequenceNode(_TAG + "seq", [], mark)
+            return yaml.SequenceNode(TAG + "seq", [], mark)
         case ast.Call(args=[], keywords=fields):
-            pairs = [
-                (yaml.ScalarNode(_TAG + "str", f.arg, mark), _as_node(f.value)) for f in fields
-            ]
-            return yaml.MappingNode(_TAG + "map", pairs, mark)
+            pairs = [(yaml.ScalarNode(TAG + "str", f.arg, mark), _as_node(f.value)) for f in fields]
+            return yaml.MappingNode(TAG + "map", pairs, mark)
         case ast.List(elts=items):
-            return yaml.SequenceNode(_TAG + "seq", list(map(_as_node, items)), mark)
+            return yaml.SequenceNode(TAG + "seq", list(map(_as_node, items)), mark)
         case ast.Constant(value=str(text)):
-            return yaml.ScalarNode(_TAG + "str", text, mark)
+            return yaml.ScalarNode(TAG + "str", text, mark)
         case ast.Constant(value=bytes(data)):
-            return yaml.ScalarNode(_TAG + "str", data.decode("latin-1"), mark)
-    return yaml.ScalarNode(_TAG + "str", ast.unparse(value), mark)
+            return yaml.ScalarNode(TAG + "str", data.decode("latin-1"), mark)
+    return yaml.ScalarNode(TAG + "str", ast.unparse(value), mark)

@@ -3,7 +3,7 @@
 from ._arm import Arm, arm_of
 from ._body import FAR, LINK_CAPACITY, Body
 from ._jacobians import jacobian, least_change
-from ._joint_tree import KINDS, Joint, JointTree
+from ._joint_tree import KINDS, Joint, JointTree, checked_range
 from ._kinematics import Kinematics, Link, crossed, placed
 from ._linkage import Linkage
 from ._model import LinkPairs, Model, NamedState, Semantics
@@ -18,6 +18,7 @@ from ._staged import (
     staged_model,
 )
 from ._touching import pair_of
+from ._wheels import running_gear
 
 __all__ = [
     "FAR",
@@ -37,6 +38,7 @@ __all__ = [
     "NamedState",
     "Semantics",
     "arm_of",
+    "checked_range",
     "crossed",
     "frame_pose",
     "holding_attached",
@@ -47,5 +49,6 @@ __all__ = [
     "placed",
     "placed_scene",
     "refuse_misspelt",
+    "running_gear",
     "staged_model",
 ]

@@ -14,6 +14,7 @@ from jax import Array
 from jaxtyping import Float
 
 from dispertio_jax._core import (
+    AnyRows,
     AnyVector,
     Axes,
     HostState,
@@ -47,6 +48,7 @@ from ._linkage import Linkage
 from ._model import Model, can_move
 from ._staged import SAME_PLACE, allowances, placed_scene, staged_model
 from ._touching import LinkPair
+from ._wheels import running_gear
 
 
 class Arm(Robot):
@@ -97,6 +99,15 @@ class Arm(Robot):
         """The arm with held joints, such as its fingers, at other `values`. It compiles nothing."""
         return arm_of(self._model.with_held(values), self.joint_names, held=values)
 
+    def with_bounds(self, bounds: Mapping[str, Numbers]) -> Arm:
+        """Return the arm with narrower limits for some joints. A continuous one then stops there.
+
+        Args:
+            bounds: the lowest and the highest position of each, by its name.
+        """
+        model = self._model._with(tree=self._model.tree.with_bounds(bounds))
+        return arm_of(model, self.joint_names) if bounds else self
+
     def named_state(self, name: str, rest: Numbers | None = None) -> HostState:
         """An SRDF's `group_state`, or a keyframe. Joints that it leaves out are as in `rest`.
 
@@ -104,11 +115,11 @@ class Arm(Robot):
             name: as the file has it.
         """
         values = dict(self._model.named_state(name, self.joint_names).values)
-        known = self._model.tree.joint_names
+        tree = self._model.tree
         for joint, value in values.items():
-            if joint not in known:
+            if joint not in tree.joint_names:
                 raise ValueError(f"the state {name} names {joint}, which is no joint")
-            if abs(float(self.held.get(joint, value)) - value) > SAME_PLACE:
+            if joint in self.held and abs(float(self.held[joint]) - value) > tree.noise(joint):
                 raise ValueError(
                     f"the state {name} has {joint} at {value:g}, but the arm holds it at "
                     f"{self.held[joint]:g}; let it move, or hold it there"
@@ -192,12 +203,27 @@ class Arm(Robot):
         return [name for name, frame in zip(self.link_names, frames, strict=True) if frame == own]
 
     def _meeting(self, world: World) -> tuple[Arm, World]:
-        if not isinstance(world, Scene) or (staging := world._staging) is None:
+        if not isinstance(world, Scene):
             return self, world
+        if (staging := world._staging) is None:
+            return self, world._with_room_for(self._envelope)
         model = staged_model(self._model, self.joint_names, staging)
         arm = self if model is self._model else arm_of(model, self.joint_names)
         scene = placed_scene(model, world, staging)
-        return arm, scene._with(_staging=None, _allowances=allowances(staging, arm.link_names))
+        scene = scene._with(_staging=None, _allowances=allowances(staging, arm.link_names))
+        return arm, scene._with_room_for(arm._envelope)
+
+    @functools.cached_property
+    def _envelope(self) -> AnyRows:
+        """Two corners of a box that the frames of its joints never leave."""
+        linkage, xp = self._linkage, array_module(self)
+        places, lower, upper = linkage.origins[:, :, 3], *self.system.box
+        travels = xp.maximum(abs(lower), abs(upper))[np.array(linkage.drivers)] * linkage.ratios
+        is_first = np.array(linkage.parents) == 0
+        reach = abs(places[~is_first]).sum() + abs(travels[np.array(linkage.slides)]).sum()
+        return xp.stack(
+            [places[is_first].min(axis=0) - reach, places[is_first].max(axis=0) + reach]
+        )
 
     def _compact(self) -> Body:
         """A user's trace is specialised to the arm anyway, so it needs no padding."""
@@ -309,7 +335,7 @@ def _placed_spheres(kinematics: Kinematics, frames: Array, spheres: Array, state
 
 
 def arm_of(model: Model, moving: Sequence[str] | None, held: Collection[str] = ()) -> Arm:
-    """By default every joint moves that has a motor and is not among the `held`."""
+    """By default every joint moves that has a motor, is not `held`, and drives no wheel."""
     linkage = model.tree.linkage(_moving_joints(model, moving, held))
     layout = Layout.of(model, linkage)
     names = [model.tree.link_names[link] for link in layout.links]
@@ -322,8 +348,10 @@ def arm_of(model: Model, moving: Sequence[str] | None, held: Collection[str] = (
 
 def _moving_joints(model: Model, chosen: Sequence[str] | None, held: Collection[str]) -> list[str]:
     tree = model.tree
+    held = {tree.leader_of(name) or name for name in held}
     if chosen is None:
-        chosen = [name for name in tree.free_names if name not in (*held, *model.semantics.passive)]
+        still = {*held, *model.semantics.passive, *running_gear(tree)}
+        chosen = [name for name in tree.free_names if name not in still]
     for name in chosen:
         if [*chosen, *held].count(tree.free_names[tree.free_index(name)]) > 1:
             raise ValueError(f"joint {name} is chosen twice, to move or to be held")

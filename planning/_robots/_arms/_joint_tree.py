@@ -16,6 +16,7 @@ from dispertio_jax._core import (
     Frozen,
     HostState,
     Number,
+    Numbers,
     array_module,
     checks,
     is_traced,
@@ -116,11 +117,49 @@ class JointTree(Frozen):
             )
         return self.free_names.index(name)
 
+    def leader_of(self, name: str) -> str | None:
+        """Return the free joint that a joint follows, or itself; None if it cannot move."""
+        leader = self.leaders[self.joint_names.index(name)] if name in self.joint_names else None
+        return None if leader is None else self.free_names[leader]
+
+    def _as_its_leader(self, name: str, values: AnyArray) -> tuple[int, AnyArray]:
+        """Return the index of a joint's leader, and its values for these of the joint."""
+        if name in self.free_names or (leader := self.leader_of(name)) is None:
+            return self.free_index(name), values
+        ratio, offset = self.couplings[self.joint_names.index(name)]
+        if not is_traced(ratio) and ratio == 0:
+            raise ValueError(f"{name} cannot be set, since it follows {leader} by a factor of 0")
+        return self.free_index(leader), (values - offset) / ratio
+
+    def with_bounds(self, bounds: Mapping[str, Numbers]) -> "JointTree":
+        """Return the tree with these joints no farther than a lowest and a highest position."""
+        limits, kinds, wraps = np.array(self.limits), list(self.kinds), list(self.wraps)
+        soft = np.array(self.soft_limits)
+        for name, given in bounds.items():
+            index, ends = self._as_its_leader(name, checked_range(name, given))
+            ends, joint = np.sort(ends), self.joint_names.index(self.free_names[index])
+            if kinds[joint] == "continuous":
+                ends = checks.finite(f"both bounds of the continuous joint {name}", ends)
+                limits[index], soft[index], kinds[joint], wraps[index] = (
+                    ends,
+                    ends,
+                    "revolute",
+                    False,
+                )
+            if max(ends[0], soft[index, 0]) >= min(ends[1], soft[index, 1]):
+                raise ValueError(f"the bounds of {name} leave it no room within its limits")
+            limits[index], soft[index] = np.clip([limits[index], soft[index]], *ends)
+        return self._with(limits=limits, soft_limits=soft, kinds=tuple(kinds), wraps=tuple(wraps))
+
     def kind_of(self, name: str) -> str:
         return self.kinds[self.joint_names.index(name)]
 
     def hair(self, name: str) -> float:
         return _HAIR[self.kind_of(name)]
+
+    def noise(self, name: str) -> float:
+        """Return how far two measurements of a joint at one place may differ."""
+        return self.hair(name) or _HAIR["revolute"]
 
     def within_limits(self, name: str, value: Number) -> Number:
         index, xp = self.free_index(name), array_module((self.limits, value))
@@ -136,16 +175,20 @@ class JointTree(Frozen):
         )
 
     def with_values(self, values: Mapping[str, Number]) -> "JointTree":
-        """With these free joints standing there."""
-        standing, is_given = list(self.values), list(self.is_given)
-        for name, given in values.items():
-            index, value = self.free_index(name), checks.number(name, given)
-            beyond = array_module((self, value)).abs(self.within_limits(name, value) - value)
+        """Return the tree with these joints standing there. One that follows sets its leader."""
+        standing, is_given, named = list(self.values), list(self.is_given), dict[int, str]()
+        for given_name, given in values.items():
+            index, value = self._as_its_leader(given_name, checks.number(given_name, given))
+            name, xp = self.free_names[index], array_module((self, value, standing))
+            beyond = xp.abs(self.within_limits(name, value) - value)
             if not is_traced(beyond) and beyond > self.hair(name):
                 lower, upper = self.limits[index]
                 raise ValueError(
                     f"{name} is held at {value:g}, but its limits are {lower:g} and {upper:g}"
                 )
+            is_twice = named.setdefault(index, given_name) != given_name
+            if is_twice and xp is np and abs(standing[index] - value) > self.noise(name):
+                raise ValueError(f"{named[index]} and {given_name} are coupled, but are held apart")
             standing[index], is_given[index] = value, 1.0
         xp = array_module((standing, is_given))
         return self._with(values=xp.array(standing), is_given=xp.array(is_given))
@@ -230,6 +273,14 @@ class JointTree(Frozen):
                 mount = composed(mount, aligned.T)
             mounts.append(_Mount(frame, mount))
         return mounts, moving
+
+
+def checked_range(joint: str, given: Numbers) -> HostState:
+    """Either end may be infinite."""
+    ends = np.array(given, float)
+    if ends.shape != (2,) or not ends[0] < ends[1]:
+        raise ValueError(f"the bounds of {joint} must be a lower and a higher number, got {given}")
+    return ends
 
 
 class _Mount(NamedTuple):

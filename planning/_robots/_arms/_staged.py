@@ -46,7 +46,8 @@ def staged_model(model: Model, moving: Sequence[str], staging: Staging) -> Model
 def holding_attached(model: Model, thing: Attached, staging: Staging) -> Model:
     pose: AnyArray = np.eye(4)
     if thing.frame != thing.link:
-        holder, frame = (frame_pose(model, staging, name) for name in (thing.link, thing.frame))
+        then, staging, name = _back_then(model, staging, thing.frame)
+        holder, frame = (frame_pose(then, staging, one) for one in (thing.link, name))
         pose = composed(inverse_pose(holder), frame)
     spheres = thing.spheres.moved(pose)
     touches = [link for link in thing.touches if link in model.tree.link_names]
@@ -112,9 +113,21 @@ def refuse_misspelt(tree: JointTree, names: Collection[str], where: str) -> None
             raise ValueError(f"{where} names {name}, which is no joint, and leaves out {like[0]}")
 
 
+def _back_then(model: Model, staging: Staging, frame: str) -> tuple[Model, Staging, str]:
+    """For a frame of the past, return the robot as it then stood, and the frame's plain name."""
+    if (past := next((one for one in staging.past if one.name == frame), None)) is None:
+        return model, staging, frame
+    if past.base is not None:
+        model = model._with(tree=model.tree.with_base(np.reshape(past.base, (4, 4))))
+    joints = dict(zip(staging.joint_names, staging.joint_values, strict=True)) | dict(past.joints)
+    values = array_module(joints).array(list(joints.values()))
+    return model, staging._with(joint_names=tuple(joints), joint_values=values), past.frame
+
+
 def frame_pose(
     model: Model, staging: Staging, frame: str, what: str = "the scene has an object"
 ) -> AnyArray:
+    model, staging, frame = _back_then(model, staging, frame)
     tree, worlds = model.tree, (*WORLD_FRAMES, *model.world_frames)
     if frame not in tree.link_names[1:] and frame in ("", *worlds):
         return np.eye(4)

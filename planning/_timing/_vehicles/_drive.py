@@ -12,10 +12,13 @@ from jaxtyping import Float
 from numpy.polynomial import legendre, polynomial
 
 from dispertio_jax._core import Flags, Values
-from dispertio_jax.planning._timing import Spans, VehicleLimits
+from dispertio_jax.planning._timing import EXTREME, Spans, VehicleLimits
 from dispertio_jax.systems._interface import System
 
 _LOCK_TIME = 0.1  # as a part of the time to full speed, for a car with no steering rate
+_AMPLE = 4  # times the speed that the path leaves room to reach
+_INSTANT = 0.01  # of the time for a step at full speed
+_MOST_WHEELBASE = 100  # turning radii
 _SLICES = 16  # of a step, for bounds that hold at all times
 _SPARE = 1.001  # for the polynomials that stand in for the steps
 _NODES = (legendre.leggauss(5)[0] + 1) / 2
@@ -41,35 +44,65 @@ class Model(NamedTuple):
     turn_rate: float
     turn_acceleration: float
     turning: float  # the most
-    turning_rate: float
+    turning_rate: float  # zero if a car's is left to `in_proportion`
 
     @staticmethod
     def of(system: System, limits: VehicleLimits) -> "Model":
         name, is_a_car = type(system).__name__, not system._spins
         given = (limits.sideways_acceleration, limits.turn_rate, limits.turn_acceleration)
-        sideways, turn_rate, turn_acceleration = (limit or math.inf for limit in given)
+        sideways, turn_rate, turn_acceleration = (
+            min(limit, EXTREME) if limit else math.inf for limit in given
+        )
         turning, turning_rate = turn_rate, turn_acceleration
         if is_a_car:
             tightest = 1 / float(system.turning_length)
             turning = math.atan(limits.wheelbase * tightest) if limits.wheelbase else tightest
-            turning_rate = (
-                limits.steering_rate or turning * limits.acceleration / limits.speed / _LOCK_TIME
-            )
+            turning_rate = limits.steering_rate or 0.0
+            if limits.wheelbase and limits.wheelbase * tightest > _MOST_WHEELBASE:
+                raise ValueError(
+                    f"a wheelbase of {limits.wheelbase:g} cannot steer a radius of "
+                    f"{1 / tightest:g}; check its units"
+                )
         elif limits.wheelbase:
             raise ValueError(f"a {name} does not steer, so it takes no wheelbase or steering_rate")
         elif not (limits.turn_rate and limits.turn_acceleration):
             raise ValueError(f"a {name} needs turn_rate and turn_acceleration among its limits")
-        speeds = limits.speed, limits.reverse_speed or limits.speed
+        speeds = (min(x, EXTREME) for x in (limits.speed, limits.reverse_speed or limits.speed))
         return Model(
             is_a_car,
             limits.wheelbase,
             *speeds,
-            limits.acceleration,
+            min(limits.acceleration, EXTREME),
             sideways,
             turn_rate,
             turn_acceleration,
             turning,
             turning_rate,
+        )
+
+    def in_proportion(self, metres: float, radians: float, step: float) -> "Model":
+        """Lower the limits that a path of this size has no use for, so that all are of one scale.
+
+        The optimiser's work then follows the path alone.
+        """
+        speed = min(self.speed, _AMPLE * math.sqrt(self.acceleration * max(metres, step)))
+        reverse_speed = min(
+            self.reverse_speed, _AMPLE * math.sqrt(self.acceleration * max(metres, step))
+        )
+        instant = _INSTANT * step / max(speed, reverse_speed)
+        turning = self.turning
+        if not self.is_a_car:
+            turning = min(turning, _AMPLE * math.sqrt(self.turning_rate * max(radians, 1)))
+            instant = min(instant, _INSTANT / turning)
+        acceleration = min(self.acceleration, max(speed, reverse_speed) / instant)
+        turning_rate = self.turning_rate or turning * acceleration / speed / _LOCK_TIME
+        turning_rate = min(turning_rate, turning / instant / _LOCK_TIME)
+        own = self._replace(speed=speed, reverse_speed=reverse_speed, acceleration=acceleration)
+        own = own._replace(turning=turning, turning_rate=turning_rate)
+        return (
+            own
+            if self.is_a_car
+            else own._replace(turn_rate=turning, turn_acceleration=turning_rate)
         )
 
     def steering_for(self, curvature: float) -> float:

@@ -79,7 +79,9 @@ class Optimiser:
             4 * speeding / model.speed,
             3 * change / model.turning,
         ]
-        work = np.append(0, np.cumsum(np.linalg.norm(parts, axis=0) + drive.steps / slowest))
+        changes = np.linalg.norm(parts, axis=0)
+        slowest = max(slowest, drive.steps.sum() / changes.sum())  # A crawl needs no more steps.
+        work = np.append(0, np.cumsum(changes + drive.steps / slowest))
         fixed = np.flatnonzero(drive.is_via | _is_at_rest(drive))
         stretches = [
             np.linspace(work[a], work[b], max(math.ceil(work[b] - work[a]), 4) + 1)[:-1]

@@ -49,7 +49,11 @@ def require_fit(limits: Limits | None, system: System, axis_names: Sequence[str]
 def timed_vehicle(course: Course, limits: VehicleLimits) -> Timed:
     model, pieces = Model.of(course.check.system, limits), pieces_of(course)
     if pieces:
-        spans = _in_the_world(course, model, _Smoother(course, model).drive(pieces, (0.0, 0.0)))
+        obstacles = Obstacles(course)
+        sizes = np.abs([(piece.metres, piece.radians) for piece in pieces]).sum(axis=0).tolist()
+        model = model.in_proportion(sizes[0], sizes[1], obstacles.step)
+        drive = _Smoother(course, model, obstacles).drive(pieces, (0.0, 0.0))
+        spans = _in_the_world(course, model, drive)
     else:
         spans = Spans(
             np.zeros(1), np.pad(course.waypoints[None, :1], ((0, 0), (0, TERMS - 1), (0, 1)))
@@ -72,8 +76,8 @@ def _in_the_world(course: Course, model: Model, drive: Drive) -> Spans:
 
 
 class _Smoother:
-    def __init__(self, course: Course, model: Model) -> None:
-        self._course, self._model, self._obstacles = course, model, Obstacles(course)
+    def __init__(self, course: Course, model: Model, obstacles: Obstacles) -> None:
+        self._course, self._model, self._obstacles = course, model, obstacles
         self._optimiser = Optimiser(course, model, self._obstacles)
 
     def drive(self, pieces: Sequence[Piece], steering: tuple[float, float]) -> Drive:

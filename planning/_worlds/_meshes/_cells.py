@@ -6,8 +6,8 @@ import numpy as np
 import scipy
 from jaxtyping import Float
 
-from dispertio_jax._core import Flags, HostState, Indices
-from dispertio_jax._geometry import Tiles, Triangles, indexed, tiled
+from dispertio_jax._core import HostState, Indices, Values
+from dispertio_jax._geometry import Tiles, Triangles, tiled
 
 _MOST_CELLS, _MOST_ACROSS, _FEWEST_ACROSS = 2**19, 256, 8
 _CELLS_A_TRIANGLE = 256
@@ -27,17 +27,7 @@ class Cells(NamedTuple):
     counts: Indices
 
 
-def closed_parts(triangles: Triangles) -> Flags:
-    """Those of the connected parts in which every edge is run as often one way as the other."""
-    vertices, faces = indexed(triangles)
-    edges = faces.ravel(), np.roll(faces, -1, axis=1).ravel()
-    runs = scipy.sparse.csr_array((np.ones(faces.size), edges), shape=(len(vertices),) * 2)
-    parts = scipy.sparse.csgraph.connected_components(runs, directed=False)[1]
-    has_area = (faces != np.roll(faces, 1, axis=1)).all(axis=1)
-    return has_area & ~np.isin(parts[faces[:, 0]], parts[(runs - runs.T).nonzero()[0]])
-
-
-def cells(triangles: Triangles, is_closed: Flags) -> Cells:
+def cells(triangles: Triangles, facings: Values) -> Cells:
     low, size = triangles.min(axis=(0, 1)), np.ptp(triangles, axis=(0, 1))
     longest = max(size.max(), 1e-6)
     side = max(
@@ -57,17 +47,17 @@ def cells(triangles: Triangles, is_closed: Flags) -> Cells:
     # A sample may lie in a corner of its cell, and the surface in the middle of a tile.
     lower = np.maximum(apart - 3**0.5 / 2 - _TILE / 3**0.5, 0) * side
     in_cells = Tiles((tiles.corners - corner) / side - 0.5, tiles.owners)
-    windings = _windings((triangles - corner) / side - 0.5, in_cells, is_closed, counts)
+    windings = _windings((triangles - corner) / side - 0.5, in_cells, facings, counts)
     rows = np.column_stack([witnesses[*nearest].reshape(-1, 3), lower.ravel(), windings.ravel()])
     return Cells(rows, corner, side, counts)
 
 
-def _windings(triangles: Triangles, tiles: Tiles, is_closed: Flags, counts: Indices) -> np.ndarray:
+def _windings(triangles: Triangles, tiles: Tiles, facings: Values, counts: Indices) -> np.ndarray:
     """At the points with whole coordinates, by counting the crossings below each."""
     flat = tiles.corners[:, :, :2].transpose(1, 0, 2)
     columns = np.ceil(np.minimum.reduce(flat)).astype(int)
     is_met = ((columns <= np.maximum.reduce(flat)) & (columns >= 0) & (columns < counts[:2])).all(1)
-    is_met &= is_closed[tiles.owners]
+    is_met &= facings[tiles.owners] != 0
     shape = len(triangles), *counts[:2]
     pairs = np.unique(np.ravel_multi_index((tiles.owners[is_met], *columns[is_met].T), shape))
     owners, x, y = np.unravel_index(pairs, shape)
@@ -78,5 +68,9 @@ def _windings(triangles: Triangles, tiles: Tiles, is_closed: Flags, counts: Indi
     shares, heights = shares[:, is_hit], heights[:, is_hit]
     above = np.ceil((shares * heights).sum(axis=0) / shares.sum(axis=0)).astype(int)
     changes = np.zeros(counts + np.array([0, 0, 1]))
-    np.add.at(changes, (x[is_hit], y[is_hit], above.clip(0, counts[2])), -np.sign(shares[0]))
+    np.add.at(
+        changes,
+        (x[is_hit], y[is_hit], above.clip(0, counts[2])),
+        -np.sign(shares[0]) * facings[owners[is_hit]],
+    )
     return changes.cumsum(axis=2)[:, :, :-1]

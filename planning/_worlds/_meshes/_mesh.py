@@ -12,6 +12,7 @@ from dispertio_jax._geometry import Pose, Triangles, as_pose, moved
 from ._shapes import cone, cubes
 
 MOST_TRIANGLES = 2_000_000  # in one scene
+_FARTHEST = 1e12  # The cube of a length must fit in float32.
 
 
 def refuse_too_many(count: int) -> None:
@@ -112,4 +113,6 @@ def _checked_triangles(vertices: Numbers, faces: Numbers | None) -> Triangles:
     if corners.shape[1:] != (3, 3) or not len(corners):
         raise ValueError(f"give faces, or triangles of shape (n, 3, 3); got {corners.shape}")
     refuse_too_many(len(corners))
+    if abs(corners).max() > _FARTHEST:
+        raise ValueError(f"a vertex lies {abs(corners).max():.3g} from the origin; check its units")
     return corners

@@ -20,7 +20,8 @@ from dispertio_jax._core import (
     under_jit,
 )
 
-from ._cells import Cells, cells, closed_parts
+from ._cells import Cells, cells
+from ._enclosing import facings_of
 from ._hierarchy import BRANCHES, WIDTH, hierarchy
 from ._mesh import Surface, refuse_too_many
 
@@ -33,7 +34,7 @@ class Tables(Frozen):
     """A surface's frame has the axes of its mesh, and lies in the middle of the box around it."""
 
     nodes: Float[AnyArray, "families columns*branches"] = derived()
-    triangles: Float[AnyArray, "n 10"] = derived()  # corners; and one if it is of a closed part
+    triangles: Float[AnyArray, "n 10"] = derived()  # corners, and the facing
     cells: Float[AnyArray, "cells 5"] = derived()
     # For each surface: that middle, the box's halves, the grid's corner, a cell, and the rounding.
     sizes: Float[AnyArray, "surfaces 11"] = derived()
@@ -77,11 +78,11 @@ _known: "weakref.WeakKeyDictionary[Surface, _Own]" = weakref.WeakKeyDictionary()
 def _own_tables(surface: Surface) -> _Own:
     low, high = surface.triangles.min(axis=(0, 1)), surface.triangles.max(axis=(0, 1))
     middle, triangles = (low + high) / 2, surface.triangles - (low + high) / 2
-    is_closed = closed_parts(triangles) if surface.is_solid else np.zeros(len(triangles), bool)
-    grid, rounding = cells(triangles, is_closed), _ROUNDING * (high - low).max()
+    facings = facings_of(triangles) if surface.is_solid else np.zeros(len(triangles))
+    grid, rounding = cells(triangles, facings), _ROUNDING * (high - low).max()
     return _Own(
         hierarchy(triangles).reshape(-1, WIDTH * BRANCHES),
-        np.column_stack([triangles.reshape(-1, 9), is_closed]).astype(np.float32),
+        np.column_stack([triangles.reshape(-1, 9), facings]).astype(np.float32),
         grid._replace(rows=grid.rows.astype(np.float32)),
         np.hstack([middle, (high - low) / 2, grid.corner, grid.side, rounding]),
     )

@@ -4,6 +4,7 @@ from ._objects import (
     Solid,
     bare,
     distances_to,
+    frame_of_object,
     half_thicknesses,
     only,
     scene_from,
@@ -15,17 +16,20 @@ from ._objects import (
 from ._rows import SIZES
 from ._scene import Scene
 from ._solid import to_solid
-from ._staging import Attached, Staging
+from ._staging import Attached, Past, Seam, Staging
 from ._surfaces import surfaces_of
 
 __all__ = [
     "SIZES",
     "Attached",
+    "Past",
     "Scene",
+    "Seam",
     "Solid",
     "Staging",
     "bare",
     "distances_to",
+    "frame_of_object",
     "half_thicknesses",
     "only",
     "scene_from",

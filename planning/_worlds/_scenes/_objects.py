@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dispertio_jax._core import AnyVector, Flags, HostStates, Values
-from dispertio_jax._geometry import Pose, quaternion_of
+from dispertio_jax._geometry import Pose, as_pose, quaternion_of
 from dispertio_jax.planning._worlds import clearances
 from dispertio_jax.planning._worlds._meshes import Mesh, Tables
 
@@ -57,9 +57,17 @@ def only(scene: Scene, kept: Flags) -> Scene:
 def bare(scene: Scene) -> Scene:
     """Its solids alone."""
     plain = scene.boxes, scene.spheres, scene.cylinders, scene.capsules
-    return Scene(
-        *plain, planes=scene.planes, sheets=scene.sheets, meshes=scene._meshes, _geoms=scene._geoms
-    )
+    solids = Scene(*plain, planes=scene.planes, sheets=scene.sheets, meshes=scene._meshes)
+    return solids._with(_geoms=scene._geoms, _origins=scene._origins)
+
+
+def frame_of_object(thing: Scene) -> Pose:
+    """Return that of the body which its file made it from, or else that of its first solid."""
+    poses = [np.append(row[:3], row[-4:]) for kind in SIZES for row in getattr(thing, kind)]
+    for pose, origin in zip(poses, () if thing._origins is None else thing._origins, strict=False):
+        if origin.any():
+            return as_pose("the solid's pose", pose) @ as_pose("the object's pose", origin)
+    return as_pose("the object's pose", poses[0])
 
 
 def with_object(scene: Scene, name: str, thing: Scene) -> Scene:
@@ -76,8 +84,8 @@ def with_object(scene: Scene, name: str, thing: Scene) -> Scene:
     scene = scene._with(**rows, names=names, _tables=tables)._with_columns(
         lambda table: np.pad(table, ((0, added), (0, 0)))[order]
     )
-    if scene._geoms is not None and thing._geoms is not None:
-        scene._geoms[is_new] = thing._geoms
+    for column in scene._own_columns.keys() & thing._own_columns.keys():
+        scene._own_columns[column][is_new] = thing._own_columns[column]
     return scene
 
 

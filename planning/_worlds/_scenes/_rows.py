@@ -32,6 +32,7 @@ SIZES = {
 }
 ENDLESS = ("planes", "sheets")
 ABSENT = -1e6  # the size of a filler
+_ROUNDING = 1e-6
 
 
 def _layout(columns: Sequence[int], factors: Sequence[float]) -> tuple[np.ndarray, np.ndarray]:
@@ -70,6 +71,14 @@ class Solids(NamedTuple):
 
 def is_absent(rows: AnyRows) -> AnyArray:
     return rows[:, 3] < ABSENT / 2
+
+
+def have_moved(before: AnyRows, after: AnyRows) -> AnyArray:
+    """Tell which solids have, by more than float32 would round them."""
+    xp, first, second = array_module((before, after)), before[:, -4:], after[:, -4:]
+    turns = xp.minimum(abs(first - second).max(axis=1), abs(first + second).max(axis=1))
+    shifts = abs(after - before)[:, :3] / xp.maximum(abs(before[:, :3]), 1)
+    return xp.maximum(turns, shifts.max(axis=1)) > _ROUNDING
 
 
 def bounded_solids(kinds: Mapping[str, AnyRows], tables: Tables | None) -> Solids:

@@ -27,6 +27,7 @@ from dispertio_jax._core import (
     State,
     array_module,
     checks,
+    derived,
     is_traced,
     leaf,
     note,
@@ -48,6 +49,7 @@ from ._rows import (
     bounded_solids,
     checked_rows,
     endless_solids,
+    have_moved,
     is_absent,
     mesh_rows,
 )
@@ -59,6 +61,7 @@ _SURROUND = 10.0  # metres of free space around a scene with no bounds
 _OPEN_MARGIN, _OPEN_MARGIN_SHARE = 5e-4, 2e-5  # for such a scene: metres, or a part of its size
 _LEAST_ROWS = dict.fromkeys(SIZES, 32) | dict.fromkeys(ENDLESS, 2)  # as JAX sees them
 _LEAST_ROOM = 64  # rows of a field's table; smaller scenes share compiled code
+_COLUMNS = ("_allowances", "_geoms", "_origins")
 _WORKED_OUT = ("_bounded", "solids", "box", "default_margin", "_clusters", "_padded_ball_tree")
 
 
@@ -86,7 +89,8 @@ class Scene(World):
         sheets: the same, but with no thickness, and so free on both sides.
         meshes: given as a list of `Mesh`. The one size of their rows says which it is.
         points: a cloud, as rows (x, y, z). Each is a ball of `point_radius`.
-        lower, upper: walls. By default they are 10 m beyond the obstacles and the origin.
+        lower, upper: walls. By default they are 10 m beyond the obstacles and the origin, and
+            out of any arm's reach.
         names: of the solids in the order above, for messages.
     """
 
@@ -108,6 +112,9 @@ class Scene(World):
     _tables: Tables | None = leaf(default=None, kw_only=True)
     # One more than the number of the MuJoCo geom that each solid is, or zero.
     _geoms: Float[AnyArray, "solids 1"] | None = leaf(default=None, kw_only=True)
+    # The frame of the object that each solid is a part of, as a pose in the solid's; or zeros.
+    _origins: Float[AnyArray, "solids 7"] | None = derived(default=None, kw_only=True)
+    _envelope: AnyRows | None = derived(default=None, kw_only=True)  # of an arm that stands in it
 
     def __post_init__(self) -> None:
         points = self.points if len(self.points) else np.zeros((0, 3))
@@ -191,17 +198,24 @@ class Scene(World):
             if isinstance(self._staging, Staging)
             else []
         )
-        return staged + [rows for rows in (self._allowances, self._geoms) if rows is not None]
+        return staged + list(self._own_columns.values())
+
+    @property
+    def _own_columns(self) -> dict[str, AnyRows]:
+        return {name: rows for name in _COLUMNS if (rows := getattr(self, name)) is not None}
 
     def _with_columns(self, change: Callable[[AnyRows], AnyRows]) -> Scene:
         if (staging := self._staging) is not None:
             staging = staging._with(
                 in_frames=change(staging.in_frames), may_touch=change(staging.may_touch)
             )
-        allowances, geoms = (
-            None if rows is None else change(rows) for rows in (self._allowances, self._geoms)
-        )
-        return self._with(_staging=staging, _allowances=allowances, _geoms=geoms)
+        own = {name: change(rows) for name, rows in self._own_columns.items()}
+        return self._with(_staging=staging, **own)
+
+    def _with_room_for(self, envelope: AnyRows) -> Scene:
+        """Return the scene with its walls beyond an arm's reach, unless the user has set them."""
+        is_near = not is_traced(envelope) and abs(envelope).max() < _SURROUND / 2
+        return self if is_near or self.lower is not None else self._with(_envelope=envelope)
 
     def at(self, data: Geoms) -> Scene:
         """A scene from `load_mjcf`, with its geoms where MuJoCo's or MJX's data now has them.
@@ -226,7 +240,11 @@ class Scene(World):
             geom = numbers[first : (first := first + len(rows))] - 1
             parts = xp.asarray(places)[geom], rows[:, 3:-4], quaternion_of(turns[geom])
             fields[kind] = xp.where(geom[:, None] >= 0, xp.hstack(parts), rows)
-        return self._with(**fields)
+        if self._staging is None or not self._staging.seams:
+            return self._with(**fields)
+        moves = (have_moved(getattr(self, kind), rows) for kind, rows in fields.items())
+        staging = self._staging.without_seams_at(xp.where(xp.hstack(list(moves)), numbers, 0))
+        return self._with(**fields, _staging=staging)
 
     @property
     def _is_absent(self) -> AnyArray:
@@ -263,7 +281,8 @@ class Scene(World):
         reach = (solids.halves.sum(axis=1) + solids.around_axis + solids.all_round)[:, None]
         # A filler lies at the origin, which the box holds anyway.
         centres, reach = xp.where(reach < 0, 0, solids.centres), xp.maximum(reach, 0)
-        places = xp.concatenate([centres - reach, centres + reach, self.points])
+        arm = [] if self._envelope is None else [self._envelope]
+        places = xp.concatenate([centres - reach, centres + reach, self.points, *arm])
         return places.min(axis=0, initial=0) - _SURROUND, places.max(axis=0, initial=0) + _SURROUND
 
     @functools.cached_property
@@ -329,7 +348,7 @@ class Scene(World):
 
     def _with_no_arm(self) -> Scene:
         """The only frame is then the world's, and the rules for links do not apply."""
-        if self._staging is not None and len(frames := self._staging.frames) > 1:
+        if self._staging is not None and len(frames := self._staging.plain_frames) > 1:
             raise ValueError(
                 f"objects are given in the frames {' and '.join(frames)}; plan for the arm that "
                 "has them, or add fixed_frame_transforms"

@@ -1,11 +1,12 @@
 """What a scene's file says about the robot in it. An arm takes this in when it meets the scene."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Float
 
-from dispertio_jax._core import AnyArray, Frozen, Tree, note, static
+from dispertio_jax._core import AnyArray, Frozen, Tree, array_module, derived, note, static
 
 
 class Attached(Frozen):
@@ -18,6 +19,23 @@ class Attached(Frozen):
     touches: tuple[str, ...] = static()
     overshoot: float = static()
     solids: object = note()  # the scene that the spheres cover
+
+
+class Past(NamedTuple):
+    """A frame as it stood before a later message of the file moved the robot."""
+
+    name: str
+    frame: str
+    joints: tuple[tuple[str, float], ...]
+    base: tuple[float, ...] | None  # the rows of its pose, if that has changed since
+
+
+class Seam(NamedTuple):
+    """A link and a fixed MuJoCo geom that are proved never to meet, while that stays in place."""
+
+    link: str
+    geom: int  # one more than its number
+    depth: float  # that the link may go into it otherwise
 
 
 class Staging(Frozen):
@@ -35,6 +53,8 @@ class Staging(Frozen):
     padding: tuple[tuple[str, float], ...] = static()
     pair_rules: frozenset[tuple[str, str, bool]] = static()  # whether two parts may touch
     part_rules: frozenset[tuple[str, bool]] = static()  # the same, for pairs with no rule
+    past: tuple[Past, ...] = derived(is_static=True, default=())
+    seams: tuple[Seam, ...] = derived(is_static=True, default=())
 
     @staticmethod
     def blank(solids: int) -> "Staging":
@@ -44,6 +64,20 @@ class Staging(Frozen):
         )
         return Staging(*tables, None, (), (), (), (), (), (), no_rules, no_rules)
 
+    @property
+    def plain_frames(self) -> list[str]:
+        plain = {past.name: past.frame for past in self.past}
+        return sorted({plain.get(frame, frame) for frame in self.frames})
+
     def depths(self, parts: Sequence[str]) -> Float[AnyArray, "solids parts"]:
         columns = [self.parts.index(part) if part in self.parts else -1 for part in parts]
         return self.may_touch[:, np.array(columns, int)]
+
+    def without_seams_at(self, geoms: AnyArray) -> "Staging":
+        """For the number of each solid's geom if that has moved, and else zero."""
+        xp, depths = array_module((self, geoms)), self.may_touch
+        for link, geom, depth in self.seams:
+            is_the_link = np.array([[part == link for part in (*self.parts, None)]])
+            is_over = (geoms[:, None] == geom) & is_the_link & xp.isinf(depths)
+            depths = xp.where(is_over, depth, depths)
+        return self._with(may_touch=depths)

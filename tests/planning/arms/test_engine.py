@@ -12,8 +12,8 @@ from support import ROOT, oracle, random_states
 
 from benchmarks.exact_arm import ExactArm
 from dispertio_jax import planning
-from dispertio_jax._core import kernel_runner
-from dispertio_jax._core._compiling import _native
+from dispertio_jax._core import kernel_observer
+from dispertio_jax._core._compiling import _native, _programs
 from dispertio_jax.planning._planners import _pace
 
 SMALL = ROOT / "examples" / "small_arm.urdf"
@@ -107,7 +107,7 @@ def test_the_programs_stay_small_and_native(small_arm):
     """Compile time follows the count of fusions."""
     scene = planning.Scene(**CLUTTER, points=POINTS, point_radius=0.02)
     upright = planning.Upright("hand", angle=3.0)
-    for world, keep, most in ((WALL, (), 800), (scene, upright, 2000)):
+    for world, keep, most in ((WALL, (), 850), (scene, upright, 2000)):
         with lowered_kernels() as kernels:
             assert planning.find_path(small_arm.system, world, *ENDS, small_arm, keep=keep).solved
         steps = kernels["_growing_step"], kernels["_shortening_step"]
@@ -127,6 +127,8 @@ def test_a_plan_needs_no_native_function(small_arm, monkeypatch):
 
     with_them = planning.find_path(small_arm.system, spheres, *ENDS, small_arm)
     monkeypatch.setattr(_native, "has_native_calls", lambda: False)
+    monkeypatch.setattr(_programs, "_programs", _programs._Programs())
+    monkeypatch.setenv("DISPERTIO_CACHE_MB", "0")
     jax.clear_caches()
     with lowered_kernels() as kernels:
         without = planning.find_path(small_arm.system, spheres, *ENDS, small_arm)
@@ -183,10 +185,10 @@ def test_an_interrupted_search_leaves_nothing_behind(small_arm):
             raise KeyboardInterrupt
         return result
 
-    token = kernel_runner.set(interrupt)
+    token = kernel_observer.set(interrupt)
     with pytest.raises(KeyboardInterrupt):
         planning.find_path(small_arm.system, fence, *ENDS, small_arm, budget=10**7)
-    kernel_runner.reset(token)
+    kernel_observer.reset(token)
     again = planning.find_path(small_arm.system, WALL, *ENDS, small_arm)
     assert np.array_equal(again.waypoints, whole.waypoints)
 

@@ -1,0 +1,139 @@
+"""One motion from rest to rest: time the rounded curve, and smooth its jerk by a moving average."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Float
+
+from dispertio_jax._core import Flags, HostStates, Values
+from dispertio_jax.planning._timing import Spans
+
+from ._blends import Blends
+from ._spline import averaged, pinned, polynomials, spans_needed
+from ._time_law import TimeLaw
+
+
+class RunSettings(NamedTuple):
+    first_marks: int = 48  # for a first guess at the times, by which the real marks are spread
+    most_marks: int = 1024
+    marks_a_blend: int = 9
+    fewest_spans: int = 192
+    most_spans: int = 2**14
+    spans_to_full_speed: int = 10
+    widths: int = 6  # of the moving average, that are tried
+    # The curve is slowed where the spline breaks a limit, until the rest costs less than this.
+    small_excess: float = 1.01
+    most_corrections: int = 3
+
+
+SETTINGS = RunSettings()
+
+
+class Run(NamedTuple):
+    spans: Spans
+    drawn_on: Float[np.ndarray, "2 spans"]  # the marks between which each span draws on the curve
+    # By how much the whole had to be slowed for each span's sake; infinite if it misses a via point.
+    excess: Values
+
+
+class _Smoothed(NamedTuple):
+    controls: HostStates
+    needs: Float[np.ndarray, "3 spans"]
+    width: int
+    missed: Values  # the places of the via points that it misses
+
+    @property
+    def duration(self) -> float:
+        return self.needs.max() * self.needs.shape[1]
+
+
+def timed_run(blends: Blends, rates: np.ndarray, are_pinned: Flags, are_tight: Flags) -> Run:
+    """The spline passes the corners that are pinned, and cuts the tight ones within their blends."""
+    line, length = blends.line, blends.line.marks[-1]
+    speeds, accelerations, jerks = rates
+    window = 2 * (accelerations / jerks).max()
+
+    marks = _with_landmarks(blends, np.linspace(0, length, SETTINGS.first_marks))
+    guess = TimeLaw.fastest(marks, blends.tangents(marks), speeds, accelerations)
+    to_full_speed = np.median(speeds / accelerations)
+    count = guess.duration / to_full_speed * SETTINGS.spans_to_full_speed
+    count = math.ceil(np.clip(count, SETTINGS.fewest_spans, SETTINGS.most_spans))
+    marks = _with_landmarks(blends, guess.marks_at_even_times(min(count // 2, SETTINGS.most_marks)))
+    tangents, allowed = blends.tangents(marks), np.ones((2, len(marks)))
+
+    corners, most = line.marks[1:-1], np.full(len(marks), np.inf)
+    within_blends = blends.reaches.sum(axis=0) / (window + 2 * guess.duration / count)
+    np.minimum.at(most, np.searchsorted(marks, corners[are_tight]), within_blends[are_tight] ** 2)
+
+    best, widths = None, None
+    for _ in range(1 + SETTINGS.most_corrections):
+        law = TimeLaw.fastest(marks, tangents, *(rates[:2, None] * allowed[:, :, None]), most)
+        places, step = law.marks_at_even_times(count), law.duration / count
+        samples = blends.at(places)
+        samples[[0, -1]] = line.points[[0, -1]]
+
+        def smoothed(width: int, law: TimeLaw = law, samples: HostStates = samples) -> _Smoothed:
+            return _smoothed(blends, rates, law, samples, corners[are_pinned], width)
+
+        widths = widths or _widths(min(window / step, 4 * count))
+        found = min(map(smoothed, widths), key=lambda one: one.duration)
+        widths, spans = [found.width], np.arange(found.needs.shape[1])
+        drawn_on = places[np.clip(spans + np.array([[-1 - found.width], [1]]), 0, count)]
+        excesses = found.needs[:2] / max(step, found.needs[2].max())
+        if best is None or found.duration < best[0].duration:
+            best = found, drawn_on, excesses.max(axis=0)
+        if excesses.max() < SETTINGS.small_excess:
+            break
+        allowed /= _at_marks(excesses, drawn_on, marks) ** np.array([[1], [2]])
+
+    assert best is not None
+    found, drawn_on, excess = best
+    excess[found.missed.astype(int).clip(0, len(excess) - 1)] = math.inf
+    terms = polynomials(found.controls)
+    return Run(Spans(np.full(len(terms), found.needs.max() * (1 + 1e-9)), terms), drawn_on, excess)
+
+
+def _widths(widest: float) -> list[int]:
+    return np.unique(np.linspace(1, widest + 1.5, SETTINGS.widths).astype(int)).tolist()
+
+
+def _smoothed(
+    blends: Blends,
+    rates: np.ndarray,
+    law: TimeLaw,
+    samples: HostStates,
+    corners: Values,
+    width: int,
+) -> _Smoothed:
+    line, controls = blends.line, averaged(samples, width)
+
+    def places_of(marks: Values) -> Values:
+        return (
+            np.interp(marks, law.marks, law.times) / law.duration * (len(samples) - 1)
+            + (width + 1) / 2
+        )
+
+    controls, _ = pinned(controls, places_of(corners), line.at(corners), width, 0.05)
+    vias = line.vias if len(line.points) > 2 else np.zeros(0)  # On one line it cannot miss them.
+    controls, misses = pinned(controls, places_of(vias), line.at(vias), width, 1e-9)
+    missed = places_of(vias)[misses > 1e-8 * line.marks[-1]]
+    return _Smoothed(controls, spans_needed(controls, rates), width, missed)
+
+
+def _with_landmarks(blends: Blends, marks: Values) -> Values:
+    """Return the marks with those of the blends, and none twice."""
+    length = marks[-1]
+    marks = np.sort(np.append(marks, blends.landmarks(SETTINGS.marks_a_blend)))
+    is_apart = (np.diff(marks, prepend=0) > 1e-7 * length) & (marks < length * (1 - 1e-7))
+    return np.concatenate([[0], marks[is_apart], [length]])
+
+
+def _at_marks(excesses: np.ndarray, drawn_on: np.ndarray, marks: Values) -> np.ndarray:
+    """Return for each mark the greatest excess of the spans that draw on it, or else 1."""
+    found = np.ones((len(excesses), len(marks)))
+    firsts, lasts = np.searchsorted(marks, drawn_on)
+    for span in np.flatnonzero(excesses.max(axis=0) > 1.002):
+        near = found[:, max(firsts[span] - 1, 0) : lasts[span] + 1]
+        np.maximum(near, excesses[:, span, None], out=near)
+    return found
