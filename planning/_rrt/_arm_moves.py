@@ -90,7 +90,8 @@ def _tried(space: Workspace, targets: Targets, growth: Growth, move: Move) -> Ou
 def _joint_weights(space: Workspace) -> tuple[State, Array]:
     """Return how far a unit of each axis moves the arm, in units of its size; and that size."""
     levers = space.body.axis_levers(space.system.dim)
-    return stored(levers / levers.max() + SETTINGS.least_weight), levers.max()
+    size = jnp.maximum(levers.max(), 1e-9)  # Every sphere may lie on all the axes.
+    return stored(levers / size + SETTINGS.least_weight), size
 
 
 def _hand_shift(space: Workspace, state: State, size: Array, unit: Array) -> State:

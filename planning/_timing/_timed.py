@@ -33,6 +33,7 @@ from dispertio_jax.planning._worlds import World
 from dispertio_jax.systems._interface import host_box
 
 TERMS = 6  # of each span's polynomial
+_RESOLUTION = 1e-12  # of the duration
 _LEAST_SPANS, _MOST_SAMPLES = 256, 10**7
 
 
@@ -91,6 +92,12 @@ class Timed(Frozen):
     def _of(
         spans: Spans, check: MotionCheck, steering_name: str = "", is_a_vehicle: bool = False
     ) -> Timed:
+        is_lost = spans.durations < _RESOLUTION * spans.durations.sum()
+        if abs(spans.terms[is_lost, 1:].sum(axis=1)).max(initial=0) > check.margin:
+            raise ValueError(
+                f"the motion would take {spans.durations.sum():.3g} s, and yet parts of it only an "
+                "instant; check the units of its limits"
+            )
         lower, upper = host_box(check.system)
         periods = (upper - lower) * check.system.wraps * (not check.space.unwraps)
         setups = (Setup(0.0, check.world, check.robot),)

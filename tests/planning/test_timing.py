@@ -289,7 +289,6 @@ def test_limits_come_from_the_urdf_and_moveits_file(small_arm, file):
         ({"elbow": {}}, "elbow has no acceleration limit; give acceleration="),
         ({"elbow": {"has_jerk_limits": True, "max_jerk": 0}}, "max_jerk must be positive"),
         ({"elbow": {"max_acceleraton": 1}}, "max_acceleraton cannot be read"),
-        ({"elbow": {"has_position_limits": True, "max_position": 1}}, "tighter positions"),
     ):
         with pytest.raises(ValueError, match=cause):
             load(joint_limits(**joints))

@@ -1,7 +1,7 @@
 """Timing for robots whose axes move freely: round the corners, time the curve, smooth the jerk.
 
 The result is a cubic B-spline, whose control points bound its speed, acceleration and jerk at all
-times. Where it is not clear, the corners there are rounded more tightly, and at last not at all.
+times. Where it is not clear, the curve is drawn nearer to the path, and at last the robot stops.
 """
 
 import itertools
@@ -9,7 +9,7 @@ import itertools
 import numpy as np
 from jaxtyping import Float
 
-from dispertio_jax._core import Flags, join_rows
+from dispertio_jax._core import Flags, Indices, Values, join_rows
 from dispertio_jax.planning._timing import (
     EXTREME,
     TERMS,
@@ -21,24 +21,12 @@ from dispertio_jax.planning._timing import (
 )
 from dispertio_jax.systems._interface import host_box
 
-from ._blends import Blends
+from ._curve import Curve, first_knots
 from ._polyline import Polyline
 from ._run import Run, timed_run
 
-# Each try for a corner: whether its blend is an outer one, and its reach. Then the robot stops.
-# After the first, the smoothed curve is made to pass an outer blend's corner.
-_TRIES = (
-    (True, 1),
-    (True, 1),
-    (False, 1 / 3),
-    (True, 1 / 3),
-    (False, 1 / 9),
-    (True, 1 / 9),
-    (False, 1 / 40),
-    (True, 1 / 40),
-)
-_IS_OUTER, _REACHES = map(np.array, zip(*_TRIES, strict=True))
-_STOP = len(_TRIES)
+# After so many failures near a corner, the spline is pinned to it; or is slow there; or stops there.
+_PINNED, _TIGHT, _STOP = 1, 4, 10
 _TURNS_BACK = 1.97  # the size of a kink of 160 degrees
 _LARGE_EXCESS = 1.08  # Rather than slow a whole run by this, the robot stops at a corner.
 
@@ -50,25 +38,25 @@ def timed_axes(course: Course, limits: AxisLimits) -> Timed:
         return Timed._of(Spans(np.zeros(1), still), course.check)
     rates = _within_reach(limits._by_axis(course.check.axis_names), length)
     turns_back = np.linalg.norm(line.kinks, axis=1) > _TURNS_BACK
-    tries = _STOP * np.concatenate([[1], turns_back, [1]])
-    done: dict[tuple[int, int], Spans] = {}
+    failures = _STOP * np.concatenate([[1], turns_back, [1]])
+    knots, done = first_knots(line, rates), dict[tuple[int, int], Spans]()
     while True:
-        runs = list(itertools.pairwise(np.flatnonzero(tries >= _STOP).tolist()))
+        runs = list(itertools.pairwise(np.flatnonzero(failures >= _STOP).tolist()))
         if not (waiting := [ends for ends in runs if ends not in done]):
             return Timed._of(join_rows(*(done[ends] for ends in runs)), course.check)
         for first, last in waiting:
-            part, own = line.part(first, last), tries[first + 1 : last]
-            blends = Blends.of(part, rates, _REACHES[own], _IS_OUTER[own])
-            run = timed_run(blends, rates, blends.is_outer & (own > 0), own > 1)
+            (begin, end), own = line.marks[[first, last]], failures[first + 1 : last]
+            curve = Curve.through(
+                line.part(first, last), knots[(knots > begin) & (knots < end)] - begin, box
+            )
+            run = timed_run(curve, rates, (own >= _PINNED) & (own < _TIGHT), own >= _TIGHT)
             if not len(own):  # It lies on a line that is clear.
                 done[first, last] = run.spans
-            elif (corner := _better_to_stop(blends, run, rates)) is not None:
+            elif (corner := _better_to_stop(curve.line, run, rates)) is not None:
                 own[corner] = _STOP
-            elif (blamed := _blamed(course, box, blends, run)).any():
-                own += blamed
-                own += np.isin(part.marks[1:-1], part.vias) & np.isin(
-                    own, np.flatnonzero(~_IS_OUTER)
-                )
+            elif (stretches := _failures(course, box, run)).size:
+                own += (blamed := _blamed(curve.line.marks[1:-1], stretches))
+                knots = np.append(knots, begin + _nearer_knots(curve, stretches, own * blamed))
             else:
                 done[first, last] = run.spans
 
@@ -100,13 +88,12 @@ def _within_reach(rates: np.ndarray, length: float) -> np.ndarray:
     return np.array([np.minimum(speeds, 2 * np.sqrt(length * accelerations)), accelerations, jerks])
 
 
-def _better_to_stop(blends: Blends, run: Run, rates: np.ndarray) -> int | None:
-    """Return a corner at which a stop is likely to cost less than its blend does."""
-    line, (back, on) = blends.line, blends.reaches
-    corners, sharpness = line.marks[1:-1], np.linalg.norm(line.kinks, axis=1)
+def _better_to_stop(line: Polyline, run: Run, rates: np.ndarray) -> int | None:
+    """Return a corner at which a stop is likely to cost less than the curve does."""
+    sharpness = np.linalg.norm(line.kinks, axis=1)
     if run.excess.max() > _LARGE_EXCESS:
         begin, end = run.drawn_on[:, run.excess.argmax()]
-        apart = np.maximum(np.maximum(corners - back - end, begin - corners - on), 0)
+        apart = np.maximum(abs(line.marks[1:-1] - (begin + end) / 2) - (end - begin), 0)
         return int(np.where(apart == apart.min(), sharpness, -1).argmax())
     speeds, accelerations, jerks = 1 / (abs(np.diff(line.points, axis=0)) / rates[:, None]).max(
         axis=2
@@ -116,13 +103,25 @@ def _better_to_stop(blends: Blends, run: Run, rates: np.ndarray) -> int | None:
     return int(sharpness.argmax()) if run.spans.durations.sum() > 1.02 * stopping else None
 
 
-def _blamed(course: Course, box: np.ndarray, blends: Blends, run: Run) -> Flags:
-    """Return the corners that shape the spans which are not clear, or which leave the box."""
-    hull, noise = bezier_points(run.spans.terms), 1e-12 * abs(blends.line.points).max()
+def _failures(course: Course, box: np.ndarray, run: Run) -> Float[np.ndarray, "2 spans"]:
+    """Return the marks around the spans that are not clear, or that leave the box."""
+    hull = bezier_points(run.spans.terms)
+    noise = 1e-12 * abs(hull).max()
     is_inside = ((hull >= box[0] - noise) & (hull <= box[1] + noise)).all(axis=(1, 2))
-    begin, end = run.drawn_on[:, ~(is_inside & course.admits(run.spans.terms))]
-    corners, (back, on) = blends.line.marks[1:-1], blends.reaches
-    blamed = np.searchsorted(begin, corners + on) > np.searchsorted(end, corners - back)
-    if len(begin) and not blamed.any():
-        blamed[abs(corners - begin[0]).argmin()] = True
-    return blamed
+    return run.drawn_on[:, ~(is_inside & course.admits(run.spans.terms))]
+
+
+def _blamed(corners: Values, stretches: np.ndarray) -> Flags:
+    """Return the corner nearest to each failure, and any other that may have shifted the spline there."""
+    apart = abs(corners[:, None] - stretches.mean(axis=0))
+    return (apart <= np.maximum(apart.min(axis=0), 2 * np.ptp(stretches, axis=0))).any(axis=1)
+
+
+def _nearer_knots(curve: Curve, stretches: np.ndarray, failures: Indices) -> Values:
+    """Return a knot for each piece that fails, and for those at the corners that keep failing."""
+    corners = curve.line.marks[1:-1][failures >= _TIGHT - 1]
+    places = np.concatenate([stretches.mean(axis=0), corners, np.nextafter(corners, np.inf)])
+    pieces, which = np.unique(np.searchsorted(curve.knots[1:-1], places), return_inverse=True)
+    begins, widths = curve.knots[pieces], np.diff(curve.knots)[pieces]
+    middles = np.bincount(which, places) / np.bincount(which)
+    return np.clip(middles, begins + widths / 4, begins + 3 * widths / 4)

@@ -9,7 +9,7 @@ from jaxtyping import Float
 from dispertio_jax._core import Flags, HostStates, Values
 from dispertio_jax.planning._timing import Spans
 
-from ._blends import Blends
+from ._curve import Curve
 from ._spline import averaged, pinned, polynomials, spans_needed
 from ._time_law import TimeLaw
 
@@ -17,7 +17,7 @@ from ._time_law import TimeLaw
 class RunSettings(NamedTuple):
     first_marks: int = 48  # for a first guess at the times, by which the real marks are spread
     most_marks: int = 1024
-    marks_a_blend: int = 9
+    marks_a_piece: int = 4
     fewest_spans: int = 192
     most_spans: int = 2**14
     spans_to_full_speed: int = 10
@@ -33,7 +33,7 @@ SETTINGS = RunSettings()
 class Run(NamedTuple):
     spans: Spans
     drawn_on: Float[np.ndarray, "2 spans"]  # the marks between which each span draws on the curve
-    # By how much the whole had to be slowed for each span's sake; infinite if it misses a via point.
+    # How much the whole was slowed for each span's sake; infinite if that misses a via point.
     excess: Values
 
 
@@ -48,33 +48,33 @@ class _Smoothed(NamedTuple):
         return self.needs.max() * self.needs.shape[1]
 
 
-def timed_run(blends: Blends, rates: np.ndarray, are_pinned: Flags, are_tight: Flags) -> Run:
-    """The spline passes the corners that are pinned, and cuts the tight ones within their blends."""
-    line, length = blends.line, blends.line.marks[-1]
+def timed_run(curve: Curve, rates: np.ndarray, are_pinned: Flags, are_tight: Flags) -> Run:
+    """The spline passes the corners that are pinned, and is slow at those that are tight."""
+    line, length = curve.line, curve.line.marks[-1]
     speeds, accelerations, jerks = rates
     window = 2 * (accelerations / jerks).max()
 
-    marks = _with_landmarks(blends, np.linspace(0, length, SETTINGS.first_marks))
-    guess = TimeLaw.fastest(marks, blends.tangents(marks), speeds, accelerations)
+    marks = _with_landmarks(curve, np.linspace(0, length, SETTINGS.first_marks))
+    guess = TimeLaw.fastest(marks, curve.tangents(marks), speeds, accelerations)
     to_full_speed = np.median(speeds / accelerations)
     count = guess.duration / to_full_speed * SETTINGS.spans_to_full_speed
     count = math.ceil(np.clip(count, SETTINGS.fewest_spans, SETTINGS.most_spans))
-    marks = _with_landmarks(blends, guess.marks_at_even_times(min(count // 2, SETTINGS.most_marks)))
-    tangents, allowed = blends.tangents(marks), np.ones((2, len(marks)))
+    marks = _with_landmarks(curve, guess.marks_at_even_times(min(count // 2, SETTINGS.most_marks)))
+    tangents, allowed = curve.tangents(marks), np.ones((2, len(marks)))
 
     corners, most = line.marks[1:-1], np.full(len(marks), np.inf)
-    within_blends = blends.reaches.sum(axis=0) / (window + 2 * guess.duration / count)
-    np.minimum.at(most, np.searchsorted(marks, corners[are_tight]), within_blends[are_tight] ** 2)
+    within_room = curve.room_at_corners / 2 / (window + 2 * guess.duration / count)
+    np.minimum.at(most, np.searchsorted(marks, corners[are_tight]), within_room[are_tight] ** 2)
 
     best, widths = None, None
     for _ in range(1 + SETTINGS.most_corrections):
         law = TimeLaw.fastest(marks, tangents, *(rates[:2, None] * allowed[:, :, None]), most)
         places, step = law.marks_at_even_times(count), law.duration / count
-        samples = blends.at(places)
+        samples = curve.at(places)
         samples[[0, -1]] = line.points[[0, -1]]
 
         def smoothed(width: int, law: TimeLaw = law, samples: HostStates = samples) -> _Smoothed:
-            return _smoothed(blends, rates, law, samples, corners[are_pinned], width)
+            return _smoothed(curve, rates, law, samples, corners[are_pinned], width)
 
         widths = widths or _widths(min(window / step, 4 * count))
         found = min(map(smoothed, widths), key=lambda one: one.duration)
@@ -99,14 +99,14 @@ def _widths(widest: float) -> list[int]:
 
 
 def _smoothed(
-    blends: Blends,
+    curve: Curve,
     rates: np.ndarray,
     law: TimeLaw,
     samples: HostStates,
     corners: Values,
     width: int,
 ) -> _Smoothed:
-    line, controls = blends.line, averaged(samples, width)
+    line, controls = curve.line, averaged(samples, width)
 
     def places_of(marks: Values) -> Values:
         return (
@@ -115,16 +115,19 @@ def _smoothed(
         )
 
     controls, _ = pinned(controls, places_of(corners), line.at(corners), width, 0.05)
+    controls = controls.clip(*curve.box)
     vias = line.vias if len(line.points) > 2 else np.zeros(0)  # On one line it cannot miss them.
     controls, misses = pinned(controls, places_of(vias), line.at(vias), width, 1e-9)
     missed = places_of(vias)[misses > 1e-8 * line.marks[-1]]
     return _Smoothed(controls, spans_needed(controls, rates), width, missed)
 
 
-def _with_landmarks(blends: Blends, marks: Values) -> Values:
-    """Return the marks with those of the blends, and none twice."""
-    length = marks[-1]
-    marks = np.sort(np.append(marks, blends.landmarks(SETTINGS.marks_a_blend)))
+def _with_landmarks(curve: Curve, marks: Values) -> Values:
+    """Return the marks with some between each two knots, and none twice."""
+    length, pieces = marks[-1], len(curve.knots) - 1
+    each = max(min(SETTINGS.marks_a_piece, SETTINGS.most_marks // pieces), 1)
+    ranks = np.arange(each * pieces) / each
+    marks = np.sort(np.append(marks, np.interp(ranks, range(len(curve.knots)), curve.knots)))
     is_apart = (np.diff(marks, prepend=0) > 1e-7 * length) & (marks < length * (1 - 1e-7))
     return np.concatenate([[0], marks[is_apart], [length]])
 

@@ -17,6 +17,7 @@ from dispertio_jax.systems._interface import System
 
 _LOCK_TIME = 0.1  # as a part of the time to full speed, for a car with no steering rate
 _AMPLE = 4  # times the speed that the path leaves room to reach
+_BRIEF = 0.003  # of the whole time
 _INSTANT = 0.01  # of the time for a step at full speed
 _MOST_WHEELBASE = 100  # turning radii
 _SLICES = 16  # of a step, for bounds that hold at all times
@@ -85,15 +86,21 @@ class Model(NamedTuple):
 
         The optimiser's work then follows the path alone.
         """
-        speed = min(self.speed, _AMPLE * math.sqrt(self.acceleration * max(metres, step)))
-        reverse_speed = min(
-            self.reverse_speed, _AMPLE * math.sqrt(self.acceleration * max(metres, step))
+        metres, radians = max(metres, step), max(radians, 1e-9)
+        seconds = max(
+            metres / max(self.speed, self.reverse_speed), math.sqrt(metres / self.acceleration)
         )
-        instant = _INSTANT * step / max(speed, reverse_speed)
-        turning = self.turning
+        seconds = max(
+            seconds, radians / self.turn_rate, math.sqrt(radians / self.turn_acceleration)
+        )
+        ample = min(_AMPLE * math.sqrt(self.acceleration * metres), metres / seconds / _BRIEF)
+        speed, reverse_speed = min(self.speed, ample), min(self.reverse_speed, ample)
+        instant, turning = _INSTANT * step / max(speed, reverse_speed), self.turning
         if not self.is_a_car:
-            turning = min(turning, _AMPLE * math.sqrt(self.turning_rate * max(radians, 1)))
-            instant = min(instant, _INSTANT / turning)
+            radians = max(radians, 1)
+            turning = min(
+                turning, _AMPLE * math.sqrt(self.turning_rate * radians), radians / seconds / _BRIEF
+            )
         acceleration = min(self.acceleration, max(speed, reverse_speed) / instant)
         turning_rate = self.turning_rate or turning * acceleration / speed / _LOCK_TIME
         turning_rate = min(turning_rate, turning / instant / _LOCK_TIME)

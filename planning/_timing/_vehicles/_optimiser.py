@@ -30,6 +30,7 @@ _MOST_WIDE_STEPS, _SETTLED = 14, 0.005  # Steps stay wide while they gain this p
 _NARROWING = (0.6, 0.35, 0.2, 0.1, 0.04, 0.015)
 _REMESHED_ABOVE, _POLISHES, _EXACT = 0.3, 5, 1e-9
 _WIDEST_TURN = 0.25  # radians that a step turns, and that a node's heading changes at once
+_MOST_GROWTH = 8  # of the number of steps
 _NEARBY = 12  # steps
 _NUDGE = 1e-7
 _LIMIT_SHARES = np.array([0, 0.5, 1])
@@ -41,13 +42,15 @@ class Optimiser:
         self._origin = np.append(course.waypoints[0, :2], 0)
 
     def quicker(self, drive: Drive) -> Drive:
+        """Raise an `ArithmeticError` if it diverges, as it may with limits of very different scales."""
+        most = _MOST_GROWTH * len(drive.steps)
         for _ in range(_MOST_WIDE_STEPS):
-            before, drive = drive.steps.sum(), self._stepped(self._remeshed(drive), 1.0)
+            before, drive = drive.steps.sum(), self._stepped(self._remeshed(drive, most), 1.0)
             if drive.steps.sum() > (1 - _SETTLED) * before:
                 break
         for trust in _NARROWING:
             drive = self._stepped(
-                self._remeshed(drive) if trust > _REMESHED_ABOVE else drive, trust
+                self._remeshed(drive, most) if trust > _REMESHED_ABOVE else drive, trust
             )
         return self._polished(drive)
 
@@ -68,7 +71,7 @@ class Optimiser:
             drive = self._stepped(drive, _NARROWING[-1], is_a_polish=True)
         return drive
 
-    def _remeshed(self, drive: Drive) -> Drive:
+    def _remeshed(self, drive: Drive, most: int) -> Drive:
         """Steps over which about as much changes, between the nodes that must stay."""
         model, (*_, turn, speeding, change) = self._model, abs(np.diff(drive.nodes, axis=0)).T
         metres = np.hypot(*np.diff(drive.nodes[:, :2], axis=0).T)
@@ -82,6 +85,8 @@ class Optimiser:
         changes = np.linalg.norm(parts, axis=0)
         slowest = max(slowest, drive.steps.sum() / changes.sum())  # A crawl needs no more steps.
         work = np.append(0, np.cumsum(changes + drive.steps / slowest))
+        if not work[-1] < most:
+            raise ArithmeticError("the drive has strayed far from its path")
         fixed = np.flatnonzero(drive.is_via | _is_at_rest(drive))
         stretches = [
             np.linspace(work[a], work[b], max(math.ceil(work[b] - work[a]), 4) + 1)[:-1]

@@ -142,7 +142,7 @@ def _steering(model: Model, pose: HostState, first: float, last: float, gear: fl
 
 def _driven(model: Model, piece: Piece, gear: float, longest: float) -> Drive:
     """Speeding up, going on, and braking; reckoned in shares of the piece."""
-    metres, radians = max(abs(piece.metres), 1e-300), max(abs(piece.radians), 1e-300)
+    metres, radians = (max(abs(float(x)), 1e-100) for x in (piece.metres, piece.radians))
     push = min(model.acceleration / metres, model.turn_acceleration / radians)
     top = (model.reverse_speed if piece.metres < 0 else model.speed) / metres
     top = min(

@@ -86,7 +86,11 @@ class _Smoother:
         sure = within_limits(model, with_stops(model, pieces, steering, self._obstacles.step))
         if len(pieces) == 1:  # It is an optimal motion, which leaves nothing to gain.
             return sure
-        smooth, faults = self._proved(self._optimiser.quicker(sure))
+        try:
+            with np.errstate(divide="raise", over="raise", invalid="raise"):
+                smooth, faults = self._proved(self._optimiser.quicker(sure))
+        except ArithmeticError:
+            return sure
         if not faults.any():
             return min(sure, within_limits(model, smooth), key=lambda drive: drive.steps.sum())
         cuts = self._joints_near(pieces, smooth.nodes[:-1][faults >= faults.max() / 2, :3])

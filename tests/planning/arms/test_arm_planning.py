@@ -23,6 +23,7 @@ def grazes(plan, exact, step):
 
 
 @pytest.mark.slow
+@pytest.mark.optimised
 def test_the_check_is_sound_and_complete_on_thin_plates(small_arm):
     oracle("pinocchio")
     plates = planning.Scene(

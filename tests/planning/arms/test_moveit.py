@@ -55,7 +55,7 @@ def fixed(name, target, z):
                     9,
                     name="lamp",
                     subframe_names=["hook"],
-                    subframe_poses=[{"position": [0, 0, 1]}],
+                    subframe_poses=[{"position": [-0.5, 0, -8]}],
                 ),
                 crate(-0.2, "lamp/hook"),
             ],

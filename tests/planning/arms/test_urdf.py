@@ -8,10 +8,12 @@ import numpy as np
 import pytest
 import trimesh
 from scipy.spatial.distance import cdist
+from scipy.spatial.transform import Rotation
 from support import ROOT, oracle, random_states
 
 from benchmarks.exact_arm import ExactArm
 from dispertio_jax import planning
+from dispertio_jax._geometry import quaternion_of_angles
 
 TREE = ROOT / "tests" / "fixtures" / "tree.urdf"
 
@@ -196,3 +198,9 @@ def test_poses_agree_with_yourdfpy_on_a_real_robot(data):
     )
     for link in ("gripper_link", "head_tilt_link"):
         np.testing.assert_allclose(arm.pose(state, link), theirs.get_transform(link), atol=1e-5)
+
+
+def test_roll_pitch_and_yaw_turn_as_scipys_do():
+    for angles in np.random.default_rng(0).uniform(-7, 7, (50, 3)):
+        expected = Rotation.from_euler("xyz", angles).as_quat()
+        np.testing.assert_allclose(quaternion_of_angles(*angles), expected, atol=1e-14)
