@@ -35,9 +35,9 @@ def _by_ruckig(waypoints) -> float:
     return total
 
 
-def _by_toppra(waypoints):
+def _by_toppra(waypoints, given=PANDA):
     """A spline through them, with no jerk limit."""
-    toppra, (speeds, accelerations, _) = peer("toppra"), PANDA._by_axis(range(7))
+    toppra, (speeds, accelerations, _) = peer("toppra"), given._by_axis(range(waypoints.shape[1]))
     marks = np.append(0, np.linalg.norm(np.diff(waypoints, axis=0), axis=1).cumsum())
     limits = [
         toppra.constraint.JointVelocityConstraint(speeds),
@@ -101,6 +101,33 @@ def timed_panda(data: Path) -> Rows:
         f"{hits * len(peers):.0f} of {len(peers)} collide",
         duration(seconds),
     )
+
+
+def low_accelerations(data: Path) -> Rows:
+    """Speeds are the URDF's for the Fetch. The jerk lets it reach full acceleration in 40 ms."""
+    for robot, every in (("panda", 5), ("fetch", 3)):
+        problems = list(arm_problems(data, robot, every).values())
+        plans = [plan for one in problems if (plan := planning.find_path(*one)).solved]
+        speeds = planning.load_limits(problems[0].robot, acceleration=1.0).speed
+        speeds = PANDA.speed if robot == "panda" else speeds
+        plans[0].timed(planning.AxisLimits(speeds, 1.0))
+        for acceleration, jerk in ((2.0, None), (8.0, None), (2.0, 50.0), (8.0, 200.0)):
+            limits, rows = planning.AxisLimits(speeds, acceleration, jerk), []
+            for plan in plans:
+                motion, seconds = timed(plan.timed, limits)
+                spline = _by_toppra(plan.waypoints, limits).duration
+                rows.append(
+                    (motion.duration, spline, seconds, over_limits(motion, limits) > 1 + 1e-3)
+                )
+            ours, theirs, times, breaks = np.transpose(rows)
+            yield (
+                f"{len(plans)} {robot.title()} plans at {acceleration:g} rad/s², "
+                f"{f'jerk {jerk:g}' if jerk else 'any jerk'}: {breaks.sum():.0f} break a limit",
+                f"mean {ours.mean():.2f} s",
+                f"**{(ours / theirs).mean():.3f}x** toppra's spline; "
+                f"at worst {(ours / theirs).max():.2f}x",
+                f"median {duration(np.median(times))}",
+            )
 
 
 def dynobench_problems(data: Path):
@@ -179,4 +206,4 @@ def timed_vehicles(data: Path) -> Rows:
     )
 
 
-BENCHMARKS = (timed_panda, timed_vehicles)
+BENCHMARKS = (timed_panda, low_accelerations, timed_vehicles)

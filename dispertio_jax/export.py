@@ -166,7 +166,7 @@ def nav_path(motion: Plan | Timed, step: float = 0.1, frame: str = "map") -> Jso
             f"a path needs a robot that moves in x and y, not in {', '.join(list(columns)[:3])}"
         )
     if isinstance(motion, Timed) and motion._final_heading is not None:
-        columns["heading"] = _directions_of_travel(motion, step)
+        columns["heading"] = [*_directions_of_travel(motion, step), motion._final_heading]
     zeros = [0.0] * len(columns["x"])
     poses = [
         {
@@ -189,9 +189,9 @@ def nav_path(motion: Plan | Timed, step: float = 0.1, frame: str = "map") -> Jso
 
 
 def _directions_of_travel(timed: Timed, dt: float) -> list[float]:
-    """Each is towards the next pose, as on a plan's path; and the last is the plan's own."""
+    """Return those from each pose to the next, as on a plan's path."""
     dx, dy = np.diff(timed._derivative(timed.sample(dt).times, 0), axis=0).T
-    return [*np.arctan2(dy, dx).tolist(), timed._final_heading]
+    return np.arctan2(dy, dx).tolist()
 
 
 def roadmap_graphml(path: PathLike, roadmap: Roadmap) -> None:

@@ -48,7 +48,7 @@ def _retimed(motion: RampMotion, top: HostState) -> RampMotion:
         misses @ peaks / (peaks @ peaks), -motion.length, 2 * abs(misses / top[axes:]).max()
     )
     least = max(motion.rises.max(), motion.falls.max())
-    return motion._replace(length=np.maximum(motion.length + longer, least))
+    return motion._replace(length=np.maximum(motion.length + longer, least))  # type: ignore[arg-type]
 
 
 def _spans(motion: RampMotion, top: HostState) -> Spans:

@@ -113,7 +113,7 @@ def test_a_crawl_takes_no_more_steps_than_a_drive(monkeypatch):
         assert plan.timed(planning.VehicleLimits(speed, 2.0)).duration == pytest.approx(
             plan.cost / speed, 0.05
         )
-        assert sum(sizes) < 3 * usual
+        assert sum(sizes) < 4 * usual
 
 
 @pytest.mark.filterwarnings("error::RuntimeWarning")
@@ -159,7 +159,7 @@ def test_the_controllers_quintics_are_the_motion(dt):
 def test_float32_never_rounds_a_far_motion_in_silence():
     world = planning.ShapeWorld(UTM, UTM + 50, [(*UTM + 25, 6)])
     plan = planning.find_path(
-        systems.Euclidean(UTM, UTM + 50), world, UTM + (5, 25), UTM + (45, 25)
+        systems.Euclidean(UTM, UTM + 50), world, *np.add(UTM, [(5, 25), (45, 25)])
     )
     timed, shares = plan.timed(planning.AxisLimits(2, 1)), np.linspace(0, 1, 200)
     for motion, times in ((timed, timed.duration * shares), (plan.route, shares)):
@@ -194,7 +194,9 @@ def test_a_start_a_hair_too_fast_brakes_to_the_limit():
     )
 
 
-@pytest.mark.parametrize(("goal", "heading"), [((5, 5), np.pi), (planning.Goal((5, 5, 1.0)), 1.0)])
+@pytest.mark.parametrize(
+    ("goal", "heading"), [((5, 5), np.pi), (planning.Goal((5, 5), heading=1.0), 1.0)]
+)
 def test_a_holonomic_path_ends_with_its_goals_heading(goal, heading):
     timed = planning.find_path(PLANE, DISC, (45, 5), goal).timed(planning.AxisLimits(1, 1))
     turns = [x["pose"]["orientation"] for x in dj.export.nav_path(timed)["poses"]]

@@ -71,10 +71,11 @@ def read_elements(path: Path) -> Elements:
 
 
 def _header(text: str) -> tuple[bool, dict[str, tuple[int, list[_Property]]]]:
-    form, layout, properties = "", {}, list[_Property]()
+    form, properties = "", list[_Property]()
+    layout: dict[str, tuple[int, list[_Property]]] = {}
 
     def dtype(name: str) -> np.dtype:
-        own = np.dtype(_TYPES.get(name, name)).newbyteorder(_ORDERS[form])  # type: ignore[call-overload]
+        own = np.dtype(_TYPES.get(name, name)).newbyteorder(_ORDERS[form])  # type: ignore[arg-type]
         return np.dtype(float) if form == "ascii" else own
 
     for line in text.splitlines():

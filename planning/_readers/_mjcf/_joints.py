@@ -5,7 +5,7 @@ from collections.abc import Collection, Mapping, Sequence
 
 import numpy as np
 
-from dispertio_jax._core import Numbers
+from dispertio_jax._core import Numbers, Values
 from dispertio_jax.planning._robots._arms import checked_range
 
 from ._posed import Posed
@@ -24,7 +24,7 @@ class Joints:
             if kind not in ("hinge", "slide")
         }
         self._follows: dict[int, Coupling] = {}
-        self._bounds: list[tuple[int, float, float]] = []  # beside the joints' own ranges
+        self._bounds: list[tuple[int, Values]] = []  # beside the joints' own ranges
         self._linked = [{joint} for joint in range(len(self.names))]  # the group of each
         if not posed.is_disabled("constraint", "equality"):
             for equality in np.flatnonzero(posed.data.eq_active).tolist():
@@ -100,7 +100,7 @@ class Joints:
         """Within which its followers keep theirs too."""
         model, lower, upper = self._posed.model, -math.inf, math.inf
         limited = np.flatnonzero(model.jnt_limited * self._has_limits).tolist()
-        for joint, *ends in [*((x, *model.jnt_range[x]) for x in limited), *self._bounds]:
+        for joint, ends in [*((x, model.jnt_range[x]) for x in limited), *self._bounds]:
             last, ratio, offset = self.coupling(joint)
             if last == leader and ratio:
                 low, high = sorted((end - offset) / ratio for end in ends)
@@ -144,7 +144,7 @@ class Joints:
         if followers := [joint for joint in joints if joint in self._follows]:
             first, leader = (self.names[x] for x in (followers[0], self.coupling(followers[0])[0]))
             raise ValueError(f"{first} and {leader} are coupled; choose one of them")
-        self._bounds = [(self.number(x), *checked_range(x, ends)) for x, ends in bounds.items()]
+        self._bounds = [(self.number(x), checked_range(x, ends)) for x, ends in bounds.items()]
         self._bounds += [
             one for one in servo_ranges(self._posed, self.coupling) if one[0] in joints
         ]

@@ -18,8 +18,8 @@ class Coupling(NamedTuple):
 
 def servo_ranges(
     posed: Posed, coupling: Callable[[int], Coupling]
-) -> Iterator[tuple[int, float, float]]:
-    """Yield a leading joint with the lowest and highest position that a servo can hold it at."""
+) -> Iterator[tuple[int, np.ndarray]]:
+    """Yield a leading joint with the two outermost positions that a servo can hold it at."""
     model = posed.model
     for actuator in range(len(model.actuator_trntype)):
         gain, (bias, spring) = (
@@ -36,8 +36,7 @@ def servo_ranges(
         if is_a_servo and (driven := _transmission(posed, actuator, coupling)):
             for commands in _clamps(posed, actuator):
                 lengths = -(gain * commands + bias) / spring / model.actuator_gear[actuator, 0]
-                low, high = np.sort((lengths - driven.offset) / driven.ratio).tolist()
-                yield driven.leader, low, high
+                yield driven.leader, (lengths - driven.offset) / driven.ratio
 
 
 def _clamps(posed: Posed, actuator: int) -> Iterator[np.ndarray]:

@@ -142,7 +142,7 @@ def _tighter_bounds(joints: Mapping[str, Entry], arm: Arm) -> dict[str, tuple[fl
         is_on = joint[switch].flag() if joint[switch] else ends != (0, 0)
         if is_on and (joint[low] or joint[high]) and tree.leader_of(name) in arm.joint_names:
             narrowed = narrowed.with_bounds({name: ends})
-    is_tighter = (narrowed.limits - tree.limits) * (1, -1) > SAME_PLACE
+    is_tighter = np.multiply(narrowed.limits - tree.limits, (1, -1)) > SAME_PLACE
     is_tighter = is_tighter.any(axis=1) | np.not_equal(narrowed.wraps, tree.wraps)
     ranges = zip(tree.free_names, narrowed.limits.tolist(), strict=True)
     return {name: (low, high) for name, (low, high) in itertools.compress(ranges, is_tighter)}

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dispertio_jax._geometry import NO_TURN, Pose, as_pose, inverse_pose
+from dispertio_jax._geometry import NO_TURN, Pose, as_pose
 from dispertio_jax.planning._readers._yaml import Entry
 from dispertio_jax.planning._robots._spheres import OVERSHOOT, Shape, cover_shapes
 from dispertio_jax.planning._worlds._meshes import Mesh
@@ -79,7 +79,7 @@ def read_thing(entry: Entry, frames: Mapping[str, Place]) -> Thing:
 def _at_the_origin(solid: Solid, pose: Pose) -> Solid:
     """Only a plane lies off the pose that the message gives it."""
     is_there = (solid.pose == pose).all()
-    return solid._replace(pose=np.eye(4) if is_there else inverse_pose(pose) @ solid.pose)
+    return solid._replace(pose=np.eye(4) if is_there else np.linalg.solve(pose, solid.pose))
 
 
 def read_solids(entry: Entry) -> list[Solid]:

@@ -83,7 +83,7 @@ def chosen_joints(
         raise TypeError(f"joints must be a list of names, got {joints!r}")
     if joints is not None and group is not None:
         raise ValueError("give the joints or a group, not both")
-    held = {model.tree.leader_of(name) for name in held}
+    held = {model.tree.leader_of(name) or name for name in held}
     return joints if group is None else [name for name in model.group(group) if name not in held]
 
 

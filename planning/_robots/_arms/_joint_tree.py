@@ -279,7 +279,7 @@ def checked_range(joint: str, given: Numbers) -> HostState:
     """Either end may be infinite."""
     ends = np.array(given, float)
     if ends.shape != (2,) or not ends[0] < ends[1]:
-        raise ValueError(f"the bounds of {joint} must be a lower and a higher number, got {given}")
+        raise ValueError(f"the bounds of {joint} must be a lower and a higher number, got {ends}")
     return ends
 
 

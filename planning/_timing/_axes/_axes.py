@@ -25,7 +25,7 @@ from ._curve import Curve, first_knots
 from ._polyline import Polyline
 from ._run import Run, timed_run
 
-# After so many failures near a corner, the spline is pinned to it; or is slow there; or stops there.
+# After so many failures near a corner, the spline is pinned to it, is slow there, or stops.
 _PINNED, _TIGHT, _STOP = 1, 4, 10
 _TURNS_BACK = 1.97  # the size of a kink of 160 degrees
 _LARGE_EXCESS = 1.08  # Rather than slow a whole run by this, the robot stops at a corner.
@@ -112,7 +112,7 @@ def _failures(course: Course, box: np.ndarray, run: Run) -> Float[np.ndarray, "2
 
 
 def _blamed(corners: Values, stretches: np.ndarray) -> Flags:
-    """Return the corner nearest to each failure, and any other that may have shifted the spline there."""
+    """Return the corner nearest to each failure, and others that may have shifted the spline."""
     apart = abs(corners[:, None] - stretches.mean(axis=0))
     return (apart <= np.maximum(apart.min(axis=0), 2 * np.ptp(stretches, axis=0))).any(axis=1)
 

@@ -61,7 +61,7 @@ def _marks_of(points: HostStates) -> Values:
 
 
 def _corners(points: HostStates, marks: Values, tolerance: float) -> list[int]:
-    """Douglas and Peucker's simplification. It compares at equal lengths, and so sees a turn back."""
+    """Simplify as Douglas and Peucker do, but at equal lengths, so as to see a turn back."""
     kept, spans = [0, len(points) - 1], [(0, len(points) - 1)]
     while spans:
         first, last = spans.pop()

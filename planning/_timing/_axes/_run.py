@@ -68,7 +68,8 @@ def timed_run(curve: Curve, rates: np.ndarray, are_pinned: Flags, are_tight: Fla
 
     best, widths = None, None
     for _ in range(1 + SETTINGS.most_corrections):
-        law = TimeLaw.fastest(marks, tangents, *(rates[:2, None] * allowed[:, :, None]), most)
+        local_speeds, local_accelerations = rates[:2, None] * allowed[:, :, None]
+        law = TimeLaw.fastest(marks, tangents, local_speeds, local_accelerations, most)
         places, step = law.marks_at_even_times(count), law.duration / count
         samples = curve.at(places)
         samples[[0, -1]] = line.points[[0, -1]]

@@ -1,4 +1,4 @@
-"""Cubic B-splines with even spans, from rest to rest. Their control points bound all their rates."""
+"""Cubic B-splines with even spans, from rest to rest. Their control points bound their rates."""
 
 import numpy as np
 from jaxtyping import Float

@@ -29,12 +29,12 @@ class TimeLaw(NamedTuple):
         accelerations: AnyArray,
         most: Values | float = math.inf,
     ) -> "TimeLaw":
-        """From rest to rest. Limits are by axis, or by mark and axis; `most` bounds the squared speed."""
+        """Limits are by axis, or by mark and axis. `most` bounds the squared speed."""
         steps = np.diff(marks)[:, None]
         slopes, bends = (tangents[1:] + tangents[:-1]) / 2, np.diff(tangents, axis=0) / steps
         accelerations = np.broadcast_to(accelerations, tangents.shape)
         accelerations = np.minimum(accelerations[1:], accelerations[:-1])
-        # An axis accelerates by `later` times the square at a step's end, less `earlier` at its start.
+        # An axis accelerates by `later` times a step's last square, less `earlier` times its first.
         later, earlier = (
             np.maximum(abs(slopes + sign * bends * steps), _TINY) / steps / 2 for sign in (1, -1)
         )
@@ -67,7 +67,7 @@ class TimeLaw(NamedTuple):
 
 
 def _reachable(squares: Values, offsets: np.ndarray, factors: np.ndarray) -> Values:
-    """Lower each square to the least of some linear functions of the one before, but not below it."""
+    """Lower each square to what can be reached from the one before, but not below that."""
     found = squares.tolist()
     for step, (own_offsets, own_factors) in enumerate(
         zip(offsets.tolist(), factors.tolist(), strict=True)

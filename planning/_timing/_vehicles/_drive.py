@@ -68,11 +68,14 @@ class Model(NamedTuple):
             raise ValueError(f"a {name} does not steer, so it takes no wheelbase or steering_rate")
         elif not (limits.turn_rate and limits.turn_acceleration):
             raise ValueError(f"a {name} needs turn_rate and turn_acceleration among its limits")
-        speeds = (min(x, EXTREME) for x in (limits.speed, limits.reverse_speed or limits.speed))
+        speed, reverse_speed = (
+            min(x, EXTREME) for x in (limits.speed, limits.reverse_speed or limits.speed)
+        )
         return Model(
             is_a_car,
             limits.wheelbase,
-            *speeds,
+            speed,
+            reverse_speed,
             min(limits.acceleration, EXTREME),
             sideways,
             turn_rate,

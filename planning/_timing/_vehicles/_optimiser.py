@@ -42,7 +42,7 @@ class Optimiser:
         self._origin = np.append(course.waypoints[0, :2], 0)
 
     def quicker(self, drive: Drive) -> Drive:
-        """Raise an `ArithmeticError` if it diverges, as it may with limits of very different scales."""
+        """Raise an `ArithmeticError` if it diverges, as with limits of very different scales."""
         most = _MOST_GROWTH * len(drive.steps)
         for _ in range(_MOST_WIDE_STEPS):
             before, drive = drive.steps.sum(), self._stepped(self._remeshed(drive, most), 1.0)

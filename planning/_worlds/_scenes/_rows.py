@@ -76,8 +76,8 @@ def is_absent(rows: AnyRows) -> AnyArray:
 def have_moved(before: AnyRows, after: AnyRows) -> AnyArray:
     """Tell which solids have, by more than float32 would round them."""
     xp, first, second = array_module((before, after)), before[:, -4:], after[:, -4:]
-    turns = xp.minimum(abs(first - second).max(axis=1), abs(first + second).max(axis=1))
-    shifts = abs(after - before)[:, :3] / xp.maximum(abs(before[:, :3]), 1)
+    turns = xp.minimum(xp.abs(first - second).max(axis=1), xp.abs(first + second).max(axis=1))
+    shifts = xp.abs(after - before)[:, :3] / xp.maximum(abs(before[:, :3]), 1)
     return xp.maximum(turns, shifts.max(axis=1)) > _ROUNDING
 
 

@@ -214,7 +214,7 @@ class Scene(World):
 
     def _with_room_for(self, envelope: AnyRows) -> Scene:
         """Return the scene with its walls beyond an arm's reach, unless the user has set them."""
-        is_near = not is_traced(envelope) and abs(envelope).max() < _SURROUND / 2
+        is_near = not is_traced(envelope) and np.abs(envelope).max() < _SURROUND / 2
         return self if is_near or self.lower is not None else self._with(_envelope=envelope)
 
     def at(self, data: Geoms) -> Scene:

@@ -82,7 +82,8 @@ def test_a_limit_without_its_flag_can_only_lower_the_urdfs(arm, file):
 
 def test_every_reader_of_yaml_honours_a_tag_or_refuses_it(arm, file):
     file("map.pgm", "P2 2 1 255 255 255")
-    text = "image: map.pgm\nresolution: 1\nfree_thresh: 0.2\noccupied_thresh: 0.6\norigin: [0, 0, {} 90]"
+    text = "image: map.pgm\nresolution: 1\nfree_thresh: 0.2\noccupied_thresh: 0.6\n"
+    text += "origin: [0, 0, {} 90]"
     assert planning.load_map(file("map.yaml", text.format("!degrees"))).yaw == pytest.approx(
         np.pi / 2
     )

@@ -30,7 +30,7 @@ def test_wheels_do_not_move_unless_they_are_chosen(file, parts, more_joints):
     path = file("a.urdf", crane.urdf().replace("</robot>", f"{parts}</robot>"))
     assert planning.load_urdf(path).joint_names == ("lift", "pan", "tilt", *more_joints)
     name = parts.split('"')[3]
-    assert planning.load_urdf(path, joints=[name]).joint_names == (name,)
+    assert planning.load_urdf(path, joints=[name, "pan"]).joint_names == (name, "pan")
 
 
 def test_a_joint_that_follows_can_be_held_by_its_name(file):
