@@ -107,6 +107,7 @@ def test_the_bound_does_not_rest_on_its_first_guess(monkeypatch):
 
 
 @pytest.mark.parametrize("budget", [1, 3000, 300_000])
+@pytest.mark.optimised
 def test_a_spent_budget_gives_a_wider_bracket_and_says_so(budget):
     samples = dj.halton(CAR, 200)
     with pytest.warns(UserWarning, match="budget"):

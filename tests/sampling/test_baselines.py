@@ -49,6 +49,7 @@ def test_the_euclidean_lattice_is_a_star(system, shells):
     np.testing.assert_allclose(distances / distances[0], shells, rtol=1e-4)
 
 
+@pytest.mark.optimised
 def test_the_cars_lattice_has_thin_rows_along_each_heading():
     states = np.asarray(dj.lattice(CAR, 5000), float)
     assert len(states) == 5000 and (abs(states[:, :2] - 25) < 25).all()

@@ -237,6 +237,7 @@ def test_bad_input_names_its_cause(options, cause):
     [(TORUS, 2), (systems.Euclidean([0] * 3, [1] * 3, True), 3), (CAR, 4)],
     ids=["2", "3", "car"],
 )
+@pytest.mark.optimised
 def test_theorem_2(system, dimension):
     """Balls of half the dispersion pack, so it falls as n^(-1/D), with D = 4 for the car."""
     samples = dj.dispertio(system, 4000, resolution=(160, 160, 48) if system is CAR else None)

@@ -9,7 +9,7 @@ import itertools
 import numpy as np
 from jaxtyping import Float
 
-from dispertio_jax._core import Flags, Indices, Values, join_rows
+from dispertio_jax._core import Flags, Values, join_rows
 from dispertio_jax.planning._timing import (
     EXTREME,
     TERMS,
@@ -25,8 +25,10 @@ from ._curve import Curve, first_knots
 from ._polyline import Polyline
 from ._run import Run, timed_run
 
-# After so many failures near a corner, the spline is pinned to it, is slow there, or stops.
-_PINNED, _TIGHT, _STOP = 1, 4, 10
+# The moving average cuts corners. After each failure near one, the spline is pushed back by so many
+# times that cut. Then the curve gets knots nearer to the corner, and at last the robot stops there.
+_PUSHES = np.array([0, 1, 1.5, 2.2, 1, 1.5, 1, 1.5, 1])
+_NEARER, _STOP = 4, len(_PUSHES)
 _TURNS_BACK = 1.97  # the size of a kink of 160 degrees
 _LARGE_EXCESS = 1.08  # Rather than slow a whole run by this, the robot stops at a corner.
 
@@ -45,18 +47,16 @@ def timed_axes(course: Course, limits: AxisLimits) -> Timed:
         if not (waiting := [ends for ends in runs if ends not in done]):
             return Timed._of(join_rows(*(done[ends] for ends in runs)), course.check)
         for first, last in waiting:
-            (begin, end), own = line.marks[[first, last]], failures[first + 1 : last]
-            curve = Curve.through(
-                line.part(first, last), knots[(knots > begin) & (knots < end)] - begin, box
-            )
-            run = timed_run(curve, rates, (own >= _PINNED) & (own < _TIGHT), own >= _TIGHT)
+            part, begin, own = line.part(first, last), line.marks[first], failures[first + 1 : last]
+            curve = Curve.through(part, knots - begin, box)
+            run = timed_run(curve, rates, _PUSHES[own])
             if not len(own):  # It lies on a line that is clear.
                 done[first, last] = run.spans
             elif (corner := _better_to_stop(curve.line, run, rates)) is not None:
                 own[corner] = _STOP
             elif (stretches := _failures(course, box, run)).size:
-                own += (blamed := _blamed(curve.line.marks[1:-1], stretches))
-                knots = np.append(knots, begin + _nearer_knots(curve, stretches, own * blamed))
+                own += _blamed(part.marks[1:-1], stretches)
+                knots = np.append(knots, begin + _nearer_knots(curve, stretches, own < _NEARER))
             else:
                 done[first, last] = run.spans
 
@@ -117,10 +117,10 @@ def _blamed(corners: Values, stretches: np.ndarray) -> Flags:
     return (apart <= np.maximum(apart.min(axis=0), 2 * np.ptp(stretches, axis=0))).any(axis=1)
 
 
-def _nearer_knots(curve: Curve, stretches: np.ndarray, failures: Indices) -> Values:
-    """Return a knot for each piece that fails, and for those at the corners that keep failing."""
-    corners = curve.line.marks[1:-1][failures >= _TIGHT - 1]
-    places = np.concatenate([stretches.mean(axis=0), corners, np.nextafter(corners, np.inf)])
+def _nearer_knots(curve: Curve, stretches: np.ndarray, are_pushed: Flags) -> Values:
+    """Return a knot amid the failures of each piece, but for those that a push may yet mend."""
+    places, corners = stretches.mean(axis=0), curve.line.marks[1:-1][are_pushed]
+    places = places[(abs(corners[:, None] - places) > np.ptp(stretches, axis=0) / 2).all(axis=0)]
     pieces, which = np.unique(np.searchsorted(curve.knots[1:-1], places), return_inverse=True)
     begins, widths = curve.knots[pieces], np.diff(curve.knots)[pieces]
     middles = np.bincount(which, places) / np.bincount(which)

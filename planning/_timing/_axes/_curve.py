@@ -26,7 +26,9 @@ class Curve(NamedTuple):
         """It is bent where it would leave the box."""
         fixed = np.union1d(line.marks, line.vias)
         is_apart = abs(more_knots[:, None] - fixed).min(axis=1) > 1e-7 * fixed[-1]
-        knots = np.union1d(fixed, more_knots[is_apart])
+        knots = np.union1d(
+            fixed, more_knots[is_apart & (more_knots > 0) & (more_knots < fixed[-1])]
+        )
         points = line.at(knots)
         # Each piece lies among its Bezier points, a third of the way along its ends' tangents.
         thirds, slopes = np.diff(knots)[:, None] / 3, _natural_slopes(knots, points)
@@ -56,12 +58,6 @@ class Curve(NamedTuple):
         first = np.searchsorted(self.knots[1:-1], marks)
         width = np.diff(self.knots)[first]
         return first, width[:, None], ((marks - self.knots[first]) / width)[:, None]
-
-    @property
-    def room_at_corners(self) -> Values:
-        """The length between the knots on either side of each corner."""
-        own = np.searchsorted(self.knots, self.line.marks[1:-1])
-        return self.knots[own + 1] - self.knots[own - 1]
 
 
 def first_knots(line: Polyline, rates: np.ndarray) -> Values:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float
 
-from dispertio_jax._core import Flags, HostStates, Values
+from dispertio_jax._core import HostStates, Values
 from dispertio_jax.planning._timing import Spans
 
 from ._curve import Curve
@@ -48,8 +48,8 @@ class _Smoothed(NamedTuple):
         return self.needs.max() * self.needs.shape[1]
 
 
-def timed_run(curve: Curve, rates: np.ndarray, are_pinned: Flags, are_tight: Flags) -> Run:
-    """The spline passes the corners that are pinned, and is slow at those that are tight."""
+def timed_run(curve: Curve, rates: np.ndarray, pushes: Values) -> Run:
+    """The average cuts each corner, and the spline is pushed back by so many times that cut."""
     line, length = curve.line, curve.line.marks[-1]
     speeds, accelerations, jerks = rates
     window = 2 * (accelerations / jerks).max()
@@ -62,20 +62,16 @@ def timed_run(curve: Curve, rates: np.ndarray, are_pinned: Flags, are_tight: Fla
     marks = _with_landmarks(curve, guess.marks_at_even_times(min(count // 2, SETTINGS.most_marks)))
     tangents, allowed = curve.tangents(marks), np.ones((2, len(marks)))
 
-    corners, most = line.marks[1:-1], np.full(len(marks), np.inf)
-    within_room = curve.room_at_corners / 2 / (window + 2 * guess.duration / count)
-    np.minimum.at(most, np.searchsorted(marks, corners[are_tight]), within_room[are_tight] ** 2)
-
     best, widths = None, None
     for _ in range(1 + SETTINGS.most_corrections):
         local_speeds, local_accelerations = rates[:2, None] * allowed[:, :, None]
-        law = TimeLaw.fastest(marks, tangents, local_speeds, local_accelerations, most)
+        law = TimeLaw.fastest(marks, tangents, local_speeds, local_accelerations)
         places, step = law.marks_at_even_times(count), law.duration / count
         samples = curve.at(places)
         samples[[0, -1]] = line.points[[0, -1]]
 
         def smoothed(width: int, law: TimeLaw = law, samples: HostStates = samples) -> _Smoothed:
-            return _smoothed(curve, rates, law, samples, corners[are_pinned], width)
+            return _smoothed(curve, rates, law, samples, pushes, width)
 
         widths = widths or _widths(min(window / step, 4 * count))
         found = min(map(smoothed, widths), key=lambda one: one.duration)
@@ -104,7 +100,7 @@ def _smoothed(
     rates: np.ndarray,
     law: TimeLaw,
     samples: HostStates,
-    corners: Values,
+    pushes: Values,
     width: int,
 ) -> _Smoothed:
     line, controls = curve.line, averaged(samples, width)
@@ -115,7 +111,8 @@ def _smoothed(
             + (width + 1) / 2
         )
 
-    controls, _ = pinned(controls, places_of(corners), line.at(corners), width, 0.05)
+    corners, gains = line.marks[1:-1][pushes > 0], pushes[pushes > 0]
+    controls, _ = pinned(controls, places_of(corners), line.at(corners), width, 0.05, gains)
     controls = controls.clip(*curve.box)
     vias = line.vias if len(line.points) > 2 else np.zeros(0)  # On one line it cannot miss them.
     controls, misses = pinned(controls, places_of(vias), line.at(vias), width, 1e-9)

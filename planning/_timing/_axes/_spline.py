@@ -49,11 +49,16 @@ def _weights(places: Values, count: int, order: int = 0) -> Float[np.ndarray, "p
 
 
 def pinned(
-    controls: HostStates, places: Values, points: HostStates, width: int, slack: float
+    controls: HostStates,
+    places: Values,
+    points: HostStates,
+    width: int,
+    slack: float,
+    gains: Values | float = 1.0,
 ) -> tuple[HostStates, Values]:
     """Shift the spline by a bump for each point that it misses, near the place that is given.
 
-    Return it, and by how much it still misses each.
+    Gains above 1 shift it past the points. Return it, and by how much it still misses each.
     """
     if not len(points):
         return controls, np.zeros(0)
@@ -72,6 +77,8 @@ def pinned(
         room = np.where(offsets < 0, middles - 2, count - 3 - middles).clip(1e-9, reach)
         bumps = np.cos(np.pi / 2 * np.minimum(abs(offsets) / room, 1)) ** 2
         bumps[:, :3] = bumps[:, -3:] = 0
-        controls = controls + bumps.T @ np.linalg.lstsq(weights @ bumps.T, misses, slack)[0]
+        controls = (
+            controls + bumps.T @ np.linalg.lstsq(weights @ bumps.T, (misses.T * gains).T, slack)[0]
+        )
     ends = origin + controls
     return ends, np.linalg.norm(points - weights @ controls, axis=1)

@@ -4,7 +4,6 @@ This is time-optimal path parametrisation, by one pass backwards and one forward
 (Pham and Pham, 2018). It needs no linear programs, since it never goes faster than it could coast.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -27,9 +26,8 @@ class TimeLaw(NamedTuple):
         tangents: HostStates,
         speeds: AnyArray,
         accelerations: AnyArray,
-        most: Values | float = math.inf,
     ) -> "TimeLaw":
-        """Limits are by axis, or by mark and axis. `most` bounds the squared speed."""
+        """Limits are by axis, or by mark and axis."""
         steps = np.diff(marks)[:, None]
         slopes, bends = (tangents[1:] + tangents[:-1]) / 2, np.diff(tangents, axis=0) / steps
         accelerations = np.broadcast_to(accelerations, tangents.shape)
@@ -40,9 +38,7 @@ class TimeLaw(NamedTuple):
         )
         coasting = (accelerations * steps / np.maximum(abs(bends * steps), _TINY)).min(axis=1)
         cruising = ((speeds / np.maximum(abs(tangents), _TINY)) ** 2).min(axis=1)
-        squares = np.minimum.reduce(
-            [np.minimum(most, cruising), np.append(coasting, 0), np.append(0, coasting)]
-        )
+        squares = np.minimum.reduce([cruising, np.append(coasting, 0), np.append(0, coasting)])
         squares = _reachable(
             squares[::-1], (accelerations / earlier)[::-1], (later / earlier)[::-1]
         )[::-1]

@@ -78,10 +78,11 @@ def _are_cavities(parts: list[Triangles], volumes: Values) -> Flags:
 
 def _probes(part: Triangles) -> HostStates:
     """Return its outermost corners, and some points all over it."""
-    corners, stride = part.reshape(-1, 3), 1 + len(part) // _MOST_PROBES
-    directions = np.indices((3, 3, 3)).reshape(3, -1) - 1
+    # A cavity may touch the surface around it at its very corners and edges.
+    corners = (part + 1e-4 * (part.mean(axis=1, keepdims=True) - part)).reshape(-1, 3)
+    directions, stride = np.indices((3, 3, 3)).reshape(3, -1) - 1, 1 + len(part) // _MOST_PROBES
     outermost = [corners[(corners @ direction).argmax()] for direction in directions.T]
-    return np.vstack([*outermost, part[::stride, 0], part[::stride].mean(axis=1)])
+    return np.vstack([*outermost, corners[:: 3 * stride], part[::stride].mean(axis=1)])
 
 
 def _encloses(part: Triangles, points: HostStates) -> bool:

@@ -180,10 +180,9 @@ def test_an_interrupted_search_leaves_nothing_behind(small_arm):
     fence = planning.Scene([(1.1, 0, 0, 2, 0.01, 3), (-1.1, 0, 0, 2, 0.01, 3)])
 
     def interrupt(function, fixed, arguments):
-        calls.append(result := function(*fixed, *arguments))
+        calls.append(function)
         if len(calls) == 3:
             raise KeyboardInterrupt
-        return result
 
     token = kernel_observer.set(interrupt)
     with pytest.raises(KeyboardInterrupt):

@@ -86,7 +86,7 @@ def test_what_we_keep_lies_within_moveits_three_angles():
         )
         tilts = np.arccos(np.diagonal(turns.as_matrix(), axis1=1, axis2=2).clip(-1, 1))
         on_the_path = np.all(
-            [tilts[:, axis] < most for axis, most in _constraints._tilts(tolerances)], 0
+            [tilts[:, axis] < most for axis, most in _constraints._tilts(tolerances, 1)], 0
         )
         at_the_goal = turns.magnitude() < _constraints._within(tolerances.min())
         kept = turns[on_the_path | at_the_goal]

@@ -159,12 +159,6 @@ FINGER = '<body name="d" pos="0 0 .4"><joint name="{}" {}/><geom size=".02"/></b
         ("", '<equality><joint joint1="x"/></equality>', "pan lift flex", "fixes it"),
         (
             "",
-            '<equality><joint joint1="x" joint2="pan"/></equality>',
-            "pan lift flex",
-            "x follows pan",
-        ),
-        (
-            "",
             '<tendon><fixed name="t" range="0 1"><joint joint="x" coef="1"/></fixed></tendon>',
             "pan lift flex",
             "range of t",

@@ -129,7 +129,7 @@ def test_yaml_as_people_save_it(tmp_path, old, new, name, encoding):
         ("negate: 0", "mode: fuzzy", "mode must be"),
         ("0.196", "0.7", "free_thresh"),
         ("floor.png", "gone.png", "'gone.png' was not found"),
-        ("floor.png", "!!python/object/apply:print [1]", "line 1: image has the tag"),
+        ("floor.png", "!!python/object/apply:print [1]", "line 1: the tag !!python"),
         ("0.0]", "0.0", "line 4: bad YAML"),
         (YAML, "", "key: value"),
     ],
