@@ -16,6 +16,7 @@ nav:
   - Planning:
       - search.md
       - timing.md
+      - replanning.md
       - service.md
       - jax.md
       - guarantees.md

@@ -7,7 +7,10 @@ from dispertio_jax import planning
 
 def over_limits(motion: planning.Timed, limits, dt: float = 0.004) -> float:
     """The largest ratio of a difference quotient to its limit."""
-    states = np.unwrap(motion.at(np.arange(-3 * dt, motion.duration + 3 * dt, dt)), axis=0)
+    first = (
+        0 if motion.sample(motion.duration + 1).rates[0].round(9).any() else -3 * dt
+    )  # It may begin in motion.
+    states = np.unwrap(motion.at(np.arange(first, motion.duration + 3 * dt, dt)), axis=0)
     rates, accelerations, jerks = (
         np.diff(states, order, axis=0) / dt**order for order in (1, 2, 3)
     )

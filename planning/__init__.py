@@ -1,6 +1,7 @@
 """Maps, robots, the motion check, PRM* and queries."""
 
 from dispertio_jax.planning._robots._arms import Arm
+from dispertio_jax.planning._worlds._clouds import points_from_depth
 from dispertio_jax.planning._worlds._meshes import Mesh
 from dispertio_jax.planning._worlds._scenes import Scene
 
@@ -8,12 +9,14 @@ from ._collision import check_motions, clearance
 from ._costs import Costs
 from ._generate import random_city, random_queries, random_world
 from ._manipulation import PoseGoal, Upright, allow_contact, grasp, inverse_kinematics, release
+from ._motions import brake, find_motion
 from ._planners import StraightMove, find_path, find_route, move_straight, prepare, shorten, solve
 from ._plans import Goal, Guarantee, Plan, Report, Route, StageReport, Status, Trajectory
 from ._readers import (
     ArmProblem,
     ParkingCase,
     Scenario,
+    load_cloud,
     load_limits,
     load_map,
     load_mesh,
@@ -83,16 +86,19 @@ __all__ = [
     "VehicleLimits",
     "World",
     "allow_contact",
+    "brake",
     "check_motions",
     "check_robot",
     "check_world",
     "clearance",
     "cost_to_go",
+    "find_motion",
     "find_path",
     "find_route",
     "fmt_star",
     "grasp",
     "inverse_kinematics",
+    "load_cloud",
     "load_limits",
     "load_map",
     "load_mesh",
@@ -105,6 +111,7 @@ __all__ = [
     "load_tpcap",
     "load_urdf",
     "move_straight",
+    "points_from_depth",
     "prepare",
     "prm_star",
     "query",

@@ -288,6 +288,8 @@ def _add_arm(command: argparse.ArgumentParser) -> None:
     add("--overshoot", type=_positive, metavar="D", help="of spheres beyond meshes (default: 0.01)")
     add = command.add_argument_group("query").add_argument
     add("--scene", metavar="FILE", help="MoveIt's YAML (default: no obstacles)")
+    add("--cloud", metavar="FILE", help="PLY or PCD points, less those on the arm at its start")
+    add("--cloud-radius", type=_positive, metavar="D", help="of each point (default: 0.01)")
     add("--request", metavar="FILE", help="MoveIt's YAML, with start and goal")
     state = functools.partial(add, type=_number_or_name, nargs="+", metavar="Q")
     state(
@@ -328,6 +330,7 @@ def _add_search(command: argparse.ArgumentParser) -> argparse._ArgumentGroup:
     )
     add("--budget", type=_budget, help="samples to try (default: 20000, or on a roadmap 4000)")
     add("--time-limit", type=_positive, metavar="SECONDS", help="then take the best path so far")
+    add("--escape", type=_positive, metavar="D", help="leave a contact this deep at the start")
     add("--verbose", action="store_true", help="say what each stage checked and gained")
     return group
 

@@ -35,6 +35,12 @@ def arm_problem(options: Namespace) -> ArmProblem:
     ):
         raise ValueError("--goal-tolerance, --angle-tolerance and --free-axis need --goal-pose")
     problem = _within(_problem(options), _bounds(options))
+    if options.cloud:
+        points, seen = planning.load_cloud(options.cloud), (problem.robot, problem.start)
+        world = problem.world.with_cloud(points, options.cloud_radius or 0.01, ignore=seen)
+        problem = problem._replace(world=world)
+    elif options.cloud_radius:
+        raise ValueError("--cloud-radius needs --cloud")
     if options.limits:
         limits = planning.load_limits(problem.robot, options.limits, speed=1.0, acceleration=1.0)
         problem = _within(problem, limits.bounds)

@@ -22,7 +22,7 @@ _SUFFIXES = {
     "path": (".csv", ".json"),
     "message": (".yaml", ".yml", ".json"),
 }
-_INPUTS = ("map", "samples", "scenarios", "urdf", "srdf", "scene", "request", "limits")
+_INPUTS = ("map", "samples", "scenarios", "urdf", "srdf", "scene", "request", "limits", "cloud")
 _MUCH_REVERSING, _MANY_CUSPS = 0.1, 2  # a part of the length, and a count
 _CLOSE_MARGINS = 2
 _DT = 0.05

@@ -51,6 +51,10 @@ class ChosenPlanner:
         given = (getattr(options, flag, None) for flag in _ROADMAP_FLAGS)
         if all(value is None or value is False for value in given):
             return None
+        if options.escape:
+            raise ValueError(
+                "--escape plans with no roadmap, so it takes none of a roadmap's flags"
+            )
         if getattr(options, "via", None):
             raise ValueError("--via plans with no roadmap, so it takes none of a roadmap's flags")
         samples, bound = samples_from(options, system), None
@@ -76,6 +80,7 @@ class ChosenPlanner:
                 costs,
                 margin=options.margin,
                 through=through,
+                escape=options.escape or 0.0,
                 progress=not getattr(options, "scenarios", None),
                 **budget,
             )

@@ -8,6 +8,7 @@ from ._batches import (
     padded,
     ragged,
     room_for,
+    roomy_table,
     take_rows,
 )
 from ._cache import key_for_this_code, read_entry, size_limit, without_cache, write_entry
@@ -217,6 +218,7 @@ __all__ = [
     "repeat_while",
     "replacing",
     "room_for",
+    "roomy_table",
     "root",
     "row",
     "select",

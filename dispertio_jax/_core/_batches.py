@@ -1,5 +1,6 @@
 """Compiled kernels that Python drives, over any number of rows."""
 
+import math
 from collections.abc import Callable
 from typing import TypeVar
 
@@ -9,6 +10,8 @@ import numpy as np
 from ._types import AnyArray, Indices, Tree
 
 _Rows = TypeVar("_Rows")
+
+_ALIGNMENT = 64  # bytes
 
 
 def padded(rows: np.ndarray, size: int) -> np.ndarray:
@@ -58,3 +61,10 @@ def each(function: Callable[[Tree], Tree], argument: Tree, axes: int) -> Tree:
     for _ in range(axes):
         function = jax.vmap(function, in_axes=-1, out_axes=-1)
     return function(argument)
+
+
+def roomy_table(shape: tuple[int, ...], dtype: np.dtype | type) -> np.ndarray:
+    """Return zeros that a CPU device uses in place, so that their unused part takes no memory."""
+    size = math.prod(shape)
+    flat = np.zeros(size + _ALIGNMENT, dtype)
+    return flat[-flat.ctypes.data % _ALIGNMENT // flat.itemsize :][:size].reshape(shape)

@@ -5,7 +5,7 @@ from ._check_motions import check_motions, check_wanted
 from ._clearance import clearance, contact_at
 from ._core_disc import planar_core, radius_around_the_pose
 from ._engulfing import holds_an_obstacle
-from ._motion_check import MotionCheck, require_float64
+from ._motion_check import MotionCheck, precise_check, require_float64
 from ._steering import (
     BATCH,
     Motions,
@@ -57,6 +57,7 @@ __all__ = [
     "nearest_contacts",
     "on_each_platform",
     "planar_core",
+    "precise_check",
     "radius_around_the_pose",
     "require_float64",
     "rounding",

@@ -1,8 +1,9 @@
 """The sound motion check, for any number of motions from Python."""
 
+import contextlib
 import copy
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import jax
 import jax.numpy as jnp
@@ -16,6 +17,7 @@ from dispertio_jax._core import (
     Numbers,
     States,
     Values,
+    best_precision,
     map_rows,
     padded,
     progress_bar,
@@ -26,9 +28,18 @@ from dispertio_jax.planning._worlds import Field, World
 from dispertio_jax.systems import Euclidean, System
 from dispertio_jax.systems._interface import Steered, contains, spread_states
 
+from ._clearance import gaps_at
 from ._steering import BATCH, Motions, Steering, outruns_limits
 from ._sweep import Asked, engulfs, shortfalls, sweep
-from ._workspace import FLOOR, Keep, Workspace, checked_parts, field_for, seamless
+from ._workspace import (
+    FLOOR,
+    Keep,
+    Workspace,
+    checked_parts,
+    field_for,
+    is_precise_enough,
+    seamless,
+)
 
 _MOTIONS_AT_ONCE, _POSES_AT_ONCE = 2**15, 128
 _PROBES = 256
@@ -52,6 +63,14 @@ def _engulfs(space: Workspace, poses: States, count: Array) -> Array:
 @short_kernel
 def _outruns(space: Workspace, rows: tuple[States, States, Steered]) -> Array:
     return jax.vmap(functools.partial(outruns_limits, space))(*rows)
+
+
+@short_kernel
+def _travels(space: Workspace, rows: tuple[States, Steered]) -> Array:
+    def fastest(state: Array, motion: Steered) -> Array:
+        return space.robot._fastest(space.system, state, motion, space.dim)
+
+    return jax.vmap(fastest)(*rows)
 
 
 class MotionCheck(Steering):
@@ -188,6 +207,19 @@ class MotionCheck(Steering):
         ends = (np.where(motions.flipped, 1 - np.asarray(t), t) for t in (begin, end))
         return self._ask(self.space._with(constraints=()), motions, *ends, 0, tolerance, most)
 
+    def gaps(self, states: HostStates) -> Values:
+        """Return the robot's clearance at each state, which is negative in contact."""
+        with self.precision():
+            return gaps_at(self.system, self.world, self.robot, states)
+
+    def travels(self, starts: HostStates, motions: Motions) -> Values:
+        """Return the most that any gap can change along each motion."""
+        rows = starts.astype(self.dtype), motions.steered
+        with self.precision():
+            return map_rows(_travels, self.space.shared._with(field=None), rows, BATCH).astype(
+                float
+            )
+
     def engulfs(self, states: HostStates) -> Flags:
         """For states whose sides are clear, whether an obstacle lies within the body."""
         found, space = np.zeros(len(states), bool), self.space._with(system=None, constraints=())
@@ -236,3 +268,13 @@ def require_float64(what: str, *dtypes: np.dtype) -> None:
             f"this {what} lies too far from the origin for float32, whose rounding could make it "
             "collide: enable jax_enable_x64, call it outside jit, or plan in nearer coordinates"
         )
+
+
+@contextlib.contextmanager
+def precise_check(
+    system: System, world: World, robot: Robot | None, margin: float | None, keep: Keep
+) -> Iterator[MotionCheck]:
+    """Yield a check in JAX's precision, or in float64 if its coordinates need that."""
+    world, robot, wanted = checked_parts(system, world, robot, margin)
+    with contextlib.nullcontext() if is_precise_enough(system, world, wanted) else best_precision():
+        yield MotionCheck(system, world, robot, margin, keep)

@@ -1,7 +1,8 @@
 """Guides through a map: lines for a disc within the robot, and chains of states along them."""
 
 from ._aims import Aims
+from ._escape import way_out
 from ._fan import in_easy_reach
 from ._guide import Guide
 
-__all__ = ["Aims", "Guide", "in_easy_reach"]
+__all__ = ["Aims", "Guide", "in_easy_reach", "way_out"]

@@ -19,6 +19,7 @@ from dispertio_jax.planning._worlds._scenes import (
     only,
     solids_named,
     staging_of,
+    with_cloud_as_balls,
     with_depths,
     with_object,
 )
@@ -75,8 +76,13 @@ def grasp(
     if isinstance(touches, str):
         raise TypeError(f"touches must be a list of names, got {touches!r}")
     model, scene = _met(arm, scene)
+    scene = with_cloud_as_balls(scene, name)
     is_taken, links = solids_named(scene, name), model.tree.link_names
-    if unknown := [one for one in touches if one not in (*links, *scene._labels)]:
+    if unknown := [
+        one
+        for one in touches
+        if one not in (*links, *scene._labels, *(x.name for x in scene._clouds))
+    ]:
         raise ValueError(f"touches names {unknown[0]!r}, which is neither a link nor an object")
     thing, hand = bare(only(scene, is_taken)), _link_pose(model, arm, state, link)
 
@@ -155,6 +161,9 @@ def _allowing(model: Model, scene: Scene, part: str, thing: str, depth: float) -
     # A mesh may be a mere sheet, so there it is the part whose middle must not pass.
     thickest = np.asarray(model.spheres[link].spheres)[:, 3].max(initial=0)
     limits[scene._are("meshes")] = thickest / 2
+    if scene._clouds.named(thing):  # The same holds for a cloud, whose surface is at its points.
+        deepest = float(scene.point_radius) + min(depth + model.overshoots[link], thickest / 2)
+        return scene._with(_named_clouds=scene._clouds.allowing(thing, part, deepest))
     most, before = (
         np.minimum(depth + model.overshoots[link], limits),
         staging_of(scene).depths([part])[:, 0],

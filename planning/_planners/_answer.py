@@ -20,7 +20,6 @@ from dispertio_jax.planning._plans import (
     regions_of,
     success,
 )
-from dispertio_jax.systems import DoubleIntegrator
 from dispertio_jax.systems._interface import confine, forwards_only
 
 from ._planner import Path, Planner
@@ -43,25 +42,6 @@ def answer(
     samples: HostStates | None = None,
     shows_progress: bool = False,
 ) -> Plan:
-    if (slower := _within_its_speeds(question)) is not None:
-        given = None if given is None else np.vstack([slower, given[1:]])
-        later = dataclasses.replace(question, start=slower, given_start=slower)
-        rest = answer(
-            later,
-            recipe,
-            shortens,
-            vias=vias,
-            given=given,
-            samples=samples,
-            shows_progress=shows_progress,
-        )
-        if rest.solved:
-            whole = success(
-                question, np.vstack([question.start, rest.waypoints]), added=rest.added_samples
-            )
-            return dataclasses.replace(
-                whole, report=rest.report, _vias=tuple(x + 1 for x in rest._vias)
-            )
     asked = forwards(question) if question.costs.reverse == math.inf else question
     legs = [
         dataclasses.replace(asked, regions=via, goal_name=f"via point {i}")
@@ -98,20 +78,6 @@ def answer(
     return dataclasses.replace(
         failure(question, status, added=race.spent), report=Report(race.rows)
     )
-
-
-def _within_its_speeds(question: Question) -> HostState | None:
-    """For a start that was measured a hair too fast, return where it has braked to its limits."""
-    check, start = question.check, question.start
-    if not isinstance(check.system, DoubleIntegrator):
-        return None
-    slower, seconds = check.system._braked(start)
-    if np.allclose(slower, start, 1e-5, 0) or question.fault:
-        return None
-    is_clear = (
-        check.valid(slower[None])[0] and check.lengths(start[None], slower[None])[0] < 2 * seconds
-    )
-    return slower if is_clear else None
 
 
 def _is_cut_off(race: Race) -> bool:

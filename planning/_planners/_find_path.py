@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
-import contextlib
-from collections.abc import Iterator, Sequence
+import functools
+from collections.abc import Sequence
 
-from dispertio_jax._core import Budget, Clock, Numbers, best_precision, checks
-from dispertio_jax.planning._collision import Keep, MotionCheck, checked_parts, is_precise_enough
+from dispertio_jax._core import Budget, Clock, Numbers, checks
+from dispertio_jax.planning._collision import (
+    Keep,
+    precise_check,
+)
 from dispertio_jax.planning._costs import Costs
 from dispertio_jax.planning._plans import Goals, Plan, Question
 from dispertio_jax.planning._roadmaps import fitted_samples
@@ -15,6 +18,7 @@ from dispertio_jax.planning._worlds import World
 from dispertio_jax.systems import System
 
 from ._answer import answer
+from ._lead_in import with_lead_in
 from ._recipes import recipe_for
 from ._vias import via_regions
 
@@ -36,6 +40,7 @@ def find_path(
     keep: Keep = (),
     progress: bool = False,
     time_limit: float | None = None,
+    escape: float = 0.0,
 ) -> Plan:
     """Plan one query, with no roadmap to build first. The same call gives the same plan.
 
@@ -52,6 +57,7 @@ def find_path(
         keep: a `Constraint` or a list of them, which hold all along the path.
         progress: show a bar for a long search, if standard error is a terminal.
         time_limit: seconds after which the best path so far is returned; compiling is not counted.
+        escape: a start that is up to this deep in contact may leave it, and never goes deeper.
 
     It works in JAX's precision, or in float64 where coordinates are too large for that.
     """
@@ -60,15 +66,12 @@ def find_path(
         question = Question.of(check, start, goal, clock).with_search(costs, most_samples)
         targets = None if samples is None else fitted_samples(system, samples)[1]
         vias, recipe = via_regions(question, through), recipe_for(check)
-        return answer(
-            question, recipe, shorten, vias=vias, samples=targets, shows_progress=progress
+        search = functools.partial(
+            answer,
+            recipe=recipe,
+            shortens=shorten,
+            vias=vias,
+            samples=targets,
+            shows_progress=progress,
         )
-
-
-@contextlib.contextmanager
-def precise_check(
-    system: System, world: World, robot: Robot | None, margin: float | None, keep: Keep
-) -> Iterator[MotionCheck]:
-    world, robot, wanted = checked_parts(system, world, robot, margin)
-    with contextlib.nullcontext() if is_precise_enough(system, world, wanted) else best_precision():
-        yield MotionCheck(system, world, robot, margin, keep)
+        return with_lead_in(question, checks.host_number("escape", escape, or_zero=True), search)

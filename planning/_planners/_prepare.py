@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 
 from dispertio_jax._core import checks, on_all_cores
-from dispertio_jax.planning._collision import Keep
+from dispertio_jax.planning._collision import Keep, precise_check
 from dispertio_jax.planning._costs import Costs
 from dispertio_jax.planning._robots import Robot
 from dispertio_jax.planning._timing import AxisLimits, VehicleLimits
@@ -14,7 +14,6 @@ from dispertio_jax.planning._worlds import World
 from dispertio_jax.systems import System
 
 from ._answer import forwards
-from ._find_path import precise_check
 from ._recipes import recipe_for
 from ._rehearsal import Rehearsal
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from dispertio_jax._core import Budget, Clock, HostStates, Numbers, checks
-from dispertio_jax.planning._collision import Keep, MotionCheck
+from dispertio_jax.planning._collision import Keep, MotionCheck, precise_check
 from dispertio_jax.planning._costs import Costs
 from dispertio_jax.planning._plans import Plan, Question
 from dispertio_jax.planning._robots import Robot
@@ -13,7 +13,6 @@ from dispertio_jax.planning._worlds import World
 from dispertio_jax.systems import System
 from dispertio_jax.systems._interface import wrapped
 
-from . import _find_path
 from ._answer import answer
 from ._recipes import recipe_for
 
@@ -41,7 +40,7 @@ def shorten(
     The other arguments are those of `find_path`, whose search takes over if mending fails.
     """
     clock, most_samples = Clock.for_search(budget, time_limit)
-    with _find_path.precise_check(system, world, robot, margin, keep) as check:
+    with precise_check(system, world, robot, margin, keep) as check:
         states = _states(check, waypoints.waypoints if isinstance(waypoints, Plan) else waypoints)
         question = Question.of(check, states[0], states[-1], clock).with_search(costs, most_samples)
         known = np.vstack(

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import dataclasses
-import functools
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -53,11 +52,6 @@ class StraightMove(Plan):
 
     fraction: float = 0.0
     so_far: Plan | None = None
-    _why: str = ""
-
-    @functools.cached_property
-    def _outcome(self) -> str:
-        return self._why or super()._outcome
 
 
 @checks.concrete("use planning.inverse_kinematics with near=, and planning.check_motions")
@@ -109,9 +103,8 @@ def move_straight(
 
 
 def _as_a_move(plan: Plan, **more: Tree) -> StraightMove:
-    return StraightMove(
-        **{field.name: getattr(plan, field.name) for field in dataclasses.fields(plan)}, **more
-    )
+    fields = {field.name: getattr(plan, field.name) for field in dataclasses.fields(plan)}
+    return StraightMove(**fields | more)
 
 
 def _along(here: PoseGoal, shift: HostState) -> list[Constraint]:

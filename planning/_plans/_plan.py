@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import itertools
 import math
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -21,6 +22,7 @@ from dispertio_jax._core import (
     padded,
     ragged,
     room_for,
+    take_rows,
 )
 from dispertio_jax.planning._collision import MotionCheck, Motions, why_invalid
 from dispertio_jax.planning._costs import all_cusps, all_spins, crowding, driving_cost
@@ -75,6 +77,7 @@ class Plan:
         budget: give this as `budget` to get the same plan again, with no time limit. If the limit
             ended the search, it is a tuple: the samples, and the counts of work at each stop.
         reversed_length: how much of the path is driven in reverse.
+        escaped: whether the start was in contact, which the path leaves first; see `escape`.
     """
 
     status: Status
@@ -85,6 +88,8 @@ class Plan:
     _question: Question
     _wrapped: HostStates  # the waypoints as they were checked
     report: Report = field(default=Report(), kw_only=True)
+    _why: str = field(default="", kw_only=True)  # in place of the usual message
+    _escapes: int = field(default=0, kw_only=True)  # the first motions, which leave a contact
     _vias: tuple[int, ...] = field(default=(), kw_only=True)  # the waypoints that pass `through`
     _checked: Motions | None = field(
         default=None, kw_only=True
@@ -97,6 +102,10 @@ class Plan:
     @property
     def solved(self) -> bool:
         return self.status is Status.SOLVED
+
+    @property
+    def escaped(self) -> bool:
+        return self._escapes > 0
 
     @property
     def budget(self) -> Budget | None:
@@ -126,18 +135,26 @@ class Plan:
 
     @functools.cached_property
     def _outcome(self) -> str:
+        if self._why:
+            return self._why
         (check, start, regions), budget = self._parts, self._question.budget
         clock = self._question.clock
         limit = "the time limit" + f" of {clock.seconds:g} s" * (clock.seconds < math.inf)
         again = f"budget={self.budget} (--budget {':'.join(map(str, [budget, *clock.stops]))})"
         unfinished = f" before {limit}; {again} repeats that" * bool(clock.stops)
+        unfinished += "; it first escapes from a contact at the start" * self.escaped
         match self.status:
             case Status.SOLVED if self._is_timed:
                 return f"found a motion of {self.cost:.6g} s{unfinished}"
             case Status.SOLVED:
                 return f"found a path of length {self.cost:.6g}{unfinished}"
             case Status.START_INVALID:
-                return f"the start {why_invalid(check, start)}"
+                why = why_invalid(check, start)
+                is_in_contact = why.startswith(("collides", "leaves only", "puts"))
+                return (
+                    f"the start {why}"
+                    + "; to leave a contact, see escape= (--escape)" * is_in_contact
+                )
             case Status.GOAL_INVALID:
                 whose = (
                     self._question.goal_name if len(regions) == 1 else "no goal is valid; the first"
@@ -216,8 +233,8 @@ class Plan:
     def lower_bound(self) -> float:
         """A length that no collision-free path between the same two ends can undercut."""
         check, start, regions = self._parts
-        if self.solved:
-            return lower_bound(check, start, self._wrapped[-1], self.cost)
+        if self.solved:  # No bound on the ways round obstacles holds for a start within one.
+            return lower_bound(check, start, self._wrapped[-1], self.cost * (not self.escaped))
         if self.status is Status.DISCONNECTED:
             return math.inf
         if not self._question.has_known_goal:
@@ -241,18 +258,34 @@ class Plan:
         """
         if not self.solved:
             raise ValueError(f"the plan has no path: {self._outcome}")
-        check = self._question.check
-        waypoints = self.waypoints
-        if not check.space.unwraps:
-            waypoints = _unwrapped(check, self._wrapped, self._wrapped[0], self._motions)
-        course = Course(check, waypoints, self._motions, self._vias, self._question.costs.keep_away)
+        check, count = self._question.check, len(self.waypoints) - 1
         if isinstance(check.system, DoubleIntegrator) and self._is_timed:
             require_kept(limits, check.system)
-            return timed_ramps(course)
+            return timed_ramps(self._course(0, count))
         limits = require_fit(limits, check.system, check.axis_names)
-        if isinstance(limits, VehicleLimits):
-            return timed_vehicle(course, limits)
-        return timed_axes(course, limits)._with(_final_heading=self._last_facing)
+        # The way out of a contact cannot be proved clear, so it is followed exactly.
+        courses = itertools.starmap(
+            self._course, itertools.pairwise([*range(self._escapes + 1), count])
+        )
+        parts = (
+            timed_vehicle(one, limits)
+            if isinstance(limits, VehicleLimits)
+            else timed_axes(one, limits)
+            for one in courses
+        )
+        return functools.reduce(Timed.then, parts)._with(_final_heading=self._last_facing)
+
+    def _course(self, first: int = 0, last: int | None = None) -> Course:
+        """Return the path from one waypoint to another, as it is to be timed."""
+        check, waypoints = self._question.check, self.waypoints
+        last = len(waypoints) - 1 if last is None else last
+        if not check.space.unwraps:
+            waypoints = _unwrapped(check, self._wrapped, self._wrapped[0], self._motions)
+        motions = take_rows(self._motions, np.arange(first, last))
+        vias = [via - first for via in self._vias if first <= via <= last]
+        return Course(
+            check, waypoints[first : last + 1], motions, vias, self._question.costs.keep_away
+        )
 
     @property
     def _is_timed(self) -> bool:

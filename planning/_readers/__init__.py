@@ -10,7 +10,7 @@ from ._maps import (
     load_tpcap,
     scenario_poses,
 )
-from ._meshes import load_mesh
+from ._meshes import load_cloud, load_mesh
 from ._mjcf import is_mjcf, load_mjcf
 from ._moveit import (
     ArmProblem,
@@ -34,6 +34,7 @@ __all__ = [
     "companions",
     "finite_number",
     "is_mjcf",
+    "load_cloud",
     "load_limits",
     "load_map",
     "load_mesh",

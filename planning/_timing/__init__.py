@@ -1,10 +1,12 @@
 """From a path to a motion in time, which is checked again once it is timed."""
 
+from ._contact import first_contact
 from ._controller import controller_points
-from ._course import Course, bezier_points
+from ._course import Course
 from ._limits import EXTREME, AxisLimits, Limits, VehicleLimits
 from ._ramps import require_kept, timed_ramps
-from ._timed import TERMS, Samples, Spans, Timed
+from ._spans import TERMS, Spans, bezier_points
+from ._timed import Samples, Timed
 
 __all__ = [
     "EXTREME",
@@ -18,6 +20,7 @@ __all__ = [
     "VehicleLimits",
     "bezier_points",
     "controller_points",
+    "first_contact",
     "require_kept",
     "timed_ramps",
 ]

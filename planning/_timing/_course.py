@@ -5,7 +5,6 @@ its chord. The motion check takes the chord, with the robot grown by what the tu
 """
 
 import functools
-import math
 from collections.abc import Callable, Sequence
 
 import jax
@@ -17,6 +16,7 @@ from jaxtyping import Float
 
 from dispertio_jax._core import (
     Flags,
+    HostState,
     HostStates,
     Indices,
     State,
@@ -30,13 +30,11 @@ from dispertio_jax._core import (
 from dispertio_jax.planning._collision import MotionCheck, Motions, Workspace
 from dispertio_jax.systems._interface import wrapped
 
-from ._timed import TERMS
+from ._spans import from_the_first, stretches_of
 
 _FINE_TUBE, _MOST_PARTS = 1 / 32, 64  # of the margin; for a span that fails as a whole
 _ROOM_KEPT, _GAP_TOLERANCE = 0.95, 1 / 64  # of the plan's own room; of keep_away
 _MOST_STRETCHES, _AT_ONCE = 4096, 256
-_CHOOSE = np.array([[math.comb(n, k) for k in range(TERMS)] for n in range(TERMS)], float)
-_TO_BEZIER = _CHOOSE / _CHOOSE[-1]
 
 
 class Course:
@@ -57,6 +55,12 @@ class Course:
             tuple(vias),
             keep_away,
         )
+
+    @staticmethod
+    def standing(check: MotionCheck, state: HostState) -> "Course":
+        """Return one that goes nowhere, for the proof of a curve that follows no path."""
+        ends = np.tile(state, (2, 1))
+        return Course(check, ends, check.steer(*np.split(wrapped(check.system, ends), 2)), (), 0.0)
 
     @functools.cached_property
     def chords(self) -> MotionCheck:
@@ -95,20 +99,21 @@ class Course:
 
     def admits(self, terms: Float[np.ndarray, "spans 6 dim"]) -> Flags:
         """Which spans are clear, keep the constraints, and keep the plan's room."""
-        is_clear, tubes = self._admitted(terms)
+        is_clear, tubes = self.admits_whole(terms)
         failed = np.flatnonzero(~is_clear & (tubes > _FINE_TUBE * self.check.margin))
         if len(failed):  # A tube's width falls with the square of its length.
             counts = np.minimum(
                 np.ceil(np.sqrt(tubes[failed] / (_FINE_TUBE * self.check.margin))), _MOST_PARTS
             ).astype(int)
             which, rank = ragged(counts)
-            parts = _parts(terms[failed[which]], rank / counts[which], 1 / counts[which])
-            is_clear[failed] = np.bincount(which, ~self._admitted(parts)[0]) == 0
+            parts = stretches_of(terms[failed[which]], rank / counts[which], 1 / counts[which])
+            is_clear[failed] = np.bincount(which, ~self.admits_whole(parts)[0]) == 0
         return is_clear
 
-    def _admitted(self, terms: np.ndarray) -> tuple[Flags, Values]:
+    def admits_whole(self, terms: np.ndarray) -> tuple[Flags, Values]:
+        """Judge each span by its one chord. Also return the widths of the tubes."""
         check, first = self.chords, terms[:, 0]
-        points = _TO_BEZIER[:, 1:] @ terms[:, 1:]  # from the first
+        points = from_the_first(terms)
         chords = points[:, -1:]
         shares = (points * chords).sum(axis=2) / np.maximum((chords**2).sum(axis=2), 1e-300)
         strays = abs(points - np.clip(shares, 0, 1)[:, :, None] * chords).max(axis=1)
@@ -124,19 +129,6 @@ class Course:
             wanted = np.minimum(self.room_at(a[passed]), self.room_at(b[passed]))
             is_clear[passed] = gaps - to_body[passed] >= _ROOM_KEPT * wanted - tolerance
         return is_clear, tubes
-
-
-def bezier_points(terms: np.ndarray) -> np.ndarray:
-    return _TO_BEZIER @ terms
-
-
-def _parts(terms: np.ndarray, begin: Values, width: Values) -> np.ndarray:
-    """The polynomials of a stretch of each span."""
-    power, part = np.indices((TERMS, TERMS))
-    shift = (
-        _CHOOSE * begin[:, None, None] ** np.maximum(power - part, 0) * width[:, None, None] ** part
-    )
-    return shift.transpose(0, 2, 1) @ terms
 
 
 @short_kernel

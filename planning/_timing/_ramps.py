@@ -8,7 +8,8 @@ from dispertio_jax.systems import DoubleIntegrator, RampMotion
 
 from ._course import Course
 from ._limits import AxisLimits, Limits
-from ._timed import TERMS, Spans, Timed
+from ._spans import TERMS, Spans
+from ._timed import Timed
 
 _SHORTEST = 1e-8  # seconds; the rates of a shorter span would be noise
 _DRIFT = 1e-4  # of the top speed

@@ -27,21 +27,17 @@ from dispertio_jax._core import (
     static,
     take_rows,
 )
-from dispertio_jax.planning._collision import MotionCheck, require_float64
+from dispertio_jax.planning._collision import MotionCheck, precise_check, require_float64
 from dispertio_jax.planning._robots import Robot
 from dispertio_jax.planning._worlds import World
+from dispertio_jax.systems import Euclidean, System
 from dispertio_jax.systems._interface import host_box
 
-TERMS = 6  # of each span's polynomial
+from ._contact import first_contact
+from ._spans import TERMS, Spans
+
 _RESOLUTION = 1e-12  # of the duration
 _LEAST_SPANS, _MOST_SAMPLES = 256, 10**7
-
-
-class Spans(NamedTuple):
-    """Polynomials in the share of each span that has passed. Angles are not wrapped."""
-
-    durations: Values
-    terms: Float[np.ndarray, "spans 6 axes"]
 
 
 class Samples(NamedTuple):
@@ -67,6 +63,8 @@ class Setup(NamedTuple):
     begins: float
     world: World
     robot: Robot
+    system: System
+    margin: float
 
 
 class Timed(Frozen):
@@ -100,7 +98,7 @@ class Timed(Frozen):
             )
         lower, upper = host_box(check.system)
         periods = (upper - lower) * check.system.wraps * (not check.space.unwraps)
-        setups = (Setup(0.0, check.world, check.robot),)
+        setups = (Setup(0.0, check.world, check.robot, check.system, check.margin),)
         (knots, terms), names, axes = _tables(spans), check.axis_names, check.system._body_axes
         timed = Timed(
             knots, terms, lower, periods, names, steering_name, is_a_vehicle, axes, setups
@@ -170,6 +168,32 @@ class Timed(Frozen):
         setups = (*self._setups, *later) if self._setups and other._setups else ()
         needs_float64 = self._needs_float64 or other._needs_float64
         return other._with(_knots=knots, _terms=terms, _setups=setups, _needs_float64=needs_float64)
+
+    @checks.concrete("use planning.check_motions between its states")
+    def first_contact(self, world: World, after: float = 0.0) -> float:
+        """Return the time from the motion's start at which it first meets this world, or infinity.
+
+        It is never late, and early by about a millisecond where the robot runs into something.
+
+        Args:
+            after: the seconds of the motion that have passed, and are not looked at.
+        """
+        after, spans = checks.host_number("after", after, or_zero=True), self._spans
+        if not self._setups:
+            raise ValueError(
+                "this motion has lost its robot in jit; use the one that plan.timed gave"
+            )
+        ends = [setup.begins for setup in self._setups[1:]] + [math.inf]
+        for (begins, _, robot, system, margin), end in zip(self._setups, ends, strict=True):
+            if self._body_axes < system.dim:  # Speeds move no body.
+                system = Euclidean(system.lower, system.upper)
+            if end > after:
+                margin = min(margin, float(checks.instance("world", world, World).default_margin))
+                with precise_check(system, world, robot, margin, ()) as check:
+                    begin = max(begins, after)
+                    if (found := first_contact(check, spans.between(begin, end))) < math.inf:
+                        return begin + found
+        return math.inf
 
     def _profiles(self, samples: Samples) -> dict[str, Values]:
         """What its drives do, by name."""

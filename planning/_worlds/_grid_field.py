@@ -30,6 +30,7 @@ from dispertio_jax._core import (
     lesser,
     norm,
     room_for,
+    roomy_table,
     root,
     stored,
 )
@@ -42,7 +43,6 @@ _LONGEST_RUN = 2**_RUN_BITS - 1
 _CELLS_AT_ONCE = 2**21
 # Maps of up to so many cells share their compiled code. On a CPU, unused room takes no memory.
 CELL_CAPACITY, _ROOM_STEP = 2**22, 2**23
-_ALIGNMENT = 64  # bytes; JAX then uses an array in place
 _THICKEST_CAPSULE = 4  # cells of radius. A thicker one is judged sooner by a few distances.
 _TRACED_ROWS = 32  # a traced map's corner table looks this far
 
@@ -64,8 +64,7 @@ class GridTables(NamedTuple):
         room = min(room_for(walled.size, CELL_CAPACITY), walled.size + -walled.size % _ROOM_STEP)
 
         def table(dtype: type, fill: Callable[[np.ndarray, np.ndarray], None]) -> Array:
-            flat = np.zeros(room + _ALIGNMENT, dtype)
-            flat = flat[-flat.ctypes.data % _ALIGNMENT // flat.itemsize :][:room]
+            flat = roomy_table((room,), dtype)
             fill(walled, flat[: walled.size].reshape(walled.shape))
             return jax.device_put(flat)
 

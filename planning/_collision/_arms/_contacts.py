@@ -109,14 +109,18 @@ def _same_gaps(given: tuple[Workspace, States], found: Nearest) -> Array:
         Kind.SOLID: to_solid(solid, centres, normals).middle,
         Kind.MESH: dot(lax.stop_gradient(away), local),
     }
+    rows = jnp.full_like(others, -1)
     if obstacles.cloud is not None:
+        rows -= jnp.where(
+            kinds == Kind.CLOUD.value, gather(obstacles.cloud.children, others)[:, 2], 0
+        )
         balls = gather(obstacles.cloud.balls, others).T
         distances[Kind.CLOUD] = dot(normals, centres - balls[:3]) - balls[4]
     if obstacles.field is not None:
         distances[Kind.FIELD] = obstacles.field.at(list(centres)).astype(centres.dtype)
     distance = jnp.select([kinds == kind.value for kind in distances], list(distances.values()))
     is_a_solid = (kinds == Kind.SOLID.value) | (kinds == Kind.MESH.value)
-    allowances = jnp.asarray(obstacles.allowances)[jnp.where(is_a_solid, others, -1), links]
+    allowances = jnp.asarray(obstacles.allowances)[jnp.where(is_a_solid, others, rows), links]
     radii = gather(body.balls, found.nodes)[:, 4]
     return distance - radii + jnp.where(kinds == Kind.LINK.value, 0, allowances)
 

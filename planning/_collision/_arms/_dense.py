@@ -264,7 +264,7 @@ def _gaps_to_the_world(
         return add(
             found,
             distance,
-            balls[None, :, 3] + growths[:, -1:],
+            balls[None, :, 3] + gather(growths.T, growths.shape[1] - 1 - children[:, 2]).T,
             wanted[None],
             Kind.joined(Kind.CLOUD.value, nodes),
         )

@@ -87,6 +87,8 @@ def measure_pair(
         Kind.split(packed),
     )
 
+    last_row = len(obstacles.allowances) - 1
+
     def of_the_world(distance: Distance, solid: Array | int) -> _Other:
         growth = jnp.full(2, -row(obstacles.allowances, solid, link))
         return _Other(distance, growth, link, jnp.zeros(2, np.int32), jnp.int32(1))
@@ -118,12 +120,12 @@ def measure_pair(
     def to_the_cloud() -> _Other:
         assert obstacles.cloud is not None
         ball, children = (row(table, number) for table in obstacles.cloud[:2])
-        other = of_the_world(to_ball(centre, step, in_lanes(ball[:3])), len(obstacles.solids))
-        return other._replace(radii=other.radii + ball[3:], children=children)
+        other = of_the_world(to_ball(centre, step, in_lanes(ball[:3])), last_row - children[2])
+        return other._replace(radii=other.radii + ball[3:], children=children[:2])
 
     def to_the_field() -> _Other:
         assert obstacles.field is not None
-        return of_the_world(to_field(obstacles.field, centre, step), len(obstacles.solids))
+        return of_the_world(to_field(obstacles.field, centre, step), last_row)
 
     things = obstacles.meshes, obstacles.cloud, obstacles.field
     optional = zip(things, (to_a_mesh, to_the_cloud, to_the_field), strict=True)

@@ -1,9 +1,10 @@
 """The gaps of a robot that stands still."""
 
-from ._clearance import Contact, clearance, contact_at
+from ._clearance import Contact, clearance, contact_at, gaps_at
 
 __all__ = [
     "Contact",
     "clearance",
     "contact_at",
+    "gaps_at",
 ]

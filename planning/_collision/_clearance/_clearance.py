@@ -15,13 +15,16 @@ from jaxtyping import Float
 from dispertio_jax._core import (
     Axes,
     HostState,
+    HostStates,
     Numbers,
     States,
     Tree,
+    Values,
     checks,
     device_by_device,
     gather,
     host_jit,
+    map_rows,
     norm,
     on_rows,
     overrides,
@@ -43,6 +46,7 @@ from ._inside import body_point, inside_boxes
 
 _TOLERANCE = 1 / 4  # of the margin, where the nearest point has to be searched for
 _DEPTH_WEIGHT = 1 / 2
+_STATES_AT_ONCE = 128
 
 
 class Contacts(NamedTuple):
@@ -72,6 +76,11 @@ def _nearest_of_an_arm(space: Workspace, states: States) -> Tree:
     return nearest(space, states)
 
 
+@host_jit
+def _gaps_of_an_arm(space: Workspace, states: States) -> Array:
+    return nearest(space, states).gaps
+
+
 def _exact_space(system: System, world: World, robot: Robot | None, has_slopes: bool) -> Workspace:
     """Without slopes, the tables have the capacities that let other worlds share the program."""
     world, robot, margin = checked_parts(system, world, robot, None)
@@ -98,6 +107,13 @@ def clearance(
     if space.has_arm:
         return on_rows(lambda *given: _nearest_of_an_arm(*given).gaps, space, rows)
     return on_rows(_clearance, space, rows)
+
+
+def gaps_at(system: System, world: World, robot: Robot, states: HostStates) -> Values:
+    """Return `clearance` on the host, by a program that other worlds and robots share."""
+    space = _exact_space(system, world, robot, has_slopes=False)
+    kernel = _gaps_of_an_arm if space.has_arm else _clearance
+    return map_rows(kernel, space, states.astype(working_dtype()), _STATES_AT_ONCE).astype(float)
 
 
 class Contact(NamedTuple):

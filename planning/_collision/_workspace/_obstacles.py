@@ -50,9 +50,9 @@ class Obstacles(Field):
     """The solids are sorted by their distance from the arm's base. The scene's walls are six."""
 
     solids: Float[AnyArray, "solids 23"]
-    # What is added to the gap between a link and each solid. In the last row it is added to the
-    # gaps to the cloud and the field.
-    allowances: Float[AnyArray, "solids+1 links"]
+    # What is added to the gap between a link and each solid. The last row is for the field and
+    # the cloud, and those before it, backwards, are for the cloud's further groups.
+    allowances: Float[AnyArray, "rows links"]
     size: Int[AnyArray, ""]
     base: AnyVector
     meshes: Tables | None = None
@@ -83,6 +83,9 @@ def obstacles_of(
         xp.append(order, -1) if len(growths) > 1 else np.zeros(len(order) + 1, int)
     ]
     solids = solids[order]
+    if cloud is not None and isinstance(world, Scene):
+        depths = world._clouds.depths([arm.link_names[link] for link in links])
+        allowances = xp.concatenate([allowances[:-1], allowances[-1:] + depths[::-1]])
     if is_padded:
         solids, allowances = _padded(solids, allowances, room_for(len(links), LINK_CAPACITY))
     return Obstacles(solids, allowances, xp.asarray(count, np.int32), base, meshes, cloud, field)
@@ -91,9 +94,12 @@ def obstacles_of(
 def _padded(solids: AnyRows, allowances: AnyRows, links: int) -> tuple[AnyRows, AnyRows]:
     (count, width), dtype = solids.shape, working_dtype()
     room = _WALLS + room_for(count - _WALLS, SOLID_CAPACITY)
-    all_solids, all_allowances = np.zeros((room, width), dtype), np.zeros((room + 1, links), dtype)
+    all_solids, all_allowances = (
+        np.zeros((room, width), dtype),
+        np.zeros((room + len(allowances) - count, links), dtype),
+    )
     all_solids[:count], own = solids, all_allowances[:, : allowances.shape[1]]
-    own[:count], own[-1] = allowances[:-1], allowances[-1]
+    own[:count], own[room:] = allowances[:count], allowances[count:]
     return all_solids, all_allowances
 
 

@@ -18,6 +18,7 @@ from dispertio_jax._core import (
     AnyVector,
     Axes,
     HostState,
+    HostStates,
     Indices,
     Number,
     Numbers,
@@ -34,6 +35,7 @@ from dispertio_jax._core import (
     under_jit,
     working_dtype,
 )
+from dispertio_jax._geometry import moved
 from dispertio_jax.planning._robots import Leeway, Robot, Segments
 from dispertio_jax.planning._robots._spheres import OVERSHOOT, Shape, cover_shapes
 from dispertio_jax.planning._worlds import World
@@ -171,6 +173,22 @@ class Arm(Robot):
         frames = np.repeat([linkage.link_frames[link] for link in links], list(map(len, own)))
         spheres = array_module(own).vstack(own)
         return _placed_spheres(linkage.kinematics, frames, spheres, self._state(state))
+
+    def _host_spheres(self, state: Numbers, world: World) -> HostStates:
+        """Return `spheres` in NumPy, with those of what the world's file says that it holds."""
+        arm = self._meeting(world)[0]
+        linkage, states = (
+            arm._linkage,
+            checks.host_state("state", state, len(self.joint_names))[None],
+        )
+        frames, found = linkage.host_frames(states)[:, 0], []
+        for link in arm._layout.links:
+            own = np.asarray(arm._model.spheres[link].spheres)
+            centres = moved(
+                moved(own[:, :3], linkage.mounts[link]), frames[linkage.link_frames[link]]
+            )
+            found.append(np.column_stack([centres, own[:, 3] + arm._model.padding[link]]))
+        return np.vstack(found)
 
     def holding(
         self,

@@ -12,7 +12,6 @@ from jaxtyping import Float
 from dispertio_jax._core import Flags, Values, join_rows
 from dispertio_jax.planning._timing import (
     EXTREME,
-    TERMS,
     AxisLimits,
     Course,
     Spans,
@@ -34,10 +33,9 @@ _LARGE_EXCESS = 1.08  # Rather than slow a whole run by this, the robot stops at
 
 
 def timed_axes(course: Course, limits: AxisLimits) -> Timed:
-    line, box = Polyline.of(course), _box(course, limits)
+    line, box = Polyline.of(course), box_of(course, limits)
     if not (length := line.marks[-1]):
-        still = np.pad(line.points[None, :1], ((0, 0), (0, TERMS - 1), (0, 0)))
-        return Timed._of(Spans(np.zeros(1), still), course.check)
+        return Timed._of(Spans.standing(line.points[0]), course.check)
     rates = _within_reach(limits._by_axis(course.check.axis_names), length)
     turns_back = np.linalg.norm(line.kinks, axis=1) > _TURNS_BACK
     failures = _STOP * np.concatenate([[1], turns_back, [1]])
@@ -61,7 +59,7 @@ def timed_axes(course: Course, limits: AxisLimits) -> Timed:
                 done[first, last] = run.spans
 
 
-def _box(course: Course, limits: AxisLimits) -> Float[np.ndarray, "2 dim"]:
+def box_of(course: Course, limits: AxisLimits) -> Float[np.ndarray, "2 dim"]:
     """Return the bounds that the curve must keep. The path's own ends may lie a hair beyond."""
     check, waypoints = course.check, course.waypoints
     least, most = waypoints.min(axis=0), waypoints.max(axis=0)
@@ -105,10 +103,13 @@ def _better_to_stop(line: Polyline, run: Run, rates: np.ndarray) -> int | None:
 
 def _failures(course: Course, box: np.ndarray, run: Run) -> Float[np.ndarray, "2 spans"]:
     """Return the marks around the spans that are not clear, or that leave the box."""
-    hull = bezier_points(run.spans.terms)
+    return run.drawn_on[:, ~(are_inside(box, run.spans.terms) & course.admits(run.spans.terms))]
+
+
+def are_inside(box: np.ndarray, terms: np.ndarray) -> Flags:
+    hull = bezier_points(terms)
     noise = 1e-12 * abs(hull).max()
-    is_inside = ((hull >= box[0] - noise) & (hull <= box[1] + noise)).all(axis=(1, 2))
-    return run.drawn_on[:, ~(is_inside & course.admits(run.spans.terms))]
+    return ((hull >= box[0] - noise) & (hull <= box[1] + noise)).all(axis=(1, 2))
 
 
 def _blamed(corners: Values, stretches: np.ndarray) -> Flags:

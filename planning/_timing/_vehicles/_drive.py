@@ -84,7 +84,14 @@ class Model(NamedTuple):
             turning_rate,
         )
 
-    def in_proportion(self, metres: float, radians: float, step: float) -> "Model":
+    def in_proportion(
+        self,
+        metres: float,
+        radians: float,
+        step: float,
+        speed_now: float = 0.0,
+        turning_now: float = 0.0,
+    ) -> "Model":
         """Lower the limits that a path of this size has no use for, so that all are of one scale.
 
         The optimiser's work then follows the path alone.
@@ -97,6 +104,7 @@ class Model(NamedTuple):
             seconds, radians / self.turn_rate, math.sqrt(radians / self.turn_acceleration)
         )
         ample = min(_AMPLE * math.sqrt(self.acceleration * metres), metres / seconds / _BRIEF)
+        ample = max(ample, speed_now)
         speed, reverse_speed = min(self.speed, ample), min(self.reverse_speed, ample)
         instant, turning = _INSTANT * step / max(speed, reverse_speed), self.turning
         if not self.is_a_car:
@@ -104,6 +112,7 @@ class Model(NamedTuple):
             turning = min(
                 turning, _AMPLE * math.sqrt(self.turning_rate * radians), radians / seconds / _BRIEF
             )
+            turning = min(max(turning, turning_now), self.turning)
         acceleration = min(self.acceleration, max(speed, reverse_speed) / instant)
         turning_rate = self.turning_rate or turning * acceleration / speed / _LOCK_TIME
         turning_rate = min(turning_rate, turning / instant / _LOCK_TIME)
@@ -113,6 +122,19 @@ class Model(NamedTuple):
             own
             if self.is_a_car
             else own._replace(turn_rate=turning, turn_acceleration=turning_rate)
+        )
+
+    def slower(self, factor: float) -> "Model":
+        """Return the limits of the same vehicle in slow motion."""
+        return self._replace(
+            speed=self.speed / factor,
+            reverse_speed=self.reverse_speed / factor,
+            acceleration=self.acceleration / factor**2,
+            sideways_acceleration=self.sideways_acceleration / factor**2,
+            turn_rate=self.turn_rate / factor,
+            turn_acceleration=self.turn_acceleration / factor**2,
+            turning=self.turning / (1 if self.is_a_car else factor),
+            turning_rate=self.turning_rate / (factor if self.is_a_car else factor**2),
         )
 
     def steering_for(self, curvature: float) -> float:
@@ -219,13 +241,30 @@ def slowness_needed(model: Model, drive: Drive) -> Values:
 
 def within_limits(model: Model, drive: Drive) -> Drive:
     """The same curve. Each stretch from rest to rest is slowed as a whole, by what it needs."""
-    is_still = (drive.nodes[:, 3] == 0) & (model.is_a_car | (drive.nodes[:, 4] == 0))
+    is_still = _is_still(model, drive)
     stretch = np.cumsum(is_still[:-1]) - 1
     factors = np.maximum.reduceat(slowness_needed(model, drive), np.flatnonzero(is_still[:-1]))
     factors = np.maximum(factors, 1)[stretch]
     nodes = drive.nodes.copy()
     nodes[:-1, 3 : 4 if model.is_a_car else 5] /= factors[:, None]
     return drive._replace(nodes=nodes, steps=drive.steps * factors)
+
+
+def kept_in_motion(model: Model, drive: Drive, at_first: float) -> Drive | None:
+    """For a drive that begins in motion: slow the later stretches, if the first keeps its limits.
+
+    Its start may need the slowness `at_first` already, and its first steps may then need as much.
+    """
+    first_stop = 1 + int(_is_still(model, drive)[1:].argmax())
+    moving, rest = drive.part(0, first_stop), drive.part(first_stop, len(drive.steps))
+    allowed = np.where(np.arange(first_stop) < 2, max(at_first, _SPARE) + 2e-4, 1)
+    if (slowness_needed(model, moving) > allowed).any():
+        return None
+    return joined([moving, within_limits(model, rest)]) if len(rest.steps) else moving
+
+
+def _is_still(model: Model, drive: Drive) -> Flags:
+    return (drive.nodes[:, 3] == 0) & (model.is_a_car | (drive.nodes[:, 4] == 0))
 
 
 def spans_of(model: Model, drive: Drive) -> Spans:

@@ -187,6 +187,7 @@ class Optimiser:
             gears * np.maximum(gears * nodes[:, 3], 0),
             np.clip(nodes[:, 4], -model.turning, model.turning),
         )
+        nodes[0] = drive.nodes[0]  # It may be in motion, a hair beyond the limits.
         return drive._replace(
             nodes=nodes, steps=drive.steps * (1 + np.maximum(found[:-1, 5], -2) / 3)
         )

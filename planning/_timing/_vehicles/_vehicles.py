@@ -6,8 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from dispertio_jax._core import HostStates, Values, overrides
+from dispertio_jax.planning._collision import MotionCheck
 from dispertio_jax.planning._timing import (
-    TERMS,
     AxisLimits,
     Course,
     Limits,
@@ -17,12 +17,22 @@ from dispertio_jax.planning._timing import (
 )
 from dispertio_jax.systems._interface import System, has_heading
 
-from ._drive import Drive, Model, defects, joined, spans_of, within_limits
+from ._drive import (
+    Drive,
+    Model,
+    defects,
+    joined,
+    kept_in_motion,
+    slowness_needed,
+    spans_of,
+    within_limits,
+)
 from ._obstacles import Obstacles
 from ._optimiser import Optimiser, constraint_gaps
 from ._stops import Piece, pieces_of, steering_of, with_stops
 
 _RETRIES = 2  # with more room where the check failed
+_SPARES = (1.015, 1.06)
 _LARGEST_DEFECT = 1e-6  # of a step's length
 
 
@@ -46,20 +56,29 @@ def require_fit(limits: Limits | None, system: System, axis_names: Sequence[str]
     return limits
 
 
-def timed_vehicle(course: Course, limits: VehicleLimits) -> Timed:
+def timed_vehicle(course: Course, limits: VehicleLimits, lead: Drive | None = None) -> Timed:
+    """The `lead` is a stop that is proved clear, and that ends where the course begins."""
     model, pieces = Model.of(course.check.system, limits), pieces_of(course)
     if pieces:
         obstacles = Obstacles(course)
-        sizes = np.abs([(piece.metres, piece.radians) for piece in pieces]).sum(axis=0).tolist()
-        model = model.in_proportion(sizes[0], sizes[1], obstacles.step)
-        drive = _Smoother(course, model, obstacles).drive(pieces, (0.0, 0.0))
-        spans = _in_the_world(course, model, drive)
-    else:
-        spans = Spans(
-            np.zeros(1), np.pad(course.waypoints[None, :1], ((0, 0), (0, TERMS - 1), (0, 1)))
+        sizes = np.abs([(piece.metres, piece.radians) for piece in pieces]).sum(axis=0)
+        moving = (0.0, 0.0) if lead is None else abs(lead.nodes[0, 3:]).tolist()
+        model = model.in_proportion(float(sizes[0]), float(sizes[1]), obstacles.step, *moving)
+        smoother = _Smoother(course, model, obstacles)
+        drive = (
+            smoother.drive(pieces, (0.0, 0.0)) if lead is None else smoother.drive_on(lead, pieces)
         )
+        spans = _in_the_world(course, model, drive)
+    elif lead is not None:
+        spans = _in_the_world(course, model, lead)
+    else:
+        spans = Spans.standing(np.append(course.waypoints[0], 0))
+    return as_timed(spans, course.check, model)
+
+
+def as_timed(spans: Spans, check: MotionCheck, model: Model) -> Timed:
     steering_name = ("steering" if model.wheelbase else "curvature") * model.is_a_car
-    return Timed._of(spans, course.check, steering_name, is_a_vehicle=True)
+    return Timed._of(spans, check, steering_name, is_a_vehicle=True)
 
 
 def rehearse_vehicle(course: Course) -> None:
@@ -70,9 +89,7 @@ def rehearse_vehicle(course: Course) -> None:
 
 
 def _in_the_world(course: Course, model: Model, drive: Drive) -> Spans:
-    spans = spans_of(model, drive)
-    spans.terms[:, 0, :2] += course.waypoints[0, :2]
-    return spans
+    return spans_of(model, drive).shifted(course.waypoints[0, :2])
 
 
 class _Smoother:
@@ -104,6 +121,48 @@ class _Smoother:
             strict=True,
         )
         return joined([self.drive(pieces[first:last], ends) for (first, last), ends in parts])
+
+    def drive_on(self, lead: Drive, pieces: Sequence[Piece]) -> Drive:
+        """From the first node of a stop, which may be in motion. It stops only if it has to."""
+        model, steering = self._model, lead.nodes[-1, 4] * self._model.is_a_car
+        if not lead.nodes[0, 3] and model.is_a_car:
+            return self.drive(pieces, (steering, 0.0))
+        whole, last = list(pieces), 0.0
+        while pieces:
+            rest = within_limits(
+                model, with_stops(model, pieces, (steering, last), self._obstacles.step)
+            )
+            gears = lead.gears if lead.nodes[0, 3] else np.full(len(lead.gears), rest.gears[0])
+            smooth, faults = self._quicker_in_motion(joined([lead._replace(gears=gears), rest]))
+            if smooth is not None and not faults.any():
+                later = (
+                    [self.drive(whole[len(pieces) :], (last, 0.0))]
+                    if len(pieces) < len(whole)
+                    else []
+                )
+                return joined([smooth, *later])
+            if smooth is None or len(pieces) == 1:
+                break
+            cut = self._joints_near(pieces, smooth.nodes[:-1][faults >= faults.max() / 2, :3])[0]
+            last = (steering_of(model, pieces[cut - 1]) + steering_of(model, pieces[cut])) / 2
+            pieces = pieces[:cut]
+        return joined([lead, self.drive(whole, (steering, 0.0))])
+
+    def _quicker_in_motion(self, sure: Drive) -> tuple[Drive | None, Values]:
+        """A stretch that begins in motion cannot be slowed later, so it must leave some spare."""
+        model, at_first = self._model, slowness_needed(self._model, sure.part(0, 1))[0]
+        for spare in _SPARES:
+            smoother = _Smoother(self._course, model.slower(spare), self._obstacles)
+            try:
+                with np.errstate(divide="raise", over="raise", invalid="raise"):
+                    smooth, faults = smoother._proved(smoother._optimiser.quicker(sure))
+            except ArithmeticError:
+                break
+            if faults.any():
+                return smooth, faults
+            if (kept := kept_in_motion(model, smooth, at_first)) is not None:
+                return min(sure, kept, key=lambda drive: drive.steps.sum()), faults
+        return None, np.zeros(0)
 
     def _joints_near(self, pieces: Sequence[Piece], poses: HostStates) -> list[int]:
         """The pieces before which to stop: for each pose, the one that begins nearest."""

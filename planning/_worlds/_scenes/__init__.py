@@ -10,6 +10,7 @@ from ._objects import (
     scene_from,
     solids_named,
     staging_of,
+    with_cloud_as_balls,
     with_depths,
     with_object,
 )
@@ -37,6 +38,7 @@ __all__ = [
     "staging_of",
     "surfaces_of",
     "to_solid",
+    "with_cloud_as_balls",
     "with_depths",
     "with_object",
 ]

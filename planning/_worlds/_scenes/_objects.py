@@ -8,6 +8,7 @@ import numpy as np
 from dispertio_jax._core import AnyVector, Flags, HostStates, Values
 from dispertio_jax._geometry import Pose, as_pose, quaternion_of
 from dispertio_jax.planning._worlds import clearances
+from dispertio_jax.planning._worlds._clouds import Clouds
 from dispertio_jax.planning._worlds._meshes import Mesh, Tables
 
 from ._rows import SIZES, mesh_rows
@@ -43,7 +44,10 @@ def scene_from(solids: Sequence[Solid], names: Sequence[str] = ()) -> Scene:
 
 def solids_named(scene: Scene, name: str) -> Flags:
     if name not in (names := scene._labels):
-        known = ", ".join(dict.fromkeys(names)) or "it has none"
+        known = (
+            ", ".join(dict.fromkeys([*names, *(cloud.name for cloud in scene._clouds)]))
+            or "it has none"
+        )
         raise ValueError(f"{name!r} is none of the scene's objects: {known}")
     return np.array(names) == name
 
@@ -86,6 +90,24 @@ def with_object(scene: Scene, name: str, thing: Scene) -> Scene:
     )
     for column in scene._own_columns.keys() & thing._own_columns.keys():
         scene._own_columns[column][is_new] = thing._own_columns[column]
+    return scene
+
+
+def with_cloud_as_balls(scene: Scene, name: str) -> Scene:
+    """Turn the cloud of this name, if there is one, into an object of the same balls."""
+    if (cloud := scene._clouds.named(name)) is None:
+        return scene
+    is_own, others = (
+        scene._clouds.points_of(name),
+        Clouds(x for x in scene._clouds if x is not cloud),
+    )
+    thing = Scene(points=scene.points[is_own], point_radius=scene.point_radius)
+    scene = with_object(
+        scene._with(points=scene.points[~is_own], _named_clouds=others), name, thing
+    )
+    for part, depth in cloud.depths:
+        before = staging_of(scene).depths([part])[:, 0]
+        scene = with_depths(scene, part, np.where(solids_named(scene, name), depth, before))
     return scene
 
 

@@ -25,8 +25,10 @@ from dispertio_jax._core import (
     Scalar,
     ScalarField,
     State,
+    Tree,
     array_module,
     checks,
+    current_device,
     derived,
     is_traced,
     leaf,
@@ -34,10 +36,11 @@ from dispertio_jax._core import (
     plain_number,
     ragged,
     room_for,
+    working_dtype,
 )
 from dispertio_jax._geometry import NO_TURN, moved, quaternion_of, quaternion_product
 from dispertio_jax.planning._worlds import World
-from dispertio_jax.planning._worlds._clouds import BallTree, CloudField, clustered
+from dispertio_jax.planning._worlds._clouds import BallTree, CloudField, Clouds, clustered
 from dispertio_jax.planning._worlds._meshes import Mesh, Tables
 
 from ._mesh_field import MeshField
@@ -54,6 +57,7 @@ from ._rows import (
     mesh_rows,
 )
 from ._scene_field import SceneField
+from ._sensed import Seen, own_spheres, with_frame
 from ._solid import to_solid
 from ._staging import Staging
 
@@ -62,7 +66,7 @@ _OPEN_MARGIN, _OPEN_MARGIN_SHARE = 5e-4, 2e-5  # for such a scene: metres, or a 
 _LEAST_ROWS = dict.fromkeys(SIZES, 32) | dict.fromkeys(ENDLESS, 2)  # as JAX sees them
 _LEAST_ROOM = 64  # rows of a field's table; smaller scenes share compiled code
 _COLUMNS = ("_allowances", "_geoms", "_origins")
-_WORKED_OUT = ("_bounded", "solids", "box", "default_margin", "_clusters", "_padded_ball_tree")
+_WORKED_OUT = ("_bounded", "solids", "box", "default_margin", "_clusters", "_ball_trees")
 
 
 class Geoms(Protocol):
@@ -115,6 +119,7 @@ class Scene(World):
     # The frame of the object that each solid is a part of, as a pose in the solid's; or zeros.
     _origins: Float[AnyArray, "solids 7"] | None = derived(default=None, kw_only=True)
     _envelope: AnyRows | None = derived(default=None, kw_only=True)  # of an arm that stands in it
+    _named_clouds: Clouds | None = note(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
         points = self.points if len(self.points) else np.zeros((0, 3))
@@ -146,6 +151,7 @@ class Scene(World):
         """A copy with the same obstacles keeps what has been worked out about them."""
         copy = super()._with(**fields)
         if fields.keys() <= {"names", "_staging", "_allowances"}:
+            _ = self._ball_trees  # The two then share those that are built later.
             copy._set(**{name: vars(self)[name] for name in _WORKED_OUT if name in vars(self)})
         return copy
 
@@ -217,6 +223,49 @@ class Scene(World):
         is_near = not is_traced(envelope) and np.abs(envelope).max() < _SURROUND / 2
         return self if is_near or self.lower is not None else self._with(_envelope=envelope)
 
+    @checks.concrete(
+        "build the scene outside them, or give Scene(points=) a fixed number of points"
+    )
+    def with_cloud(
+        self,
+        points: Numbers,
+        radius: float = 0.01,
+        *,
+        ignore: tuple[Seen, Numbers] | None = None,
+        padding: float = 0.01,
+        name: str = "cloud",
+    ) -> Scene:
+        """Return the scene with a sensor's frame, in the place of any earlier one of that name.
+
+        It keeps a ball round some of the points, so that each of the others lies within one.
+        Space that the sensor does not see counts as free.
+
+        Args:
+            points: rows of (x, y, z) in the world, or an image of them. Those that are not finite
+                are dropped.
+            radius: of each ball. All clouds of a scene have the same.
+            ignore: an arm, and its state when the frame was taken. The points on it and on what it
+                holds are removed.
+            padding: so are those whose balls would come this near to it, for the sensor's noise.
+            name: for `allow_contact` and `grasp`.
+        """
+        radius, clouds = checks.host_number("radius", radius), self._clouds
+        if radius != self.point_radius and any(x.size and x.name != name for x in clouds):
+            raise ValueError(
+                f"all clouds must have one radius, and the scene's is {self.point_radius:g}"
+            )
+        if name in self._labels:
+            raise ValueError(f"the scene has a solid named {name!r} already")
+        spheres = own_spheres(
+            ignore, self, radius + checks.host_number("padding", padding, or_zero=True)
+        )
+        own, clouds = with_frame(np.asarray(self.points), clouds, name, points, radius, spheres)
+        return self._with(points=own, point_radius=np.array(radius), _named_clouds=clouds)
+
+    @property
+    def _clouds(self) -> Clouds:
+        return Clouds.of(self._named_clouds, len(self.points))
+
     def at(self, data: Geoms) -> Scene:
         """A scene from `load_mjcf`, with its geoms where MuJoCo's or MJX's data now has them.
 
@@ -282,7 +331,10 @@ class Scene(World):
         # A filler lies at the origin, which the box holds anyway.
         centres, reach = xp.where(reach < 0, 0, solids.centres), xp.maximum(reach, 0)
         arm = [] if self._envelope is None else [self._envelope]
-        places = xp.concatenate([centres - reach, centres + reach, self.points, *arm])
+        cloud = [xp.stack([x.min(), x.max()]) for x in self.points.T] if len(self.points) else []
+        places = xp.concatenate(
+            [centres - reach, centres + reach, xp.reshape(xp.array(cloud).T, (-1, 3)), *arm]
+        )
         return places.min(axis=0, initial=0) - _SURROUND, places.max(axis=0, initial=0) + _SURROUND
 
     @functools.cached_property
@@ -323,11 +375,16 @@ class Scene(World):
     def _ball_tree(self, is_padded: bool) -> BallTree | None:
         if not len(self.points):
             return None
-        return self._padded_ball_tree if is_padded else BallTree.of(self.points, self.point_radius)
+        if not is_padded:
+            return BallTree.of(self.points, self.point_radius, self._clouds.groups)
+        if (place := (working_dtype(), current_device())) not in self._ball_trees:
+            tree = BallTree.of(self.points, self.point_radius, self._clouds.groups)
+            self._ball_trees[place] = tree.on_the_device()
+        return self._ball_trees[place]
 
     @functools.cached_property
-    def _padded_ball_tree(self) -> BallTree:
-        return BallTree.of(self.points, self.point_radius).padded()
+    def _ball_trees(self) -> dict[Tree, BallTree]:
+        return {}
 
     def _moved(self, poses: Sequence[AnyArray], shares: AnyRows) -> Scene:
         """With each solid moved by that pose for which its row of `shares` has a one."""

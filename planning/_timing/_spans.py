@@ -1,0 +1,67 @@
+"""A motion as one polynomial after another."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Float
+
+from dispertio_jax._core import HostState, Values
+
+TERMS = 6  # of each span's polynomial
+_CHOOSE = np.array([[math.comb(n, k) for k in range(TERMS)] for n in range(TERMS)], float)
+_TO_BEZIER = _CHOOSE / _CHOOSE[-1]
+
+
+class Spans(NamedTuple):
+    """Polynomials in the share of each span that has passed. Angles are not wrapped."""
+
+    durations: Values
+    terms: Float[np.ndarray, "spans 6 axes"]
+
+    @staticmethod
+    def standing(state: HostState) -> "Spans":
+        return Spans(np.zeros(1), np.pad(state[None, None], ((0, 0), (0, TERMS - 1), (0, 0))))
+
+    @property
+    def end(self) -> HostState:
+        return self.terms[-1].sum(axis=0)
+
+    @property
+    def knots(self) -> Values:
+        return np.append(0, self.durations.cumsum())
+
+    def between(self, begin: float, end: float = math.inf) -> "Spans":
+        """Return the part between two times. After the motion's end, that is its last state."""
+        firsts, lasts = np.maximum(self.knots[:-1], begin), np.minimum(self.knots[1:], end)
+        if not (is_kept := lasts > firsts).any():
+            return Spans.standing(self.end if begin > 0 else self.terms[0, 0])
+        durations, whole = (lasts - firsts)[is_kept], self.durations[is_kept]
+        skipped = (firsts - self.knots[:-1])[is_kept]
+        return Spans(
+            durations, stretches_of(self.terms[is_kept], skipped / whole, durations / whole)
+        )
+
+    def shifted(self, offset: HostState) -> "Spans":
+        """The offset is for its first axes."""
+        terms = self.terms.copy()
+        terms[:, 0, : len(offset)] += offset
+        return Spans(self.durations, terms)
+
+
+def from_the_first(terms: np.ndarray) -> np.ndarray:
+    """Return the Bezier points of each span less its first, which keeps their digits."""
+    return _TO_BEZIER[:, 1:] @ terms[:, 1:]
+
+
+def bezier_points(terms: np.ndarray) -> np.ndarray:
+    return _TO_BEZIER @ terms
+
+
+def stretches_of(terms: np.ndarray, begin: Values, width: Values) -> np.ndarray:
+    """The polynomials of a stretch of each span."""
+    power, part = np.indices((TERMS, TERMS))
+    shift = (
+        _CHOOSE * begin[:, None, None] ** np.maximum(power - part, 0) * width[:, None, None] ** part
+    )
+    return shift.transpose(0, 2, 1) @ terms
