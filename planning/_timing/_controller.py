@@ -13,7 +13,7 @@ from ._timed import Timed
 _TICK = 1e-9  # seconds, of a message's times
 _SWITCH = 2e-6  # the time that a jump of the acceleration is given
 _TOGETHER = 1e-5  # Between closer points the quintic would be noise.
-_BESIDE = 2e-3  # A point that is not needed stays this far from the others.
+_BESIDE, _BESIDE_A_JUMP = 1e-4, 2e-3  # how far a point that is not needed stays from the others
 
 
 def controller_points(timed: Timed, dt: float) -> tuple[Values, HostStates, HostStates, HostStates]:
@@ -34,7 +34,9 @@ def controller_points(timed: Timed, dt: float) -> tuple[Values, HostStates, Host
 
     after = np.searchsorted(times, grid).clip(max=len(times) - 1)
     room = np.minimum(abs(times[after] - grid), abs(grid - times[after - 1]))
-    times = np.union1d(times, _on_ticks(grid[room > min(_BESIDE, dt / 4)]))
+    times = np.union1d(
+        times, _on_ticks(grid[room > min(_BESIDE_A_JUMP if jumps.any() else _BESIDE, dt / 4)])
+    )
     positions, speeds, pushes = (at(times, order) for order in range(3))
 
     # A quintic would overshoot a jump, so the acceleration there changes evenly.

@@ -61,6 +61,7 @@ def claim_of(system, samples, bound):
 @pytest.mark.parametrize("name", SYSTEMS)
 @pytest.mark.parametrize("seed", range(2))
 @pytest.mark.slow
+@pytest.mark.optimised
 def test_every_query_above_the_threshold_is_solved_and_within_the_factor(name, seed):
     system, samples, bound = certified(name)
     claim = claim_of(system, samples, bound)

@@ -363,9 +363,9 @@ def test_the_command_times_an_arm_and_writes_a_trajectory_that_ros_accepts(comma
         and "timed: " in out
         and sent.joint_names == ["turn", "shoulder", "elbow", "wrist"]
     )
-    np.testing.assert_allclose(
-        [point.velocities[2] for point in sent.points], [row["elbow_speed"] for row in rows]
-    )
+    times = [x.time_from_start.sec + 1e-9 * x.time_from_start.nanosec for x in sent.points]
+    speeds = np.interp([row["time"] for row in rows], times, [x.velocities[2] for x in sent.points])
+    np.testing.assert_allclose(speeds, [row["elbow_speed"] for row in rows], atol=1e-4)
     np.testing.assert_allclose(sent.points[-1].positions, (3.5, 0.8, 1, 0), atol=1e-9)
     with pytest.raises(ValueError, match="a vehicle has no joints"):
         dj.export.joint_trajectory(planning.find_path(CAR, OPEN, (9, 9, 0), (19, 9, 0)).timed(CITY))

@@ -56,6 +56,7 @@ def short_motions(arm, count=96):
 @pytest.mark.parametrize(
     "world", [planning.Scene(**CLUTTER, points=POINTS, point_radius=0.02), BALLS], ids=type
 )
+@pytest.mark.optimised
 def test_the_narrow_leaves_agree_with_the_dense(small_arm, world):
     system, (starts, goals) = small_arm.system, short_motions(small_arm)
 
@@ -77,6 +78,7 @@ def test_the_narrow_leaves_agree_with_the_dense(small_arm, world):
 
 
 @pytest.mark.slow
+@pytest.mark.optimised
 def test_the_dense_leaves_plan_with_no_graze(small_arm):
     oracle("pinocchio")
     narrow, exact = (
