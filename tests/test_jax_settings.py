@@ -93,6 +93,7 @@ def test_every_kernel_lowers_for_accelerators(small_arm, city):
         )
         planning.move_straight(small_arm, wall, start, "hand", (0, 0, 0.01)).route.at(0.5)
         small_arm.spheres(start)
+        assert "collides" in planning.find_path(CAR, YARD, (25, 25, 0), ENDS[1], BODY).message
         planning.clearance(CAR, YARD, np.array(ENDS), BODY)
         touching = planning.Scene(spheres=np.asarray(small_arm.spheres(start))[-1:] + 1e-3)
         planning.find_path(small_arm.system, touching, start, (0, 0, 0, 0), small_arm, escape=1.0)
@@ -100,6 +101,7 @@ def test_every_kernel_lowers_for_accelerators(small_arm, city):
     finally:
         kernel_observer.reset(token)
     in_the_next_test = {"_route", "_find_route", "_remaining_length", "_next_waypoint", "MeshField"}
+    in_the_next_test.add("_traced")
     wanted = set(kernels_in_the_source()) - in_the_next_test
     assert len(wanted) > 15 and " ".join(wanted - {name for name, _ in seen}) == ""
 
