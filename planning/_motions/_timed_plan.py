@@ -34,9 +34,7 @@ class TimedPlan(Plan):
         if rest is not None:
             states[-1] = rest._wrapped[-1]
         plan = success(question, states, added=rest.added_samples if rest else 0)
-        fields = {one.name: getattr(plan, one.name) for one in dataclasses.fields(plan)}
-        fields["report"] = (rest or plan).report
-        found = TimedPlan(**fields, _motion=motion, _limits=limits)
+        found = plan._as(TimedPlan, report=(rest or plan).report, _motion=motion, _limits=limits)
         return (
             dataclasses.replace(found, cost=float(found._fine[1][-1]))
             if motion._is_a_vehicle
@@ -49,8 +47,7 @@ class TimedPlan(Plan):
         motion = plan.timed(limits)
         if not plan.escaped:
             return TimedPlan.of(plan._question, motion, limits, plan)
-        fields = {one.name: getattr(plan, one.name) for one in dataclasses.fields(plan)}
-        return TimedPlan(**fields, _motion=motion, _limits=limits)
+        return plan._as(TimedPlan, _motion=motion, _limits=limits)
 
     def timed(self, limits: Limits | None = None) -> Timed:
         """Return the motion. It has the limits that it was planned with."""

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import dataclasses
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -12,7 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from dispertio_jax._core import HostState, Numbers, State, Tree, checks, short_kernel
+from dispertio_jax._core import HostState, Numbers, State, checks, short_kernel
 from dispertio_jax._geometry import NO_TURN, quaternion_of, z_along
 from dispertio_jax.planning._collision import JointSpace, Keep, MotionCheck, why_invalid
 from dispertio_jax.planning._manipulation import (
@@ -90,21 +89,16 @@ def move_straight(
 
     question = Question.of(check, given, given)
     if question.fault:
-        return _as_a_move(failure(question, Status.START_INVALID))
+        return failure(question, Status.START_INVALID)._as(StraightMove)
     states, fraction, why = _followed(check, question.start, here, shift)
     so_far = success(Question.of(question.check, given, states[-1]), np.array(states))
     if fraction == 1:
-        return _as_a_move(so_far, fraction=1.0, so_far=so_far)
+        return so_far._as(StraightMove, fraction=1.0, so_far=so_far)
     length = np.linalg.norm(shift)
     why = f"{link} got {fraction * length:.3g} m of {length:.3g} m along the line; then {why}"
-    return _as_a_move(
-        failure(so_far._question, Status.NO_ROUTE), fraction=fraction, so_far=so_far, _why=why
+    return failure(so_far._question, Status.NO_ROUTE)._as(
+        StraightMove, fraction=fraction, so_far=so_far, _why=why
     )
-
-
-def _as_a_move(plan: Plan, **more: Tree) -> StraightMove:
-    fields = {field.name: getattr(plan, field.name) for field in dataclasses.fields(plan)}
-    return StraightMove(**fields | more)
 
 
 def _along(here: PoseGoal, shift: HostState) -> list[Constraint]:

@@ -5,8 +5,8 @@ from __future__ import annotations
 import functools
 import itertools
 import math
-from dataclasses import dataclass, field
-from typing import NamedTuple
+from dataclasses import dataclass, field, fields
+from typing import NamedTuple, TypeVar
 
 import jax
 import numpy as np
@@ -17,6 +17,7 @@ from dispertio_jax._core import (
     HostStates,
     Indices,
     Json,
+    Tree,
     Values,
     checks,
     padded,
@@ -49,6 +50,8 @@ from ._route import Route, Status, whole_turns
 MOST_STATES = 10**7
 _LEAST_WAYPOINTS = 64  # of a route, so that most plans share compiled code
 _CLEARANCE_TOLERANCE = 1 / 4  # of the margin, or of the gap if that is less
+
+_Kind = TypeVar("_Kind", bound="Plan")
 
 
 class Trajectory(NamedTuple):
@@ -336,6 +339,11 @@ class Plan:
         steps = np.diff(_unwrapped(check, self._wrapped, self._wrapped[0], self._motions), axis=0)
         dx, dy = np.vstack([(1, 0), steps[steps.any(axis=1)]])[-1]
         return math.atan2(dy, dx) if self._final_heading is None else self._final_heading
+
+    def _as(self, kind: type[_Kind], **more: Tree) -> _Kind:
+        """Return this plan as one of a subclass, with more fields or other values."""
+        own = {one.name: getattr(self, one.name) for one in fields(self)}
+        return kind(**own | more)
 
     def _summary(self) -> Json:
         figures = ("cost", "objective", "cusps", "reversed_length", "clearance", "lower_bound")

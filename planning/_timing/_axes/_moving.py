@@ -12,9 +12,8 @@ from dispertio_jax.systems._interface import wrapped
 from ._axes import are_inside, box_of
 from ._profiles import Moment, Profile, braking, connections
 
-_INSTANT = (
-    0.01  # With no limit on jerk, full acceleration takes this share of the time to full speed.
-)
+# With no limit on jerk, full acceleration takes this share of the time to full speed.
+_INSTANT = 0.01
 _SWERVES, _GLANCES = 48, 8
 _JOINS = np.array([0.4, 0.8, 1.3, 2, 3, 4.5])  # times to full speed, after the other motion begins
 _SHARES = np.array([0.45, 0.6, 0.75, 0.87, 1])  # or shares of its duration
