@@ -12,6 +12,7 @@ from pathlib import Path
 
 from . import (
     arms,
+    clouds,
     drift,
     driving,
     growth,
@@ -42,6 +43,7 @@ GROUPS = {
     "meshes": meshes,
     "timing": timing,
     "replanning": replanning,
+    "clouds": clouds,
     "drift": drift,
     "marching": marching,
     "stages": stages,

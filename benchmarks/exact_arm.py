@@ -59,6 +59,13 @@ class ExactArm:
         self._pin.framesForwardKinematics(self.model, self._data, self._configuration(state))
         return self._data.oMf[self.model.getFrameId(link, self._pin.BODY)].homogeneous
 
+    def spheres(self, state):
+        """For an arm of spheres in an empty scene: rows of (x, y, z, radius)."""
+        q = self._configuration(state)
+        self._pin.updateGeometryPlacements(self.model, self._data, self.shapes, self._shape_data, q)
+        shapes = zip(self._shape_data.oMg, self.shapes.geometryObjects, strict=True)
+        return np.array([(*place.translation, one.geometry.radius) for place, one in shapes])
+
     def collides(self, state):
         q = self._configuration(state)
         return self._pin.computeCollisions(

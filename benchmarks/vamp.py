@@ -81,3 +81,14 @@ def run_vamp(data: Path, robot: str, kind: str, problem: Problem) -> Run:
     pointers = [array.ctypes.data_as(ctypes.c_void_p) for array in (solids, ends, result)]
     getattr(_library(data), robot)(pointers[0], len(solids), *pointers[1:])
     return Run(*result.tolist())
+
+
+def run_vamp_in_a_cloud(data: Path, problem: Problem) -> tuple[Run, float]:
+    """It gets the Panda and the scene's points. Also return the seconds to build its point tree."""
+    scene, plan = problem.world, _library(data).panda_in_a_cloud
+    points = np.ascontiguousarray(scene.points, np.float32)
+    ends, result = np.array([problem.start, problem.goal], np.float32), np.full(4, np.nan)
+    pointers = [array.ctypes.data_as(ctypes.c_void_p) for array in (points, ends, result)]
+    plan.restype = ctypes.c_double
+    building = plan(pointers[0], len(points), ctypes.c_float(scene.point_radius), *pointers[1:])
+    return Run(*result.tolist()), building

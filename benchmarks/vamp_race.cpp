@@ -1,5 +1,6 @@
 // One query for VAMP's RRT-Connect and simplifier, callable through ctypes. See vamp.py.
 #include <algorithm>
+#include <chrono>
 #include <memory>
 
 #include <vamp/collision/factory.hh>
@@ -50,8 +51,7 @@ typename Robot::Configuration state_of(const float *joints) {
 }
 
 template <typename Robot>
-void plan(const Solid *solids, int count, const float *ends, Result *result) {
-    Scene scene = scene_of(solids, count);
+void plan(const Scene &scene, const float *ends, Result *result) {
     auto halton = std::make_shared<vamp::rng::Halton<Robot>>();
     vamp::planning::RRTCSettings settings;
     settings.range = 1.0;
@@ -69,9 +69,22 @@ void plan(const Solid *solids, int count, const float *ends, Result *result) {
 }  // namespace
 
 extern "C" void panda(const Solid *solids, int count, const float *ends, Result *result) {
-    plan<vamp::robots::Panda>(solids, count, ends, result);
+    plan<vamp::robots::Panda>(scene_of(solids, count), ends, result);
 }
 
 extern "C" void fetch(const Solid *solids, int count, const float *ends, Result *result) {
-    plan<vamp::robots::Fetch>(solids, count, ends, result);
+    plan<vamp::robots::Fetch>(scene_of(solids, count), ends, result);
+}
+
+// Returns the seconds that building the point tree takes.
+extern "C" double panda_in_a_cloud(const vamp::collision::Point *points, int count, float radius,
+                                   const float *ends, Result *result) {
+    using Panda = vamp::robots::Panda;
+    vamp::collision::Environment<float> scene;
+    auto began = std::chrono::steady_clock::now();
+    scene.pointclouds.emplace_back(std::vector<vamp::collision::Point>(points, points + count),
+                                   Panda::min_radius, Panda::max_radius, radius);
+    std::chrono::duration<double> building = std::chrono::steady_clock::now() - began;
+    plan<Panda>(Scene(scene), ends, result);
+    return building.count();
 }

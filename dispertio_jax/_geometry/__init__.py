@@ -14,6 +14,7 @@ from ._plane import (
     turned,
     winding_step,
 )
+from ._polylines import kept_corners
 from ._sequence import spread_points
 from ._space import (
     NO_TURN,
@@ -55,6 +56,7 @@ __all__ = [
     "halved",
     "indexed",
     "inverse_pose",
+    "kept_corners",
     "lengths_by_way_of",
     "moved",
     "polygon_distance",

@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from dispertio_jax._core import Clock, HostState, HostStates, Values
-from dispertio_jax._geometry import segment_distance_squared, turned
+from dispertio_jax._geometry import kept_corners, segment_distance_squared, turned
 from dispertio_jax.planning._collision import MotionCheck, radius_around_the_pose
 from dispertio_jax.planning._robots import Core
 from dispertio_jax.planning._worlds import clearances
@@ -119,16 +119,10 @@ def _insist(network: Network, goal: Circle) -> Line | None:
 
 
 def _corners(points: HostStates, leeway: Values) -> list[int]:
-    """Douglas and Peucker's simplification, in which each inner point has its own tolerance."""
-    kept, spans = [0, len(points) - 1], [(0, len(points) - 1)]
-    while spans:
-        first, last = spans.pop()
-        if last - first > 1:
-            squares = segment_distance_squared(
-                points[first + 1 : last].T, points[first], points[last]
-            )
-            strain = np.sqrt(squares) / leeway[first : last - 1]
-            if strain.max() > 1:
-                kept.append(first + 1 + int(strain.argmax()))
-                spans += [(first, kept[-1]), (kept[-1], last)]
-    return sorted(kept)
+    """Simplify a line, each of whose inner points has a tolerance of its own."""
+
+    def strains(first: int, last: int) -> Values:
+        squares = segment_distance_squared(points[first + 1 : last].T, points[first], points[last])
+        return np.sqrt(squares) / leeway[first : last - 1]
+
+    return kept_corners(len(points), strains)

@@ -8,9 +8,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from dispertio_jax._core import HostStates, Values, checks
+from dispertio_jax._core import HostStates, Values
 from dispertio_jax.planning._collision import MotionCheck
-from dispertio_jax.planning._plans import MOST_STATES, Plan, Question, Route, Trajectory, success
+from dispertio_jax.planning._plans import Plan, Question, Route, Trajectory, success
 from dispertio_jax.planning._timing import Limits, Timed
 from dispertio_jax.systems._interface import wrapped
 
@@ -61,8 +61,9 @@ class TimedPlan(Plan):
     @functools.cached_property
     def _outcome(self) -> str:
         unfinished = " before the time limit" * bool(self._question.clock.stops)
-        unfinished += "; it first escapes from a contact at the start" * self.escaped
-        return f"found a motion of {float(self._motion.duration):.6g} s{unfinished}"
+        return (
+            f"found a motion of {float(self._motion.duration):.6g} s{unfinished}{self._escape_note}"
+        )
 
     @functools.cached_property
     def _fine(self) -> tuple[Values, Values, Values]:
@@ -101,8 +102,7 @@ class TimedPlan(Plan):
     def _sampled(self, step: float) -> tuple[Trajectory, Values, Values]:
         if not self._motion._is_a_vehicle:
             return super()._sampled(step)
-        if self.cost / (step := checks.host_number("step", step)) > MOST_STATES:
-            raise ValueError(f"step {step:g} would give more than {MOST_STATES:,} states")
+        step = self._checked_step(step)
         times, lengths, _ = self._fine
         marks = np.linspace(0, self.cost, int(1.01 * self.cost / step) + 2)
         own = np.concatenate([[0], np.interp(marks[1:-1], lengths, times), times[-1:]])

@@ -10,11 +10,12 @@ from ._guarantee import (
     margin_as_distance,
 )
 from ._lower_bound import lower_bound
-from ._plan import MOST_STATES, Plan, Trajectory, failure, success
+from ._plan import MOST_STATES, Plan, failure, success
 from ._question import Question
 from ._regions import regions_of, why_unreached
 from ._report import Report, StageReport
 from ._route import Route, Status, route_of, whole_turns, with_slopes
+from ._trajectory import Trajectory
 
 __all__ = [
     "DEFAULT_RADIUS",

@@ -6,7 +6,7 @@ import functools
 import itertools
 import math
 from dataclasses import dataclass, field, fields
-from typing import NamedTuple, TypeVar
+from typing import TypeVar
 
 import jax
 import numpy as np
@@ -15,13 +15,11 @@ from dispertio_jax._core import (
     Budget,
     HostState,
     HostStates,
-    Indices,
     Json,
     Tree,
     Values,
     checks,
     padded,
-    ragged,
     room_for,
     take_rows,
 )
@@ -37,7 +35,7 @@ from dispertio_jax.planning._timing import (
 )
 from dispertio_jax.planning._timing._axes import timed_axes
 from dispertio_jax.planning._timing._vehicles import require_fit, timed_vehicle
-from dispertio_jax.systems import DoubleIntegrator, Parts, RampMotion
+from dispertio_jax.systems import DoubleIntegrator, RampMotion
 from dispertio_jax.systems._interface import host_box
 
 from ._goal import Region
@@ -46,23 +44,13 @@ from ._lower_bound import lower_bound
 from ._question import Question
 from ._report import Report
 from ._route import Route, Status, whole_turns
+from ._trajectory import Trajectory, sampled
 
 MOST_STATES = 10**7
 _LEAST_WAYPOINTS = 64  # of a route, so that most plans share compiled code
 _CLEARANCE_TOLERANCE = 1 / 4  # of the margin, or of the gap if that is less
 
 _Kind = TypeVar("_Kind", bound="Plan")
-
-
-class Trajectory(NamedTuple):
-    """States along a path, from `Plan.states`.
-
-    Attributes:
-        directions: +1 or -1 for each state: whether the robot leaves it forwards or in reverse.
-    """
-
-    states: HostStates
-    directions: Indices
 
 
 @dataclass(frozen=True, eq=False)
@@ -145,7 +133,7 @@ class Plan:
         limit = "the time limit" + f" of {clock.seconds:g} s" * (clock.seconds < math.inf)
         again = f"budget={self.budget} (--budget {':'.join(map(str, [budget, *clock.stops]))})"
         unfinished = f" before {limit}; {again} repeats that" * bool(clock.stops)
-        unfinished += "; it first escapes from a contact at the start" * self.escaped
+        unfinished += self._escape_note
         match self.status:
             case Status.SOLVED if self._is_timed:
                 return f"found a motion of {self.cost:.6g} s{unfinished}"
@@ -173,6 +161,10 @@ class Plan:
             f"no route was found before the budget of {budget:,} samples ran out; raise budget "
             "(--budget), or for a very tight place lower margin (--margin)"
         )
+
+    @property
+    def _escape_note(self) -> str:
+        return "; it first escapes from a contact at the start" * self.escaped
 
     @functools.cached_property
     def _motions(self) -> Motions:
@@ -300,28 +292,18 @@ class Plan:
         return self._sampled(step)[0]
 
     def _sampled(self, step: float) -> tuple[Trajectory, Values, Values]:
-        """With the length up to each state, and the curvature on leaving it."""
+        """Return the states, the length up to each, and the curvature on leaving it."""
+        return sampled(
+            self._question.check, self._motions, self.waypoints, self._checked_step(step)
+        )
+
+    def _checked_step(self, step: float) -> float:
         step = checks.host_number("step", step)
         if not self.solved:
             raise ValueError(f"the plan has no path: {self._outcome}")
         if self.cost / step > MOST_STATES:
             raise ValueError(f"step {step:g} would give more than {MOST_STATES:,} states")
-        check, motions = self._question.check, self._motions
-        parts = jax.tree.map(lambda rows: rows.astype(float), check.parts(motions))
-        steps = [_steps(Parts(*row), step) for row in zip(*parts, strict=True)]
-        which = np.repeat(np.arange(len(steps)), [len(fractions) for fractions, _, _ in steps])
-        fractions, gears, curvatures = map(np.concatenate, zip(*steps, strict=True))
-        if check.space.unwraps:
-            steps_of = np.diff(self.waypoints, axis=0)[which]
-            states = self.waypoints[which] + fractions[:, None] * steps_of
-        else:
-            states = check.states_along(motions, which, fractions)
-        states[fractions == 0] = self.waypoints[:-1]
-        lengths = np.asarray(motions.length, float)
-        marks = np.cumsum(lengths)[which] - (1 - fractions) * lengths[which]
-        directions = _filled(np.append(gears, 0)).astype(int)
-        trajectory = Trajectory(np.vstack([states, self.waypoints[-1]]), directions)
-        return trajectory, np.append(marks, lengths.sum()), np.append(curvatures, curvatures[-1])
+        return step
 
     @property
     def _final_heading(self) -> float | None:
@@ -393,33 +375,3 @@ def _unwrapped(
     turns = whole_turns(check.system, start, states.astype(check.dtype), motions.flipped)
     lower, upper = host_box(check.system)
     return np.vstack([start, (states + np.round(turns / (upper - lower)) * (upper - lower))[1:]])
-
-
-def _steps(parts: Parts, step: float) -> tuple[Values, Values, Values]:
-    """Fractions in [0, 1) of one motion, evenly spaced within each run of one kind of driving,
-    with the gear and the curvature at each."""
-    lengths, gears, curvatures = map(np.asarray, parts)
-    total, ends = lengths.sum(), np.cumsum(lengths)
-    is_spin = np.isinf(curvatures) & (lengths > 1e-6 * total)
-    real = np.flatnonzero((gears != 0) | is_spin)
-    if total == 0:
-        return np.zeros(1), np.zeros(1), np.zeros(1)
-    real = real if len(real) else np.array([lengths.argmax()])
-    firsts = real[np.diff(gears[real], prepend=2) != 0]
-    begins = np.append(0, (ends - lengths)[firsts[1:]])
-    runs = np.diff(begins, append=total)
-    counts = np.maximum(np.ceil(runs / step), 1).astype(int)
-    run, rank = ragged(counts)
-    marks = begins[run] + rank * (runs / counts)[run]
-    part = real[np.minimum(np.searchsorted(ends[real], marks + 1e-6 * total), len(real) - 1)]
-    return marks / total, gears[firsts][run], curvatures[part]
-
-
-def _filled(gears: Values) -> Values:
-    """Where there is no gear, the next one; after the last, that one."""
-    geared = np.flatnonzero(gears)
-    if not len(geared):
-        return np.ones(len(gears))
-    return gears[
-        geared[np.minimum(np.searchsorted(geared, np.arange(len(gears))), len(geared) - 1)]
-    ]

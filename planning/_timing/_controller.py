@@ -18,8 +18,7 @@ _BESIDE, _BESIDE_A_JUMP = 1e-4, 2e-3  # how far a point that is not needed stays
 
 def controller_points(timed: Timed, dt: float) -> tuple[Values, HostStates, HostStates, HostStates]:
     """Return times, positions, speeds and accelerations. Angles are not wrapped."""
-    grid, joints = timed.sample(dt).times, timed._body_axes
-    knots = np.append(0, timed._spans.durations.cumsum())
+    grid, knots, joints = timed._times(dt), timed._spans.knots, timed._body_axes
 
     def at(times: Values, order: int) -> HostStates:
         return np.array(timed._derivative(times, order))[:, :joints]

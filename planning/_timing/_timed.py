@@ -121,13 +121,7 @@ class Timed(Frozen):
 
     def sample(self, dt: float) -> Samples:
         """Every `dt` seconds from zero, and at the end; in NumPy."""
-        dt, duration = (
-            checks.host_number("dt", dt),
-            float(checks.untraced("the motion", self.duration)),
-        )
-        if duration / dt > _MOST_SAMPLES:
-            raise ValueError(f"dt {dt:g} would give more than {_MOST_SAMPLES:,} samples")
-        times = np.append(np.arange(math.ceil(duration / dt - 1e-6)) * dt, duration)
+        times = self._times(dt)
         values, rates, accelerations = (
             np.asarray(self._derivative(times, order)) for order in range(3)
         )
@@ -140,6 +134,13 @@ class Timed(Frozen):
             accelerations[:, :dim],
             steering,
         )
+
+    def _times(self, dt: float) -> Values:
+        dt = checks.host_number("dt", dt)
+        duration = float(checks.untraced("the motion", self.duration))
+        if duration / dt > _MOST_SAMPLES:
+            raise ValueError(f"dt {dt:g} would give more than {_MOST_SAMPLES:,} samples")
+        return np.append(np.arange(math.ceil(duration / dt - 1e-6)) * dt, duration)
 
     def then(self, other: Timed) -> Timed:
         """This motion and then the `other`, which must begin where this one ends."""

@@ -30,7 +30,7 @@ from ._system import (
     require_symmetry,
     require_system,
 )
-from ._vehicle import Vehicle, pose
+from ._vehicle import Vehicle, filled_gears, pose
 
 __all__ = [
     "Constraint",
@@ -48,6 +48,7 @@ __all__ = [
     "contains",
     "defines",
     "directions",
+    "filled_gears",
     "forwards_only",
     "hard_limits",
     "has_heading",

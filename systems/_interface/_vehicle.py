@@ -99,3 +99,12 @@ class Vehicle(System):
 def pose(x: Array, y: Array, heading: Array) -> State:
     heading = wrap(heading)
     return jnp.stack([x, y, jnp.where(abs(heading) < math.pi, heading, -math.pi)])
+
+
+def filled_gears(gears: np.ndarray) -> np.ndarray:
+    """Give each part that has no gear the next one; after the last, that one."""
+    geared = np.flatnonzero(gears)
+    if not len(geared):
+        return np.ones_like(gears)
+    following = np.searchsorted(geared, np.arange(len(gears))).clip(max=len(geared) - 1)
+    return gears[geared[following]]

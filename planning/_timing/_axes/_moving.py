@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from dispertio_jax._core import join_rows
+from dispertio_jax._core import Values, join_rows
 from dispertio_jax._geometry import spread_points
 from dispertio_jax.planning._timing import EXTREME, AxisLimits, Course, Spans, Timed
 from dispertio_jax.systems._interface import wrapped
@@ -58,64 +58,52 @@ class MovingAxes:
         # In step with each other, the axes stay on the line that they were following.
         shares = np.maximum(needs / max(needs.max(), 1e-300), _INSTANT)
         in_step = braking(start, shares * accelerations, jerks)
-        plain = [in_step, soonest][
-            :: 1 if in_step.duration <= soonest.duration * (1 + 1e-9) else -1
-        ]
-        for profile in plain:
-            yield from self._clear(self._course, [profile], glances=False)
+        is_as_quick = in_step.duration <= soonest.duration * (1 + 1e-9)
+        plain = [in_step, soonest] if is_as_quick else [soonest, in_step]
+        yield from (spans for _, spans in self._clear(self._course, plain, glances=False))
 
         ways = 2 * spread_points(0, _SWERVES, len(needs)) - 1
         sizes = np.geomspace(1 / 64, 1 / 2, _SWERVES)[:, None] * accelerations * soonest.duration**2
         ends = soonest.spans(start).end + ways * sizes
-        swerves = connections(start, Moment(ends, 0 * ends, 0 * ends), self._rates)
-        yield from self._clear(
-            self._course, sorted(filter(None, swerves), key=lambda one: one.duration)
-        )
+        found = connections(start, Moment(ends, 0 * ends, 0 * ends), self._rates)
+        swerves = sorted(filter(None, found), key=lambda one: one.duration)
+        yield from (spans for _, spans in self._clear(self._course, swerves))
 
     def joined(self, stop: Spans, course: Course, later: Timed) -> Timed:
         """Return the quickest proved way onto a motion from where the stop ends, and along it."""
-        offset, duration = stop.end - later._spans.terms[0, 0], float(later.duration)
-        rest, to_full_speed = (
-            later._spans.shifted(offset),
-            np.median(self._rates[0] / self._rates[1]),
-        )
-        times = np.append(_JOINS * to_full_speed, _SHARES * duration)
-        knots = rest.knots
-        times = np.unique(
-            knots[np.searchsorted(knots, times[times <= duration]).clip(max=len(knots) - 1)]
-        )
-        states, rates, accelerations = (
-            np.asarray(later._derivative(times, order)) for order in range(3)
-        )
+        spans = later._spans
+        offset = stop.end - spans.terms[0, 0]
+        rest, times = spans.shifted(offset), self._times_to_join(spans.knots)
+        states, rates, accelerations = (np.asarray(later._derivative(times, x)) for x in range(3))
         found = connections(self._start, Moment(states + offset, rates, accelerations), self._rates)
-        ways = [
-            (one.duration - time, time, one) for time, one in zip(times, found, strict=True) if one
-        ]
-        ways = sorted(
-            (way for way in ways if way[0] < stop.durations.sum()), key=lambda way: way[0]
-        )
-        for spans in self._clear(course, [way[2] for way in ways]):
-            time = min(ways, key=lambda way: abs(way[2].duration - spans.durations.sum()))[1]
-            return Timed._of(join_rows(spans, rest.between(time)), course.check)
+        delays = np.array([one.duration if one else np.inf for one in found]) - times
+        order = [x for x in np.argsort(delays, kind="stable") if delays[x] < stop.durations.sum()]
+        for rank, way in self._clear(course, [found[x] for x in order]):
+            return Timed._of(join_rows(way, rest.between(times[order[rank]])), course.check)
         return Timed._of(join_rows(stop, rest), course.check)
+
+    def _times_to_join(self, knots: Values) -> Values:
+        to_full_speed = np.median(self._rates[0] / self._rates[1])
+        times = np.append(_JOINS * to_full_speed, _SHARES * knots[-1])
+        return np.unique(knots[np.searchsorted(knots, times[times <= knots[-1]])])
 
     def as_timed(self, stop: Spans) -> Timed:
         return Timed._of(stop, self._course.check)
 
     def _clear(
         self, course: Course, profiles: Sequence[Profile], glances: bool = True
-    ) -> Iterator[Spans]:
-        """A glance at a few states of each spares most of the proofs that would fail."""
-        if not profiles:
-            return
+    ) -> Iterator[tuple[int, Spans]]:
+        """Yield those that are proved clear, each with its place in the list."""
         check, boxes = course.check, [box_of(one, self._limits) for one in (course, self._course)]
         box = np.array([np.minimum(*boxes)[0], np.maximum(*boxes)[1]])
-        ways = [profile.spans(self._start) for profile in profiles]
-        if glances:
-            picks = (np.linspace(0, len(one.terms), _GLANCES + 2).astype(int)[1:-1] for one in ways)
-            states = np.vstack([one.terms[own, 0] for one, own in zip(ways, picks, strict=True)])
-            are_free = check.for_checked_motions().sides_free(wrapped(check.system, states))
-            ways = [ways[x] for x in np.flatnonzero(are_free.reshape(len(ways), -1).all(axis=1))]
-        for spans in ways:
-            if are_inside(box, spans.terms).all() and course.admits(spans.terms).all():
-                yield spans
+        for rank, profile in enumerate(profiles):
+            spans = profile.spans(self._start)
+            if not are_inside(box, spans.terms).all():
+                continue
+            if glances:  # A look at a few states spares most of the proofs that would fail.
+                picks = np.linspace(0, len(spans.terms), _GLANCES + 2).astype(int)[1:-1]
+                states = wrapped(check.system, spans.terms[picks, 0])
+                if not check.for_checked_motions().sides_free(states).all():
+                    continue
+            if course.admits(spans.terms).all():
+                yield rank, spans

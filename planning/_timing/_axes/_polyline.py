@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dispertio_jax._core import Flags, HostStates, Values, ragged
+from dispertio_jax._geometry import kept_corners
 from dispertio_jax.planning._timing import TERMS, Course
 from dispertio_jax.systems._interface import unwrapped
 
@@ -61,18 +62,14 @@ def _marks_of(points: HostStates) -> Values:
 
 
 def _corners(points: HostStates, marks: Values, tolerance: float) -> list[int]:
-    """Simplify as Douglas and Peucker do, but at equal lengths, so as to see a turn back."""
-    kept, spans = [0, len(points) - 1], [(0, len(points) - 1)]
-    while spans:
-        first, last = spans.pop()
-        if last - first > 1 and marks[last] > marks[first]:
-            shares = (marks[first + 1 : last, None] - marks[first]) / (marks[last] - marks[first])
-            on_the_line = points[first] + shares * (points[last] - points[first])
-            misses = np.linalg.norm(points[first + 1 : last] - on_the_line, axis=1)
-            if misses.max() > tolerance:
-                kept.append(first + 1 + int(misses.argmax()))
-                spans += [(first, kept[-1]), (kept[-1], last)]
-    return sorted(kept)
+    """Points are compared with a chord at equal lengths, so that a turn back is seen."""
+
+    def strains(first: int, last: int) -> Values:
+        shares = (marks[first + 1 : last, None] - marks[first]) / (marks[last] - marks[first] or 1)
+        on_the_chord = points[first] + shares * (points[last] - points[first])
+        return np.linalg.norm(points[first + 1 : last] - on_the_chord, axis=1) / (tolerance or 1)
+
+    return kept_corners(len(points), strains)
 
 
 def _lines(points: HostStates) -> np.ndarray:

@@ -44,7 +44,6 @@ class MovingVehicle:
                 )
                 steering = model.steering_for(turn / way) if way else 0.0
             self._turning = float(np.clip(steering, -model.turning, model.turning))
-        self._drives: dict[int, tuple[Spans, Drive]] = {}
 
     @property
     def is_at_rest(self) -> bool:
@@ -72,12 +71,15 @@ class MovingVehicle:
         """Yield those that are proved clear, the quickest first."""
         for drive in self._stops():
             if self._course.admits((spans := self._in_the_world(drive)).terms[:, :, :3]).all():
-                self._drives[id(spans)] = spans, drive
                 yield spans
 
     def driven_on(self, stop: Spans, course: Course) -> Timed:
         """Return the quickest proved drive along a course from where the stop ends."""
-        _, lead = self._drives[id(stop)]
+        lead = next(
+            drive
+            for drive in self._stops()
+            if np.array_equal(self._in_the_world(drive).terms, stop.terms)
+        )
         nodes = lead.nodes.copy()
         nodes[:, :3] += np.append(0 * self._pose[:2], course.waypoints[0, 2]) - nodes[-1, :3]
         return timed_vehicle(course, self._limits, lead._replace(nodes=nodes))

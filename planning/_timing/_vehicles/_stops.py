@@ -8,6 +8,7 @@ import numpy as np
 
 from dispertio_jax._core import HostState, HostStates, Values
 from dispertio_jax.planning._timing import Course
+from dispertio_jax.systems._interface import filled_gears
 
 from ._drive import Drive, Model, joined
 
@@ -100,13 +101,7 @@ def with_stops(
     model: Model, pieces: Sequence[Piece], steering: tuple[float, float], longest: float
 ) -> Drive:
     """From one steering to another. No step is longer than `longest` metres."""
-    gears = np.array([piece.gear for piece in pieces])
-    geared = np.flatnonzero(gears)  # Others count as in the gear that follows them.
-    gears = (
-        gears[geared[np.minimum(np.searchsorted(geared, range(len(gears))), len(geared) - 1)]]
-        if len(geared)
-        else gears + 1
-    )
+    gears = filled_gears(np.array([piece.gear for piece in pieces]))
     drives, now = [], steering[0]
     for piece, gear in zip(pieces, gears, strict=True):
         wanted = steering_of(model, piece)

@@ -260,7 +260,9 @@ class Scene(World):
             ignore, self, radius + checks.host_number("padding", padding, or_zero=True)
         )
         own, clouds = with_frame(np.asarray(self.points), clouds, name, points, radius, spheres)
-        return self._with(points=own, point_radius=np.array(radius), _named_clouds=clouds)
+        scene = self._with(points=own, point_radius=np.array(radius), _named_clouds=clouds)
+        _ = scene._ball_tree(is_padded=True), scene.default_margin  # A query then finds them ready.
+        return scene
 
     @property
     def _clouds(self) -> Clouds:
