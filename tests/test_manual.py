@@ -107,6 +107,18 @@ def test_the_small_arm_carries_its_cup(tmp_path):
     assert np.asarray(Image.open(tmp_path / "arm.png").convert("L")).std() > 10
 
 
+@pytest.mark.slow
+def test_an_arm_goes_round_a_post_that_appears_and_does_not_stop(tmp_path, capsys):
+    replanning = example("replanning")
+    arm, driven = replanning.main(tmp_path / "a.png")
+    assert "the way is blocked" in capsys.readouterr().out
+    spheres, post = np.vstack([arm.spheres(x) for x in driven]), np.array(replanning.POST)
+    beyond = np.maximum(abs(spheres[:, :3] - post[:3]) - post[3:] / 2, 0)
+    assert (np.linalg.norm(beyond, axis=1) > spheres[:, 3]).all()
+    speeds = np.linalg.norm(np.diff(driven, axis=0), axis=1) / (replanning.PERIOD / 10)
+    assert speeds[40:-50].min() > 0.5 and driven[-1, 0] == pytest.approx(1.1, abs=1e-3)
+
+
 def test_importing_changes_no_jax_setting():
     code = "import jax; before = dict(jax.config.values); from dispertio_jax import *; "
     code += "assert before.items() <= jax.config.values.items()"

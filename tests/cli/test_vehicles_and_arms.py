@@ -43,6 +43,14 @@ def test_it_says_how_the_path_drives_and_which_flag_would_help(command):
     )
 
 
+def test_a_start_in_contact_names_the_flag_that_lets_it_escape(command):
+    query = "plan yard.map --start 6.55 12 --goal 2 12 --robot-radius 0.5"
+    code, *texts = command(query)
+    assert code != 0 and "--escape" in "".join(texts)
+    code, out, _ = command(f"{query} --escape 0.1")
+    assert code == 0 and "escapes" in out
+
+
 def test_a_disc_ends_with_its_goals_heading_at_the_best_goal(command):
     assert command(f"{QUERY} 1.25 --or-goal 2 17 -2 --robot-radius 0.2 --path a.csv")[0] == 0
     assert np.loadtxt("a.csv", delimiter=",", skiprows=1)[-1, :3].tolist() == [2, 17, -2]

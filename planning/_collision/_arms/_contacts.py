@@ -114,8 +114,8 @@ def _same_gaps(given: tuple[Workspace, States], found: Nearest) -> Array:
         rows -= jnp.where(
             kinds == Kind.CLOUD.value, gather(obstacles.cloud.children, others)[:, 2], 0
         )
-        balls = gather(obstacles.cloud.balls, others).T
-        distances[Kind.CLOUD] = dot(normals, centres - balls[:3]) - balls[4]
+        points = gather(obstacles.cloud.boxes, others).T[:3]
+        distances[Kind.CLOUD] = dot(normals, centres - points) - obstacles.cloud.radius
     if obstacles.field is not None:
         distances[Kind.FIELD] = obstacles.field.at(list(centres)).astype(centres.dtype)
     distance = jnp.select([kinds == kind.value for kind in distances], list(distances.values()))

@@ -258,13 +258,14 @@ def _gaps_to_the_world(
 
     def add_points(nodes: Array, exist: Array, found: SameTree) -> SameTree:
         assert obstacles.cloud is not None
-        balls, children = (gather(table, nodes) for table in obstacles.cloud[:2])
-        distance = to_ball(own.centres, own.steps, balls.T[:3, None, :, None])
+        boxes, children = (gather(table, nodes) for table in obstacles.cloud[:2])
+        distance = to_ball(own.centres, own.steps, boxes.T[:3, None, :, None])
         wanted = exist & (children[:, 1] == 0)
         return add(
             found,
             distance,
-            balls[None, :, 3] + gather(growths.T, growths.shape[1] - 1 - children[:, 2]).T,
+            jnp.asarray(obstacles.cloud.radius)
+            + gather(growths.T, growths.shape[1] - 1 - children[:, 2]).T,
             wanted[None],
             Kind.joined(Kind.CLOUD.value, nodes),
         )
@@ -276,7 +277,7 @@ def _gaps_to_the_world(
         is_a_mesh = is_real & (Solid.of(obstacles.solids.T).surface >= 0)
         found = for_range(0, is_a_mesh.sum(dtype=np.int32), add_mesh, found)
     if (cloud := obstacles.cloud) is not None:
-        found = _in_blocks(len(cloud.balls), cloud.size, _BLOCK, add_points, found)
+        found = _in_blocks(len(cloud.boxes), cloud.size, _BLOCK, add_points, found)
     if obstacles.field is not None:
         distance = to_field(obstacles.field, own.centres, own.steps)
         found = add(

@@ -1,7 +1,7 @@
 """The leaves for a CPU: plain loops over links and obstacles, with eight states in the lanes.
 
 For each link, the ball around it is first tested against each solid and each other link. For those
-that are near, a stack then takes the search down the trees of balls, as far as it matters.
+that are near, a stack then takes the search down their trees, as far as it matters.
 """
 
 import functools

@@ -10,12 +10,16 @@ from jaxtyping import Float, Int
 from dispertio_jax._core import (
     AnyArray,
     branch,
+    greater,
+    lesser,
+    norm,
     row,
     stored,
     sum_of,
 )
 from dispertio_jax._geometry import dot
 from dispertio_jax.planning._collision._workspace import (
+    ENDLESS,
     Obstacles,
     Solid,
 )
@@ -35,6 +39,7 @@ from ._gaps import (
 )
 
 _MESH_TOLERANCE = 1 / 4  # of the difference between a ball's two radii
+_BOX_LOOSENESS = 1 / 6  # of its diagonal; a box is tight across the surface that it holds
 
 
 class PairGaps(NamedTuple):
@@ -67,6 +72,7 @@ class _Other(NamedTuple):
     link: Array  # or for the world, the ball's own
     children: Int[Array, "2"]  # the first of them, and how many there are
     work: Array
+    looseness: Array  # about how much more the gaps of its children would tell
 
 
 def measure_pair(
@@ -91,12 +97,12 @@ def measure_pair(
 
     def of_the_world(distance: Distance, solid: Array | int) -> _Other:
         growth = jnp.full(2, -row(obstacles.allowances, solid, link))
-        return _Other(distance, growth, link, jnp.zeros(2, np.int32), jnp.int32(1))
+        return _Other(distance, growth, link, jnp.zeros(2, np.int32), jnp.int32(1), 0 * outer)
 
     def to_a_link() -> _Other:
         other, other_step, radii, own = ball_at(number)
         distance = to_ball(centre, stored(step - other_step), other)
-        return _Other(distance, radii, own[2], own[:2], jnp.int32(1))
+        return _Other(distance, radii, own[2], own[:2], jnp.int32(1), radii[0] - radii[1])
 
     def to_a_solid() -> _Other:
         return of_the_world(to_solid(solid_in_lanes(obstacles, number), centre, step), number)
@@ -119,9 +125,15 @@ def measure_pair(
 
     def to_the_cloud() -> _Other:
         assert obstacles.cloud is not None
-        ball, children = (row(table, number) for table in obstacles.cloud[:2])
-        other = of_the_world(to_ball(centre, step, in_lanes(ball[:3])), last_row - children[2])
-        return other._replace(radii=other.radii + ball[3:], children=children[:2])
+        box, (first, count, group) = (row(table, number) for table in obstacles.cloud[:2])
+        nearest = lesser(greater(centre, in_lanes(box[:3])), in_lanes(box[3:]))
+        other = of_the_world(to_ball(centre, step, nearest), last_row - jnp.maximum(group, 0))
+        # Some point lies within a diagonal of the nearest place in the box. A node of several
+        # groups proves no contact, since some of its points may be touched.
+        diagonal = jnp.where(group < 0, ENDLESS, norm(box[3:] - box[:3]))
+        radii = other.radii + obstacles.cloud.radius - diagonal * np.arange(2, dtype=box.dtype)
+        children, looseness = jnp.stack([first, count]), _BOX_LOOSENESS * diagonal
+        return other._replace(radii=radii, children=children, looseness=looseness)
 
     def to_the_field() -> _Other:
         assert obstacles.field is not None
@@ -135,8 +147,8 @@ def measure_pair(
 
     (middle, least, *_), (other_outer, other_inner) = other.distance, other.radii
     slack = stored(dot(row(body.levers, link, other.link), posed.slacks))
-    # The looser of the two balls is opened.
-    is_looser = (other_outer - other_inner > outer - inner) | (numbers[1] == 0)
+    # The looser of the two is opened.
+    is_looser = (other.looseness > outer - inner) | (numbers[1] == 0)
     opens_other = (other.children[1] > 0) & is_looser
     first, count = stored(jnp.where(opens_other, other.children, numbers[:2]))
     siblings = first + jnp.arange(BRANCHES, dtype=np.int32)

@@ -18,7 +18,7 @@ from dispertio_jax._core import (
 )
 from dispertio_jax.planning._robots._arms import LINK_CAPACITY, Arm
 from dispertio_jax.planning._worlds import Field, World
-from dispertio_jax.planning._worlds._clouds import BallTree
+from dispertio_jax.planning._worlds._clouds import BoxTree
 from dispertio_jax.planning._worlds._meshes import Tables
 from dispertio_jax.planning._worlds._scenes import Scene
 
@@ -56,7 +56,7 @@ class Obstacles(Field):
     size: Int[AnyArray, ""]
     base: AnyVector
     meshes: Tables | None = None
-    cloud: BallTree | None = None
+    cloud: BoxTree | None = None
     field: Field | None = None  # of a world that is no scene
 
 
@@ -73,7 +73,7 @@ def obstacles_of(
             allowed = xp.minimum(world._allowances[:, links], ENDLESS)
             growths = growths - xp.pad(allowed, ((_WALLS, 1), (0, 0)))
         solids, count = _solids(world, base, growths.max()), _WALLS + (~world._is_absent).sum()
-        meshes, cloud = world._tables and world._tables.on_device, world._ball_tree(is_padded)
+        meshes, cloud = world._tables and world._tables.on_device, world._box_tree(is_padded)
     else:
         options = {"differentiable": True} if differentiable else {}
         solids, count, field = _WALLS_AT_THE_ORIGIN, 0, world.field(exact_to, **options)

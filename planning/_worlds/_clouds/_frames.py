@@ -10,7 +10,7 @@ import scipy
 from dispertio_jax._core import Flags, HostStates, Indices, Numbers, checks
 from dispertio_jax._geometry import as_pose
 
-from ._ball_tree import stable_order
+from ._box_tree import stable_order
 
 MOST_POINTS = 2**21
 _CELL = 0.99 / math.sqrt(3)  # radii. Any point of such a cube is within a radius of all the others.
@@ -78,7 +78,7 @@ def thinned(points: Numbers, radius: float, spheres: HostStates | None = None) -
     kept = order[is_first]
     if spheres is not None and len(spheres):
         # Only where a cell lies across the surface of a sphere must each of its points be asked.
-        near = np.flatnonzero(_are_within(columns[:, kept], spheres, radius))
+        near = np.flatnonzero(_are_within(columns.take(kept, axis=1), spheres, radius))
         is_settled, is_in_doubt = np.ones(len(kept), bool), np.zeros(len(kept), bool)
         is_settled[near], is_in_doubt[near] = (
             False,
@@ -88,7 +88,7 @@ def thinned(points: Numbers, radius: float, spheres: HostStates | None = None) -
         doubtful = np.flatnonzero(is_in_doubt[cells])
         outside = doubtful[~_are_within(columns[:, order[doubtful]], spheres, 0.0)]
         kept = np.append(kept[is_settled], order[outside[np.diff(cells[outside], prepend=-1) > 0]])
-    return columns.take(kept, axis=1).T.astype(float)
+    return columns.take(kept, axis=1).T.astype(float, copy=False)
 
 
 def _finite_columns(points: Numbers) -> np.ndarray:

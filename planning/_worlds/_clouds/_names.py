@@ -7,7 +7,7 @@ import numpy as np
 
 from dispertio_jax._core import Flags, Indices
 
-from ._ball_tree import GROUPS
+from ._box_tree import GROUPS
 
 _UNNAMED = "points"  # those that a scene was made with
 

@@ -40,7 +40,7 @@ from dispertio_jax._core import (
 )
 from dispertio_jax._geometry import NO_TURN, moved, quaternion_of, quaternion_product
 from dispertio_jax.planning._worlds import World
-from dispertio_jax.planning._worlds._clouds import BallTree, CloudField, Clouds, clustered
+from dispertio_jax.planning._worlds._clouds import BoxTree, CloudField, Clouds, clustered
 from dispertio_jax.planning._worlds._meshes import Mesh, Tables
 
 from ._mesh_field import MeshField
@@ -66,7 +66,7 @@ _OPEN_MARGIN, _OPEN_MARGIN_SHARE = 5e-4, 2e-5  # for such a scene: metres, or a 
 _LEAST_ROWS = dict.fromkeys(SIZES, 32) | dict.fromkeys(ENDLESS, 2)  # as JAX sees them
 _LEAST_ROOM = 64  # rows of a field's table; smaller scenes share compiled code
 _COLUMNS = ("_allowances", "_geoms", "_origins")
-_WORKED_OUT = ("_bounded", "solids", "box", "default_margin", "_clusters", "_ball_trees")
+_WORKED_OUT = ("_bounded", "solids", "box", "default_margin", "_clusters", "_box_trees")
 
 
 class Geoms(Protocol):
@@ -151,7 +151,7 @@ class Scene(World):
         """A copy with the same obstacles keeps what has been worked out about them."""
         copy = super()._with(**fields)
         if fields.keys() <= {"names", "_staging", "_allowances"}:
-            _ = self._ball_trees  # The two then share those that are built later.
+            _ = self._box_trees  # The two then share those that are built later.
             copy._set(**{name: vars(self)[name] for name in _WORKED_OUT if name in vars(self)})
         return copy
 
@@ -261,7 +261,7 @@ class Scene(World):
         )
         own, clouds = with_frame(np.asarray(self.points), clouds, name, points, radius, spheres)
         scene = self._with(points=own, point_radius=np.array(radius), _named_clouds=clouds)
-        _ = scene._ball_tree(is_padded=True), scene.default_margin  # A query then finds them ready.
+        _ = scene._box_tree(is_padded=True), scene.default_margin  # A query then finds them ready.
         return scene
 
     @property
@@ -374,18 +374,18 @@ class Scene(World):
     def _clusters(self) -> Float[AnyArray, "clusters 3 points"]:
         return clustered(self.points)
 
-    def _ball_tree(self, is_padded: bool) -> BallTree | None:
+    def _box_tree(self, is_padded: bool) -> BoxTree | None:
         if not len(self.points):
             return None
         if not is_padded:
-            return BallTree.of(self.points, self.point_radius, self._clouds.groups)
-        if (place := (working_dtype(), current_device())) not in self._ball_trees:
-            tree = BallTree.of(self.points, self.point_radius, self._clouds.groups)
-            self._ball_trees[place] = tree.on_the_device()
-        return self._ball_trees[place]
+            return BoxTree.of(self.points, self.point_radius, self._clouds.groups)
+        if (place := (working_dtype(), current_device())) not in self._box_trees:
+            tree = BoxTree.of(self.points, self.point_radius, self._clouds.groups)
+            self._box_trees[place] = tree.on_the_device()
+        return self._box_trees[place]
 
     @functools.cached_property
-    def _ball_trees(self) -> dict[Tree, BallTree]:
+    def _box_trees(self) -> dict[Tree, BoxTree]:
         return {}
 
     def _moved(self, poses: Sequence[AnyArray], shares: AnyRows) -> Scene:

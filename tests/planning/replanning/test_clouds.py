@@ -1,10 +1,13 @@
 """A sensor's frames, judged by a k-d tree of the raw points."""
 
+import json
 import struct
 
+import jax
 import numpy as np
 import pytest
 from scipy.spatial import KDTree
+from support import ROOT
 
 from dispertio_jax import planning
 
@@ -49,6 +52,63 @@ def test_only_the_named_cloud_may_be_touched_and_a_new_frame_compiles_nothing(
     far = np.random.default_rng(0).uniform(1, 2, (100_000, 3))
     assert gap(allowed.with_cloud(far)) > 0 > gap(allowed.with_cloud(np.vstack([far, near])))
     assert compilations == []
+
+
+def clouds():
+    random = np.random.default_rng(0)
+    wall = random.uniform((0.5, -1, 0), (0.5, 1, 1), (3000, 3))
+    yield from (wall[:1], wall[:5], wall, np.repeat(wall[:9], 30, axis=0))
+    yield np.vstack([wall, random.normal((0.3, 0.3, 0.3), 1e-5, (500, 3)), [(40, 0, 0)]])
+
+
+@pytest.mark.parametrize("points", [*clouds()], ids=len)
+def test_the_gap_to_a_cloud_is_that_to_its_nearest_point(small_arm, points):
+    states = np.random.default_rng(1).uniform((-1.5, 0.2, 0, -1), (1.5, 1.2, 1, 1), (32, 4))
+    spheres = np.asarray(jax.vmap(small_arm.spheres)(states))
+    to_points = (KDTree(points).query(spheres[..., :3])[0] - spheres[..., 3]).min(axis=1) - 0.01
+    found, alone = (
+        planning.clearance(small_arm.system, scene, states, small_arm)
+        for scene in (planning.Scene(points=points, point_radius=0.01), planning.Scene())
+    )
+    np.testing.assert_allclose(found, np.minimum(to_points, alone), atol=1e-5)
+
+
+def test_a_cloud_can_be_grasped(small_arm):
+    hand = small_arm.link_names[-1]
+    mug = np.asarray(small_arm.pose(STATE, hand))[:3, 3] + np.linspace(0, (0.02, 0, 0.02), 9)
+    scene = planning.Scene().with_cloud([(2, 0, 0)]).with_cloud(mug, name="mug")
+    holding, rest = planning.grasp(small_arm, scene, "mug", STATE, hand)
+    assert rest.points.tolist() == [[2, 0, 0]]
+    spheres = np.asarray(holding.spheres(STATE))[len(small_arm.spheres(STATE)) :]
+    assert (np.linalg.norm(mug[:, None] - spheres[:, :3], axis=2) < spheres[:, 3]).any(axis=1).all()
+
+
+@pytest.mark.slow
+def test_an_arm_leaves_a_point_that_it_touches(small_arm):
+    spheres = np.asarray(small_arm.spheres(STATE), float)
+    tip = spheres[np.linalg.norm(spheres[:, :3] - (0, 0, 0.1), axis=1).argmax()]
+    point = tip[:3] + (tip[3] + 0.004) * np.array([-np.sin(STATE[0]), np.cos(STATE[0]), 0])
+    query = small_arm.system, planning.Scene().with_cloud([point]), STATE, (1.5, 0.8, 1, 0)
+    assert planning.find_path(*query, small_arm).status == "start_invalid"
+    plan = planning.find_path(*query, small_arm, escape=0.02)
+    along = np.asarray(jax.vmap(small_arm.spheres)(plan.states(0.002).states))
+    gaps = (np.linalg.norm(along[..., :3] - point, axis=2) - along[..., 3]).min(axis=1) - 0.01
+    assert plan.escaped and gaps[0] < 0 and gaps.min() > gaps[0] - 1e-4
+    assert (gaps[(gaps > 0).argmax() :] > 0).all()
+
+
+@pytest.mark.slow
+def test_the_command_takes_a_cloud(command, file):
+    post = np.linspace((0.45, 0, 0), (0.45, 0, 0.5), 50)
+    head = "FIELDS x y z\nSIZE 4 4 4\nTYPE F F F\nWIDTH 50\nHEIGHT 1\nPOINTS 50\nDATA binary\n"
+    file("post.pcd", head.encode() + post.astype("<f4").tobytes())
+    query = f"arm {ROOT}/examples/small_arm.urdf --mounted --overshoot 0.02 --json"
+    query += " --start -0.8 0.8 1 0.6 --goal 0.8 0.8 1 0.6"
+    thin, thick = (
+        json.loads(command(f"{query} --cloud post.pcd --cloud-radius {radius}")[1])["cost"]
+        for radius in (0.01, 0.05)
+    )
+    assert 1.61 < thin < thick
 
 
 def test_a_depth_image_gives_the_points_that_its_pixels_show():
