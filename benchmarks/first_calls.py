@@ -5,6 +5,8 @@ import tempfile
 import time
 from pathlib import Path
 
+import jax  # noqa: F401  (Its import is not timed; those of our parts are.)
+
 from dispertio_jax import planning, systems
 
 

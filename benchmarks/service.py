@@ -17,7 +17,7 @@ from .problems import arm_problems, nav2_problems, tpcap_problems
 from .release import environment_with, in_a_new_process
 
 COLUMNS = ("work", "ours", "beside")
-_REPEATS, _SOAK, _LIMITED = 9, 10_000, 40
+_REPEATS, _SOAK, _LIMITED = 7, 10_000, 40
 _TIME_LIMITS = (0.05, 0.2)
 
 
@@ -34,8 +34,12 @@ def _beside_jaxs_import(work: str, measure) -> tuple[str, str, str]:
 
 
 def imports(data: Path) -> Rows:
-    statement = "from dispertio_jax import planning"
-    yield _beside_jaxs_import(f"`{statement}`", lambda: _importing(statement))
+    """A part is imported when it is first used, so the second row is what a script comes to."""
+    for statement in ("from dispertio_jax import planning", "from dispertio_jax.planning import *"):
+        yield _beside_jaxs_import(
+            f"JAX, then `{statement}`",
+            lambda statement=statement: _importing(f"import jax; {statement}"),
+        )
 
 
 def second_process(data: Path) -> Rows:

@@ -5,7 +5,6 @@ from __future__ import annotations
 import json
 import math
 
-import networkx as nx
 import numpy as np
 
 from dispertio_jax._bounds import checked_states
@@ -196,6 +195,8 @@ def _directions_of_travel(timed: Timed, dt: float) -> list[float]:
 
 def roadmap_graphml(path: PathLike, roadmap: Roadmap) -> None:
     """Nodes carry their coordinates by axis name, and edges their "weight"."""
+    import networkx as nx  # slow to import
+
     graph, names = roadmap.graph.copy(), roadmap._check.axis_names
     for node, state in enumerate(roadmap.states.tolist()):
         graph.nodes[node].update(zip(names, state, strict=True))

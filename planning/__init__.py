@@ -1,50 +1,63 @@
 """Maps, robots, the motion check, PRM* and queries."""
 
-from dispertio_jax.planning._robots._arms import Arm
-from dispertio_jax.planning._worlds._clouds import points_from_depth
-from dispertio_jax.planning._worlds._meshes import Mesh
-from dispertio_jax.planning._worlds._scenes import Scene
+from typing import TYPE_CHECKING
 
-from ._collision import check_motions, clearance
-from ._costs import Costs
-from ._generate import random_city, random_queries, random_world
-from ._manipulation import PoseGoal, Upright, allow_contact, grasp, inverse_kinematics, release
-from ._motions import brake, find_motion
-from ._planners import StraightMove, find_path, find_route, move_straight, prepare, shorten, solve
-from ._plans import Goal, Guarantee, Plan, Report, Route, StageReport, Status, Trajectory
-from ._readers import (
-    ArmProblem,
-    ParkingCase,
-    Scenario,
-    load_cloud,
-    load_limits,
-    load_map,
-    load_mesh,
-    load_mjcf,
-    load_moveit,
-    load_request,
-    load_scenarios,
-    load_scene,
-    load_shapes,
-    load_tpcap,
-    load_urdf,
-)
-from ._roadmaps import (
-    CostToGo,
-    Roadmap,
-    Skeleton,
-    cost_to_go,
-    fmt_star,
-    prm_star,
-    query,
-    route,
-    skeleton,
-    state_lattice,
-)
-from ._robots import Chain, Core, Disc, Point, Polygon, Rectangle, Robot, Segments, check_robot
-from ._stack import stack
-from ._timing import AxisLimits, Samples, Timed, VehicleLimits
-from ._worlds import Field, FunctionWorld, GridWorld, ShapeWorld, World, check_world
+from dispertio_jax._lazy import imports_on_first_use
+
+if TYPE_CHECKING or not imports_on_first_use(__name__):
+    from dispertio_jax.planning._robots._arms import Arm
+    from dispertio_jax.planning._worlds._clouds import points_from_depth
+    from dispertio_jax.planning._worlds._meshes import Mesh
+    from dispertio_jax.planning._worlds._scenes import Scene
+
+    from ._collision import check_motions, clearance
+    from ._costs import Costs
+    from ._generate import random_city, random_queries, random_world
+    from ._manipulation import PoseGoal, Upright, allow_contact, grasp, inverse_kinematics, release
+    from ._motions import brake, find_motion
+    from ._planners import (
+        StraightMove,
+        find_path,
+        find_route,
+        move_straight,
+        prepare,
+        shorten,
+        solve,
+    )
+    from ._plans import Goal, Guarantee, Plan, Report, Route, StageReport, Status, Trajectory
+    from ._readers import (
+        ArmProblem,
+        ParkingCase,
+        Scenario,
+        load_cloud,
+        load_limits,
+        load_map,
+        load_mesh,
+        load_mjcf,
+        load_moveit,
+        load_request,
+        load_scenarios,
+        load_scene,
+        load_shapes,
+        load_tpcap,
+        load_urdf,
+    )
+    from ._roadmaps import (
+        CostToGo,
+        Roadmap,
+        Skeleton,
+        cost_to_go,
+        fmt_star,
+        prm_star,
+        query,
+        route,
+        skeleton,
+        state_lattice,
+    )
+    from ._robots import Chain, Core, Disc, Point, Polygon, Rectangle, Robot, Segments, check_robot
+    from ._stack import stack
+    from ._timing import AxisLimits, Samples, Timed, VehicleLimits
+    from ._worlds import Field, FunctionWorld, GridWorld, ShapeWorld, World, check_world
 
 __all__ = [
     "Arm",

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
-import scipy
+from numpy.lib.stride_tricks import sliding_window_view
 
 from dispertio_jax._core import checks
 from dispertio_jax.planning._collision import MotionCheck
@@ -39,8 +39,14 @@ def random_city(seed: int, width: float = 50.0) -> GridWorld:
             lots.append(strip // 2)
         blocked |= built & (random.uniform(size=(49, 49)) < 0.8)[lots[0], lots[1]]
     nearest, second = np.sort(apart, axis=0)[:2]
-    blocked = scipy.ndimage.binary_opening(blocked & (second - nearest > 9), np.ones((2, 2)))
+    blocked = _without_slivers(blocked & (second - nearest > 9))
     return GridWorld(blocked, checks.positive("width", width) / size)
+
+
+def _without_slivers(blocked: np.ndarray) -> np.ndarray:
+    """Keep the cells of each blocked square of four. SciPy's opening is slow to import."""
+    squares = sliding_window_view(blocked, (2, 2)).all(axis=(2, 3))
+    return sliding_window_view(np.pad(squares, 1), (2, 2)).max(axis=(2, 3))
 
 
 def random_world(

@@ -4,6 +4,7 @@ import os
 import pickle
 import subprocess
 import sys
+import threading
 
 import jax
 import jax.numpy as jnp
@@ -12,7 +13,7 @@ import pytest
 
 from dispertio_jax import systems
 from dispertio_jax._core import host_jit
-from dispertio_jax._core._compiling import _keys, _programs
+from dispertio_jax._core._compiling import _ahead, _keys, _programs, _stored
 from dispertio_jax.systems._neighbours import pair_distances
 
 CAR = systems.Dubins((0, 0), (9, 9), 1.0)
@@ -181,7 +182,40 @@ def test_the_programs_used_longest_ago_are_freed(folder, monkeypatch, compilatio
 
 
 def test_planning_imports_only_what_it_needs():
-    code = "import sys; from dispertio_jax import planning; print(*sys.modules)"
+    code = """
+import sys
+from dispertio_jax import planning
+planning.find_path
+assert "yaml" not in sys.modules and "load_map" in dir(planning)
+from dispertio_jax.planning import *
+import jax
+assert not jax.live_arrays()  # A part may be imported within a trace.
+print(*sys.modules)
+"""
     modules = subprocess.check_output([sys.executable, "-P", "-c", code], text=True).split()
     heavy = {"networkx", "matplotlib", "PIL", "tqdm", "scipy.spatial", "scipy.ndimage"}
     assert heavy & set(modules) == set()
+
+
+def test_a_second_process_loads_ahead_and_a_wrong_guess_does_no_harm(folder, monkeypatch):
+    threads, load = [], _stored.loaded
+
+    def note(key):
+        threads.extend([threading.current_thread()] * bool(key))
+        return load(key)
+
+    def process(system):
+        monkeypatch.setattr(_programs, "_programs", _programs._Programs())
+        threads.clear()
+        before = set(threading.enumerate())
+        _programs.load_ahead("a script")
+        for thread in set(threading.enumerate()) - before:
+            thread.join()
+        distance = float(pair_distances(system, ENDS[1], ENDS[0])[0])
+        return distance, [thread is threading.current_thread() for thread in threads]
+
+    monkeypatch.setattr(_stored, "loaded", note)
+    monkeypatch.setattr(_ahead, "usable_cores", lambda: 2)
+    forwards, _ = process(CAR)
+    assert forwards > 6 and process(CAR) == (forwards, [False])
+    assert process(systems.ReedsShepp(CAR.lower, CAR.upper, 1.0)) == (5, [False, True])

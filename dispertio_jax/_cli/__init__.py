@@ -40,13 +40,15 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 def _dispatch(options: Namespace) -> int:
     # Late, so that --help and mistyped flags answer at once.
-    from dispertio_jax._core import best_precision, size_limit, without_cache
-
-    from . import _commands
+    from dispertio_jax._core import best_precision, load_ahead, size_limit, without_cache
 
     if not options.no_cache:
         size_limit()  # A bad one is reported before any work is done.
     with best_precision(), without_cache() if options.no_cache else contextlib.nullcontext():
+        flags = sorted(name for name, value in vars(options).items() if value is not None)
+        load_ahead([options.command, *flags])
+        from . import _commands
+
         return getattr(_commands, options.command)(options)
 
 

@@ -3,12 +3,14 @@
 from pathlib import Path
 
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
+from matplotlib.figure import Figure, SubplotParams
 
 from dispertio_jax import planning, plot
 from dispertio_jax._core import replacing
 
 _MOST_PATHS = 20
+# They are fixed, since a layout engine doubles the time. The picture is cropped to what it shows.
+_MARGINS = SubplotParams(0.05, 0.1, 0.98, 0.97, wspace=0.25, hspace=0.25)
 
 
 def draw(
@@ -17,7 +19,7 @@ def draw(
     roadmap: planning.Roadmap | None,
     timed: planning.Timed | None,
 ) -> None:
-    figure = Figure(figsize=(12 if timed else 7, 7), layout="constrained")
+    figure = Figure(figsize=(12 if timed else 7, 7), subplotpars=_MARGINS)
     left, world = figure.add_gridspec()[0], plans[0]._question.check.world
     if timed:
         halves = figure.add_gridspec(1, 2, width_ratios=(7, 5))

@@ -1,29 +1,34 @@
 """Maps, scenes and robots from files."""
 
-from ._maps import (
-    ParkingCase,
-    Scenario,
-    companions,
-    load_map,
-    load_scenarios,
-    load_shapes,
-    load_tpcap,
-    scenario_poses,
-)
-from ._meshes import load_cloud, load_mesh
-from ._mjcf import is_mjcf, load_mjcf
-from ._moveit import (
-    ArmProblem,
-    PlanningScene,
-    load_limits,
-    load_moveit,
-    load_request,
-    load_scene,
-    posed_arm,
-    read_scene,
-)
-from ._urdf import chosen_joints, load_urdf, read_model
-from ._yaml import finite_number
+from typing import TYPE_CHECKING
+
+from dispertio_jax._lazy import imports_on_first_use
+
+if TYPE_CHECKING or not imports_on_first_use(__name__):
+    from ._maps import (
+        ParkingCase,
+        Scenario,
+        companions,
+        load_map,
+        load_scenarios,
+        load_shapes,
+        load_tpcap,
+        scenario_poses,
+    )
+    from ._meshes import load_cloud, load_mesh
+    from ._mjcf import is_mjcf, load_mjcf
+    from ._moveit import (
+        ArmProblem,
+        PlanningScene,
+        load_limits,
+        load_moveit,
+        load_request,
+        load_scene,
+        posed_arm,
+        read_scene,
+    )
+    from ._urdf import chosen_joints, load_urdf, read_model
+    from ._yaml import finite_number
 
 __all__ = [
     "ArmProblem",

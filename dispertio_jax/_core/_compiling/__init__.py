@@ -4,7 +4,14 @@ from ._alongside import Alongside, Job, on_all_cores
 from ._deferred import deferred
 from ._native import native
 from ._packing import Packed
-from ._programs import host_jit, kept_shapes, kernel_observer, programs_so_far, short_kernel
+from ._programs import (
+    host_jit,
+    kept_shapes,
+    kernel_observer,
+    load_ahead,
+    programs_so_far,
+    short_kernel,
+)
 
 __all__ = [
     "Alongside",
@@ -14,6 +21,7 @@ __all__ = [
     "host_jit",
     "kept_shapes",
     "kernel_observer",
+    "load_ahead",
     "native",
     "on_all_cores",
     "programs_so_far",

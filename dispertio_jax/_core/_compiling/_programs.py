@@ -20,6 +20,7 @@ from dispertio_jax._core._pytree import is_traced
 from dispertio_jax._core._types import Tree
 
 from . import _stored, _tuning
+from ._ahead import Ahead
 from ._alongside import Alongside
 
 MOST_PROGRAMS = 96  # in memory
@@ -148,6 +149,7 @@ class _Programs:
         self._slots = collections.OrderedDict[Hashable, _Slot]()
         self._lock = threading.Lock()
         self.loads = 0
+        self.ahead: Ahead | None = None
 
     def get(self, call: _Call, leaves: Sequence[Tree]) -> _Program:
         precision = jax.config.jax_default_matmul_precision  # type: ignore[attr-defined]
@@ -175,18 +177,25 @@ def programs_so_far() -> int:
     return _programs.loads
 
 
+def load_ahead(occasion: object) -> None:
+    """If no program is loaded yet, begin with those that followed such an occasion last time."""
+    if not _programs.loads and _programs.ahead is None:
+        _programs.ahead = Ahead(occasion)
+
+
 def _loaded_or_compiled(call: _Call, leaves: Sequence[Tree]) -> _Program:
     began, kernel = time.perf_counter(), call.kernel
     trace_key = _stored.trace_key(*call)
     key, result = _stored.recalled(trace_key) or (None, None)
-    if (compiled := _stored.loaded(key)) is None:
+    loaded = (_programs.ahead or _stored).loaded
+    if (compiled := loaded(key)) is None:
         Alongside.begin()
         with notice(f"compiling {kernel.title}"):
             options = _tuning.compiler_options(kernel.one_thread)
             lowered, result = _lowered(call, leaves)
             text = lowered.as_text() if cache_is_on() else None
             key = _stored.program_key(text, options)
-            compiled = _stored.loaded(key) or _stored.compiled_and_stored(lowered, options, key)
+            compiled = loaded(key) or _stored.compiled_and_stored(lowered, options, key)
         if key and _stored.stands_alone(text):
             _stored.remember(trace_key, (key, result))
     seconds, name = time.perf_counter() - began, kernel.function.__name__

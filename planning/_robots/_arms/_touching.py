@@ -6,7 +6,6 @@ from collections.abc import Sequence
 from typing import TypeAlias
 
 import numpy as np
-import scipy
 
 from dispertio_jax._core import AnyRows, AnyVector, Indices
 from dispertio_jax._geometry import moved
@@ -100,10 +99,7 @@ def _deepest(
         return np.flatnonzero(beyond <= max(beyond.min(), 0))
 
     rows, columns = near(some, radii, others, other_radii), near(others, other_radii, some, radii)
-    gaps = (
-        scipy.spatial.distance.cdist(some[rows], others[columns])
-        - radii[rows, None]
-        - other_radii[columns]
-    )
+    squares = sum((a[rows, None] - b[columns]) ** 2 for a, b in zip(some.T, others.T, strict=True))
+    gaps = np.sqrt(squares) - radii[rows, None] - other_radii[columns]
     row, column = np.unravel_index(gaps.argmin(), gaps.shape)
     return gaps[row, column], rows[row], columns[column]
