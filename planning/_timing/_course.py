@@ -34,7 +34,7 @@ from ._spans import from_the_first, stretches_of
 
 _FINE_TUBE, _MOST_PARTS = 1 / 32, 64  # of the margin; for a span that fails as a whole
 _ROOM_KEPT, _GAP_TOLERANCE = 0.95, 1 / 64  # of the plan's own room; of keep_away
-_MOST_STRETCHES, _AT_ONCE = 4096, 256
+_MOST_STRETCHES, _AT_ONCE = 4096, 128
 
 
 class Course:
@@ -119,7 +119,8 @@ class Course:
         strays = abs(points - np.clip(shares, 0, 1)[:, :, None] * chords).max(axis=1)
         a, b = wrapped(check.system, first), wrapped(check.system, first + chords[:, 0])
         with check.precision():
-            space, rows = check.space.shared, (x.astype(check.dtype) for x in (a, b, strays))
+            space = check.space.shared._with(field=None)
+            rows = (x.astype(check.dtype) for x in (a, b, strays))
             to_body, tubes = map_rows(_tubes, space, tuple(rows), _AT_ONCE).T.astype(float)
         motions = check.steer(a, b)
         is_clear = check.clear(motions, tubes)

@@ -124,7 +124,7 @@ def _type_of(leaf: Tree) -> Hashable:
         return _TRACED
     if getattr(leaf, "committed", False):
         return _PLACED
-    kind = jax.typeof(leaf)
+    kind = getattr(leaf, "aval", None) or jax.typeof(leaf)  # The first is quicker.
     return kind.shape, kind.dtype, kind.weak_type
 
 

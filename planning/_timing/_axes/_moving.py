@@ -10,11 +10,11 @@ from dispertio_jax.planning._timing import EXTREME, AxisLimits, Course, Spans, T
 from dispertio_jax.systems._interface import wrapped
 
 from ._axes import are_inside, box_of
-from ._profiles import Moment, Profile, braking, connections
+from ._profiles import Moment, Profile, braking, connections, states_along
 
 # With no limit on jerk, full acceleration takes this share of the time to full speed.
 _INSTANT = 0.01
-_SWERVES, _GLANCES = 48, 8
+_SWERVES, _GLANCES = 48, 5
 _JOINS = np.array([0.4, 0.8, 1.3, 2, 3, 4.5])  # times to full speed, after the other motion begins
 _SHARES = np.array([0.45, 0.6, 0.75, 0.87, 1])  # or shares of its duration
 
@@ -22,6 +22,7 @@ _SHARES = np.array([0.45, 0.6, 0.75, 0.87, 1])  # or shares of its duration
 class MovingAxes:
     def __init__(self, course: Course, limits: AxisLimits, start: Moment) -> None:
         self._course, self._limits, self._start = course, limits, start
+        self._box = box_of(course, limits)
         speeds, accelerations, jerks = limits._by_axis(course.check.axis_names).clip(max=EXTREME)
         self._rates = np.array(
             [speeds, accelerations, np.minimum(jerks, accelerations**2 / speeds / _INSTANT)]
@@ -94,16 +95,21 @@ class MovingAxes:
         self, course: Course, profiles: Sequence[Profile], glances: bool = True
     ) -> Iterator[tuple[int, Spans]]:
         """Yield those that are proved clear, each with its place in the list."""
-        check, boxes = course.check, [box_of(one, self._limits) for one in (course, self._course)]
-        box = np.array([np.minimum(*boxes)[0], np.maximum(*boxes)[1]])
-        for rank, profile in enumerate(profiles):
-            spans = profile.spans(self._start)
-            if not are_inside(box, spans.terms).all():
-                continue
-            if glances:  # A look at a few states spares most of the proofs that would fail.
-                picks = np.linspace(0, len(spans.terms), _GLANCES + 2).astype(int)[1:-1]
-                states = wrapped(check.system, spans.terms[picks, 0])
-                if not check.for_checked_motions().sides_free(states).all():
-                    continue
-            if course.admits(spans.terms).all():
+        own = self._box if course is self._course else box_of(course, self._limits)
+        box = np.array([np.minimum(own[0], self._box[0]), np.maximum(own[1], self._box[1])])
+        # A look at a few states of each spares most of the proofs that would fail.
+        ranks = _worth_a_proof(course, self._start, profiles) if glances else range(len(profiles))
+        for rank in ranks:
+            spans = profiles[rank].spans(self._start)
+            if are_inside(box, spans.terms).all() and course.admits(spans.terms).all():
                 yield rank, spans
+
+
+def _worth_a_proof(course: Course, start: Moment, profiles: Sequence[Profile]) -> list[int]:
+    if not profiles:
+        return []
+    shares, check = np.linspace(0, 1, _GLANCES + 2)[1:-1], course.check.for_checked_motions()
+    states = wrapped(
+        check.system, states_along(profiles, start, shares).reshape(-1, len(start.states))
+    )
+    return np.flatnonzero(check.sides_free(states).reshape(len(profiles), -1).all(axis=1)).tolist()

@@ -4,7 +4,7 @@ Each changes its speed as quickly as it can, cruises, and changes it again. The 
 cruises is the one unknown, and is chosen so that all axes arrive together.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +15,7 @@ from dispertio_jax.planning._timing import TERMS, Spans
 
 _CRUISES = np.linspace(-1, 1, 33) * abs(np.linspace(-1, 1, 33))  # shares of the top speed
 _DELAYS = np.array([1 + 1e-9, 1.03, 1.12, 1.4])  # Some axes cannot arrive at just any time.
-_REFINEMENTS, _SPANS = 12, 48
+_REFINEMENTS, _SPANS = 12, 24
 
 
 class Moment(NamedTuple):
@@ -51,6 +51,26 @@ class Profile(NamedTuple):
         moves = terms.sum(axis=1)
         terms[:, 0] = start.states + moves.cumsum(axis=0) - moves
         return Spans(steps[:, 0], terms)
+
+
+def states_along(
+    profiles: Sequence[Profile], start: Moment, shares: Values
+) -> Float[np.ndarray, "profiles shares dim"]:
+    """Return the states of profiles with equally many knots, at shares of their durations."""
+    knots, pushes = (np.array(x)[:, None] for x in zip(*profiles, strict=True))
+    times, lengths = (
+        shares[:, None, None] * knots.max(axis=(2, 3), keepdims=True),
+        np.diff(knots, axis=2),
+    )
+    early, jerks = pushes[:, :, :-1], np.diff(pushes, axis=2) / np.where(lengths > 0, lengths, 1)
+    # Each phase moves an axis while it lasts, and afterwards by the speed that it has added.
+    during, after = (
+        np.clip(times - knots[:, :, :-1], 0, lengths),
+        np.maximum(times - knots[:, :, 1:], 0),
+    )
+    gains = during * (early + jerks * during / 2)
+    moves = during**2 * (early / 2 + jerks * during / 6) + gains * after
+    return start.states + start.rates * times[:, :, 0] + moves.sum(axis=2)
 
 
 class _Ramp(NamedTuple):
@@ -100,15 +120,17 @@ def connections(start: Moment, targets: Moment, rates: np.ndarray) -> list[Profi
     speeds, accelerations, jerks = rates
     shifts = targets.states - start.states
 
-    def ramps(cruise: np.ndarray) -> tuple[_Ramp, _Ramp]:
-        """The second is seen backwards in time."""
-        first = _Ramp.of(start.rates, start.accelerations, cruise, accelerations, jerks)
-        return first, _Ramp.of(targets.rates, -targets.accelerations, cruise, accelerations, jerks)
+    # The ramps at the two ends are worked out together, the second backwards in time.
+    end_rates = np.array(np.broadcast_arrays(start.rates, targets.rates))
+    end_pushes = np.array(np.broadcast_arrays(start.accelerations, -targets.accelerations))
+
+    def ramps(cruise: np.ndarray) -> _Ramp:
+        return _Ramp.of(end_rates, end_pushes, cruise[..., None, :, :], accelerations, jerks)
 
     def ramping(cruise: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the time that the ramps take, and the distance that they leave."""
-        first, last = ramps(cruise)
-        return first.duration + last.duration, shifts - first.distance - last.distance
+        both = ramps(cruise)
+        return both.duration.sum(axis=-3), shifts - both.distance.sum(axis=-3)
 
     cruises = np.broadcast_to(_CRUISES[:, None, None] * speeds, (len(_CRUISES), *shifts.shape))
     taken, left = ramping(cruises)
@@ -120,20 +142,12 @@ def connections(start: Moment, targets: Moment, rates: np.ndarray) -> list[Profi
         return cruise * (durations[:, None] - taken) - left
 
     cruise, misses = _root(miss, low, high)
-    first, last = ramps(cruise)
-    coasts, zero = durations[:, None] - first.duration - last.duration, 0 * cruise
+    both, zero = ramps(cruise), 0 * cruise
+    coasts = durations[:, None] - both.duration.sum(axis=0)
     are_found = ((abs(misses) <= 1e-10 * speeds * durations[:, None]) & (coasts >= 0)).all(axis=1)
-    times = np.cumsum([zero, *first.phases, coasts, *last.phases[::-1]], axis=0)
-    inner = [
-        zero + start.accelerations,
-        first.peak,
-        first.peak,
-        zero,
-        zero,
-        -last.peak,
-        -last.peak,
-    ]
-    pushes = np.array([*inner, targets.accelerations])
+    (first, last), (early, late) = zip(*both.phases, strict=True), both.peak
+    times = np.cumsum([zero, *first, coasts, *last[::-1]], axis=0)
+    pushes = np.array([end_pushes[0], early, early, zero, zero, -late, -late, -end_pushes[1]])
     return [
         Profile(times[:, row], pushes[:, row]) if is_found else None
         for row, is_found in enumerate(are_found)
