@@ -28,7 +28,7 @@ def prepare(
     limits: AxisLimits | VehicleLimits | None = None,
     keep: Keep = (),
 ) -> None:
-    """Compile, on all cores, all that `find_path` and `shorten` can need for such queries.
+    """Compile, on all cores, all that `find_path`, `find_motion` and `shorten` can need.
 
     Afterwards nothing compiles for any goal, any stage of the search, a plan's figures or the
     message of a failure. That holds for other worlds and robots of the same kinds too.

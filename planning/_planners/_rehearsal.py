@@ -57,6 +57,7 @@ class Rehearsal:
         jobs += [self._follow_a_long_chain] * is_planar + [self._grow]
         jobs += [self._reach_a_pose, self._handle] * self.check.space.unwraps
         jobs += [self._check_states, self._check_motions, self._blame, self._describe]
+        jobs += [self._escape]
         jobs += [self._guide] * is_planar + [self._time] * is_timed
         return [*jobs, _import_scipy]
 
@@ -91,6 +92,11 @@ class Rehearsal:
 
     def _blame(self) -> None:
         nearest_contacts(self.check, self.question.start)
+
+    def _escape(self) -> None:
+        motions = self._plan._motions
+        self.check.gaps(self.check.states_along(motions, np.zeros(1, int), np.zeros(1)))
+        self.check.travels(self._ends[:1], motions)
 
     def _describe(self) -> None:
         self._plan.states(1.0)
