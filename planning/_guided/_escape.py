@@ -28,7 +28,7 @@ def way_out(check: MotionCheck, start: HostState, deepest: float) -> tuple[HostS
         or not check.are_within_bounds(start[None])[0]
     ):
         return None, why
-    if first < -deepest:
+    if first < -deepest - _noise(check):
         return None, f"{why}, which is more than escape={deepest:g} allows"
     states = [start]
     for _ in range(_MOST_MOTIONS):
@@ -40,6 +40,11 @@ def way_out(check: MotionCheck, start: HostState, deepest: float) -> tuple[HostS
     if len(states) > 1 and check.valid(states[-1][None], are_ends=True)[0]:
         return np.array(states), ""
     return None, f"{why}, and every escape that was tried goes deeper"
+
+
+def _noise(check: MotionCheck) -> float:
+    """A body's depth is found by a search, and so is known only to within the slack."""
+    return _SLACK * check.margin / (16 if check.robot.outline is None else 1)
 
 
 def _step_out(
@@ -63,10 +68,9 @@ def _step_out(
         count = math.ceil(travels[one] / slack) + 1
         states = check.states_along(motions, np.full(count, one), np.arange(1, count + 1) / count)
         along = check.gaps(states)
-        # A body's depth is found by a search, and so is known only to within the slack.
-        noise = slack if check.robot.outline is not None else slack / 16
         is_no_deeper = (
-            along.min() >= first - noise and (along >= np.maximum.accumulate(along) - slack).all()
+            along.min() >= first - _noise(check)
+            and (along >= np.maximum.accumulate(along) - slack).all()
         )
         if is_no_deeper and all((own > 0).all() for _, own, _ in constraint_gaps(check, states)):
             return ends[one], float(along[-1])

@@ -116,6 +116,7 @@ def test_a_spent_budget_gives_a_wider_bracket_and_says_so(budget):
     assert dj.dispersion(CAR, samples, rtol=0.03).lower <= bound.upper < np.inf
 
 
+@pytest.mark.slow
 def test_missing_hints_are_named_not_guessed():
     bare, gantry = (
         BareSquare((0, 0), (1, 1)),

@@ -88,6 +88,7 @@ def test_bad_input_is_one_line(command, line, cause):
     assert err.startswith("dispertio: error: ") and cause in err
 
 
+@pytest.mark.slow
 def test_a_saved_set_serves_a_scaled_map_and_no_other(command):
     assert (
         command(

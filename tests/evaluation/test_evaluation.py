@@ -122,6 +122,7 @@ def test_figures(tmp_path):
     assert all(np.asarray(Image.open(path).convert("L")).std() > 10 for path in paths)
 
 
+@pytest.mark.slow
 def test_taught_samples_meet_a_rival_with_as_many_vertices(tiny, tmp_path):
     case = tiny.cases[0]._replace(name="=1+1")
     experiment = evaluation.Experiment(

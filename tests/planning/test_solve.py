@@ -7,6 +7,7 @@ import dispertio_jax as dj
 from dispertio_jax import planning, systems
 
 
+@pytest.mark.slow
 def test_city_queries_are_solved_shorter_and_collision_free(data):
     path = data / "cities" / "Berlin_0_256.map"
     world = planning.load_map(path, 50)

@@ -65,6 +65,7 @@ def test_an_optimal_set_comes_back_unchanged():
     ],
     ids=["car", "wide car", "tight car", "square", "4-torus"],
 )
+@pytest.mark.slow
 def test_optimize_covers_better_than_halton_and_so_do_its_prefixes(system, n):
     ours, halton = np.asarray(dj.optimize(system, n)), np.asarray(dj.halton(system, n))
     assert len(np.unique(ours, axis=0)) == len(ours) == n

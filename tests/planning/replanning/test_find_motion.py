@@ -103,7 +103,7 @@ def test_a_start_in_contact_escapes_and_never_goes_deeper(kind, start):
     system, robot, limits = ROBOTS[kind]
     query = system, DISC, start, (44, 25, 0)[: system.dim], robot
     assert "escape=" in planning.find_path(*query).message
-    assert "more than escape=0.01" in planning.find_path(*query, escape=0.01).message
+    assert "more than escape=0.005" in planning.find_path(*query, escape=0.005).message
     plan = planning.find_path(*query, escape=0.03)
     assert plan.escaped and "escapes" in plan.message
     states = plan.timed(limits).sample(0.01).states
