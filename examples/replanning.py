@@ -44,7 +44,7 @@ def sense(arm, state, boxes):
 
 def main(picture="replanning.png"):
     urdf = Path(__file__).with_name("gripper_arm.urdf")
-    arm = planning.load_urdf(urdf, hold={"fingers": 0.055}, mounted=True)
+    arm = planning.load_urdf(urdf, hold={"fingers": 0.055}, mounted=True, overshoot=0.015)
     limits = planning.AxisLimits(speed=1.0, acceleration=3.0, jerk=60.0)
     start, goal = (-1.1, 0.5, 0.2, 0, 0.5, 0), (1.1, 0.5, 0.2, 0, 0.5, 0)
 

@@ -108,7 +108,6 @@ def test_the_small_arm_carries_its_cup(tmp_path):
 
 
 @pytest.mark.slow
-@pytest.mark.optimised
 def test_an_arm_goes_round_a_post_that_appears_and_does_not_stop(tmp_path, capsys):
     replanning = example("replanning")
     arm, driven = replanning.main(tmp_path / "a.png")
