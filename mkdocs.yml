@@ -36,6 +36,7 @@ nav:
       - examples.md
   - Results:
       - performance.md
+      - performance_tables.md
       - evaluation.md
       - evaluation_tables.md
   - architecture.md
