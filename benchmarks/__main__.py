@@ -27,6 +27,7 @@ from . import (
     speed,
     stages,
     timing,
+    tool_paths,
     traced,
 )
 from .measure import Skipped
@@ -42,6 +43,7 @@ GROUPS = {
     "hand": hand,
     "meshes": meshes,
     "timing": timing,
+    "tool_paths": tool_paths,
     "replanning": replanning,
     "clouds": clouds,
     "drift": drift,

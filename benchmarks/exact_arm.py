@@ -46,7 +46,7 @@ class ExactArm:
             if first != second and {first, second} not in allowed:
                 self.shapes.addCollisionPair(self._pin.CollisionPair(i, j))
 
-    def _configuration(self, state):
+    def configuration(self, state):
         """pinocchio holds a continuous joint as a cosine and a sine."""
         q = self._rest.copy()
         q[self._places] = state
@@ -56,18 +56,23 @@ class ExactArm:
         return q
 
     def pose(self, state, link):
-        self._pin.framesForwardKinematics(self.model, self._data, self._configuration(state))
+        self._pin.framesForwardKinematics(self.model, self._data, self.configuration(state))
         return self._data.oMf[self.model.getFrameId(link, self._pin.BODY)].homogeneous
 
     def spheres(self, state):
         """For an arm of spheres in an empty scene: rows of (x, y, z, radius)."""
-        q = self._configuration(state)
+        q = self.configuration(state)
         self._pin.updateGeometryPlacements(self.model, self._data, self.shapes, self._shape_data, q)
         shapes = zip(self._shape_data.oMg, self.shapes.geometryObjects, strict=True)
         return np.array([(*place.translation, one.geometry.radius) for place, one in shapes])
 
+    def torques(self, state, rates, accelerations):
+        places, motion = [joint.idx_v for joint in self._joints], np.zeros((2, self.model.nv))
+        motion[:, places] = rates, accelerations
+        return self._pin.rnea(self.model, self._data, self.configuration(state), *motion)[places]
+
     def collides(self, state):
-        q = self._configuration(state)
+        q = self.configuration(state)
         return self._pin.computeCollisions(
             self.model, self._data, self.shapes, self._shape_data, q, True
         )

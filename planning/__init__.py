@@ -13,13 +13,20 @@ if TYPE_CHECKING or not imports_on_first_use(__name__):
     from ._collision import check_motions, clearance
     from ._costs import Costs
     from ._generate import random_city, random_queries, random_world
-    from ._manipulation import PoseGoal, Upright, allow_contact, grasp, inverse_kinematics, release
+    from ._manipulation import (
+        CanHold,
+        PoseGoal,
+        Upright,
+        allow_contact,
+        grasp,
+        inverse_kinematics,
+        release,
+    )
     from ._motions import brake, find_motion
     from ._planners import (
-        StraightMove,
+        check_path,
         find_path,
         find_route,
-        move_straight,
         prepare,
         shorten,
         solve,
@@ -56,13 +63,16 @@ if TYPE_CHECKING or not imports_on_first_use(__name__):
     )
     from ._robots import Chain, Core, Disc, Point, Polygon, Rectangle, Robot, Segments, check_robot
     from ._stack import stack
-    from ._timing import AxisLimits, Samples, Timed, VehicleLimits
+    from ._timing import AxisLimits, Samples, Slowdown, Timed, VehicleLimits
+    from ._tool_paths import Arc, StraightMove, ToolMove, follow, move_straight
     from ._worlds import Field, FunctionWorld, GridWorld, ShapeWorld, World, check_world
 
 __all__ = [
+    "Arc",
     "Arm",
     "ArmProblem",
     "AxisLimits",
+    "CanHold",
     "Chain",
     "Core",
     "CostToGo",
@@ -90,10 +100,12 @@ __all__ = [
     "Segments",
     "ShapeWorld",
     "Skeleton",
+    "Slowdown",
     "StageReport",
     "Status",
     "StraightMove",
     "Timed",
+    "ToolMove",
     "Trajectory",
     "Upright",
     "VehicleLimits",
@@ -101,6 +113,7 @@ __all__ = [
     "allow_contact",
     "brake",
     "check_motions",
+    "check_path",
     "check_robot",
     "check_world",
     "clearance",
@@ -109,6 +122,7 @@ __all__ = [
     "find_path",
     "find_route",
     "fmt_star",
+    "follow",
     "grasp",
     "inverse_kinematics",
     "load_cloud",

@@ -28,6 +28,7 @@ from dispertio_jax.planning._worlds import Field, World
 from dispertio_jax.systems import Euclidean, System
 from dispertio_jax.systems._interface import Steered, contains, spread_states
 
+from ._arms import walls_along
 from ._clearance import gaps_at
 from ._steering import BATCH, Motions, Steering, outruns_limits
 from ._sweep import Asked, engulfs, shortfalls, sweep
@@ -71,6 +72,11 @@ def _travels(space: Workspace, rows: tuple[States, Steered]) -> Array:
         return space.robot._fastest(space.system, state, motion, space.dim)
 
     return jax.vmap(fastest)(*rows)
+
+
+@short_kernel
+def _walls(space: Workspace, states: States, steps: States, count: Array) -> tuple[Array, Array]:
+    return walls_along(space, states, steps, count)
 
 
 class MotionCheck(Steering):
@@ -211,6 +217,24 @@ class MotionCheck(Steering):
         """Return the robot's clearance at each state, which is negative in contact."""
         with self.precision():
             return gaps_at(self.system, self.world, self.robot, states)
+
+    def walls(self, states: HostStates, steps: HostStates) -> tuple[np.ndarray, np.ndarray]:
+        """For an arm, return the gaps of each state's nearest contacts, and their slopes.
+
+        A contact counts within a step either way. The constraints' gaps follow, as lengths.
+        """
+        found, space = [], self.space.shared
+        with self.precision():
+            for first in range(0, len(states), BATCH):
+                own = [x[first : first + BATCH].astype(self.dtype) for x in (states, steps)]
+                walls = _walls(space, *(padded(x, BATCH) for x in own), np.int32(len(own[0])))
+                found.append([np.asarray(x, float)[: len(own[0])] for x in walls])
+        gaps, slopes = map(np.concatenate, zip(*found, strict=True))
+        scales = np.ones(gaps.shape[1])
+        scales[len(scales) - len(space.constraints) :] = [
+            self.margin / one.tolerance for one in space.constraints
+        ]
+        return gaps * scales, slopes * scales
 
     def travels(self, starts: HostStates, motions: Motions) -> Values:
         """Return the most that any gap can change along each motion."""

@@ -2,24 +2,24 @@
 
 from ._constraints import Inside, Upright, keeping
 from ._grasping import allow_contact, grasp, release
+from ._holding_still import CanHold
 from ._inverse import MOST_SOLUTIONS, Fault, Task, inverse_kinematics, nearest_solutions
-from ._newton import Aim, Descent, Reach, aims_of, descended, misses
-from ._pose_goal import TOLERANCE, PoseGoal, require_arm, require_straight
+from ._newton import Aim, aims_of, misses
+from ._pose_goal import ANGLE_TOLERANCE, TOLERANCE, PoseGoal, require_arm, require_straight
 
 __all__ = [
+    "ANGLE_TOLERANCE",
     "MOST_SOLUTIONS",
     "TOLERANCE",
     "Aim",
-    "Descent",
+    "CanHold",
     "Fault",
     "Inside",
     "PoseGoal",
-    "Reach",
     "Task",
     "Upright",
     "aims_of",
     "allow_contact",
-    "descended",
     "grasp",
     "inverse_kinematics",
     "keeping",

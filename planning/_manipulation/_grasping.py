@@ -62,6 +62,7 @@ def grasp(
     touches: Sequence[str] = (),
     depth: float = _DEPTH,
     overshoot: float = OVERSHOOT,
+    mass: float | None = None,
 ) -> tuple[Arm, Scene]:
     """The arm with an object of the scene fixed to a link, as they are in this state; and the rest.
 
@@ -72,6 +73,7 @@ def grasp(
         name: of the object.
         depth: how far it may overlap what it touches.
         touches: further links, and objects such as the table; see `allow_contact` for `depth`.
+        mass: in kilograms, spread evenly over its solids. Torques need it.
     """
     if isinstance(touches, str):
         raise TypeError(f"touches must be a list of names, got {touches!r}")
@@ -93,7 +95,8 @@ def grasp(
     depths = staging_of(scene).depths([*links, name])[is_taken]
     could_touch = np.array(links)[(depths[:, :-1] > 0).any(axis=0)].tolist()
     touching = [*arm._fixed_to(link), *could_touch, *(one for one in touches if one in links)]
-    model = model.holding(link, name, spheres, touching, shapes, reached, np.linalg.inv(hand) @ own)
+    in_hand = np.linalg.inv(hand) @ own
+    model = model.holding(link, name, spheres, touching, shapes, reached, mass, in_hand)
 
     holding, rest = arm_of(model, arm.joint_names), only(scene, ~is_taken)
     if (margin := -depths[:, -1].min()) > 0:  # It keeps the distance that was kept from it.

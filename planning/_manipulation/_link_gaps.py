@@ -1,14 +1,39 @@
 """The gaps of the constraints on a link. These hold arrays only, so names compile nothing."""
 
+import functools
+
 import jax
 import jax.numpy as jnp
 from jax import Array
 
-from dispertio_jax._core import AnyRows, AnyVector, Axes, Number, State, Tree, atan2, norm, row
+from dispertio_jax._core import (
+    AnyRows,
+    AnyVector,
+    Axes,
+    Number,
+    State,
+    Tree,
+    atan2,
+    lesser,
+    norm,
+    row,
+)
 from dispertio_jax._geometry import cross, dot
 from dispertio_jax.planning._robots._arms import Kinematics, Link, placed
 from dispertio_jax.planning._worlds._scenes import to_solid
 from dispertio_jax.systems._interface import Constraint
+
+
+def least_by_forward_slopes(constraint: Constraint, columns: Array) -> tuple[Array, Array]:
+    """Go forwards along each axis. `grad` and `vmap` scatter, which no native function can."""
+    dim, count = columns.shape
+    steps = jnp.repeat(jnp.eye(dim, dtype=columns.dtype), count, axis=1)
+    gaps, slopes = jax.jvp(
+        lambda states: functools.reduce(lesser, constraint.at_states(states)),
+        (jnp.tile(columns, dim),),
+        (steps,),
+    )
+    return gaps[:count], slopes.reshape(dim, count)
 
 
 class LinkGaps(Constraint):
@@ -28,11 +53,7 @@ class LinkGaps(Constraint):
         return self.fineness
 
     def _least_with_slopes(self, columns: Array) -> tuple[Array, Array]:
-        """Go forwards along each axis. `grad` and `vmap` scatter, which no native function can."""
-        dim, count = columns.shape
-        steps = jnp.repeat(jnp.eye(dim, dtype=columns.dtype), count, axis=1)
-        gaps, slopes = jax.jvp(self.at_states, (jnp.tile(columns, dim),), (steps,))
-        return gaps[0, :count], slopes.reshape(dim, count)
+        return least_by_forward_slopes(self, columns)
 
     def _pose(self, states: Axes) -> Array:
         return self.link.pose(self.kinematics.frames(jnp.asarray(states)))

@@ -49,14 +49,14 @@ class TimedPlan(Plan):
             return TimedPlan.of(plan._question, motion, limits, plan)
         return plan._as(TimedPlan, _motion=motion, _limits=limits)
 
-    def timed(self, limits: Limits | None = None) -> Timed:
+    def timed(self, limits: Limits | None = None, duration: float | None = None) -> Timed:
         """Return the motion. It has the limits that it was planned with."""
         given, own = (None if x is None else repr(x) for x in (limits, self._limits))
         if given not in (None, own):
             raise ValueError(
                 "this plan is timed already; call timed() with no limits, or plan with others"
             )
-        return self._motion
+        return self._motion._lasting(duration)
 
     @functools.cached_property
     def _outcome(self) -> str:

@@ -41,7 +41,7 @@ def shorten(
     """
     clock, most_samples = Clock.for_search(budget, time_limit)
     with precise_check(system, world, robot, margin, keep) as check:
-        states = _states(check, waypoints.waypoints if isinstance(waypoints, Plan) else waypoints)
+        states = given_states(check, waypoints)
         question = Question.of(check, states[0], states[-1], clock).with_search(costs, most_samples)
         known = np.vstack(
             [wrapped(system, states[:-1]), question.regions[0].some_states(states[0])]
@@ -49,7 +49,8 @@ def shorten(
         return answer(question, recipe_for(check), True, given=known, shows_progress=progress)
 
 
-def _states(check: MotionCheck, waypoints: Numbers) -> HostStates:
+def given_states(check: MotionCheck, given: Numbers | Plan) -> HostStates:
+    waypoints = given.waypoints if isinstance(given, Plan) else given
     rows = checks.untraced(
         "waypoints", checks.finite("waypoints", getattr(waypoints, "states", waypoints))
     )

@@ -33,7 +33,7 @@ from dispertio_jax.planning._timing import (
     require_kept,
     timed_ramps,
 )
-from dispertio_jax.planning._timing._axes import timed_axes
+from dispertio_jax.planning._timing._axes import timed_axes, timed_tool_path
 from dispertio_jax.planning._timing._vehicles import require_fit, timed_vehicle
 from dispertio_jax.systems import DoubleIntegrator, RampMotion
 from dispertio_jax.systems._interface import host_box
@@ -82,6 +82,7 @@ class Plan:
     _why: str = field(default="", kw_only=True)  # in place of the usual message
     _escapes: int = field(default=0, kw_only=True)  # the first motions, which leave a contact
     _vias: tuple[int, ...] = field(default=(), kw_only=True)  # the waypoints that pass `through`
+    _max_deviation: float | None = field(default=None, kw_only=True)  # of its timed motion
     _checked: Motions | None = field(
         default=None, kw_only=True
     )  # the motions, as they were checked
@@ -241,7 +242,9 @@ class Plan:
         excess = self.cost / self.lower_bound - 1 if self.lower_bound > 0 else 0.0
         return f"at most {math.ceil(1000 * excess) / 10:g}% longer than the shortest possible"
 
-    def timed(self, limits: AxisLimits | VehicleLimits | None = None) -> Timed:
+    def timed(
+        self, limits: AxisLimits | VehicleLimits | None = None, duration: float | None = None
+    ) -> Timed:
         """A smooth motion along the path, from rest to rest, that is itself proved clear.
 
         It keeps the limits at all times, and the plan's constraints, via points and goal. Cars and
@@ -250,25 +253,21 @@ class Plan:
 
         Args:
             limits: how fast the robot may move.
+            duration: seconds to stretch the motion to. If it needs more, the error says how many.
         """
         if not self.solved:
             raise ValueError(f"the plan has no path: {self._outcome}")
         check, count = self._question.check, len(self.waypoints) - 1
         if isinstance(check.system, DoubleIntegrator) and self._is_timed:
             require_kept(limits, check.system)
-            return timed_ramps(self._course(0, count))
+            return timed_ramps(self._course(0, count))._lasting(duration)
         limits = require_fit(limits, check.system, check.axis_names)
         # The way out of a contact cannot be proved clear, so it is followed exactly.
         courses = itertools.starmap(
             self._course, itertools.pairwise([*range(self._escapes + 1), count])
         )
-        parts = (
-            timed_vehicle(one, limits)
-            if isinstance(limits, VehicleLimits)
-            else timed_axes(one, limits)
-            for one in courses
-        )
-        return functools.reduce(Timed.then, parts)._with(_final_heading=self._last_facing)
+        whole = functools.reduce(Timed.then, (_timed(one, limits) for one in courses))
+        return whole._with(_final_heading=self._last_facing)._lasting(duration)
 
     def _course(self, first: int = 0, last: int | None = None) -> Course:
         """Return the path from one waypoint to another, as it is to be timed."""
@@ -278,9 +277,8 @@ class Plan:
             waypoints = _unwrapped(check, self._wrapped, self._wrapped[0], self._motions)
         motions = take_rows(self._motions, np.arange(first, last))
         vias = [via - first for via in self._vias if first <= via <= last]
-        return Course(
-            check, waypoints[first : last + 1], motions, vias, self._question.costs.keep_away
-        )
+        kept = self._question.costs.keep_away, self._max_deviation
+        return Course(check, waypoints[first : last + 1], motions, vias, *kept)
 
     @property
     def _is_timed(self) -> bool:
@@ -341,6 +339,12 @@ class Plan:
     def __repr__(self) -> str:
         details = f", cost {self.cost:.6g}, {len(self.waypoints)} waypoints" if self.solved else ""
         return f"Plan({self.status}{details})"
+
+
+def _timed(course: Course, limits: AxisLimits | VehicleLimits) -> Timed:
+    if isinstance(limits, VehicleLimits):
+        return timed_vehicle(course, limits)
+    return timed_tool_path(course, limits) if course.tool else timed_axes(course, limits)
 
 
 def failure(

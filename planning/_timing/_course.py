@@ -6,6 +6,8 @@ its chord. The motion check takes the chord, with the robot grown by what the tu
 
 import functools
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -28,8 +30,9 @@ from dispertio_jax._core import (
     take_rows,
 )
 from dispertio_jax.planning._collision import MotionCheck, Motions, Workspace
-from dispertio_jax.systems._interface import wrapped
+from dispertio_jax.systems._interface import unwrapped, wrapped
 
+from ._deviation import stay_near
 from ._spans import from_the_first, stretches_of
 
 _FINE_TUBE, _MOST_PARTS = 1 / 32, 64  # of the margin; for a span that fails as a whole
@@ -37,24 +40,25 @@ _ROOM_KEPT, _GAP_TOLERANCE = 0.95, 1 / 64  # of the plan's own room; of keep_awa
 _MOST_STRETCHES, _AT_ONCE = 4096, 128
 
 
-class Course:
-    """`waypoints` do not jump on the axes that wrap. `vias` must be passed exactly."""
+class ToolCourse(NamedTuple):
+    """The tool path that the waypoints follow."""
 
-    def __init__(
-        self,
-        check: MotionCheck,
-        waypoints: HostStates,
-        motions: Motions,
-        vias: Sequence[int],
-        keep_away: float,
-    ) -> None:
-        self.check, self.waypoints, self.motions, self.vias, self.keep_away = (
-            check,
-            waypoints,
-            motions,
-            tuple(vias),
-            keep_away,
-        )
+    link: str
+    marks: Values  # how far along it each waypoint is
+    stops: Values  # the marks of its sharp corners
+    # It proves which spans keep the tolerances. They have the mark as a further, last axis.
+    keeps: Callable[[np.ndarray], Flags]
+
+
+@dataclass(frozen=True, eq=False)
+class Course:
+    check: MotionCheck
+    waypoints: HostStates  # They do not jump on the axes that wrap.
+    motions: Motions
+    vias: Sequence[int]  # the waypoints that must be passed exactly
+    keep_away: float
+    max_deviation: float | None = None
+    tool: ToolCourse | None = None
 
     @staticmethod
     def standing(check: MotionCheck, state: HostState) -> "Course":
@@ -98,7 +102,7 @@ class Course:
         return lambda places: tree.query(places, list(range(1, min(3, len(gaps)) + 1)))[1], gaps
 
     def admits(self, terms: Float[np.ndarray, "spans 6 dim"]) -> Flags:
-        """Which spans are clear, keep the constraints, and keep the plan's room."""
+        """Which spans are clear, and keep the constraints, the plan's room and its deviation."""
         is_clear, tubes = self.admits_whole(terms)
         failed = np.flatnonzero(~is_clear & (tubes > _FINE_TUBE * self.check.margin))
         if len(failed):  # A tube's width falls with the square of its length.
@@ -108,7 +112,26 @@ class Course:
             which, rank = ragged(counts)
             parts = stretches_of(terms[failed[which]], rank / counts[which], 1 / counts[which])
             is_clear[failed] = np.bincount(which, ~self.admits_whole(parts)[0]) == 0
+        if self.max_deviation is not None:
+            (line, most), axes = self._polyline, list(self.check.positions) or slice(None)
+            is_clear &= stay_near(line[:, axes], terms[:, :, axes], most)
         return is_clear
+
+    @functools.cached_property
+    def _polyline(self) -> tuple[HostStates, float]:
+        """States along the path, and how far from their chords the curve may stray."""
+        assert self.max_deviation is not None
+        check, noise = self.check, 1e-12 * abs(self.waypoints).max()
+        if check.system.straight:
+            return self.waypoints, self.max_deviation + noise
+        # Each point of a chord lies within half a step of the path.
+        lengths = np.asarray(self.motions.length, float)
+        step = max(self.max_deviation / 4, lengths.sum() / _MOST_STRETCHES, 1e-300)
+        counts = np.maximum(np.ceil(lengths / step), 1).astype(int)
+        which, rank = ragged(counts)
+        states = check.states_along(self.motions, which, rank / counts[which])
+        line = unwrapped(check.system, np.vstack([self.waypoints[0], states, self.waypoints[-1]]))
+        return line, self.max_deviation - step / 2
 
     def admits_whole(self, terms: np.ndarray) -> tuple[Flags, Values]:
         """Judge each span by its one chord. Also return the widths of the tubes."""

@@ -10,8 +10,8 @@ from typing import TypeAlias
 import numpy as np
 from jaxtyping import Float
 
-from dispertio_jax._core import Numbers, checks
-from dispertio_jax.planning._robots._arms import checked_range
+from dispertio_jax._core import Numbers, Values, checks
+from dispertio_jax.planning._robots._arms import checked_range, checked_torques
 
 EXTREME = 1e30  # Beyond this factor, the powers of a limit would overflow.
 
@@ -26,6 +26,9 @@ class AxisLimits:
         jerk: a second cubed; None for no limit.
         bounds: the lowest and the highest position of some axes, by name. A plan that leaves them
             is not timed.
+        torque: the most of each joint of an arm, such as `arm.efforts`; None for no limit.
+        tool_speed: the most metres a second of the origins of some links, by name. A link that
+            `follow` takes along a path keeps this speed wherever the joints allow.
     """
 
     speed: Numbers
@@ -33,6 +36,8 @@ class AxisLimits:
     jerk: Numbers | None = None
     _: dataclasses.KW_ONLY
     bounds: Mapping[str, Numbers] = dataclasses.field(default_factory=dict)
+    torque: Numbers | None = None
+    tool_speed: Mapping[str, float] = dataclasses.field(default_factory=dict)
 
     def __post_init__(self) -> None:
         for name in ("speed", "acceleration", "jerk")[: 2 + (self.jerk is not None)]:
@@ -48,6 +53,17 @@ class AxisLimits:
         vars(self)["bounds"] = {
             x: tuple(checked_range(x, ends).tolist()) for x, ends in self.bounds.items()
         }
+        if self.torque is not None:
+            vars(self)["torque"] = checks.untraced("torque", checked_torques(self.torque))
+        if not isinstance(speeds := self.tool_speed or {}, Mapping):
+            raise TypeError(f'tool_speed must name its link, as in {{"tool0": 0.25}}; got {speeds}')
+        vars(self)["tool_speed"] = {
+            link: checks.host_number(f"the tool_speed of {link}", x) for link, x in speeds.items()
+        }
+        _refuse_too_small("tool_speed", min(self.tool_speed.values(), default=1.0))
+
+    def _torques(self, names: Sequence[str]) -> Values:
+        return _for_each_axis("torque", self.torque, names)
 
     def _box(self, names: Sequence[str]) -> Float[np.ndarray, "2 dim"]:
         if unknown := [name for name in self.bounds if name not in names]:
@@ -60,13 +76,16 @@ class AxisLimits:
             "acceleration": self.acceleration,
             "jerk": np.inf if self.jerk is None else self.jerk,
         }
-        for name, values in given.items():
-            if np.shape(values) not in ((), (len(names),)):
-                raise ValueError(
-                    f"{name} has {np.size(values)} numbers, but the robot has "
-                    f"{len(names)} axes: {', '.join(names)}"
-                )
-        return np.array([np.broadcast_to(values, len(names)) for values in given.values()])
+        return np.array([_for_each_axis(name, values, names) for name, values in given.items()])
+
+
+def _for_each_axis(name: str, values: Numbers | None, axes: Sequence[str]) -> Values:
+    if (given := np.asarray(values)).shape not in ((), (len(axes),)):
+        raise ValueError(
+            f"{name} has {given.size} numbers, but the robot has "
+            f"{len(axes)} axes: {', '.join(axes)}"
+        )
+    return np.broadcast_to(given, len(axes))
 
 
 @dataclass(frozen=True)

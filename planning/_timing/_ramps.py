@@ -19,6 +19,10 @@ def require_kept(limits: Limits | None, system: DoubleIntegrator) -> None:
     """Any limits that are given must be no tighter than its own."""
     own = np.array([system.speed, system.acceleration, np.full(len(system.speed), np.inf)])
     names = system.axis_names[: system._body_axes]
+    if isinstance(limits, AxisLimits) and (limits.tool_speed or limits.torque is not None):
+        raise ValueError(
+            "a DoubleIntegrator's plan cannot keep a torque or a tool_speed; plan with arm.system"
+        )
     if limits is None or (isinstance(limits, AxisLimits) and (limits._by_axis(names) >= own).all()):
         return
     raise ValueError(

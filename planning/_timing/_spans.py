@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float
 
-from dispertio_jax._core import HostState, Values
+from dispertio_jax._core import HostState, HostStates, Values
 
 TERMS = 6  # of each span's polynomial
 _CHOOSE = np.array([[math.comb(n, k) for k in range(TERMS)] for n in range(TERMS)], float)
@@ -65,3 +65,21 @@ def stretches_of(terms: np.ndarray, begin: Values, width: Values) -> np.ndarray:
         _CHOOSE * begin[:, None, None] ** np.maximum(power - part, 0) * width[:, None, None] ** part
     )
     return shift.transpose(0, 2, 1) @ terms
+
+
+def lines_through(points: HostStates) -> np.ndarray:
+    terms = np.stack([points[:-1], np.diff(points, axis=0)], axis=1)
+    return np.pad(terms, ((0, 0), (0, TERMS - 2), (0, 0)))
+
+
+def derivatives(terms: np.ndarray, order: int) -> np.ndarray:
+    """Return the polynomials of a derivative by the share of each span."""
+    factors = np.array([math.perm(power, order) for power in range(order, TERMS)])
+    found = np.zeros_like(terms)
+    found[:, : TERMS - order] = terms[:, order:] * factors[:, None]
+    return found
+
+
+def rate_bounds(terms: np.ndarray, order: int) -> Float[np.ndarray, "spans axes"]:
+    """Return the most that such a derivative is within each span."""
+    return abs(bezier_points(derivatives(terms, order))).max(axis=1)

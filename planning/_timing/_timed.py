@@ -37,6 +37,8 @@ from ._contact import first_contact
 from ._spans import TERMS, Spans
 
 _RESOLUTION = 1e-12  # of the duration
+_AT_REST = 1e-6  # of the top speed
+STEADY = 0.98  # of a tool's speed
 _LEAST_SPANS, _MOST_SAMPLES = 256, 10**7
 
 
@@ -55,6 +57,21 @@ class Samples(NamedTuple):
     rates: HostStates
     accelerations: HostStates
     steering: Values | None
+
+
+class Slowdown(NamedTuple):
+    """A part of a tool path in which the link is more than 2% slower than its `tool_speed`.
+
+    Attributes:
+        begins, ends: in seconds.
+        speed: the link's least, in metres a second.
+        cause: the start, the end, a sharp corner, or a limit of a joint; in words.
+    """
+
+    begins: float
+    ends: float
+    speed: float
+    cause: str
 
 
 class Setup(NamedTuple):
@@ -85,6 +102,7 @@ class Timed(Frozen):
     _setups: tuple[Setup, ...] = note(default=())  # for `view`
     _needs_float64: bool = static(default=False)
     _final_heading: float | None = note(default=None)  # of a robot that has none of its own
+    _slowdowns: tuple[Slowdown, ...] = note(default=())
 
     @staticmethod
     def _of(
@@ -109,6 +127,43 @@ class Timed(Frozen):
     def duration(self) -> AnyScalar:
         """In seconds."""
         return self._knots.T[-1]
+
+    @property
+    def slowdowns(self) -> tuple[Slowdown, ...]:
+        """Where a link that follows a tool path falls short of its `tool_speed`, and why."""
+        return self._slowdowns or ()
+
+    def _lasting(self, duration: float | None) -> Timed:
+        """Return the same motion, evenly slowed so that it takes this long."""
+        if duration is None:
+            return self
+        duration, least = (
+            checks.host_number("duration", duration, or_zero=True),
+            float(self.duration),
+        )
+        if duration < least * (1 - 1e-9):
+            shown = math.ceil(least * 1e4) / 1e4
+            raise ValueError(f"duration is {duration:g} s, but the least is {shown:.10g} s")
+        if not least:
+            return self._with(_knots=np.where(np.arange(len(self._knots)), duration, 0.0))
+        share, knots = least / duration, np.asarray(self._knots)
+        rates = np.abs(self._derivative(knots, 1)[:, : self._body_axes])
+        if share < 1 - 1e-9 and rates[[0, -1]].max() > _AT_REST * rates.max():
+            raise ValueError("a motion that begins or ends moving cannot be given a duration")
+        terms = np.array(self._terms)
+        terms[:, :, self._body_axes : len(self.axis_names)] *= share  # Those axes are speeds.
+        slowdowns = self.slowdowns
+        if slowdowns and share < STEADY:
+            slowdowns = (Slowdown(0.0, least, 0.0, "the duration"),)
+        return self._with(
+            _knots=knots / least * duration,
+            _terms=terms,
+            _setups=tuple(x._replace(begins=x.begins / share) for x in self._setups),
+            _slowdowns=tuple(
+                Slowdown(x.begins / share, x.ends / share, x.speed * share, x.cause)
+                for x in slowdowns
+            ),
+        )
 
     def at(self, seconds: Numbers) -> Float[AnyArray, "*seconds dim"]:
         """The state after one or many `seconds`. It works under `jit`, `vmap` and `grad`."""
@@ -168,7 +223,17 @@ class Timed(Frozen):
         later = (x._replace(begins=x.begins + float(self.duration)) for x in other._setups or ())
         setups = (*self._setups, *later) if self._setups and other._setups else ()
         needs_float64 = self._needs_float64 or other._needs_float64
-        return other._with(_knots=knots, _terms=terms, _setups=setups, _needs_float64=needs_float64)
+        delay = float(self.duration)
+        delayed = (
+            x._replace(begins=x.begins + delay, ends=x.ends + delay) for x in other.slowdowns
+        )
+        return other._with(
+            _knots=knots,
+            _terms=terms,
+            _setups=setups,
+            _needs_float64=needs_float64,
+            _slowdowns=(*self.slowdowns, *delayed),
+        )
 
     @checks.concrete("use planning.check_motions between its states")
     def first_contact(self, world: World, after: float = 0.0) -> float:

@@ -1,6 +1,6 @@
 """The leaves of an arm's motion check, narrow and dense, and its contacts."""
 
-from ._contacts import constraint_walls, nearest, walls_at
+from ._contacts import constraint_walls, nearest, walls_along, walls_at
 from ._gaps import Kind, Tolerance
 from ._leaves import leaves_of
 from ._motions import JointMotion, moving_arm
@@ -13,5 +13,6 @@ __all__ = [
     "leaves_of",
     "moving_arm",
     "nearest",
+    "walls_along",
     "walls_at",
 ]

@@ -25,6 +25,8 @@ from dispertio_jax.planning._robots._arms import FAR, placed
 from ._gaps import Contacts, Kind, Stretches, Tolerance, in_own_axes, to_solid
 from ._leaves import leaves_of
 
+_WALLS, _WALL_REACH = 3, 0.1  # of each state, for `walls_along`; metres
+
 
 def _contacts(
     space: Workspace,
@@ -174,6 +176,26 @@ def walls_at(
     slopes = for_range(0, len(kinematics.drivers), add_joint, slopes)
     walls = Walls(contacts.gaps - space.floor, slopes), *constraint_walls(space, states)
     return jax.tree.map(lambda *parts: jnp.concatenate(parts, axis=-2), *walls), work
+
+
+@on_each_platform
+def walls_along(space: Workspace, states: States, steps: States, count: Array) -> Walls:
+    """Return the walls of the first so many states, which come in whole groups of lanes.
+
+    Here the states are on the first axis.
+    """
+    lanes = leaves_of(space).lanes
+    groups = tuple(x.reshape(-1, lanes, x.shape[1]).swapaxes(1, 2) for x in (states, steps))
+
+    def add_group(group: Array, found: Walls) -> Walls:
+        own, own_steps = row(groups, group)
+        walls, _ = walls_at(space, own, own_steps, _WALLS, _WALL_REACH, Tolerance(1e-4, 0.1))
+        return with_row(found, group, walls)
+
+    shape = len(groups[0]), _WALLS + len(space.constraints), lanes
+    none = (jnp.zeros(x, states.dtype) for x in (shape, (shape[0], states.shape[1], *shape[1:])))
+    found = for_range(0, (count + lanes - 1) // lanes, add_group, Walls(*none))
+    return jax.tree.map(lambda x: lax.collapse(jnp.moveaxis(x, -1, 1), 0, 2), found)
 
 
 def constraint_walls(space: Workspace, states: Float[Array, "dim lanes"]) -> list[Walls]:

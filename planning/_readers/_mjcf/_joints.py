@@ -32,7 +32,7 @@ class Joints:
         self._has_limits = not posed.is_disabled("constraint", "limit")
         for tendon in np.flatnonzero(posed.model.tendon_limited * self._has_limits).tolist():
             self._freeze(
-                self._on_tendon(tendon), f"the range of {posed.names('tendon')[tendon]} binds it"
+                self.on_tendon(tendon), f"the range of {posed.names('tendon')[tendon]} binds it"
             )
         for group in (own for joint, own in enumerate(self._linked) if joint == min(own)):
             if causes := [self.frozen[joint] for joint in sorted(group) if joint in self.frozen]:
@@ -52,7 +52,7 @@ class Joints:
             )
             self._freeze({*first} ^ {*second}, f"it is in a chain that {name} closes")
         elif kind == "tendon":
-            bound = [joint for tendon in ends if tendon >= 0 for joint in self._on_tendon(tendon)]
+            bound = [joint for tendon in ends if tendon >= 0 for joint in self.on_tendon(tendon)]
             self._freeze(bound, f"{name} binds it by a tendon")
         elif kind == "joint":
             self._couple(name, *ends, model.eq_data[equality, :5])
@@ -71,7 +71,7 @@ class Joints:
             group = self._linked[follower] | self._linked[leader]
             self._linked = [group if own <= group else own for own in self._linked]
 
-    def _on_tendon(self, tendon: int) -> list[int]:
+    def on_tendon(self, tendon: int) -> list[int]:
         """Those that can change its length."""
         posed, model = self._posed, self._posed.model
         wraps = model.tendon_adr[tendon] + np.arange(model.tendon_num[tendon])
@@ -175,7 +175,7 @@ class Joints:
             if (name := posed.kind("mjtTrn", kind)) in ("joint", "jointinparent"):
                 driven.add(int(thing))
             elif name == "tendon":
-                driven.update(self._on_tendon(thing))
+                driven.update(self.on_tendon(thing))
         roots = model.body_rootid[model.jnt_bodyid]
         is_loose = np.isin(roots, roots[np.array(self.kinds) == "free"])
         actuated = [joint for joint in able if self.together(joint) & driven]

@@ -33,6 +33,7 @@ from dispertio_jax.planning._worlds._scenes import Scene, scene_from
 from ._contacts import Rules
 from ._geoms import Geoms
 from ._joints import Joints
+from ._masses import masses_of
 from ._posed import Posed, pose_of
 from ._scene import Link, scene_of
 from ._tree import ArmBodies, fixed
@@ -184,7 +185,8 @@ def _model(
         NamedState(name, "", tuple(zip(tree.free_names, values[free].tolist(), strict=True)))
         for name, values in zip(posed.names("key"), model.key_qpos, strict=True)
     )
-    found, _ = Model.of(tree, shapes, Semantics(spared, states=states), overshoot, progress=True)
+    masses, semantics = masses_of(posed, joints, bodies, tree), Semantics(spared, states=states)
+    found, _ = Model.of(tree, shapes, masses, semantics, overshoot, progress=True)
     return found._with(mounted=True, qpos=qpos, addresses=tuple(addresses.items()))
 
 

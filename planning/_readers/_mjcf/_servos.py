@@ -31,12 +31,17 @@ def servo_ranges(
             and posed.kind("mjtBias", model.actuator_biastype[actuator]) == "affine"
             and gain
             and spring < 0
-            and not model.opt.disableactuator >> max(int(model.actuator_group[actuator]), 0) & 1
+            and not is_switched_off(posed, actuator)
         )
-        if is_a_servo and (driven := _transmission(posed, actuator, coupling)):
+        if is_a_servo and (driven := transmission(posed, actuator, coupling)):
             for commands in _clamps(posed, actuator):
                 lengths = -(gain * commands + bias) / spring / model.actuator_gear[actuator, 0]
                 yield driven.leader, (lengths - driven.offset) / driven.ratio
+
+
+def is_switched_off(posed: Posed, actuator: int) -> bool:
+    model = posed.model
+    return bool(model.opt.disableactuator >> max(int(model.actuator_group[actuator]), 0) & 1)
 
 
 def _clamps(posed: Posed, actuator: int) -> Iterator[np.ndarray]:
@@ -49,7 +54,7 @@ def _clamps(posed: Posed, actuator: int) -> Iterator[np.ndarray]:
         yield model.actuator_actrange[actuator]
 
 
-def _transmission(
+def transmission(
     posed: Posed, actuator: int, coupling: Callable[[int], Coupling]
 ) -> Coupling | None:
     """Return how the joint or the tendon that it drives follows one joint, if it does."""

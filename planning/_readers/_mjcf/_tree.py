@@ -20,8 +20,9 @@ class ArmBodies:
     def __init__(self, posed: Posed, joints: Joints, moving: Sequence[int]) -> None:
         self._posed, self._joints, self.names = posed, joints, posed.names("body")
         model = posed.model
-        in_motion = model.jnt_bodyid[sorted(set().union(*map(joints.together, moving)))]
-        tops = {model.jnt_bodyid[posed.joints_above(body)[0]] for body in in_motion}
+        self.in_motion: set[int] = set().union(*map(joints.together, moving))
+        moved = model.jnt_bodyid[sorted(self.in_motion)]
+        tops = {model.jnt_bodyid[posed.joints_above(body)[0]] for body in moved}
         self.solid = [body for body in range(model.nbody) if tops & {*posed.ancestors(body)}]
         self._all = sorted({above for body in self.solid for above in posed.ancestors(body)})
         own = np.flatnonzero(np.isin(model.jnt_bodyid, self.solid)).tolist()

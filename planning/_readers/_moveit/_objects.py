@@ -1,5 +1,6 @@
 """MoveIt's CollisionObject and RobotState, which scenes and requests share."""
 
+import contextlib
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
@@ -147,11 +148,14 @@ class Grip(NamedTuple):
     link: str
     thing: Thing  # with no solids, if it is taken from the world
     touches: tuple[str, ...]
+    mass: float | None
 
     def attached(self) -> Attached:
         solids, frame = scene_of([self.thing]), self.thing.place.frame
         spheres, reached = cover_shapes([Shape(solids, np.eye(4))], OVERSHOOT)
-        return Attached(spheres, self.thing.name, self.link, frame, self.touches, reached, solids)
+        return Attached(
+            spheres, self.thing.name, self.link, frame, self.touches, reached, solids, self.mass
+        )
 
 
 class RobotState(NamedTuple):
@@ -201,4 +205,12 @@ def _grips(entries: Entry, frames: Mapping[str, Place]) -> Iterator[tuple[str, G
         link, thing = entry["link_name"].text(), read_thing(held, frames)
         if thing.solids and not frame_of(held):  # MoveIt would take the world, and people the link
             raise held.error(f"needs a header.frame_id, such as {link}")
-        yield thing.name, Grip(link, thing, tuple(x.text() for x in entry["touch_links"].items()))
+        touches = tuple(x.text() for x in entry["touch_links"].items())
+        yield thing.name, Grip(link, thing, touches, _mass(entry["weight"]))
+
+
+def _mass(weight: Entry) -> float | None:
+    """MoveIt writes zero if it is not known. A path needs none, so a bad one is no error yet."""
+    with contextlib.suppress(ValueError):
+        return max(weight.number(0.0), 0.0) or None
+    return None

@@ -10,13 +10,14 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 import numpy as np
 
 from dispertio_jax._core import Numbers, PathLike, checks, naming
-from dispertio_jax._geometry import Pose, Triangles, as_pose, quaternion_of_angles
+from dispertio_jax._geometry import Triangles, as_pose
 from dispertio_jax.planning._readers._meshes import read_triangles
 from dispertio_jax.planning._robots._arms import (
     KINDS,
     Arm,
     Joint,
     JointTree,
+    Masses,
     Model,
     Semantics,
     arm_of,
@@ -24,10 +25,11 @@ from dispertio_jax.planning._robots._arms import (
 from dispertio_jax.planning._robots._spheres import OVERSHOOT, Shape
 from dispertio_jax.planning._worlds._scenes import Scene
 
+from ._masses import read_masses
 from ._packages import Packages
 from ._srdf import read_srdf
 from ._xacro import Arguments
-from ._xml import Element, child, number, numbers, read_robot, refuse_slips, text
+from ._xml import Element, child, number, numbers, read_origin, read_robot, refuse_slips, text
 
 _CLOSED_CHAINS = ("loop_joint", "constraint", "ball_constraint", "linear_bushing_rpy")
 _OTHER_SHAPES = ("visual", "self_filter", "self_collision_checking", "collision_checking")
@@ -124,7 +126,8 @@ def read_model(
     with naming(path):
         if arguments.unused:
             raise ValueError(f"it has no xacro argument named {arguments.unused[0]}")
-        model, lacking = Model.of(tree, shapes, semantics, overshoot, progress=True)
+        masses = Masses.of(tree.link_names, read_masses(robot))
+        model, lacking = Model.of(tree, shapes, masses, semantics, overshoot, progress=True)
         further = model._with(exempt=frozenset()).allowing(may_touch).exempt
     if lacking := [pair for pair in lacking if pair not in further]:
         pairs = "; ".join(" and ".join(pair) for pair in lacking)
@@ -143,7 +146,7 @@ def _joint(joint: Element) -> Joint:
         if (kind := text(joint, "type")) not in KINDS:
             raise ValueError(f"its type {kind} is none of {', '.join(KINDS)}")
         parent, carried = (text(child(joint, tag, "link"), "link") for tag in ("parent", "child"))
-        found = Joint(name, kind, parent, carried, _origin(joint))
+        found = Joint(name, kind, parent, carried, read_origin(joint))
         if kind == "fixed":
             return found
         if not any(axis := numbers(child(joint, "axis", "xyz"), "xyz", 3, "1 0 0")):
@@ -201,17 +204,6 @@ def _mimic(joint: Element) -> tuple[str, float, float] | None:
     return text(mimic, "joint"), number(mimic, "multiplier", 1.0), number(mimic, "offset", 0.0)
 
 
-def _origin(owner: Element) -> Pose:
-    origin = child(owner, "origin", "")
-    if strange := set(origin.attrib) - {"xyz", "rpy", "quat_xyzw"}:
-        raise ValueError(f"its <origin> has {min(strange)}=, which cannot be read; use xyz and rpy")
-    if {"rpy", "quat_xyzw"} <= set(origin.attrib):
-        raise ValueError("its <origin> has both rpy and quat_xyzw")
-    turn = quaternion_of_angles(*numbers(origin, "rpy", 3, "0 0 0"))
-    turn = numbers(origin, "quat_xyzw", 4) if "quat_xyzw" in origin.attrib else turn
-    return as_pose("origin", [*numbers(origin, "xyz", 3, "0 0 0"), *turn])
-
-
 def _shapes(link: Element, triangles: Callable[[str], Triangles]) -> list[Shape]:
     with naming(f"link {link.get('name')}"):
         refuse_slips(link, "collision")
@@ -221,7 +213,9 @@ def _shapes(link: Element, triangles: Callable[[str], Triangles]) -> list[Shape]
                 raise ValueError(
                     f"its <{part.tag}> has a shape; if that is solid, make it a <collision>"
                 )
-        return [Shape(_solid(one, triangles), _origin(one)) for one in link.findall("collision")]
+        return [
+            Shape(_solid(one, triangles), read_origin(one)) for one in link.findall("collision")
+        ]
 
 
 def _solid(collision: Element, triangles: Callable[[str], Triangles]) -> Triangles | Scene:

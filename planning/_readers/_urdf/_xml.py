@@ -7,6 +7,7 @@ from typing import TypeAlias
 from xml.etree import ElementTree
 
 from dispertio_jax._core import PathLike, read_text
+from dispertio_jax._geometry import Pose, as_pose, quaternion_of_angles
 from dispertio_jax.planning._readers._yaml import finite_number
 
 from ._packages import Packages
@@ -93,3 +94,14 @@ def number(element: Element, attribute: str, default: float | None = None) -> fl
     if default is not None and not element.get(attribute, "").strip():
         return default
     return numbers(element, attribute, 1)[0]
+
+
+def read_origin(owner: Element) -> Pose:
+    origin = child(owner, "origin", "")
+    if strange := set(origin.attrib) - {"xyz", "rpy", "quat_xyzw"}:
+        raise ValueError(f"its <origin> has {min(strange)}=, which cannot be read; use xyz and rpy")
+    if {"rpy", "quat_xyzw"} <= set(origin.attrib):
+        raise ValueError("its <origin> has both rpy and quat_xyzw")
+    turn = quaternion_of_angles(*numbers(origin, "rpy", 3, "0 0 0"))
+    turn = numbers(origin, "quat_xyzw", 4) if "quat_xyzw" in origin.attrib else turn
+    return as_pose("origin", [*numbers(origin, "xyz", 3, "0 0 0"), *turn])

@@ -2,6 +2,7 @@
 
 from ._arm import Arm, arm_of
 from ._body import FAR, LINK_CAPACITY, Body
+from ._dynamics import Dynamics, LinkMass, Masses, checked_torques, inertia_of
 from ._jacobians import jacobian, least_change
 from ._joint_tree import KINDS, Joint, JointTree, checked_range
 from ._kinematics import Kinematics, Link, crossed, placed
@@ -28,20 +29,25 @@ __all__ = [
     "WORLD_FRAMES",
     "Arm",
     "Body",
+    "Dynamics",
     "Joint",
     "JointTree",
     "Kinematics",
     "Link",
+    "LinkMass",
     "LinkPairs",
     "Linkage",
+    "Masses",
     "Model",
     "NamedState",
     "Semantics",
     "arm_of",
     "checked_range",
+    "checked_torques",
     "crossed",
     "frame_pose",
     "holding_attached",
+    "inertia_of",
     "jacobian",
     "least_change",
     "matters",

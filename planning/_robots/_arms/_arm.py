@@ -35,7 +35,7 @@ from dispertio_jax._core import (
     under_jit,
     working_dtype,
 )
-from dispertio_jax._geometry import moved
+from dispertio_jax._geometry import composed, moved
 from dispertio_jax.planning._robots import Leeway, Robot, Segments
 from dispertio_jax.planning._robots._spheres import OVERSHOOT, Shape, cover_shapes
 from dispertio_jax.planning._worlds import World
@@ -45,6 +45,7 @@ from dispertio_jax.systems._interface import System, can_move_joints
 
 from ._body import Body, Layout, rigid_gaps, trees_in_frames
 from ._coarse import CoarseBalls
+from ._dynamics import Dynamics
 from ._kinematics import Kinematics, Link, placed
 from ._linkage import Linkage
 from ._model import Model, can_move
@@ -158,6 +159,39 @@ class Arm(Robot):
         """A link's frame in the world. Works under `jit`, `vmap` and `grad`."""
         return _pose(self._linkage.kinematics, self._linkage.link(link), self._state(state))
 
+    def torques(
+        self, state: Numbers, rates: Numbers | None = None, accelerations: Numbers | None = None
+    ) -> Float[Array, " dim"]:
+        """Return what each joint's motor must give, with gravity but with no friction.
+
+        That is newton metres, or newtons for a slide. It works under `jit`, `vmap` and `grad`.
+
+        Args:
+            rates, accelerations: of the joints; by default zero.
+        """
+        dim, given = len(self.joint_names), {"rates": rates, "accelerations": accelerations}
+        motion = (
+            np.zeros(dim) if values is None else checks.one_state(name, values, dim)
+            for name, values in given.items()
+        )
+        return _torques(self._dynamics, self._state(state), *motion)
+
+    @property
+    def efforts(self) -> AnyVector:
+        """The most torque of each joint by the robot's file, or infinity where that gives none."""
+        model = self._model
+        links = [1 + model.tree.joint_names.index(name) for name in self.joint_names]
+        given = model.masses.efforts[np.array(links)]
+        return array_module(given).where(given > 0, given, np.inf)
+
+    @property
+    def _dynamics(self) -> Dynamics:
+        tree, masses = self._model.tree, self._model.masses
+        axes = [tree.free_index(name) for name in self.joint_names]
+        drives = np.array([[leader == axis for leader in tree.leaders] for axis in axes], float)
+        armatures = composed(drives, tree.couplings[:, 0] ** 2 * masses.armatures[1:])
+        return Dynamics.of(masses, self._linkage, armatures)
+
     def link_speeds(self, motion: Tree, link: str) -> tuple[Array, Array]:
         """For a constraint's `speeds`: the most that a link's origin moves, and that it turns."""
         linkage, change = self._linkage, self.system.difference(motion.start, motion.goal)
@@ -198,6 +232,7 @@ class Arm(Robot):
         name: str = "the held object",
         touches: Sequence[str] = (),
         overshoot: float = OVERSHOOT,
+        mass: Number | None = None,
     ) -> Arm:
         """The arm with the solids of a `Scene` fixed to a link, and given in that link's frame.
 
@@ -206,11 +241,12 @@ class Arm(Robot):
         Args:
             thing: the solids.
             name: of the new link, for messages and for `release`.
+            mass: in kilograms, spread evenly over the solids. Torques need it.
         """
         shapes = [Shape(checks.instance("thing", thing, Scene), np.eye(4))]
         spheres, reached = cover_shapes(shapes, checks.host_number("overshoot", overshoot))
         model = self._model.holding(
-            link, name, spheres, [*touches, *self._fixed_to(link)], shapes, reached
+            link, name, spheres, [*touches, *self._fixed_to(link)], shapes, reached, mass
         )
         return arm_of(model, self.joint_names)
 
@@ -235,10 +271,8 @@ class Arm(Robot):
     def _envelope(self) -> AnyRows:
         """Two corners of a box that the frames of its joints never leave."""
         linkage, xp = self._linkage, array_module(self)
-        places, lower, upper = linkage.origins[:, :, 3], *self.system.box
-        travels = xp.maximum(abs(lower), abs(upper))[np.array(linkage.drivers)] * linkage.ratios
-        is_first = np.array(linkage.parents) == 0
-        reach = abs(places[~is_first]).sum() + abs(travels[np.array(linkage.slides)]).sum()
+        places, is_first = linkage.origins[:, :, 3], np.array(linkage.parents) == 0
+        reach = abs(places[~is_first]).sum() + linkage.travels[np.array(linkage.slides)].sum()
         return xp.stack(
             [places[is_first].min(axis=0) - reach, places[is_first].max(axis=0) + reach]
         )
@@ -344,6 +378,12 @@ class Arm(Robot):
 def _pose(kinematics: Kinematics, link: Link, state: State) -> Array:
     pose = link.pose(kinematics.frames(state)).T
     return jnp.vstack([pose, jnp.eye(4, dtype=state.dtype)[3:]])
+
+
+@host_jit
+def _torques(dynamics: Dynamics, state: State, rates: State, accelerations: State) -> Array:
+    columns = (x.astype(state.dtype)[:, None] for x in (state, rates, accelerations))
+    return (dynamics.to_hold(state[:, None]) + dynamics.to_move(*columns))[:, 0]
 
 
 @host_jit

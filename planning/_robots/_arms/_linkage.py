@@ -76,14 +76,15 @@ class Linkage(Frozen):
 
     def host_frames(self, states: HostStates) -> Float[np.ndarray, "frames states 3 4"]:
         """Return `kinematics.frames` as matrices, by NumPy, so that nothing is compiled."""
-        frames = [np.broadcast_to(np.eye(3, 4), (len(states), 3, 4))]
-        terms = np.asarray(self.kinematics.terms, float)
-        for joint, (parent, driver) in enumerate(zip(self.parents, self.drivers, strict=True)):
-            amounts = states[:, driver] * float(self.ratios[joint])
-            factors = np.ones(len(states)), np.cos(amounts), np.sin(amounts), amounts
-            in_parent = np.einsum("tn,tcr->nrc", factors, terms[:, joint])
-            frames.append(frames[parent][..., :3] @ in_parent + frames[parent] * (0, 0, 0, 1))
-        return np.array(frames)
+        kinematics, count = self.kinematics, len(states)
+        amounts = (states[:, self.drivers] * np.asarray(self.ratios, float)).T
+        factors = np.stack([np.ones_like(amounts), np.cos(amounts), np.sin(amounts), amounts], 2)
+        terms = np.asarray(kinematics.terms, float).transpose(1, 0, 3, 2).reshape(-1, 4, 12)
+        frames = np.tile(np.eye(4), (1 + len(amounts), count, 1, 1))
+        frames[1:, :, :3] = (factors @ terms).reshape(len(amounts), count, 3, 4)
+        for joint, parent in enumerate(self.parents):
+            frames[joint + 1] = frames[parent] @ frames[joint + 1]
+        return frames[:, :, :3]
 
     @property
     def tips(self) -> list[int]:
@@ -109,6 +110,23 @@ class Linkage(Frozen):
             levers[joint] = np.ones(len(points)) if self.slides[joint] else radii
             points = moved(points, self.origins[joint])
         return xp.stack(levers, axis=1)
+
+    def extended_levers(self, frame: int, points: AnyRows) -> Float[AnyArray, "points joints"]:
+        """Return `levers` that hold wherever the slides stand, within their limits."""
+        is_above = np.isin(range(len(self.parents)), self.joints_above(frame))
+        out = (self.travels * (is_above & np.array(self.slides))).sum()
+        return self.levers(frame, points) + out * (is_above & ~np.array(self.slides))[None]
+
+    @property
+    def travels(self) -> Float[AnyArray, " joints"]:
+        """How far each joint can go from zero."""
+        xp, (lower, upper) = array_module(self), self.system.box
+        return abs(xp.maximum(abs(lower), abs(upper))[np.array(self.drivers)] * self.ratios)
+
+    @property
+    def gearing(self) -> Float[AnyArray, "joints dim"]:
+        """How far each joint moves for a unit of each axis of a state."""
+        return np.eye(len(self.joint_names))[list(self.drivers)] * self.ratios[:, None]
 
     def point_levers(self, link: Link, point: AnyArray) -> Float[AnyArray, " joints"]:
         """Return the `levers` of one point of a link."""

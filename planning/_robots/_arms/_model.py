@@ -13,6 +13,7 @@ from dispertio_jax._core import (
     Frozen,
     Number,
     array_module,
+    derived,
     naming,
     note,
     progress_bar,
@@ -21,6 +22,7 @@ from dispertio_jax._core import (
 from dispertio_jax._geometry import Pose
 from dispertio_jax.planning._robots._spheres import Shape, SphereTree, cover_shapes
 
+from ._dynamics import Masses, payload
 from ._joint_tree import JointTree
 from ._touching import LinkPair, always_overlapping, neighbours, pair_of
 
@@ -58,11 +60,13 @@ class Model(Frozen):
     # Of a MuJoCo model: all its positions as they were loaded, and each joint's place among them.
     qpos: AnyVector | None = None
     addresses: tuple[tuple[str, int], ...] = static(default=())
+    masses: Masses = derived(kw_only=True)
 
     @staticmethod
     def of(
         tree: JointTree,
         shapes: Mapping[str, Sequence[Shape]],
+        masses: Masses,
         semantics: Semantics,
         overshoot: float,
         progress: bool = False,
@@ -80,7 +84,18 @@ class Model(Frozen):
             allowed, lacking = semantics.may_touch | exempt, sorted(exempt - semantics.may_touch)
         padding, frames = np.zeros(len(spheres)), semantics.world_frames
         model = Model(
-            tree, trees, padding, allowed, exempt, (), frames, reached, False, semantics, by_link
+            tree,
+            trees,
+            padding,
+            allowed,
+            exempt,
+            (),
+            frames,
+            reached,
+            False,
+            semantics,
+            by_link,
+            masses=masses,
         )
         return model, lacking
 
@@ -147,6 +162,7 @@ class Model(Frozen):
         touches: Iterable[str],
         shapes: Sequence[Shape],
         overshoot: float,
+        mass: Number | None,
         origin: Pose | None = None,
     ) -> "Model":
         """With a further part, which is fixed to a link."""
@@ -158,6 +174,7 @@ class Model(Frozen):
             held_parts=(*self.held_parts, name),
             overshoots=(*self.overshoots, overshoot),
             shapes=self.shapes and (*self.shapes, tuple(shapes)),
+            masses=self.masses.with_link(payload(name, shapes, mass)),
         )
         return longer.allowing((name, other) for other in touches)
 
@@ -174,6 +191,7 @@ class Model(Frozen):
             held_parts=tuple(other for other in self.held_parts if other != name),
             overshoots=tuple(itertools.compress(self.overshoots, kept)),
             shapes=tuple(itertools.compress(self.shapes, kept)),
+            masses=self.masses.without_link(part),
         )
 
     def to_qpos(self, qpos: AnyVector) -> AnyVector:

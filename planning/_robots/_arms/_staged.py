@@ -52,7 +52,9 @@ def holding_attached(model: Model, thing: Attached, staging: Staging) -> Model:
     spheres = thing.spheres.moved(pose)
     touches = [link for link in thing.touches if link in model.tree.link_names]
     shapes = [Shape(thing.solids, pose)] if isinstance(thing.solids, Scene) else []
-    return model.holding(thing.link, thing.name, spheres, touches, shapes, thing.overshoot)
+    return model.holding(
+        thing.link, thing.name, spheres, touches, shapes, thing.overshoot, thing.mass
+    )
 
 
 @functools.lru_cache(maxsize=64)

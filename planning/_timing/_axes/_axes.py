@@ -21,6 +21,7 @@ from dispertio_jax.planning._timing import (
 from dispertio_jax.systems._interface import host_box
 
 from ._curve import Curve, first_knots
+from ._loads import Loads
 from ._polyline import Polyline
 from ._run import Run, timed_run
 
@@ -34,9 +35,11 @@ _LARGE_EXCESS = 1.08  # Rather than slow a whole run by this, the robot stops at
 
 def timed_axes(course: Course, limits: AxisLimits) -> Timed:
     line, box = Polyline.of(course), box_of(course, limits)
+    if loads := Loads.of(course.check, limits):
+        loads.require_held(course.waypoints)
     if not (length := line.marks[-1]):
         return Timed._of(Spans.standing(line.points[0]), course.check)
-    rates = _within_reach(limits._by_axis(course.check.axis_names), length)
+    rates = within_reach(limits._by_axis(course.check.axis_names), length)
     turns_back = np.linalg.norm(line.kinks, axis=1) > _TURNS_BACK
     failures = _STOP * np.concatenate([[1], turns_back, [1]])
     knots, done = first_knots(line, rates), dict[tuple[int, int], Spans]()
@@ -47,12 +50,14 @@ def timed_axes(course: Course, limits: AxisLimits) -> Timed:
         for first, last in waiting:
             part, begin, own = line.part(first, last), line.marks[first], failures[first + 1 : last]
             curve = Curve.through(part, knots - begin, box)
-            run = timed_run(curve, rates, _PUSHES[own])
+            run = timed_run(curve, rates, loads, _PUSHES[own])
             if not len(own):  # It lies on a line that is clear.
                 done[first, last] = run.spans
-            elif (corner := _better_to_stop(curve.line, run, rates)) is not None:
+            elif (corner := _better_to_stop(curve.line, run, rates, loads)) is not None:
                 own[corner] = _STOP
-            elif (stretches := _failures(course, box, run)).size:
+            elif (
+                stretches := run.drawn_on[:, ~are_sound(course, box, loads, run.spans.terms)]
+            ).size:
                 own += _blamed(part.marks[1:-1], stretches)
                 knots = np.append(knots, begin + _nearer_knots(curve, stretches, own < _NEARER))
             else:
@@ -76,7 +81,7 @@ def box_of(course: Course, limits: AxisLimits) -> Float[np.ndarray, "2 dim"]:
     return np.array([np.minimum(lower, least), np.maximum(upper, most)])
 
 
-def _within_reach(rates: np.ndarray, length: float) -> np.ndarray:
+def within_reach(rates: np.ndarray, length: float) -> np.ndarray:
     """Lower the limits that a path of this length cannot reach, so that all are of one scale."""
     speeds, accelerations, jerks = rates[0].clip(max=EXTREME), rates[1].clip(max=EXTREME), rates[2]
     by_jerk = np.minimum(
@@ -86,13 +91,15 @@ def _within_reach(rates: np.ndarray, length: float) -> np.ndarray:
     return np.array([np.minimum(speeds, 2 * np.sqrt(length * accelerations)), accelerations, jerks])
 
 
-def _better_to_stop(line: Polyline, run: Run, rates: np.ndarray) -> int | None:
+def _better_to_stop(line: Polyline, run: Run, rates: np.ndarray, loads: Loads | None) -> int | None:
     """Return a corner at which a stop is likely to cost less than the curve does."""
     sharpness = np.linalg.norm(line.kinks, axis=1)
     if run.excess.max() > _LARGE_EXCESS:
         begin, end = run.drawn_on[:, run.excess.argmax()]
         apart = np.maximum(abs(line.marks[1:-1] - (begin + end) / 2) - (end - begin), 0)
         return int(np.where(apart == apart.min(), sharpness, -1).argmax())
+    if loads:  # The time with stops is known only for the axes' own limits.
+        return None
     speeds, accelerations, jerks = 1 / (abs(np.diff(line.points, axis=0)) / rates[:, None]).max(
         axis=2
     ).clip(1e-300)
@@ -101,9 +108,9 @@ def _better_to_stop(line: Polyline, run: Run, rates: np.ndarray) -> int | None:
     return int(sharpness.argmax()) if run.spans.durations.sum() > 1.02 * stopping else None
 
 
-def _failures(course: Course, box: np.ndarray, run: Run) -> Float[np.ndarray, "2 spans"]:
-    """Return the marks around the spans that are not clear, or that leave the box."""
-    return run.drawn_on[:, ~(are_inside(box, run.spans.terms) & course.admits(run.spans.terms))]
+def are_sound(course: Course, box: np.ndarray, loads: Loads | None, terms: np.ndarray) -> Flags:
+    """Tell which spans are clear, stay in the box, and pass only states that the arm can hold."""
+    return are_inside(box, terms) & course.admits(terms) & (loads is None or loads.can_hold(terms))
 
 
 def are_inside(box: np.ndarray, terms: np.ndarray) -> Flags:

@@ -48,6 +48,12 @@ class Curve(NamedTuple):
         chord, early, late = self._swerves(first, width)
         return chord + (1 - ahead) * (1 - 3 * ahead) * early + ahead * (3 * ahead - 2) * late
 
+    def twists(self, marks: Values) -> HostStates:
+        """Return the third derivatives."""
+        first, width, _ = self._pieces(marks)
+        _, early, late = self._swerves(first, width)
+        return 6 * (early + late) / width**2
+
     def _swerves(self, first: Indices, width: np.ndarray) -> tuple[HostStates, ...]:
         """Return the slope of each piece's chord, and what its two ends add to that."""
         chord = (self.points[first + 1] - self.points[first]) / width

@@ -1,5 +1,6 @@
 """Axes that are in motion already: ways to stop, and ways to join a motion that begins at rest."""
 
+import functools
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -10,6 +11,7 @@ from dispertio_jax.planning._timing import EXTREME, AxisLimits, Course, Spans, T
 from dispertio_jax.systems._interface import wrapped
 
 from ._axes import are_inside, box_of
+from ._loads import Loads
 from ._profiles import Moment, Profile, braking, connections, states_along
 
 # With no limit on jerk, full acceleration takes this share of the time to full speed.
@@ -17,12 +19,13 @@ _INSTANT = 0.01
 _SWERVES, _GLANCES = 48, 5
 _JOINS = np.array([0.4, 0.8, 1.3, 2, 3, 4.5])  # times to full speed, after the other motion begins
 _SHARES = np.array([0.45, 0.6, 0.75, 0.87, 1])  # or shares of its duration
+_GENTLER = (0.7, 0.5, 0.35, 0.25, 0.15, 0.08)  # shares of the limits, for torques and tool speeds
 
 
 class MovingAxes:
     def __init__(self, course: Course, limits: AxisLimits, start: Moment) -> None:
         self._course, self._limits, self._start = course, limits, start
-        self._box = box_of(course, limits)
+        self._box, self._loads = box_of(course, limits), Loads.of(course.check, limits)
         speeds, accelerations, jerks = limits._by_axis(course.check.axis_names).clip(max=EXTREME)
         self._rates = np.array(
             [speeds, accelerations, np.minimum(jerks, accelerations**2 / speeds / _INSTANT)]
@@ -43,11 +46,38 @@ class MovingAxes:
                 return (
                     f"{name} has the {kind} {values[axis]:.4g}, but its limit is {limits[axis]:g}"
                 )
+        if (
+            self._loads
+            and (share := self._loads.speed_shares(*np.array(self._start)[:2, None])[0]) > leeway
+        ):
+            return f"a link has {share:.3g} times its tool_speed"
         return None
 
     @property
     def quickest_stop(self) -> Spans:
         return braking(self._start, *self._rates[1:]).spans(self._start)
+
+    @functools.cached_property
+    def _plain_stops(self) -> list[Profile]:
+        start, (_, accelerations, jerks) = self._start, self._rates
+        soonest, needs = braking(start, accelerations, jerks), abs(start.rates) / accelerations
+        # In step with each other, the axes stay on the line that they were following.
+        shares = np.maximum(needs / max(needs.max(), 1e-300), _INSTANT)
+        in_step = braking(start, shares * accelerations, jerks)
+        is_as_quick = in_step.duration <= soonest.duration * (1 + 1e-9)
+        gentler = [braking(start, x * shares * accelerations, jerks) for x in self._gentler]
+        return ([in_step, soonest] if is_as_quick else [soonest, in_step]) + gentler
+
+    @property
+    def _gentler(self) -> Sequence[float]:
+        return _GENTLER if self._loads else ()
+
+    @functools.cached_property
+    def _most_load(self) -> float:
+        """A start may be such that every stop takes more than the whole of some limit."""
+        assert self._loads is not None
+        stops = (one.spans(self._start) for one in self._plain_stops)
+        return max(1.0, min(map(self._loads.greatest_share, stops)))
 
     def clear_stops(self) -> Iterator[Spans]:
         """Yield those that are proved clear, the quickest first."""
@@ -55,15 +85,10 @@ class MovingAxes:
             yield Spans.standing(self._start.states)
             return
         start, (_, accelerations, jerks) = self._start, self._rates
-        soonest, needs = braking(start, accelerations, jerks), abs(start.rates) / accelerations
-        # In step with each other, the axes stay on the line that they were following.
-        shares = np.maximum(needs / max(needs.max(), 1e-300), _INSTANT)
-        in_step = braking(start, shares * accelerations, jerks)
-        is_as_quick = in_step.duration <= soonest.duration * (1 + 1e-9)
-        plain = [in_step, soonest] if is_as_quick else [soonest, in_step]
+        soonest, plain = braking(start, accelerations, jerks), self._plain_stops
         yield from (spans for _, spans in self._clear(self._course, plain, glances=False))
 
-        ways = 2 * spread_points(0, _SWERVES, len(needs)) - 1
+        ways = 2 * spread_points(0, _SWERVES, len(jerks)) - 1
         sizes = np.geomspace(1 / 64, 1 / 2, _SWERVES)[:, None] * accelerations * soonest.duration**2
         ends = soonest.spans(start).end + ways * sizes
         found = connections(start, Moment(ends, 0 * ends, 0 * ends), self._rates)
@@ -76,7 +101,15 @@ class MovingAxes:
         offset = stop.end - spans.terms[0, 0]
         rest, times = spans.shifted(offset), self._times_to_join(spans.knots)
         states, rates, accelerations = (np.asarray(later._derivative(times, x)) for x in range(3))
-        found = connections(self._start, Moment(states + offset, rates, accelerations), self._rates)
+        targets = Moment(states + offset, rates, accelerations)
+        found = connections(self._start, targets, self._rates)
+        for share in self._gentler:
+            ends = abs(np.vstack([self._start.rates, rates])).max(axis=0)
+            speeds = np.maximum(share**2 * self._rates[0], ends)
+            found += connections(
+                self._start, targets, np.array([speeds, share * self._rates[1], self._rates[2]])
+            )
+        times = np.resize(times, len(found))
         delays = np.array([one.duration if one else np.inf for one in found]) - times
         order = [x for x in np.argsort(delays, kind="stable") if delays[x] < stop.durations.sum()]
         for rank, way in self._clear(course, [found[x] for x in order]):
@@ -101,6 +134,8 @@ class MovingAxes:
         ranks = _worth_a_proof(course, self._start, profiles) if glances else range(len(profiles))
         for rank in ranks:
             spans = profiles[rank].spans(self._start)
+            if self._loads and self._loads.greatest_share(spans) > self._most_load:
+                continue
             if are_inside(box, spans.terms).all() and course.admits(spans.terms).all():
                 yield rank, spans
 

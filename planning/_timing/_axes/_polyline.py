@@ -6,7 +6,7 @@ import numpy as np
 
 from dispertio_jax._core import Flags, HostStates, Values, ragged
 from dispertio_jax._geometry import kept_corners
-from dispertio_jax.planning._timing import TERMS, Course
+from dispertio_jax.planning._timing import Course, lines_through
 from dispertio_jax.systems._interface import unwrapped
 
 _MOST_CHORDS = 4000
@@ -28,7 +28,7 @@ class Polyline(NamedTuple):
         rounding = _ROUNDING_EPSILONS * np.finfo(course.check.dtype).eps * abs(points).max()
         tolerance = _STRAIGHT * marks[-1]
         corners = _corners(points, marks, tolerance)
-        if len(corners) < len(points) and not course.admits(_lines(points[corners])).all():
+        if len(corners) < len(points) and not course.admits(lines_through(points[corners])).all():
             corners = _corners(points, marks, tolerance := min(rounding, tolerance))
         own = _marks_of(points[corners])
         vias = np.interp(marks[is_via], marks[corners], own)
@@ -72,11 +72,6 @@ def _corners(points: HostStates, marks: Values, tolerance: float) -> list[int]:
     return kept_corners(len(points), strains)
 
 
-def _lines(points: HostStates) -> np.ndarray:
-    terms = np.stack([points[:-1], np.diff(points, axis=0)], axis=1)
-    return np.pad(terms, ((0, 0), (0, TERMS - 2), (0, 0)))
-
-
 def _along_curves(course: Course) -> tuple[HostStates, Flags]:
     """A user's own motions, cut until their chords are clear."""
     check, counts = course.check, np.ones(len(course.waypoints) - 1, int)
@@ -88,7 +83,7 @@ def _along_curves(course: Course) -> tuple[HostStates, Flags]:
         is_waypoint = np.append(rank == 0, True)
         points[is_waypoint] = course.waypoints
         points = unwrapped(check.system, points)
-        if (is_clear := course.admits(_lines(points))).all():
+        if (is_clear := course.admits(lines_through(points))).all():
             return points, np.isin(
                 np.arange(len(points)), np.flatnonzero(is_waypoint)[list(course.vias)]
             )

@@ -10,6 +10,7 @@ from dispertio_jax._core import HostStates, Values
 from dispertio_jax.planning._timing import Spans
 
 from ._curve import Curve
+from ._loads import Loads
 from ._spline import averaged, pinned, polynomials, spans_needed
 from ._time_law import TimeLaw
 
@@ -48,30 +49,34 @@ class _Smoothed(NamedTuple):
         return self.needs.max() * self.needs.shape[1]
 
 
-def timed_run(curve: Curve, rates: np.ndarray, pushes: Values) -> Run:
+def timed_run(curve: Curve, rates: np.ndarray, loads: Loads | None, pushes: Values) -> Run:
     """The average cuts each corner, and the spline is pushed back by so many times that cut."""
     line, length = curve.line, curve.line.marks[-1]
     speeds, accelerations, jerks = rates
     window = 2 * (accelerations / jerks).max()
 
-    marks = _with_landmarks(curve, np.linspace(0, length, SETTINGS.first_marks))
-    guess = TimeLaw.fastest(marks, curve.tangents(marks), speeds, accelerations)
+    marks = with_landmarks(curve, np.linspace(0, length, SETTINGS.first_marks))
+    guess = TimeLaw.fastest(marks, curve.tangents(marks), rates)
     to_full_speed = np.median(speeds / accelerations)
     count = guess.duration / to_full_speed * SETTINGS.spans_to_full_speed
     count = math.ceil(np.clip(count, SETTINGS.fewest_spans, SETTINGS.most_spans))
-    marks = _with_landmarks(curve, guess.marks_at_even_times(min(count // 2, SETTINGS.most_marks)))
+    marks = with_landmarks(curve, guess.marks_at_even_times(min(count // 2, SETTINGS.most_marks)))
     tangents, allowed = curve.tangents(marks), np.ones((2, len(marks)))
+    top, further = np.full(len(marks), np.inf), []
+    if loads:
+        top = 1 / loads.speed_shares(curve.at(marks), tangents).clip(1e-100)
+        middles = curve.at((marks[1:] + marks[:-1]) / 2)
+        further = loads.along(middles, *TimeLaw.by_step(marks, tangents))
 
     best, widths = None, None
     for _ in range(1 + SETTINGS.most_corrections):
-        local_speeds, local_accelerations = rates[:2, None] * allowed[:, :, None]
-        law = TimeLaw.fastest(marks, tangents, local_speeds, local_accelerations)
+        law = TimeLaw.fastest(marks, tangents, rates, top, further, allowed)
         places, step = law.marks_at_even_times(count), law.duration / count
         samples = curve.at(places)
         samples[[0, -1]] = line.points[[0, -1]]
 
         def smoothed(width: int, law: TimeLaw = law, samples: HostStates = samples) -> _Smoothed:
-            return _smoothed(curve, rates, law, samples, pushes, width)
+            return _smoothed(curve, rates, loads, law, samples, pushes, width)
 
         widths = widths or _widths(min(window / step, 4 * count))
         found = min(map(smoothed, widths), key=lambda one: one.duration)
@@ -82,7 +87,7 @@ def timed_run(curve: Curve, rates: np.ndarray, pushes: Values) -> Run:
             best = found, drawn_on, excesses.max(axis=0)
         if excesses.max() < SETTINGS.small_excess:
             break
-        allowed /= _at_marks(excesses, drawn_on, marks) ** np.array([[1], [2]])
+        allowed /= at_marks(excesses, drawn_on, marks) ** np.array([[1], [2]])
 
     assert best is not None
     found, drawn_on, excess = best
@@ -98,6 +103,7 @@ def _widths(widest: float) -> list[int]:
 def _smoothed(
     curve: Curve,
     rates: np.ndarray,
+    loads: Loads | None,
     law: TimeLaw,
     samples: HostStates,
     pushes: Values,
@@ -117,10 +123,18 @@ def _smoothed(
     vias = line.vias if len(line.points) > 2 else np.zeros(0)  # On one line it cannot miss them.
     controls, misses = pinned(controls, places_of(vias), line.at(vias), width, 1e-9)
     missed = places_of(vias)[misses > 1e-8 * line.marks[-1]]
-    return _Smoothed(controls, spans_needed(controls, rates), width, missed)
+    return _Smoothed(controls, needs_of(controls, rates, loads), width, missed)
 
 
-def _with_landmarks(curve: Curve, marks: Values) -> Values:
+def needs_of(controls: HostStates, rates: np.ndarray, loads: Loads | None) -> np.ndarray:
+    """Return `spans_needed`, with links' speeds among the speeds and torques as accelerations."""
+    needs = spans_needed(controls, rates)
+    if loads:
+        needs[:2] = np.maximum(needs[:2], loads.spans_needed(polynomials(controls)))
+    return needs
+
+
+def with_landmarks(curve: Curve, marks: Values) -> Values:
     """Return the marks with some between each two knots, and none twice."""
     length, pieces = marks[-1], len(curve.knots) - 1
     each = max(min(SETTINGS.marks_a_piece, SETTINGS.most_marks // pieces), 1)
@@ -130,7 +144,7 @@ def _with_landmarks(curve: Curve, marks: Values) -> Values:
     return np.concatenate([[0], marks[is_apart], [length]])
 
 
-def _at_marks(excesses: np.ndarray, drawn_on: np.ndarray, marks: Values) -> np.ndarray:
+def at_marks(excesses: np.ndarray, drawn_on: np.ndarray, marks: Values) -> np.ndarray:
     """Return for each mark the greatest excess of the spans that draw on it, or else 1."""
     found = np.ones((len(excesses), len(marks)))
     firsts, lasts = np.searchsorted(marks, drawn_on)

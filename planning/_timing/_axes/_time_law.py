@@ -4,13 +4,27 @@ This is time-optimal path parametrisation, by one pass backwards and one forward
 (Pham and Pham, 2018). It needs no linear programs, since it never goes faster than it could coast.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from jaxtyping import Float
 
-from dispertio_jax._core import AnyArray, HostStates, Values
+from dispertio_jax._core import HostStates, Values
 
 _TINY = 1e-12  # of a tangent
+
+
+class Bounded(NamedTuple):
+    """Values such as torques, in each step of a curve, that must stay from `-down` to `up`.
+
+    Each is its slope times the acceleration of the mark, plus its bend times the squared speed.
+    """
+
+    slopes: np.ndarray
+    bends: np.ndarray
+    up: np.ndarray
+    down: np.ndarray
 
 
 class TimeLaw(NamedTuple):
@@ -21,28 +35,43 @@ class TimeLaw(NamedTuple):
     times: Values
 
     @staticmethod
+    def by_step(marks: Values, tangents: HostStates) -> tuple[HostStates, HostStates]:
+        """Return a curve's first and second derivatives between each two marks."""
+        steps = np.diff(marks)[:, None]
+        return (tangents[1:] + tangents[:-1]) / 2, np.diff(tangents, axis=0) / steps
+
+    @staticmethod
     def fastest(
         marks: Values,
         tangents: HostStates,
-        speeds: AnyArray,
-        accelerations: AnyArray,
+        rates: np.ndarray,
+        top: Values | float = np.inf,
+        further: Sequence[Bounded] = (),
+        allowed: Float[np.ndarray, "2 marks"] | None = None,
     ) -> "TimeLaw":
-        """Limits are by axis, or by mark and axis."""
+        """Keep the speeds and the accelerations of the axes, which are the first two `rates`.
+
+        Args:
+            top: the most that the mark itself may advance in a second.
+            allowed: the shares of all speeds and of all other bounds that may be used at each mark.
+        """
         steps = np.diff(marks)[:, None]
-        slopes, bends = (tangents[1:] + tangents[:-1]) / 2, np.diff(tangents, axis=0) / steps
-        accelerations = np.broadcast_to(accelerations, tangents.shape)
-        accelerations = np.minimum(accelerations[1:], accelerations[:-1])
-        # An axis accelerates by `later` times a step's last square, less `earlier` times its first.
-        later, earlier = (
-            np.maximum(abs(slopes + sign * bends * steps), _TINY) / steps / 2 for sign in (1, -1)
-        )
-        coasting = (accelerations * steps / np.maximum(abs(bends * steps), _TINY)).min(axis=1)
-        cruising = ((speeds / np.maximum(abs(tangents), _TINY)) ** 2).min(axis=1)
+        allowed = np.ones((2, len(marks))) if allowed is None else allowed
+        limits = np.broadcast_to(rates[1], (len(steps), len(rates[1])))
+        own = Bounded(*TimeLaw.by_step(marks, tangents), limits, limits)
+        slopes, bends, *bounds = map(np.hstack, zip(own, *further, strict=True))
+        up, down = (x * np.minimum(allowed[1, 1:], allowed[1, :-1])[:, None] for x in bounds)
+        # A value is `later` times a step's last square, less `earlier` times its first.
+        later, earlier = (slopes + sign * bends * steps for sign in (1, -1))
+        speeding, braking = np.where(later > 0, up, down), np.where(earlier > 0, down, up)
+        later, earlier = (np.maximum(abs(x), _TINY) / steps / 2 for x in (later, earlier))
+        turning = np.where(bends > 0, up, down) * steps / np.maximum(abs(bends * steps), _TINY)
+        coasting = turning.min(axis=1)
+        speeds = rates[0] * allowed[0, :, None] / np.maximum(abs(tangents), _TINY)
+        cruising = np.minimum(speeds.min(axis=1), top * allowed[0]) ** 2
         squares = np.minimum.reduce([cruising, np.append(coasting, 0), np.append(0, coasting)])
-        squares = _reachable(
-            squares[::-1], (accelerations / earlier)[::-1], (later / earlier)[::-1]
-        )[::-1]
-        along = np.sqrt(_reachable(squares, accelerations / later, earlier / later))
+        squares = _reachable(squares[::-1], (braking / earlier)[::-1], (later / earlier)[::-1])
+        along = np.sqrt(_reachable(squares[::-1], speeding / later, earlier / later))
         return TimeLaw(
             marks, along, np.append(0, np.cumsum(2 * steps[:, 0] / (along[1:] + along[:-1])))
         )

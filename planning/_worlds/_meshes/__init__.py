@@ -1,5 +1,6 @@
 """Meshes as obstacles: their tables, and the search for the nearest triangle."""
 
+from ._enclosing import facings_of
 from ._mesh import Mesh, Surface
 from ._one_point import passing_gap
 from ._search import nearest
@@ -12,6 +13,7 @@ __all__ = [
     "Tables",
     "cubes",
     "ellipsoid",
+    "facings_of",
     "height_field",
     "hull",
     "nearest",

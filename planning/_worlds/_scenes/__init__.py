@@ -1,5 +1,6 @@
 """Solids in space, and what their files say of the arm among them."""
 
+from ._inertia import unit_inertia
 from ._objects import (
     Solid,
     bare,
@@ -38,6 +39,7 @@ __all__ = [
     "staging_of",
     "surfaces_of",
     "to_solid",
+    "unit_inertia",
     "with_cloud_as_balls",
     "with_depths",
     "with_object",

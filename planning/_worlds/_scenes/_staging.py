@@ -19,6 +19,7 @@ class Attached(Frozen):
     touches: tuple[str, ...] = static()
     overshoot: float = static()
     solids: object = note()  # the scene that the spheres cover
+    mass: float | None = derived(is_static=True, default=None)
 
 
 class Past(NamedTuple):
