@@ -63,9 +63,12 @@ def generated(robot: Robot, seed: int) -> Job:
     """Balls and boxes lie 0.5 to 4 cm from a known motion. The seed also picks what is free."""
     random, arm, exact = np.random.RandomState(seed), robot.arm(), robot.exact()
     states, solids = _known_motion(random, arm), {"spheres": [], "boxes": []}
+    some_spheres = np.vstack([arm.spheres(state) for state in states[:: _POSES // 6]]).astype(float)
     while sum(map(len, solids.values())) < _OBSTACLES:
-        spheres = np.asarray(arm.spheres(states[random.randint(_POSES)]), float)
-        near, way = spheres[random.randint(len(spheres))], Rotation.random(random_state=random)
+        near, way = (
+            some_spheres[random.randint(len(some_spheres))],
+            Rotation.random(random_state=random),
+        )
         size, kind = random.uniform(0.03, 0.1), random.choice(list(solids))
         centre = near[:3] + way.apply((near[3] + size + random.uniform(0.01, 0.04), 0, 0))
         row = (*centre, size) if kind == "spheres" else (*centre, *[2 * size] * 3, *way.as_quat())
@@ -76,7 +79,8 @@ def generated(robot: Robot, seed: int) -> Job:
 
 
 def _is_clear(arm, scene, states):
-    return bool(np.min(planning.clearance(arm.system, scene, states, arm)) > 5e-3)
+    gaps = (planning.clearance(arm.system, scene, x, arm) for x in (states[::10], states))
+    return all(np.min(own) > 5e-3 for own in gaps)
 
 
 def strays(found, poses, free_axis=None):

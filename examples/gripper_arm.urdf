@@ -8,48 +8,80 @@
     </collision>
   </link>
   <link name="turntable">
+    <inertial>
+      <origin xyz="0 0 0.08"/><mass value="1.0"/>
+      <inertia ixx="0.0014" iyy="0.0014" izz="0.0014" ixy="0" ixz="0" iyz="0"/>
+    </inertial>
     <collision>
       <origin xyz="0 0 0.08"/>
       <geometry><sphere radius="0.06"/></geometry>
     </collision>
   </link>
   <link name="upper_arm">
+    <inertial>
+      <origin xyz="0 0 0.2"/><mass value="1.0"/>
+      <inertia ixx="0.0077" iyy="0.0077" izz="0.0005" ixy="0" ixz="0" iyz="0"/>
+    </inertial>
     <collision>
       <origin xyz="0 0 0.2"/>
       <geometry><cylinder radius="0.03" length="0.3"/></geometry>
     </collision>
   </link>
   <link name="elbow_housing">
+    <inertial>
+      <origin xyz="0 0 0"/><mass value="0.6"/>
+      <inertia ixx="0.001" iyy="0.001" izz="0.001" ixy="0" ixz="0" iyz="0"/>
+    </inertial>
     <collision>
       <origin xyz="0 0 0"/>
       <geometry><sphere radius="0.065"/></geometry>
     </collision>
   </link>
   <link name="forearm">
+    <inertial>
+      <origin xyz="0.18 0 0"/><mass value="0.5"/>
+      <inertia ixx="0.0002" iyy="0.0033" izz="0.0033" ixy="0" ixz="0" iyz="0"/>
+    </inertial>
     <collision>
       <origin xyz="0.18 0 0" rpy="0 1.5708 0"/>
       <geometry><cylinder radius="0.025" length="0.28"/></geometry>
     </collision>
   </link>
   <link name="wrist">
+    <inertial>
+      <origin xyz="0 0 0"/><mass value="0.3"/>
+      <inertia ixx="0.0003" iyy="0.0003" izz="0.0003" ixy="0" ixz="0" iyz="0"/>
+    </inertial>
     <collision>
       <origin xyz="0 0 0"/>
       <geometry><sphere radius="0.05"/></geometry>
     </collision>
   </link>
   <link name="palm">
+    <inertial>
+      <origin xyz="0.015 0 0"/><mass value="0.2"/>
+      <inertia ixx="0.0003" iyy="0.00004" izz="0.0003" ixy="0" ixz="0" iyz="0"/>
+    </inertial>
     <collision>
       <origin xyz="0.015 0 0"/>
       <geometry><box size="0.03 0.13 0.04"/></geometry>
     </collision>
   </link>
   <link name="left_finger">
+    <inertial>
+      <origin xyz="0.04 0.005 0"/><mass value="0.02"/>
+      <inertia ixx="0.000001" iyy="0.00001" izz="0.00001" ixy="0" ixz="0" iyz="0"/>
+    </inertial>
     <collision>
       <origin xyz="0.04 0.005 0"/>
       <geometry><box size="0.08 0.01 0.02"/></geometry>
     </collision>
   </link>
   <link name="right_finger">
+    <inertial>
+      <origin xyz="0.04 -0.005 0"/><mass value="0.02"/>
+      <inertia ixx="0.000001" iyy="0.00001" izz="0.00001" ixy="0" ixz="0" iyz="0"/>
+    </inertial>
     <collision>
       <origin xyz="0.04 -0.005 0"/>
       <geometry><box size="0.08 0.01 0.02"/></geometry>

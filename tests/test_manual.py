@@ -119,6 +119,16 @@ def test_an_arm_goes_round_a_post_that_appears_and_does_not_stop(tmp_path, capsy
     assert speeds[40:-50].min() > 0.5 and driven[-1, 0] == pytest.approx(1.1, abs=1e-3)
 
 
+@pytest.mark.slow
+def test_a_bead_of_glue_is_laid_at_a_steady_speed(tmp_path):
+    glue_bead = example("glue_bead")
+    arm, _, motion = glue_bead.main(tmp_path / "a.png")
+    bead = np.array([arm.pose(x, "grip")[:3, 3] for x in motion.sample(0.05).states], float)
+    speeds = np.linalg.norm(np.diff(bead, axis=0), axis=1)[3:-4] / 0.05
+    np.testing.assert_allclose(speeds, glue_bead.SPEED, rtol=0.03)
+    assert np.ptp(bead[:, 2]) < 2e-3 and math.dist(bead[0], bead[-1]) < 1e-3
+
+
 def test_importing_changes_no_jax_setting():
     code = "import jax; before = dict(jax.config.values); from dispertio_jax import *; "
     code += "assert before.items() <= jax.config.values.items()"

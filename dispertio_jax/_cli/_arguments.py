@@ -139,7 +139,8 @@ def parser() -> argparse.ArgumentParser:
         "panda.urdf --srdf panda.srdf --scene scene.yaml --request request.yaml --plot arm.png\n"
         "  dispertio arm arm.urdf --start 0 0 0 --goal 1 0.5 -1 --path path.csv\n"
         "  dispertio arm panda.urdf --srdf panda.srdf --group arm --start home --goal ready\n"
-        "  dispertio arm scene.xml --start home --link pinch --goal-pose 0.4 0 0.3 --view a.html",
+        "  dispertio arm scene.xml --start home --link pinch --goal-pose 0.4 0 0.3 --view a.html\n"
+        "  dispertio arm arm.urdf --link tool --follow bead.csv --tool-speed 0.1 --acceleration 5",
     )
     _add_arm(arm)
     _add_search(arm)
@@ -219,8 +220,15 @@ def _add_query(command: argparse.ArgumentParser) -> None:
     slack("--goal-tolerance", metavar="D", help="metres around the goal")
     slack("--heading-tolerance", metavar="A", help="radians either side of its heading")
     add("--either-way", action="store_true", help="the opposite heading will do too")
+    _add_check(command)
     add("--scenarios", metavar="FILE", help="answer every row of a MovingAI .scen instead")
     add("--seed", type=_count, default=0, help="for the headings of scenarios (default: 0)")
+
+
+def _add_check(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument_group("your own path, in place of a query").add_argument
+    add("--check", metavar="FILE", help="a CSV of states, which is checked and timed as it is")
+    add("--max-deviation", type=_not_negative, metavar="D", help="of its timed motion from it")
 
 
 def _add_sampler(command: argparse.ArgumentParser) -> None:
@@ -318,6 +326,24 @@ def _add_arm(command: argparse.ArgumentParser) -> None:
         metavar="X",
         help="[x y z] [angle]: keep that axis up (default: the link's most upright, 0.1)",
     )
+    add("--follow", metavar="FILE", help="take it along a CSV of poses, within those tolerances")
+    add("--blend", type=_not_negative, metavar="D", help="metres to round each corner of that by")
+    add(
+        "--payload",
+        type=_number,
+        nargs="+",
+        metavar="X",
+        help="kilograms at it, or at an x y z of it",
+    )
+    add(
+        "--can-hold",
+        type=_positive,
+        nargs="?",
+        const=0.9,
+        metavar="SHARE",
+        help="avoid states in which gravity takes more of a joint's torque (default: 0.9)",
+    )
+    _add_check(command)
 
 
 def _add_search(command: argparse.ArgumentParser) -> argparse._ArgumentGroup:
@@ -359,7 +385,16 @@ def _add_limits(command: argparse.ArgumentParser, title: str, of_an_arm: bool = 
     add = group.add_argument
     _add_rates(group, "speed", "acceleration", "jerk")
     add("--dt", type=_positive, help="seconds between the rows of a timed path (default: 0.05)")
+    add("--duration", type=_positive, metavar="SECONDS", help="stretch the motion to this")
     if of_an_arm:
+        add("--tool-speed", type=_positive, metavar="V", help="of the --link, in metres a second")
+        add(
+            "--torque",
+            type=_positive,
+            nargs="*",
+            metavar="T",
+            help="one for all joints, or one for each (default: the files' efforts)",
+        )
         add("--limits", metavar="FILE", help="MoveIt's joint_limits.yaml")
         return
     limit = functools.partial(add, type=_positive)

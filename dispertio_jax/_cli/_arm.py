@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from dispertio_jax import planning, systems
-from dispertio_jax._core import HostState, Numbers
+from dispertio_jax._core import HostState, Numbers, Tree
 from dispertio_jax.planning._manipulation import keeping
 from dispertio_jax.planning._readers import (
     ArmProblem,
@@ -17,24 +17,22 @@ from dispertio_jax.planning._readers import (
     posed_arm,
     read_model,
     read_scene,
+    read_waypoints,
 )
 from dispertio_jax.planning._robots._arms import Model
 from dispertio_jax.planning._robots._spheres import OVERSHOOT
 
+from ._limits import torque_from
+
+_SPECK = 1e-4  # metres: the radius of a payload that has no shape
 _FOR_URDF = ("srdf", "scene", "request", "group", "base", "package", "xacro", "gltf_up")
 
 
 def arm_problem(options: Namespace) -> ArmProblem:
-    goals = [options.request, options.goal, options.goal_pose]
-    if sum(map(bool, goals)) != 1 or (options.request and options.start):
-        raise ValueError("give either --request, or both --start and --goal (or --goal-pose)")
-    if bool(options.link) != bool(options.goal_pose or options.upright is not None):
-        raise ValueError("--goal-pose and --upright need --link, and it needs one of them")
-    if not options.goal_pose and (
-        options.goal_tolerance or options.angle_tolerance or options.free_axis
-    ):
-        raise ValueError("--goal-tolerance, --angle-tolerance and --free-axis need --goal-pose")
+    _require_one_query(options)
     problem = _within(_problem(options), _bounds(options))
+    if options.payload:
+        problem = problem._replace(robot=_loaded(options, problem.robot))
     if options.cloud:
         points, seen = planning.load_cloud(options.cloud), (problem.robot, problem.start)
         world = problem.world.with_cloud(points, options.cloud_radius or 0.01, ignore=seen)
@@ -44,9 +42,44 @@ def arm_problem(options: Namespace) -> ArmProblem:
     if options.limits:
         limits = planning.load_limits(problem.robot, options.limits, speed=1.0, acceleration=1.0)
         problem = _within(problem, limits.bounds)
-    if options.upright is None:
-        return problem
-    return problem._replace(system=keeping(problem.system, [_upright(options, problem)]))
+    kept: list[systems.Constraint] = []
+    if options.upright is not None:
+        kept.append(_upright(options, problem))
+    if options.can_hold:
+        wanted = {"speed": 1.0, "acceleration": 1.0, "torque": torque_from(options)}
+        limits = planning.load_limits(problem.robot, options.limits, **wanted)  # type: ignore[arg-type]
+        kept.append(planning.CanHold(limits.torque, options.can_hold))
+    return problem._replace(system=keeping(problem.system, kept))
+
+
+def _require_one_query(options: Namespace) -> None:
+    goals = [options.request, options.goal, options.goal_pose, options.follow, options.check]
+    if sum(map(bool, goals)) != 1 or (options.request and options.start):
+        raise ValueError(
+            "give either --request, or both --start and --goal (or --goal-pose), "
+            "or --follow, or --check"
+        )
+    has_poses = bool(options.goal_pose or options.follow)
+    of_a_link = has_poses or options.upright is not None or options.tool_speed or options.payload
+    if bool(options.link) != bool(of_a_link):
+        raise ValueError(
+            "--goal-pose, --follow, --upright, --tool-speed and --payload need --link, "
+            "and it needs one of them"
+        )
+    if not has_poses and (options.goal_tolerance or options.angle_tolerance or options.free_axis):
+        raise ValueError(
+            "--goal-tolerance, --angle-tolerance and --free-axis need --goal-pose or --follow"
+        )
+    if options.blend is not None and not options.follow:
+        raise ValueError("--blend needs --follow")
+
+
+def _loaded(options: Namespace, arm: planning.Arm) -> planning.Arm:
+    if len(options.payload) not in (1, 4):
+        raise ValueError("--payload takes kilograms, and perhaps x y z in the link's frame")
+    mass, *place = options.payload
+    speck = planning.Scene(spheres=[(*(place or (0, 0, 0)), _SPECK)])
+    return arm.holding(options.link, speck, name="the payload", touches=arm.link_names, mass=mass)
 
 
 def _bounds(options: Namespace) -> dict[str, list[float]]:
@@ -69,10 +102,25 @@ def _within(problem: ArmProblem, bounds: Mapping[str, Numbers]) -> ArmProblem:
 def _pose_goal(options: Namespace) -> planning.PoseGoal:
     if len(options.goal_pose) not in (3, 7):
         raise ValueError("--goal-pose takes x y z, and perhaps a quaternion x y z w")
+    return planning.PoseGoal(options.link, options.goal_pose, **_tolerances(options))
+
+
+def _tolerances(options: Namespace) -> dict[str, Tree]:
     given = {"tolerance": options.goal_tolerance, "angle_tolerance": options.angle_tolerance}
-    tolerances = {name: value for name, value in given.items() if value}
-    return planning.PoseGoal(
-        options.link, options.goal_pose, free_axis=options.free_axis, **tolerances
+    return {name: x for name, x in given.items() if x} | {"free_axis": options.free_axis}
+
+
+def followed(options: Namespace, problem: ArmProblem) -> planning.Plan:
+    return planning.follow(
+        problem.robot,
+        problem.world,
+        problem.start if options.start else None,
+        options.link,
+        planning.load_poses(options.follow),
+        options.blend or 0.0,
+        margin=options.margin,
+        keep=problem.system.constraints,
+        **_tolerances(options),
     )
 
 
@@ -141,6 +189,14 @@ def _query(
     options: Namespace, arm: planning.Arm, scene: planning.Scene, now: HostState | None
 ) -> ArmProblem:
     start = _state("--start", options.start, arm, now) if options.start else now
+    if options.check:
+        start = read_waypoints(options.check, [arm.joint_names])[0]
+    if options.check or options.follow:
+        has_no_axis = options.upright is not None and len(options.upright) < 3
+        if start is None and (options.cloud or has_no_axis):
+            raise ValueError("--cloud, and --upright with no axis, need a --start")
+        start = np.mean(arm.system.box, axis=0) if start is None else start
+        return ArmProblem(arm.system, scene, start, start, arm)
     if start is None:
         raise ValueError(
             "give both --start and --goal, or a --scene whose robot_state is the start"

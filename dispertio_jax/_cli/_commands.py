@@ -16,15 +16,28 @@ from dispertio_jax._core import HostState, naming, optional_module, progress_bar
 from dispertio_jax._storage import save
 from dispertio_jax._viewer import view
 from dispertio_jax.planning._plans import Goals, goals_in
-from dispertio_jax.planning._readers import scenario_poses
+from dispertio_jax.planning._readers import read_waypoints, scenario_poses
 
 from . import _output, _problem
-from ._arm import arm_lines, arm_problem, arm_vias
-from ._planners import ChosenPlanner, samples_from
+from ._arm import arm_lines, arm_problem, arm_vias, followed
+from ._planners import ROADMAP_FLAGS, ChosenPlanner, samples_from
 
 _DEMO_WIDTH, _DEMO_RADIUS, _DEMO_BODY = 200.0, 5.0, planning.Rectangle(4.7, 1.9, 1.4)
 _DEMO_STEERING = {"wheelbase": 2.8, "steering_rate": 0.5}
 _DEMO_TURNING = {"turn_rate": 1.0, "turn_acceleration": 1.0}
+_OF_A_QUERY = (
+    "start",
+    "goal",
+    "or_goal",
+    "scenarios",
+    "goal_tolerance",
+    "heading_tolerance",
+    "either_way",
+)
+_OF_A_SEARCH = (
+    *("via", "budget", "time_limit", "escape"),
+    *("keep_away", "reverse_cost", "cusp_cost", "spin_cost"),
+)
 _EXIT_CODES = {
     planning.Status.SOLVED: 0,
     planning.Status.NO_ROUTE: 1,
@@ -39,6 +52,9 @@ def plan(options: Namespace) -> int:
     _output.check_destinations(options, "plot", "path", "message", "graphml")
     system = _problem.system_from(options, _problem.sampled_box(world))
     planner = ChosenPlanner(options, system, world, _problem.robot_from(options))
+    _refuse_what_cannot_count(options)
+    if options.check:
+        return _deliver(options, planner, _checked(options, planner))
     if options.scenarios:
         return _plan_scenarios(options, planner)
     start = _problem.start_from(options, system)
@@ -67,17 +83,45 @@ def arm(options: Namespace) -> int:
     _output.check_destinations(options, "plot", "path", "message", "view")
     if options.view is not None:
         optional_module("viser", "view")
-    system, scene, start, goal, robot = arm_problem(options)
-    goals = [x if isinstance(x, planning.PoseGoal) else planning.Goal(x) for x in goals_in(goal)]
-    code = _plan_one(
-        options,
-        ChosenPlanner(options, system, scene, robot),
-        start,
-        goals,
-        arm_vias(options, robot, start),
-    )
+    _refuse_what_cannot_count(options)
+    system, scene, start, goal, robot = problem = arm_problem(options)
+    planner = ChosenPlanner(options, system, scene, robot)
+    if options.follow or options.check:
+        found = followed(options, problem) if options.follow else _checked(options, planner)
+        code = _deliver(options, planner, found)
+    else:
+        goals = [
+            x if isinstance(x, planning.PoseGoal) else planning.Goal(x) for x in goals_in(goal)
+        ]
+        code = _plan_one(options, planner, start, goals, arm_vias(options, robot, start))
     print(*arm_lines(options, robot), sep="\n", file=sys.stderr if options.json else sys.stdout)
     return code
+
+
+def _refuse_what_cannot_count(options: Namespace) -> None:
+    if options.max_deviation is not None and not options.check:
+        raise ValueError("--max-deviation needs --check")
+    if options.check or getattr(options, "follow", None):
+        of_a_query = _OF_A_QUERY if options.check else ()
+        for flag in (*of_a_query, *_OF_A_SEARCH, *ROADMAP_FLAGS):
+            if getattr(options, flag, None):
+                own = "--check" if options.check else "--follow"
+                raise ValueError(
+                    f"{own} is given its path, so it takes no --{flag.replace('_', '-')}"
+                )
+
+
+def _checked(options: Namespace, planner: ChosenPlanner) -> planning.Plan:
+    system, names = planner.system, planner.robot.axis_names(planner.system)
+    shorter = names[:2] if names == ("x", "y", "heading") else names[: system._body_axes]
+    return planning.check_path(
+        system,
+        planner.world,
+        read_waypoints(options.check, list(dict.fromkeys([names, shorter]))),
+        planner.robot,
+        max_deviation=options.max_deviation,
+        margin=options.margin,
+    )
 
 
 def _far_corners(city: planning.GridWorld) -> tuple[HostState, HostState]:
@@ -98,10 +142,15 @@ def _plan_one(
     through: Sequence[Goals] = (),
 ) -> int:
     _output.check_step(options, start, [x for x in goals if isinstance(x, planning.Goal)])
-    found = planner.answer(start, goals, through)
+    return _deliver(options, planner, planner.answer(start, goals, through))
+
+
+def _deliver(options: Namespace, planner: ChosenPlanner, found: planning.Plan) -> int:
     if options.verbose and found.report:
         print(found.report, file=sys.stderr)
-    timed = found.timed(planner.limits) if found.solved and planner.limits else None
+    timed = (
+        found.timed(planner.limits, options.duration) if found.solved and planner.limits else None
+    )
     _report(options, planner, [found], _output.plan_lines(options, found, timed), timed)
     if getattr(options, "view", None) == "":
         sys.stdout.flush()

@@ -4,6 +4,7 @@ import dataclasses
 from argparse import Namespace
 
 from dispertio_jax import planning, systems
+from dispertio_jax._core import Numbers, Tree
 from dispertio_jax.planning._timing import Limits
 from dispertio_jax.planning._timing._vehicles import is_a_vehicle, require_fit
 
@@ -19,17 +20,16 @@ def limits_from(options: Namespace, system: systems.System, robot: planning.Robo
         for name, value in flags.items()
         if value
     }
-    is_an_arm = isinstance(robot, planning.Arm)
-    if not (given or options.dt or (is_an_arm and options.message)):
-        return None
+    is_timed = bool(given or options.dt or options.duration)
     if isinstance(robot, planning.Arm):
-        return planning.load_limits(
-            robot, given.pop("limits", None), request=options.request, **given
-        )
+        is_timed |= bool(options.message or options.tool_speed or options.torque is not None)
+        return _of_an_arm(options, robot, given) if is_timed else None
+    if not is_timed:
+        return None
     if missing := [name for name in _OF_AXES[:2] if name not in given]:
         raise ValueError(f"a timed path needs --{' and --'.join(missing)}")
-    is_timed = isinstance(system, systems.DoubleIntegrator)
-    own = _OF_VEHICLES if is_a_vehicle(system) else _OF_AXES[: 2 if is_timed else 3]
+    has_drift = isinstance(system, systems.DoubleIntegrator)
+    own = _OF_VEHICLES if is_a_vehicle(system) else _OF_AXES[: 2 if has_drift else 3]
     if strangers := [name for name in given if name not in own]:
         raise ValueError(
             f"--{strangers[0].replace('_', '-')} is no limit of a {type(system).__name__} robot"
@@ -38,3 +38,18 @@ def limits_from(options: Namespace, system: systems.System, robot: planning.Robo
         planning.VehicleLimits(**given) if is_a_vehicle(system) else planning.AxisLimits(**given)
     )
     return require_fit(limits, system, robot.axis_names(system)[: system._body_axes])
+
+
+def _of_an_arm(options: Namespace, arm: planning.Arm, rates: dict[str, Tree]) -> Limits:
+    torque = options.torque is not None and torque_from(options)
+    speeds = {options.link: options.tool_speed} if options.tool_speed else {}
+    path = rates.pop("limits", None)
+    return planning.load_limits(
+        arm, path, request=options.request, torque=torque, tool_speed=speeds, **rates
+    )
+
+
+def torque_from(options: Namespace) -> Numbers | bool:
+    """Return what `load_limits` takes for the flag."""
+    given = options.torque or [True]
+    return given[0] if len(given) == 1 else given

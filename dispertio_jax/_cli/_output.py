@@ -1,5 +1,6 @@
 """What the commands print and write."""
 
+import itertools
 import json
 import math
 import os
@@ -22,7 +23,19 @@ _SUFFIXES = {
     "path": (".csv", ".json"),
     "message": (".yaml", ".yml", ".json"),
 }
-_INPUTS = ("map", "samples", "scenarios", "urdf", "srdf", "scene", "request", "limits", "cloud")
+_INPUTS = (
+    "map",
+    "samples",
+    "scenarios",
+    "urdf",
+    "srdf",
+    "scene",
+    "request",
+    "limits",
+    "cloud",
+    "follow",
+    "check",
+)
 _MUCH_REVERSING, _MANY_CUSPS = 0.1, 2  # a part of the length, and a count
 _CLOSE_MARGINS = 2
 _DT = 0.05
@@ -108,20 +121,33 @@ def summary(plan: planning.Plan) -> Json:
     return plan._summary() | ({"guarantee": claim} if claim else {})
 
 
+def _timing(timed: planning.Timed) -> Json:
+    slowdowns = [one._asdict() for one in timed.slowdowns]
+    return {"duration": float(timed.duration)} | ({"slowdowns": slowdowns} if slowdowns else {})
+
+
 def plan_lines(
     options: Namespace, plan: planning.Plan, timed: planning.Timed | None
 ) -> Iterator[str]:
     if options.json:
-        yield json.dumps(summary(plan) | ({"duration": float(timed.duration)} if timed else {}))
+        yield json.dumps(summary(plan) | (_timing(timed) if timed else {}))
         return
     yield f"{plan.status}: {plan.message}"
     if not plan.solved:
         return
     if getattr(options, "certify", False):
         yield plan._proved_gap
-    yield from _driving(plan)
+    is_given = getattr(options, "check", None) or getattr(options, "follow", None)
+    yield from itertools.islice(
+        _driving(plan), 1 if is_given else None
+    )  # No flag changes a given path.
     if timed and not plan._is_timed:
         yield f"timed: {timed.duration:.4g} s from rest to rest"
+    for one in timed.slowdowns if timed else ():
+        yield (
+            f"the tool slows to {one.speed:.3g} m/s "
+            f"from {one.begins:.3f} to {one.ends:.3f} s, for {one.cause}"
+        )
     names = plan._question.check.axis_names
     widest = max(len(f"{number:.4f}") for number in plan.waypoints.ravel())
     width = max(10, widest, *map(len, names))

@@ -24,7 +24,7 @@ from ._limits import limits_from
 from ._problem import costs_from
 
 _MOST_SAMPLES = 10**7
-_ROADMAP_FLAGS = (
+ROADMAP_FLAGS = (
     *("count", "sampler", "resolution", "samples"),
     *("radius", "certify", "plain_query", "graphml"),
 )
@@ -48,7 +48,7 @@ class ChosenPlanner:
     @functools.cached_property
     def roadmap(self) -> planning.Roadmap | None:
         options, system = self._options, self.system
-        given = (getattr(options, flag, None) for flag in _ROADMAP_FLAGS)
+        given = (getattr(options, flag, None) for flag in ROADMAP_FLAGS)
         if all(value is None or value is False for value in given):
             return None
         if options.escape:

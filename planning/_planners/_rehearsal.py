@@ -113,6 +113,11 @@ class Rehearsal:
         arm, start = require_arm(self.check.robot, self), self.question.start
         arm.pose(start, arm.link_names[-1])
 
+    def dodge(self) -> None:
+        if not self.check.space.has_arm:
+            raise ValueError("tool_paths needs an arm as the robot")
+        self.check.walls(self._ends, 0 * self._ends)
+
     def _guide(self) -> None:
         clearances(self.check.field(self.check.margin), self._ends[:, :2])
 

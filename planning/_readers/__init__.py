@@ -27,6 +27,7 @@ if TYPE_CHECKING or not imports_on_first_use(__name__):
         posed_arm,
         read_scene,
     )
+    from ._tables import load_poses, read_waypoints
     from ._urdf import chosen_joints, load_urdf, read_model
     from ._yaml import finite_number
 
@@ -45,6 +46,7 @@ __all__ = [
     "load_mesh",
     "load_mjcf",
     "load_moveit",
+    "load_poses",
     "load_request",
     "load_scenarios",
     "load_scene",
@@ -54,5 +56,6 @@ __all__ = [
     "posed_arm",
     "read_model",
     "read_scene",
+    "read_waypoints",
     "scenario_poses",
 ]

@@ -22,6 +22,7 @@ class LadderSettings(NamedTuple):
     tries_a_state: int = 4
     nudges: tuple[float, ...] = (0.2, 0.06, 0.01)  # radians or metres, of each joint
     longest_move: float = 0.4  # of any joint between two rungs
+    leeway: float = 0.97  # of the tool's; the rest is left for smoothing
     same_state: float = 1e-4
     error_cost: float = 1.0  # of a squared unit, beside the joints' squared rates by the mark
     seeds_a_start: int = 8
@@ -93,7 +94,7 @@ def _next_rung(
     directions = 2 * spread_points(number * count, count, last.states.shape[1]) - 1
     nudges = directions * np.resize(SETTINGS.nudges, count)[:, None] * (turn > 1)[:, None]
     seeds = last.states[parents] + nudges
-    wanted = tool.within_leeway(tool.errors(seeds, np.full(count, marks[0])))
+    wanted = tool.within_leeway(tool.errors(seeds, np.full(count, marks[0])), SETTINGS.leeway)
     wanted[turn == 0] /= 2
     seeds[turn == 1] += step * last.rates[parents[turn == 1]]
     states, errors = tool.solved(seeds, np.full(count, marks[1]), wanted, steps=3)

@@ -109,7 +109,7 @@ class ToolPath:
             chord = interpolated(self.placements[ends], self.marks[ends], self.marks[inner])
             return (sizes_of(self.placements[inner] - chord) / self.units).max(1) / SETTINGS.noise
 
-        kept = kept_corners(len(self.marks), strains)
+        kept = np.unique(kept_corners(len(self.marks), strains))
         placements, marks = self.placements[kept], self.marks[kept]
         steps = np.diff(placements, axis=0)
         steps[:, 1:] *= SETTINGS.metres_a_radian
@@ -147,8 +147,8 @@ class ToolPath:
 
     def waypoint_marks(self) -> Values:
         """Return marks so close that both chords and a spline through them follow the path."""
-        runs = itertools.pairwise([0, *self.stops, self.length])
-        return np.concatenate([[0], *(self._marks_between(*ends)[1:] for ends in runs)])
+        runs = itertools.pairwise([0, *self.stops, self.length] if self.length else [])
+        return np.concatenate([[0.0], *(self._marks_between(*ends)[1:] for ends in runs)])
 
     def _marks_between(self, begin: float, end: float) -> Values:
         marks = np.linspace(begin, end, 1 + math.ceil((end - begin) / SETTINGS.longest_step[0]))

@@ -23,7 +23,7 @@ class SmoothingSettings(NamedTuple):
     smooth_over: float = 0.05  # metres of the path: the weight of bends beside rates
     error_weight: float = 500.0  # of a squared unit
     most_error_weight: float = 1e4  # times that
-    room: float = 3.0  # margins that are kept from obstacles
+    room: float = 3.0  # margins that are kept from obstacles; the last of them ten times as firmly
     joint_room: float = 0.005
     # Going so far into a wall costs as much as an error of one unit.
     give: float = 3e-4  # metres
@@ -95,6 +95,7 @@ class _Problem:
         to_limits = np.hstack([states - tool.box[0], tool.box[1] - states]).clip(max=1e3)
         walls = (
             (gaps - SETTINGS.room * check.margin, away, SETTINGS.give),
+            (gaps - check.margin, away, SETTINGS.give / 10),
             (to_limits - SETTINGS.joint_room, sides, SETTINGS.joint_give),
         )
         return _Model(
@@ -132,7 +133,7 @@ class _Problem:
             was_hit, is_hit = is_hit, gaps < 0
             if (is_hit == was_hit).all() and used.max() <= 1:
                 break
-            self._error_weights *= np.where(used > 0.9, 1.5 * used, 1)
+            self._error_weights *= np.where(used > 1, 1.2 * used**2, 1)
             self._error_weights = self._error_weights.clip(max=SETTINGS.most_error_weight)
         return change
 

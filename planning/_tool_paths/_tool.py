@@ -17,7 +17,7 @@ from ._path import SETTINGS, ToolPath, sizes_of
 # Of a step of Levenberg and Marquardt's: a share of the squared error, and the least, in units.
 _DAMPING, _LEAST_DAMPING = 0.15, 2.0
 _SETTLED = 0.003  # units
-_LEFT_FOR_CHORDS, _MOST_USED = 0.4, 0.9  # units; of a tolerance
+_LEFT_FOR_CHORDS, _MOST_USED = 0.45, 0.95  # units; of a tolerance
 _MOST_HALVINGS = 12
 _CROSS = np.cross(np.eye(3)[:, None], np.eye(3)).reshape(3, 9)  # Products are quicker than `cross`.
 
@@ -72,8 +72,8 @@ class Tool:
         """Tell whether these errors will do for waypoints."""
         return (self.sizes(errors) <= self.leeway + _LEFT_FOR_CHORDS / 3).all(axis=1)
 
-    def within_leeway(self, errors: Placements) -> Placements:
-        shares = self.leeway / np.maximum(self.sizes(errors), self.leeway)
+    def within_leeway(self, errors: Placements, share: float = 1.0) -> Placements:
+        shares = share * self.leeway / np.maximum(self.sizes(errors), share * self.leeway)
         return errors * shares[:, [0, 1, 1, 1][: errors.shape[1]], None]
 
     def solved(

@@ -14,7 +14,7 @@ from dispertio_jax.planning._readers._yaml import Entry, read_messages
 from dispertio_jax.planning._robots._arms import SAME_PLACE, Arm, refuse_misspelt
 from dispertio_jax.planning._timing import AxisLimits
 
-from ._request import read_request, scaling_factor
+from ._request import Request, read_request, scaling_factor
 
 _AT_REST = 0.01  # a measured speed, in radians or metres a second
 _KINDS = ("velocity", "acceleration", "jerk")
@@ -41,6 +41,8 @@ def load_limits(
     acceleration: Numbers | None = None,
     jerk: Numbers | None = None,
     request: PathLike | None = None,
+    torque: Numbers | bool = False,
+    tool_speed: Mapping[str, float] | None = None,
 ) -> AxisLimits:
     """The limits of the joints that move. A joint that mimics one of them bounds it too.
 
@@ -49,10 +51,14 @@ def load_limits(
             limits' `bounds`; to plan within those, use `arm.with_bounds(limits.bounds)`.
         speed, acceleration, jerk: one number or one a joint, which replace those of both files.
         request: a MotionPlanRequest, whose scaling factors replace the file's default ones.
+            Its `max_cartesian_speed` becomes a `tool_speed`.
+        torque: as for `AxisLimits`; or True for the efforts of both files.
+        tool_speed: as for `AxisLimits`.
     """
     tree = checks.instance("arm", arm, Arm)._model.tree
     rates, scaling = np.array(tree.rates), np.ones(3)
     bounds: dict[str, tuple[float, float]] = {}
+    efforts, speeds = np.array(arm.efforts), dict(tool_speed or {})
     if path is not None:
         with naming(path):
             file = _document(path)
@@ -62,8 +68,13 @@ def load_limits(
                 index = tree.joint_names.index(name)
                 rates[index] = _rates(joint, rates[index])
             bounds = _tighter_bounds(joints, arm)
+            for axis, name in enumerate(arm.joint_names):
+                if torque is True and name in joints:
+                    efforts[axis] = _limit(joints[name], "effort", efforts[axis])
     if request is not None:
-        scaling[:2] = np.where(asked := _asked_for(request, arm), asked, scaling[:2])
+        asked = _asked_for(request, arm)
+        scaling[:2] = np.where(asked.scaling, asked.scaling, scaling[:2])
+        speeds = ({asked.tool: asked.tool_speed} if asked.tool_speed > 0 else {}) | speeds
     rates = np.where(rates > 0, rates, np.inf) / np.maximum(
         abs(np.asarray(tree.couplings)[:, :1]), 1e-300
     )
@@ -81,7 +92,15 @@ def load_limits(
                 f"and max_{kind}"
             )
         limits[name] = np.minimum(values, 1e30)
-    (chosen := AxisLimits(**limits, bounds=bounds))._by_axis(arm.joint_names)  # type: ignore[arg-type]
+    if torque is True and np.isinf(efforts).any():
+        raise ValueError(
+            f"{arm.joint_names[efforts.argmax()]} has no effort; give numbers to torque= "
+            "(--torque), or a joint_limits.yaml (--limits) with has_effort_limits and "
+            "max_effort"
+        )
+    torques = efforts if torque is True else None if torque is False else torque
+    chosen = AxisLimits(**limits, bounds=bounds, torque=torques, tool_speed=speeds)  # type: ignore[arg-type]
+    chosen._by_axis(arm.joint_names)
     return chosen
 
 
@@ -148,12 +167,13 @@ def _tighter_bounds(joints: Mapping[str, Entry], arm: Arm) -> dict[str, tuple[fl
     return {name: (low, high) for name, (low, high) in itertools.compress(ranges, is_tighter)}
 
 
-def _asked_for(path: PathLike, arm: Arm) -> tuple[float, float]:
+def _asked_for(path: PathLike, arm: Arm) -> Request:
     request = read_request(path)
     with naming(path):
-        if request.tool_speed > 0:
+        if request.tool_speed > 0 and request.tool not in arm.link_names:
             raise ValueError(
-                "max_cartesian_speed cannot be kept; lower max_velocity_scaling_factor instead"
+                "max_cartesian_speed needs a link of the arm as cartesian_speed_limited_link, "
+                f"got {request.tool!r}"
             )
         if moving := [
             name for name in arm.joint_names if abs(request.start.speeds.get(name, 0)) > _AT_REST
@@ -161,4 +181,4 @@ def _asked_for(path: PathLike, arm: Arm) -> tuple[float, float]:
             raise ValueError(
                 f"the start_state has {moving[0]} in motion, but a timed motion begins at rest"
             )
-    return request.scaling
+    return request

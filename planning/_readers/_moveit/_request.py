@@ -26,6 +26,7 @@ class Request(NamedTuple):
     group: str
     scaling: tuple[float, float]  # of speeds and accelerations; zero for none given
     tool_speed: float  # zero for no limit
+    tool: str  # the link that it is for
 
 
 def read_request(path: PathLike, frames: Mapping[str, Place] | None = None) -> Request:
@@ -46,6 +47,7 @@ def read_request(path: PathLike, frames: Mapping[str, Place] | None = None) -> R
             scaling_factor(request[f"max_{x}_scaling_factor"]) for x in ("velocity", "acceleration")
         )
         tool_speed = request["max_cartesian_speed"].number(0.0)
+        limited = request["cartesian_speed_limited_link"]
         return Request(
             start,
             goals,
@@ -53,6 +55,7 @@ def read_request(path: PathLike, frames: Mapping[str, Place] | None = None) -> R
             request["group_name"].text(""),
             (speed, acceleration),
             tool_speed,
+            limited.text("") or request["cartesian_speed_end_effector_link"].text(""),
         )
 
 

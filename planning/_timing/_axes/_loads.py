@@ -9,7 +9,16 @@ import numpy as np
 from jax import Array
 from jaxtyping import Float
 
-from dispertio_jax._core import Flags, HostStates, States, Values, map_rows, ragged, short_kernel
+from dispertio_jax._core import (
+    Flags,
+    HostState,
+    HostStates,
+    States,
+    Values,
+    map_rows,
+    ragged,
+    short_kernel,
+)
 from dispertio_jax.planning._collision import MotionCheck
 from dispertio_jax.planning._robots._arms import Arm, Dynamics, Kinematics, Link
 from dispertio_jax.planning._timing import AxisLimits, Spans, derivatives, rate_bounds, stretches_of
@@ -50,7 +59,9 @@ class Loads:
         linkage, link = self._linkage, self._linkage.link(name)
         gearing = np.abs(linkage.gearing * linkage.kinematics.is_above[link.frame, :, None])
         levers = linkage.extended_levers(int(link.frame), link.mount[3:])[0]
-        return _LimitedLink(link, speed, levers @ gearing, ~np.array(linkage.slides) @ gearing)
+        return _LimitedLink(
+            link, speed, np.asarray(levers @ gearing), ~np.array(linkage.slides) @ gearing
+        )
 
     def _run(self, kernel: Callable[..., Array], shared: object, *rows: HostStates) -> np.ndarray:
         check = self._check
@@ -75,7 +86,7 @@ class Loads:
         return both[:, 0], both[:, 1]
 
     def _shares_to_hold(self, states: HostStates) -> HostStates:
-        return abs(self._run(_to_hold, self._dynamics, states)) / self.torques
+        return abs(self._run(_to_hold, self._dynamics, states)) / np.asarray(self.torques)
 
     def along(self, states: HostStates, slopes: HostStates, bends: HostStates) -> list[Bounded]:
         """Return the torques on a curve, for its time law."""
@@ -125,6 +136,11 @@ class Loads:
             return np.ones(len(terms), bool)
         shares = self._shares_to_hold(*_at_both_ends(terms, 1)).max(axis=1)
         return _greater_of_both(shares) < 1 - _LEAST_SPARE
+
+    def rehearse(self, state: HostState) -> None:
+        """Call each compiled program that these limits need."""
+        self.spans_needed(terms := Spans.standing(state).terms)
+        self.can_hold(terms)
 
     def require_held(self, waypoints: HostStates) -> None:
         """Raise where gravity alone takes more than a joint has."""
