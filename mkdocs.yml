@@ -16,6 +16,7 @@ nav:
   - Planning:
       - search.md
       - timing.md
+      - process.md
       - replanning.md
       - service.md
       - jax.md

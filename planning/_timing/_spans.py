@@ -42,12 +42,6 @@ class Spans(NamedTuple):
             durations, stretches_of(self.terms[is_kept], skipped / whole, durations / whole)
         )
 
-    def cut_at(self, times: Values) -> np.ndarray:
-        """Return the polynomials between these times, which must take in all its knots there."""
-        own = np.searchsorted(self.knots[1:-1], (times[1:] + times[:-1]) / 2)
-        begins, widths = times[:-1] - self.knots[own], np.diff(times)
-        return stretches_of(self.terms[own], *np.array([begins, widths]) / self.durations[own])
-
     def shifted(self, offset: HostState) -> "Spans":
         """The offset is for its first axes."""
         terms = self.terms.copy()

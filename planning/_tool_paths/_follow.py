@@ -27,8 +27,8 @@ from ._smoothing import smoothed
 from ._tool import Tool
 from ._tracking import Track, proved, tracked_on
 
-# Joints that turn more, for a metre of the path or five radians, are near a singularity.
-_CALM, _METRES_A_RADIAN = 12.0, 0.2
+_CALM = 12.0  # Joints that turn more for a metre of the path are near a singularity.
+_SAME = 2  # units, between two attempts that got equally far
 
 _Move = TypeVar("_Move", bound="ToolMove")
 
@@ -186,7 +186,7 @@ def _followed(
     for track in _attempts(tool, check, given):
         if track.why is None:
             return _as_a_plan(kind, tool, check, track)
-        if farthest is None or track.marks[-1] > farthest.marks[-1] + 2 * tool.path.units[0]:
+        if farthest is None or track.marks[-1] > farthest.marks[-1] + _SAME * tool.path.units[0]:
             farthest = track
     return (
         _no_start(kind, tool, check)
@@ -203,16 +203,22 @@ def _attempts(tool: Tool, check: MotionCheck, start: HostState | None) -> Iterat
         if plain.why is None and not _is_calm(tool, plain):
             yield proved(tool, check, smoothed(tool, check, plain, False))
         yield plain
+    reached: list[float] = []
     for size in LADDERS:
         starts = first_states(tool, check, size)[0] if start is None else start[None]
-        if len(starts):
-            rough = climbed(tool, check, starts, marks, size)
-            for track in (smoothed(tool, check, rough, start is None), rough):
-                yield proved(tool, check, tracked_on(tool, track, marks))
+        if not len(starts):
+            continue
+        rough = climbed(tool, check, starts, marks, size)
+        for track in (smoothed(tool, check, rough, start is None), rough):
+            yield (found := proved(tool, check, tracked_on(tool, track, marks)))
+        reached.append(found.marks[-1])
+        # Where two searches from one start end at one place, it is the link itself that is stuck.
+        if start is not None and len(reached) > 1 and np.ptp(reached) < _SAME * tool.path.units[0]:
+            return
 
 
 def _is_calm(tool: Tool, track: Track) -> bool:
-    lengths = sizes_of(np.diff(tool.path.at(track.marks), axis=0)) @ (1, _METRES_A_RADIAN)
+    lengths = tool.path.travels(track.marks)
     return bool((abs(np.diff(track.states, axis=0)).max(axis=1) <= _CALM * lengths).all())
 
 

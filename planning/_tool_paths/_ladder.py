@@ -24,7 +24,7 @@ class LadderSettings(NamedTuple):
     longest_move: float = 0.4  # of any joint between two rungs
     leeway: float = 0.97  # of the tool's; the rest is left for smoothing
     same_state: float = 1e-4
-    error_cost: float = 1.0  # of a squared unit, beside the joints' squared rates by the mark
+    error_cost: float = 1.0  # of a squared unit, beside the joints' squared rates by the metre
     seeds_a_start: int = 8
     steps_to_a_start: int = 30
     off_centre_cost: float = 0.01
@@ -46,7 +46,7 @@ class _Rung(NamedTuple):
     states: HostStates
     costs: Values  # of the cheapest way to each
     parents: Indices  # on the rung before
-    rates: HostStates  # of the joints by the mark, on the way from there
+    rates: HostStates  # of the joints by the metre, on the way from there
 
 
 def first_states(tool: Tool, check: MotionCheck, size: LadderSize) -> tuple[HostStates, HostStates]:
@@ -89,7 +89,7 @@ def _next_rung(
     tool: Tool, check: MotionCheck, last: _Rung, marks: Values, number: int, width: int
 ) -> _Rung | None:
     """Each state goes on with the least motion, then as it came, and then with nudges."""
-    count, step = width * SETTINGS.tries_a_state, marks[1] - marks[0]
+    count, step = width * SETTINGS.tries_a_state, tool.path.travels(marks)[0]
     turn, parents = np.divmod(np.arange(count), len(last.states))
     directions = 2 * spread_points(number * count, count, last.states.shape[1]) - 1
     nudges = directions * np.resize(SETTINGS.nudges, count)[:, None] * (turn > 1)[:, None]

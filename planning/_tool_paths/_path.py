@@ -26,7 +26,8 @@ class PathSettings(NamedTuple):
     fineness: float = 1 / 512  # of a unit: how far the polyline strays from the true arcs
     least_metres_a_radian: float = 0.02  # so that marks advance where the tool only turns
     metres_a_radian: float = 0.1  # by which a change of turning counts as a corner
-    noise: float = 1 / 16  # of a unit: smaller features make no corner
+    reach: float = 0.2  # metres for which the joints move about as much as for a radian
+    noise: float = 0.2  # of a unit: smaller features make no corner
     sharp_corner: float = 0.65  # radians; the tool stops there, unless it is blended
     longest_step: tuple[float, float] = (0.01, 0.04)  # metres and radians, between two waypoints
     chord_error: float = 0.25  # of a unit
@@ -86,6 +87,11 @@ class ToolPath:
         steps = sizes_of(np.diff(self.placements, axis=0))[:, 0]
         return float(np.interp(mark, self.marks, np.append(0, steps.cumsum())))
 
+    def travels(self, marks: Values) -> Values:
+        """Return about how far an arm must move from each mark to the next, in metres."""
+        steps = sizes_of(np.diff(self.at(marks), axis=0))
+        return np.hypot(*(steps * (1, SETTINGS.reach)).T).clip(np.diff(marks) / 2)
+
     def pose_after(self, mark: float) -> int:
         return int(self.numbers[np.searchsorted(self.marks[1:-1], mark, "right")])
 
@@ -117,7 +123,7 @@ class ToolPath:
         is_sharp = np.linalg.norm(sizes_of(np.diff(steps, axis=0)), axis=1) > SETTINGS.sharp_corner
         shorter = np.minimum(np.diff(marks)[1:], np.diff(marks)[:-1])
         bulges = (_kinks(placements, marks) / self.units).max(axis=1) * shorter / 8
-        is_a_corner = is_sharp | (bulges > 3 * SETTINGS.noise)
+        is_a_corner = is_sharp | (bulges > 2 * SETTINGS.noise)
         return marks[1:-1][is_a_corner], is_sharp[is_a_corner]
 
     @property

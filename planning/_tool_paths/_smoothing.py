@@ -73,7 +73,7 @@ def smoothed(tool: Tool, check: MotionCheck, track: Track, moves_the_start: bool
 class _Problem:
     def __init__(self, tool: Tool, check: MotionCheck, marks: Values) -> None:
         self._tool, self._check, self._marks = tool, check, marks
-        steps = np.diff(marks)
+        steps = tool.path.travels(marks)
         around = np.convolve(steps, (0.5, 0.5))
         self._weights = SETTINGS.error_weight * around
         self._error_weights = np.ones((len(marks), 2))  # beside those; of positions and of turns

@@ -7,7 +7,7 @@ import numpy as np
 
 from dispertio_jax._core import Values, join_rows
 from dispertio_jax._geometry import spread_points
-from dispertio_jax.planning._timing import EXTREME, AxisLimits, Course, Spans, Timed, rate_bounds
+from dispertio_jax.planning._timing import EXTREME, AxisLimits, Course, Spans, Timed
 from dispertio_jax.systems._interface import wrapped
 
 from ._axes import are_inside, box_of
@@ -19,7 +19,6 @@ _INSTANT = 0.01
 _SWERVES, _GLANCES = 48, 5
 _JOINS = np.array([0.4, 0.8, 1.3, 2, 3, 4.5])  # times to full speed, after the other motion begins
 _SHARES = np.array([0.45, 0.6, 0.75, 0.87, 1])  # or shares of its duration
-_OVERLAPS = np.linspace(0.99, 0.1, 10)  # of a stop, in which the next motion may begin already
 _GENTLER = tuple(0.65 ** np.arange(1, 10))  # shares of the limits, for torques and tool speeds
 
 
@@ -107,24 +106,7 @@ class MovingAxes:
         order = [x for x in np.argsort(delays, kind="stable") if delays[x] < stop.durations.sum()]
         for rank, way in self._clear(course, [found[x] for x in order]):
             return Timed._of(join_rows(way, rest.between(times[order[rank]])), course.check)
-        # Such connections know only the axes' own limits, and mostly break the others.
-        longest = min(stop.durations.sum(), rest.durations.sum())
-        for overlap in _OVERLAPS * longest if self._loads else ():
-            way = _overlaid(stop, rest, overlap)
-            if self._keeps_the_rates(way, stop) and self._is_sound(course, way):
-                return Timed._of(join_rows(way, rest.between(overlap)), course.check)
         return Timed._of(join_rows(stop, rest), course.check)
-
-    def _keeps_the_rates(self, way: Spans, stop: Spans) -> bool:
-        """It may break them as far as the stop does, whose start may be a little too fast."""
-        for order, limits in enumerate(self._rates, 1):
-            own, stops = (
-                (rate_bounds(terms, order) / durations[:, None] ** order).max(axis=0)
-                for durations, terms in (way, stop)
-            )
-            if (own > np.maximum(limits, stops * (order < 3)) * (1 + 1e-6)).any():
-                return False
-        return True
 
     def _times_to_join(self, knots: Values) -> Values:
         to_full_speed = np.median(self._rates[0] / self._rates[1])
@@ -151,18 +133,6 @@ class MovingAxes:
         if self._loads and self._loads.greatest_share(spans) > self._most_load:
             return False
         return bool(are_inside(box, spans.terms).all() and course.admits(spans.terms).all())
-
-
-def _overlaid(stop: Spans, later: Spans, overlap: float) -> Spans:
-    """Return the stop, with the beginning of the later motion added to its last seconds."""
-    delay = stop.durations.sum() - overlap
-    knots = np.union1d(stop.knots, delay + later.knots[later.knots < overlap])
-    knots = knots[np.append(np.diff(knots) > 1e-9 * knots[-1], True)]
-    added = later.shifted(-later.terms[0, 0])
-    terms = stop.cut_at(knots) + join_rows(
-        Spans(np.array([delay]), 0 * stop.terms[:1]), added
-    ).cut_at(knots)
-    return Spans(np.diff(knots), terms)
 
 
 def _worth_a_proof(course: Course, start: Moment, profiles: Sequence[Profile]) -> list[int]:

@@ -214,7 +214,6 @@ def test_a_motion_from_a_moving_start_keeps_torques_and_tool_speed():
     (arm, torques), speed = loaded(0.7), 0.6
     limits = planning.AxisLimits(3.0, 30.0, 600.0, torque=arm.efforts, tool_speed={"grip": speed})
     first = planning.find_motion(arm.system, NOTHING, FOLDED, STRETCHED, arm, limits=limits).timed()
-    slowest = []
     for state, rates, pushes in zip(
         *(x[1:-1] for x in first.sample(first.duration / 5)[1:4]), strict=True
     ):
@@ -232,8 +231,6 @@ def test_a_motion_from_a_moving_start_keeps_torques_and_tool_speed():
             places = np.array([arm.pose(x, "grip")[:3, 3] for x in samples.states[:-1]])
             assert np.linalg.norm(np.diff(places, axis=0), axis=1).max() < 1.005 * 0.005 * speed
             assert greatest_share(motion, torques) < 1.01
-        slowest.append(np.linalg.norm(again.timed().sample(0.005).rates[:-20], axis=1).min())
-    assert min(slowest[:2]) > 0.1
 
 
 def test_limits_that_cannot_be_kept_are_refused(file):
