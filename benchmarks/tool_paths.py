@@ -150,13 +150,14 @@ def _follow(robot: Robot, job: Job):
 def steadiness(motion, samples, found, limits, speed):
     """Return the tool's speeds as shares of that asked, and where no joint's limit is near.
 
-    A limit is near for 50 ms either side of where a joint uses 80% of it.
+    A limit is near for 50 ms either side of where a joint uses 80% of it, or the arm stands.
     """
     steps = np.diff(samples.times)
     shares = np.linalg.norm(np.diff(found[:, :3, 3], axis=0), axis=1) / steps / speed
     jerks = np.diff(samples.accelerations, axis=0) / steps[:, None]
     used = np.abs([samples.rates[1:], samples.accelerations[1:], jerks])
     binds = (used / limits._by_axis(motion.axis_names)[:, None]).max(axis=(0, 2)) > 0.8
+    binds |= shares < 0.01
     reach = round(0.05 / steps[0])
     return shares, np.convolve(binds, np.ones(2 * reach + 1))[reach:-reach] == 0
 

@@ -218,8 +218,9 @@ def _attempts(tool: Tool, check: MotionCheck, start: HostState | None) -> Iterat
 
 
 def _is_calm(tool: Tool, track: Track) -> bool:
-    lengths = tool.path.travels(track.marks)
-    return bool((abs(np.diff(track.states, axis=0)).max(axis=1) <= _CALM * lengths).all())
+    """Tell whether it stays away from singularities, and from the limits that would bend it."""
+    rates = abs(np.diff(track.states, axis=0)).max(axis=1) / tool.path.travels(track.marks)
+    return bool((rates <= _CALM).all()) and not (track.states[1:, None] == tool.box).any()
 
 
 def _as_a_plan(kind: type[_Move], tool: Tool, check: MotionCheck, track: Track) -> _Move:

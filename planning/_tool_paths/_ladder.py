@@ -27,7 +27,7 @@ class LadderSettings(NamedTuple):
     error_cost: float = 1.0  # of a squared unit, beside the joints' squared rates by the metre
     seeds_a_start: int = 8
     steps_to_a_start: int = 30
-    off_centre_cost: float = 0.01
+    off_centre_cost: float = 0.2  # of a start's squared distance from the middle of the limits
 
 
 SETTINGS = LadderSettings()

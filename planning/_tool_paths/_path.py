@@ -29,6 +29,7 @@ class PathSettings(NamedTuple):
     reach: float = 0.2  # metres for which the joints move about as much as for a radian
     noise: float = 0.2  # of a unit: smaller features make no corner
     sharp_corner: float = 0.65  # radians; the tool stops there, unless it is blended
+    corner_size: float = 1e-3  # metres; a bend that is wider is no corner
     longest_step: tuple[float, float] = (0.01, 0.04)  # metres and radians, between two waypoints
     chord_error: float = 0.25  # of a unit
 
@@ -117,14 +118,24 @@ class ToolPath:
 
         kept = np.unique(kept_corners(len(self.marks), strains))
         placements, marks = self.placements[kept], self.marks[kept]
-        steps = np.diff(placements, axis=0)
-        steps[:, 1:] *= SETTINGS.metres_a_radian
-        steps /= np.linalg.norm(sizes_of(steps), axis=1).clip(1e-300)[:, None, None]
-        is_sharp = np.linalg.norm(sizes_of(np.diff(steps, axis=0)), axis=1) > SETTINGS.sharp_corner
+        # A tight bend looks sharp from afar, and noise does from close by.
+        inner, hair = marks[1:-1], min(self.units[0], SETTINGS.corner_size) / 2
+        from_afar, from_close_by = (
+            self._angles(marks[:-2], inner, marks[2:]),
+            self._angles(inner - hair, inner, inner + hair),
+        )
+        is_sharp = np.minimum(from_afar, from_close_by) > SETTINGS.sharp_corner
         shorter = np.minimum(np.diff(marks)[1:], np.diff(marks)[:-1])
         bulges = (_kinks(placements, marks) / self.units).max(axis=1) * shorter / 8
         is_a_corner = is_sharp | (bulges > 2 * SETTINGS.noise)
         return marks[1:-1][is_a_corner], is_sharp[is_a_corner]
+
+    def _angles(self, *marks: Values) -> Values:
+        """Return about the angle between two chords, for three marks of each."""
+        steps = np.diff([self.at(own) for own in marks], axis=0)
+        steps[:, :, 1:] *= SETTINGS.metres_a_radian
+        steps /= np.linalg.norm(sizes_of(steps), axis=2).clip(1e-300)[..., None, None]
+        return np.linalg.norm(sizes_of(steps[1] - steps[0]), axis=1)
 
     @property
     def stops(self) -> Values:

@@ -1,8 +1,8 @@
 """Spending the arm's spare freedom on a short and smooth motion of the joints.
 
-Gauss and Newton's method moves all states of a track at once. It makes the joints' rates and bends
-small, which also leads away from singularities. Obstacles and limits are stiff walls, and
-an error weighs more wherever it would leave the tolerance.
+Levenberg and Marquardt's method moves all states of a track at once. It makes the joints' rates
+and bends small, which also leads away from singularities. Obstacles and limits are stiff walls,
+and an error weighs more wherever it would leave the tolerance.
 """
 
 from typing import NamedTuple
@@ -30,8 +30,10 @@ class SmoothingSettings(NamedTuple):
     joint_give: float = 1e-3
     longest_step: float = 0.2  # of any joint
     shortest_step: float = 1e-3
+    first_damping: float = 300.0
+    small_gain: float = 0.002  # of the cost
     most_steps: int = 40
-    guesses_at_the_walls: int = 6
+    guesses_at_the_walls: int = 8
 
 
 SETTINGS = SmoothingSettings()
@@ -50,23 +52,26 @@ def smoothed(tool: Tool, check: MotionCheck, track: Track, moves_the_start: bool
     """Return the smoothest track on the way whose motions were all clear."""
     if len(track.marks) < 2:
         return track
-    problem, best, reach = _Problem(tool, check, track.marks), track, SETTINGS.longest_step
+    problem, best, damping = _Problem(tool, check, track.marks), track, SETTINGS.first_damping
     states, model = track.states, problem.model_at(track.states)
     for _ in range(SETTINGS.most_steps):
-        change = problem.best_change(states, model, moves_the_start)
-        if (size := min(abs(change).max(), reach)) < SETTINGS.shortest_step:
+        change = problem.best_change(states, model, damping, moves_the_start)
+        if (size := abs(change).max()) < SETTINGS.shortest_step and best is not track:
             break
-        change *= size / abs(change).max()
+        change *= SETTINGS.longest_step / max(size, SETTINGS.longest_step)
         expected = model.errors + np.einsum("nd,ndvk->nvk", change, model.error_slopes)
         trial = tool.solved(states + change, track.marks, tool.within_leeway(expected), steps=2)[0]
         trial[0] = trial[0] if moves_the_start else states[0]
         new = problem.model_at(trial)
-        if problem.cost(trial, new) >= problem.cost(states, model):
-            reach = size / 3
+        gain = 1 - problem.cost(trial, new) / problem.cost(states, model)
+        if gain <= 0:
+            damping *= 6
             continue
-        states, model, reach = trial, new, min(2 * reach, SETTINGS.longest_step)
+        states, model, damping = trial, new, damping / 3
         if tool.is_near(model.errors).all() and are_clear(check, states[:-1], states[1:]).all():
             best = track._replace(states=states)
+            if gain < SETTINGS.small_gain:
+                break
     return best
 
 
@@ -75,6 +80,7 @@ class _Problem:
         self._tool, self._check, self._marks = tool, check, marks
         steps = tool.path.travels(marks)
         around = np.convolve(steps, (0.5, 0.5))
+        self._shares = around  # of the path, at each state
         self._weights = SETTINGS.error_weight * around
         self._error_weights = np.ones((len(marks), 2))  # beside those; of positions and of turns
         rates = scipy.sparse.diags(
@@ -111,26 +117,30 @@ class _Problem:
         shape = states - states[0]
         return float((shape * (self._roughness @ shape)).sum() + self._weights @ squares)
 
-    def best_change(self, states: HostStates, model: _Model, moves_the_start: bool) -> HostStates:
+    def best_change(
+        self, states: HostStates, model: _Model, damping: float, moves_the_start: bool
+    ) -> HostStates:
         """Solve the linear model, again and again with the walls and weights that it then needs."""
         count, dim = states.shape
         values = np.hstack([model.errors.reshape(count, -1), model.gaps])
         slopes = np.dstack([model.error_slopes.reshape(count, dim, -1), model.gap_slopes])
         is_hit, pulls = model.gaps < 0, self._roughness @ (states - states[0])
         kinds = np.arange(model.errors[0].size).clip(max=3) // 3
-        for _ in range(SETTINGS.guesses_at_the_walls):
+        for guess in range(SETTINGS.guesses_at_the_walls):
             weights = np.hstack([self._error_weights[:, kinds], is_hit]) * self._weights[:, None]
             weighted = slopes * weights[:, None]
-            blocks = weighted @ slopes.swapaxes(1, 2) + 1e-3 * np.eye(dim)
+            blocks = weighted @ slopes.swapaxes(1, 2)
+            blocks += (damping + 0.1) * self._shares[:, None, None] * np.eye(dim)
             blocks[0] += np.eye(dim) * (0 if moves_the_start else 1e15)
             change = -self._solve(blocks, pulls + (weighted @ values[..., None])[..., 0])
 
-            share = min(1.0, SETTINGS.longest_step / max(abs(change).max(), 1e-300))
-            errors, gaps = np.split(
-                values + share * (change[:, None] @ slopes)[:, 0], [len(kinds)], 1
-            )
+            errors, gaps = np.split(values + (change[:, None] @ slopes)[:, 0], [len(kinds)], 1)
             used = self._tool.sizes(errors.reshape(model.errors.shape)) / self._tool.leeway
-            was_hit, is_hit = is_hit, gaps < 0
+            # Letting walls go can lead round in circles, so the later guesses only add some.
+            was_hit, is_hit = (
+                is_hit,
+                (gaps < 0) | is_hit & (guess >= SETTINGS.guesses_at_the_walls // 2),
+            )
             if (is_hit == was_hit).all() and used.max() <= 1:
                 break
             self._error_weights *= np.where(used > 1, 1.2 * used**2, 1)

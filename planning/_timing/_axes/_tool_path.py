@@ -78,9 +78,8 @@ def _slowdowns(
     speeds = np.append(loads.link_speeds(link, states, motion[0]), 0)
     shares = abs(np.array(motion)) / limits._by_axis(names)[:, None]
     if loads.torques is not None:
-        shares = np.append(
-            shares, np.abs(np.add(*loads.torques_at(states, *motion[:2])))[None], axis=0
-        )
+        holding, moving = loads.torques_at(states, *motion[:2])
+        shares = np.append(shares, [abs(moving) / (1 - np.sign(moving) * holding)], axis=0)
 
     def slowdown(first: int, last: int) -> Slowdown:
         means = shares[:, first:last].max(axis=2).mean(axis=1)
