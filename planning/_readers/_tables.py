@@ -65,7 +65,7 @@ def _read_table(
 
 def _rows(text: str) -> dict[int, list[str]]:
     """Return the fields by line. Where other marks part them, a comma is a decimal point."""
-    lines = [re.sub(r"(?i)^\s*(#.*|sep=.)$", "", line) for line in text.split("\n")]
+    lines = [re.sub(r"(?i)^\s*(#(\s.*)?|sep=.)$", "", line) for line in text.split("\n")]
     mark = next((mark for mark in ";\t," if any(mark in line for line in lines)), " ")
     rows = {}
     for number, line in enumerate(lines, start=1):
