@@ -66,7 +66,7 @@ if TYPE_CHECKING or not imports_on_first_use(__name__):
     from ._stack import stack
     from ._timing import AxisLimits, Samples, Slowdown, Timed, VehicleLimits
     from ._tool_paths import Arc, StraightMove, ToolMove, follow, move_straight
-    from ._worlds import Field, FunctionWorld, GridWorld, ShapeWorld, World, check_world
+    from ._worlds import Field, FunctionWorld, GridWorld, MapLayer, ShapeWorld, World, check_world
 
 __all__ = [
     "Arc",
@@ -84,6 +84,7 @@ __all__ = [
     "Goal",
     "GridWorld",
     "Guarantee",
+    "MapLayer",
     "Mesh",
     "ParkingCase",
     "Plan",

@@ -198,10 +198,10 @@ class MotionCheck(Steering):
         """For motions with a `valid` end, whether they keep the robot, grown by `extra`, clear."""
         return self._ask(self.space, motions, 0, 1, extra, 0, np.isfinite(motions.length)) > 0
 
-    def shortfalls(self, motions: Motions, keep_away: float) -> Values:
-        """Return the mean share of `keep_away` that the gap lacks along each clear motion."""
+    def shortfalls(self, motions: Motions, room: float) -> Values:
+        """Return the mean share of `room` that the gap lacks along each clear motion."""
         space = self.space.for_checked_motions()
-        return self._for_each(_shortfalls, space, motions, np.full(len(motions.length), keep_away))
+        return self._for_each(_shortfalls, space, motions, np.full(len(motions.length), room))
 
     def least_gaps(
         self, motions: Motions, begin: Numbers, end: Numbers, most: float, tolerance: float

@@ -35,7 +35,7 @@ _MOST_LEVELS = 10
 class Checked(NamedTuple):
     is_clear: Array
     reached: Array  # the time up to which it is known to be clear
-    shortfall: Array  # the mean share of `keep_away` that the gap lacks
+    shortfall: Array  # the mean share of `room` that the gap lacks
     work: Array  # about how many gaps were measured in each lane
 
 
@@ -63,7 +63,7 @@ def check_motion(
     begin: Number = 0.0,
     end: Number = 1.0,
     *,
-    keep_away: Array | None = None,
+    room: Array | None = None,
     most_shortfall: Number = np.inf,
     reach_tolerance: Array | None = None,
     is_due: Array | bool = True,
@@ -74,7 +74,7 @@ def check_motion(
     finest stretch together is accepted, unless its shortfall is more than the most.
 
     Args:
-        keep_away: if given, the shortfall is measured.
+        room: if given, the shortfall is measured.
         reach_tolerance: if given, a blocked motion is followed up to this share of the way before
             the obstacle.
         is_due: if not, the motion is refused unseen.
@@ -96,7 +96,7 @@ def check_motion(
         # An end may be valid with little room, and then the robot must still get away from it.
         to_an_end = travel * lesser(abs(times - begin), abs(end - times))
         finest = stored(lesser(_AT_THE_ENDS * floor + _COARSENING * to_an_end, space.finest))
-        judged = motion.judge(times, half, finest, keep_away)
+        judged = motion.judge(times, half, finest, room)
         found = judged.verdicts
         for constraint, own in zip(space.constraints, speeds, strict=True):
             gaps, falls = _constraint_gaps(space, constraint, motion, judged.states, own, half)
@@ -112,9 +112,9 @@ def check_motion(
         half, opening = whole_half / lanes, middle - whole_half
         found, gaps, _, work = judge(stored(middle + half * offsets), abs(half))
         shortfall = so_far.shortfall
-        if keep_away is not None:
+        if room is not None:
             assert gaps is not None
-            found, lacks = _shortfalls(space, found, gaps, motion.travel * abs(half), keep_away)
+            found, lacks = _shortfalls(space, found, gaps, motion.travel * abs(half), room)
             shortfall += 2 * abs(half) * lacks
         worst = found.max()
         is_blocked = (worst == Verdict.BLOCKED.value) | (shortfall > most_shortfall)
@@ -151,12 +151,12 @@ def check_motion(
 
 
 def _shortfalls(
-    space: Workspace, found: Array, gaps: Array, fall: Array, keep_away: Array
+    space: Workspace, found: Array, gaps: Array, fall: Array, room: Array
 ) -> tuple[Array, Array]:
     """Have the stretches cut that are too long to go by one gap, and sum up what the rest lack."""
-    is_rough = (gaps - fall < keep_away) & (fall > greater(keep_away / 2, space.finest))
-    found = stored(jnp.maximum(found, (is_rough & (keep_away > 0)).astype(np.int32)))
-    lacks = greater(keep_away - gaps, 0) / greater(keep_away, 1e-30)
+    is_rough = (gaps - fall < room) & (fall > greater(room / 2, space.finest))
+    found = stored(jnp.maximum(found, (is_rough & (room > 0)).astype(np.int32)))
+    lacks = greater(room - gaps, 0) / greater(room, 1e-30)
     return found, stored(jnp.where(found == Verdict.CLEAR.value, lacks, 0)).sum()
 
 

@@ -37,13 +37,13 @@ def sweep(space: Workspace, motions: Steered, asked: Asked) -> Array:
 
 
 @on_each_platform
-def shortfalls(space: Workspace, motions: Steered, keep_away: Array) -> Array:
-    """Return the mean share of its `keep_away` that the gap lacks along each clear motion."""
+def shortfalls(space: Workspace, motions: Steered, room: Array) -> Array:
+    """Return the mean share of its `room` that the gap lacks along each clear motion."""
 
-    def of_one(space: Workspace, motion: Steered, keep_away: Array) -> Array:
-        return check_motion(space, moving(space, motion), keep_away=keep_away).shortfall
+    def of_one(space: Workspace, motion: Steered, room: Array) -> Array:
+        return check_motion(space, moving(space, motion), room=room).shortfall
 
-    return _for_each(space, of_one, (motions, keep_away), keep_away)
+    return _for_each(space, of_one, (motions, room), room)
 
 
 def engulfs(space: Workspace, poses: States, wanted: Array) -> Array:

@@ -1,8 +1,9 @@
-"""What a path costs, what a search makes least, and a rough distance among states."""
+"""What a path costs, one term a file; the search's prices; and a rough distance among states."""
 
-from ._costs import CROWDING, Costs, all_cusps, all_spins, crowding, crowding_rate, driving_cost
+from ._costs import Costs, restricted
 from ._metric import Metric, driven
-from ._prices import Gear, Prices
+from ._prices import CROWDING, Gear, Prices
+from ._stops import all_cusps, all_spins
 
 __all__ = [
     "CROWDING",
@@ -12,8 +13,6 @@ __all__ = [
     "Prices",
     "all_cusps",
     "all_spins",
-    "crowding",
-    "crowding_rate",
     "driven",
-    "driving_cost",
+    "restricted",
 ]

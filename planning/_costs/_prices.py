@@ -1,7 +1,8 @@
 """What a search makes least: the `Costs`, and a little for whatever must buy something."""
 
 import math
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import NamedTuple, TypeAlias
 
 import jax.numpy as jnp
 import numpy as np
@@ -9,16 +10,18 @@ from jax import Array
 
 from dispertio_jax._core import AnyArray, Frozen, Number, array_module, static
 from dispertio_jax.planning._collision import Motions
-from dispertio_jax.systems import System
-from dispertio_jax.systems._interface import defines
+from dispertio_jax.systems._interface import Steered, System
 
-from ._costs import Costs
-
+CROWDING = 2.0  # what a metre with no gap at all costs on top of its length
 # Of equal paths the forward one wins. The others are in margins.
-_REVERSE_TIE, _CUSP_TIE, _ARC_TIE, _SPIN_TIE, _WAYPOINT_TIE = 0.002, 0.5, 0.25, 2.0, 0.02
-_ROUGHNESS = 0.15  # of keep_away: crowding is measured roughly, and its noise must buy nothing
+_REVERSE_TIE, _CUSP_TIE, _ARC_TIE, SPIN_TIE, WAYPOINT_TIE = 0.002, 0.5, 0.25, 2.0, 0.02
 # A forward-only motion gets waypoints later. This much room lets those pass the check for sure.
 _EXTRA_MARGINS = 0.7
+
+
+# A pytree that gives what one motion costs for the places that it passes, and the work that took.
+# It may stop as soon as the price is above the last argument.
+Toll: TypeAlias = Callable[[System, Steered, Array], tuple[Array, Array]]
 
 
 class Gear(NamedTuple):
@@ -33,32 +36,32 @@ class Prices(Frozen):
     cusp: Number
     turn: Number  # for each arc or spin
     waypoint: Number
-    keep_away: Number
+    room: Number  # A metre that keeps less from obstacles is crowded.
+    noise: Number  # the share by which what depends on the place may be mismeasured
+    tolls: tuple[Toll, ...]
     extra_room: Number
     tries_one_gear: AnyArray
     are_plain: AnyArray  # whether length alone counts
     has_spins: bool = static()
 
     @staticmethod
-    def of(system: System, costs: Costs, margin: Number) -> "Prices":
-        has_spins, minds_gears = system._spins, (costs.reverse, costs.cusp) != (1, 0)
-        coarse = margin + _ROUGHNESS * costs.keep_away
+    def of_length(system: System, margin: Number) -> "Prices":
         return Prices(
-            reverse=costs.reverse - 1 + _REVERSE_TIE,
-            cusp=costs.cusp + _CUSP_TIE * margin,
-            turn=costs.spin + _SPIN_TIE * coarse if has_spins else _ARC_TIE * margin,
-            waypoint=_WAYPOINT_TIE * (margin + costs.keep_away),
-            keep_away=costs.keep_away,
+            reverse=_REVERSE_TIE,
+            cusp=_CUSP_TIE * margin,
+            turn=(SPIN_TIE if system._spins else _ARC_TIE) * margin,
+            waypoint=WAYPOINT_TIE * margin,
+            room=0.0,
+            noise=0.0,
+            tolls=(),
             extra_room=_EXTRA_MARGINS * margin,
-            tries_one_gear=np.array(
-                (minds_gears or has_spins) and defines(system, "steer_forwards")
-            ),
-            are_plain=np.array(costs == Costs()),
-            has_spins=has_spins,
+            tries_one_gear=np.array(system._spins),
+            are_plain=np.array(True),
+            has_spins=system._spins,
         )
 
     def of_motions(self, motions: Motions) -> AnyArray:
-        """Price each by itself: without its crowding, or what happens where it meets the next."""
+        """Price each by itself: without its toll, or what happens where it meets the next."""
         xp, backwards = array_module((self, motions)), motions.reversed_length
         prices = motions.length + xp.where(backwards > 0, self.reverse, 0) * backwards
         prices += self.cusp * motions.cusps + self.turn * motions.turns + self.waypoint

@@ -5,10 +5,10 @@ import math
 
 import numpy as np
 
-from dispertio_jax._core import HostState, HostStates, Values
+from dispertio_jax._core import HostState, HostStates
 from dispertio_jax._geometry import turned
 from dispertio_jax.planning._collision import planar_core
-from dispertio_jax.planning._costs import Metric, crowding_rate
+from dispertio_jax.planning._costs import Metric
 from dispertio_jax.planning._plans import Question, Region
 from dispertio_jax.planning._robots import Core
 
@@ -16,7 +16,6 @@ from ._guide import Guide
 from ._network import Circle
 from ._ways import Ways
 
-_CAUTION_MARGINS, _CAUTION_RADII = 2, 1 / 4  # a line with this much room around it costs double
 _SLACK = 1.5  # a farther goal can still be the better, by a path this much longer than its guide
 _HEADINGS, _NEAREST_GOALS = 16, 16
 
@@ -34,15 +33,8 @@ class Aims:
     @functools.cached_property
     def _ways(self) -> Ways:
         assert self._core is not None
-        check, costs = self._question.check, self._question.costs
-        # A robot that must turn to go on needs room for that, so its guide shuns narrow places.
-        caution = _CAUTION_MARGINS * check.margin + _CAUTION_RADII * self._core.radius
-        caution *= check.has_heading
-
-        def toll(room: Values) -> Values:
-            return 1 + (caution / np.maximum(room, check.margin)) ** 2 + crowding_rate(costs, room)
-
-        return Ways(check, self._core, toll, self._question.clock)
+        question = self._question
+        return Ways(question.check, self._core, question.costs, question.clock)
 
     def guides(self, to_beat: float = math.inf) -> list[Guide]:
         """Those that may lead to a path shorter than `to_beat`, shortest first."""
@@ -62,7 +54,8 @@ class Aims:
                 goals = self._goals_at(line, region, states)
                 found.append(Guide(self._metric, self._ways.core, line, self._question, goals))
                 turning = 2 * math.pi * float(self._question.check.system.turning_length)
-                to_beat = min(to_beat, _SLACK * found[-1].length + turning)
+                if self._question.costs._corridor == math.inf:  # or its length says too little
+                    to_beat = min(to_beat, _SLACK * found[-1].length + turning)
         return sorted(found, key=lambda guide: guide.length)
 
     def _goals_at(self, line: HostStates, region: Region, known: HostStates) -> HostStates:

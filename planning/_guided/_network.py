@@ -8,7 +8,16 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 
-from dispertio_jax._core import Clock, Edges, HostState, HostStates, Indices, Values, take_rows
+from dispertio_jax._core import (
+    Clock,
+    Edges,
+    Flags,
+    HostState,
+    HostStates,
+    Indices,
+    Values,
+    take_rows,
+)
 from dispertio_jax._geometry import follow_pointers, lengths_by_way_of, sparse_graph, turned
 from dispertio_jax.planning._worlds import Lattice
 
@@ -17,6 +26,7 @@ _SHIFT = 31  # a node's two whole coordinates share one integer
 _DIRECTIONS = np.array([(1, 0), (0, 1), (1, 1), (1, -1), (-1, 0), (0, -1), (-1, -1), (-1, 1)])
 _STEPS = (_DIRECTIONS[:, 0] << _SHIFT) + _DIRECTIONS[:, 1]
 _HALF_DIAGONAL = 0.7072
+_MOST_GRADED_NODES = 2000  # After a level with more, only walls are looked at closer.
 _END_LINKS, _END_PROBES = 12, 17
 _MOST_SECONDS_A_NODE = 2e-6  # A level that took longer than this was small, or had to compile.
 
@@ -27,7 +37,10 @@ class Space(NamedTuple):
     clearance: Callable[[HostStates], Values]
     radius: float
     least_room: float  # around the disc, all along a route
-    toll: Callable[[Values], Values]  # for a metre, by the room around the disc
+    # For a metre of some lines, from their two ends and the room around the disc.
+    toll: Callable[[HostStates, HostStates, Values], Values]
+    # Whether the toll varies within squares of a given side; None if it goes by the room alone.
+    varies: Callable[[HostStates, float], Flags] | None
     lattice: Lattice
     box: tuple[HostState, HostState]
     clock: Clock
@@ -88,6 +101,7 @@ class Network:
 
         self._mixed: Indices = np.zeros(0, int)  # the keys of the squares that are to be cut
         self._keys, self._clearances = np.zeros(0, int), np.zeros(0)
+        self._places = np.zeros((0, 2))
         self._known, self._sorted = np.zeros(0, np.int32), np.zeros(0, int)
         self._edges: list[tuple[Edges, Values, Values]] = []
         self._add_level(((i << _SHIFT) + j).ravel())
@@ -132,11 +146,15 @@ class Network:
         within = lengths_by_way_of(points, self._ends) <= self._reach + 2 * self.spacing
         keys, clearances = keys[within], space.clearance(points[within])
         spare = clearances - space.radius - space.least_room
-        self._mixed = keys[abs(spare) <= _HALF_DIAGONAL * self.spacing]
+        is_mixed = abs(spare) <= _HALF_DIAGONAL * self.spacing
+        if space.varies and count < _MOST_GRADED_NODES:
+            is_mixed |= (spare > 0) & space.varies(points[within], self.spacing)
+        self._mixed = keys[is_mixed]
 
         keys, clearances = keys[spare > 0], clearances[spare > 0]
         is_new = self._find(keys) < 0
         self._keys = np.append(self._keys, keys[is_new])
+        self._places = np.vstack([self._places, self._points(keys[is_new])])
         self._clearances = np.append(self._clearances, clearances[is_new])
         self._known = np.argsort(self._keys, kind="stable").astype(np.int32)
         self._sorted = self._keys[self._known]
@@ -159,13 +177,14 @@ class Network:
 
         least = least_between(first, second, lengths)
         unsure = np.flatnonzero(least <= space.radius + space.least_room)
-        middles = np.add(*(self._points(self._keys[end]) for end in edges[unsure].T)) / 2
+        middles = np.add(*self._places[edges[unsure].T]) / 2
         middle, half = space.clearance(middles), lengths[unsure] / 2
         least[unsure] = np.minimum(
             *(least_between(c[unsure], middle, half) for c in (first, second))
         )
         sure = least > space.radius + space.least_room
-        tolls = space.toll((first[sure] + second[sure]) / 2 - space.radius)
+        ends = self._places[edges[sure].T] if space.varies else np.zeros((2, 1, 2))
+        tolls = space.toll(*ends, (first[sure] + second[sure]) / 2 - space.radius)
         self._edges.append((edges[sure], lengths[sure] * tolls, least[sure] - space.radius))
 
     def _end_links(
@@ -183,14 +202,15 @@ class Network:
             (rooms > space.least_room) | (own_room < 1.5 * space.least_room)
         )
         edges = np.column_stack([np.full(len(near), node), near])
-        return edges[sure], (apart[near] * space.toll(found[-1] - space.radius))[sure], rooms[sure]
+        tolls = space.toll(probes[0], probes[-1], found[-1] - space.radius)
+        return edges[sure], (apart[near] * tolls)[sure], rooms[sure]
 
     def line(self, goal: Circle) -> Line | None:
         """The cheapest way from the first end to the second, or to any node within the goal."""
         if not (count := len(self._keys)):
             return None
         self._space.clock.require_time(next_takes=self._seconds_a_node * count / 2)
-        points = self._points(self._keys)
+        points = self._places
         links = [self._end_links(end, count + i, points) for i, end in enumerate(self._ends)]
         inside = np.flatnonzero(np.hypot(*(points - goal.centre).T) < goal.radius)
         links[1] = take_rows(links[1], np.flatnonzero(~np.isin(links[1][0][:, 1], inside)))

@@ -5,9 +5,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from dispertio_jax._core import Clock, HostState, HostStates, Values
+from dispertio_jax._core import Clock, Flags, HostState, HostStates, Values
 from dispertio_jax._geometry import kept_corners, segment_distance_squared, turned
 from dispertio_jax.planning._collision import MotionCheck, radius_around_the_pose
+from dispertio_jax.planning._costs import Costs
 from dispertio_jax.planning._robots import Core
 from dispertio_jax.planning._worlds import clearances
 from dispertio_jax.systems._interface import host_box
@@ -17,15 +18,16 @@ from ._network import Circle, Line, Network, Space
 _FIRST_DETOUR = 1.4  # times the straight line
 _FEW_NODES, _USUAL_NODES, _MOST_NODES = 1000, 25_000, 6_000_000  # added by one refinement
 _LEAST_ROOM = 1.15  # margins; a car needs a little more than the check does, to turn
+_CAUTION_MARGINS, _CAUTION_RADII = 2, 1 / 4  # a line with this much room around it costs double
+_GRADED_LEEWAY = 0.6  # of a step: how far a simpler line may stray where prices vary
 _FINEST = 1 / 2  # margins; fine enough for any way that keeps two
 _SECONDS_A_CELL, _MOST_CELLS = 1e-8, 2**24  # for a guess at how long a proof takes
 
 
 class Ways:
-    def __init__(
-        self, check: MotionCheck, core: Core, toll: Callable[[Values], Values], clock: Clock
-    ) -> None:
+    def __init__(self, check: MotionCheck, core: Core, costs: Costs, clock: Clock) -> None:
         self._check, self.core, self._clock = check, core, clock
+        self._terms, is_graded = costs._terms, costs._corridor < math.inf
         lattice = check.world.lattice
         self._field = check.field(core.radius + 4 * check.margin)
         self._enough = max(lattice.spacing, core.radius / 2)
@@ -36,8 +38,25 @@ class Ways:
         box = np.clip(self._bounds, *np.asarray(check.world.box))
         least_room = _LEAST_ROOM * check.margin
         self._space = Space(
-            self._clearance, core.radius, least_room, toll, lattice, (box[0], box[1]), clock
+            self._clearance,
+            core.radius,
+            least_room,
+            self._toll,
+            self._varies if is_graded else None,
+            lattice,
+            (box[0], box[1]),
+            clock,
         )
+
+    def _toll(self, begins: HostStates, ends: HostStates, rooms: Values) -> Values:
+        """A robot that must turn to go on needs room for that, so its guide shuns narrow places."""
+        check = self._check
+        caution = _CAUTION_MARGINS * check.margin + _CAUTION_RADII * self.core.radius
+        shyness = (caution * check.has_heading / np.maximum(rooms, check.margin)) ** 2
+        return 1 + shyness + sum(term.of_lines(begins, ends, rooms) for term in self._terms)
+
+    def _varies(self, points: HostStates, side: float) -> Flags:
+        return np.any([term.varies(points, side) for term in self._terms], axis=0)
 
     def _clearance(self, points: HostStates) -> Values:
         with self._check.precision():
@@ -85,12 +104,16 @@ class Ways:
             reach = to_beat + slack + 2 * float(np.hypot(*self.core.centre))
             return self._simplified(self._network(ends, reach, goal).line(goal))
         reach = _FIRST_DETOUR * math.dist(*ends) + slack
+        if self._space.varies:  # The cheapest line is no longer than its price.
+            marks = np.linspace(*ends, 33)
+            reach *= self._toll(marks[:-1], marks[1:], np.full(32, np.inf)).mean()
         while (line := (network := self._network(ends, reach, goal)).line(goal)) is None:
             if network.covers_all:
                 return None if is_hopeless() else self._simplified(_insist(network, goal))
             reach *= 2
-        if line.length + 2 * goal.radius > 1.1 * reach and not network.covers_all:
-            wider = self._network(ends, line.length + 2 * goal.radius, goal).line(goal)
+        longest = (line.cost if self._space.varies else line.length) + 2 * goal.radius
+        if longest > 1.1 * reach and not network.covers_all:
+            wider = self._network(ends, longest, goal).line(goal)
             line = wider if wider is not None and wider.cost < line.cost else line
         return self._simplified(line)
 
@@ -100,6 +123,9 @@ class Ways:
             if not has_a_line and network.next_size > _FEW_NODES and (line := network.line(goal)):
                 network.keep_within(line.cost + 2 * goal.radius)  # A cheaper line is no longer.
                 has_a_line = True
+            # Prices widen the search by far, so it then spares its last and largest level.
+            if has_a_line and self._space.varies and network.spacing < 2.001 * self._enough:
+                break
             network.refine()
         return network
 
@@ -107,6 +133,10 @@ class Ways:
         if line is None:
             return None
         spare = np.maximum(line.rooms - self._space.least_room, 1e-6 * self._check.margin)
+        if self._space.varies:
+            spare = np.minimum(
+                spare, 2 * _GRADED_LEEWAY * np.hypot(*np.diff(line.points, axis=0).T).clip(1e-9)
+            )
         return line.points[_corners(line.points, np.minimum(spare[:-1], spare[1:]) / 2)]
 
 

@@ -7,7 +7,7 @@ import functools
 
 from dispertio_jax._core import Budget, Clock, Numbers, checks
 from dispertio_jax.planning._collision import Keep, precise_check, why_invalid
-from dispertio_jax.planning._costs import Costs
+from dispertio_jax.planning._costs import Costs, restricted
 from dispertio_jax.planning._planners import answer, recipe_for, with_lead_in
 from dispertio_jax.planning._plans import Goals, Plan, Question, Status, failure
 from dispertio_jax.planning._robots import Robot
@@ -54,7 +54,7 @@ def find_motion(
     """
     clock, most_samples = Clock.for_search(budget, time_limit)
     clock.set_aside(_TIMING_SECONDS)
-    with precise_check(system, world, robot, margin, keep) as check:
+    with precise_check(system, restricted(world, costs), robot, margin, keep) as check:
         here = Question.of(check, start, start, clock)
         mover = mover_of(here, limits, rates, accelerations, steering)
         search = functools.partial(answer, recipe=recipe_for(check), shortens=True)

@@ -10,7 +10,7 @@ from dispertio_jax.planning._collision import (
     Keep,
     precise_check,
 )
-from dispertio_jax.planning._costs import Costs
+from dispertio_jax.planning._costs import Costs, restricted
 from dispertio_jax.planning._plans import Goals, Plan, Question
 from dispertio_jax.planning._roadmaps import fitted_samples
 from dispertio_jax.planning._robots import Robot
@@ -62,7 +62,7 @@ def find_path(
     It works in JAX's precision, or in float64 where coordinates are too large for that.
     """
     clock, most_samples = Clock.for_search(budget, time_limit)
-    with precise_check(system, world, robot, margin, keep) as check:
+    with precise_check(system, restricted(world, costs), robot, margin, keep) as check:
         question = Question.of(check, start, goal, clock).with_search(costs, most_samples)
         targets = None if samples is None else fitted_samples(system, samples)[1]
         vias, recipe = via_regions(question, through), recipe_for(check)

@@ -31,7 +31,7 @@ from dispertio_jax.planning._collision import (
     checked_parts,
     steer_one,
 )
-from dispertio_jax.planning._costs import Costs, Metric, Prices
+from dispertio_jax.planning._costs import Costs, Metric, restricted
 from dispertio_jax.planning._manipulation import (
     MOST_SOLUTIONS,
     Aim,
@@ -86,7 +86,7 @@ def find_route(
     samples: Numbers | None = None,
     keep: Keep = (),
 ) -> Route:
-    """Grow a path and shorten it, with fixed shapes. Any argument but `costs` may be traced.
+    """Grow a path and shorten it, with fixed shapes. Of `costs`, only a layer may be traced.
 
     Args:
         goal: a state or a `PoseGoal`, or rows or a list of them, of which the best is taken.
@@ -96,7 +96,7 @@ def find_route(
     The other arguments are those of `find_path`, and the gradients those of `route`. A bad query
     gives a status, and never a NaN.
     """
-    world, robot, margin = checked_parts(system, world, robot, margin)
+    world, robot, margin = checked_parts(system, restricted(world, costs), robot, margin)
     costs = Costs() if costs is None else checks.instance("costs", costs, Costs)
     if costs.reverse == math.inf:
         system, costs = forwards_only(system), dataclasses.replace(costs, reverse=1.0)
@@ -197,7 +197,7 @@ def _search(
         goal = row(ends, jnp.maximum(found.best.end, 1))
         states = _with_its_ends(jax.vmap(system.normalize)(path.states), path.size, ends[0], goal)
         path = JointPath(states, path.size)
-        if costs.keep_away or not has_plain_norm(system):  # The band knows of neither.
+        if costs._room or not has_plain_norm(system):  # The band knows of neither.
             nodes = jnp.pad(states, ((0, CHAIN_CAPACITY - len(states)), (0, 0)))
             chain, no_trees = Chain.of(nodes, path.size, path.size - 1), 0 * budget
             priced = priced._replace(first_budget=no_trees, budget=no_trees)
@@ -244,7 +244,7 @@ def _with_its_ends(states: States, size: Array, start: State, goal: State) -> St
 def _with_costs(space: Workspace, costs: Costs, query: Query) -> Query:
     system, (ends, _, are_wanted, *_) = space.system, query.targets
     faces = faces_somewhere(system, space.robot, space.dim)
-    metric, prices = Metric.of(system, space.robot, faces), Prices.of(system, costs, space.margin)
+    metric, prices = Metric.of(system, space.robot, faces), costs._prices(system, space.margin)
     # A goal that is out of bounds gives its place to the first that is not.
     goals = jnp.where(are_wanted[1:, None], ends[1:], ends[1 + are_wanted[1:].argmax()][None])
     sets = GoalSets.at_states(goals, faces)

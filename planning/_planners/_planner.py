@@ -47,7 +47,7 @@ class Path(NamedTuple):
     price: float
     motions: Motions | None = None  # None if they are straight
     kept_gears: AnyArray | None = None  # zero for each motion that is optimal
-    crowding: float = 0.0
+    toll: float = 0.0
     vias: tuple[int, ...] = ()  # the waypoints at which its legs end, but for the last
 
 
@@ -261,9 +261,9 @@ class Planner:
             return Path(self._as_given(np.asarray(own.states)[:size], ends), summary.price)
         rows = np.asarray(own.rows)[:size]
         states = self._as_given(rows[:, : ends.shape[1]], ends)
-        _, motions, gears, crowdings, legs = tables.layout.on_the_host(rows[1:])
+        _, motions, gears, tolls, legs = tables.layout.on_the_host(rows[1:])
         vias = tuple((1 + np.flatnonzero(legs[:-1] >= 0)).tolist())
-        return Path(states, summary.price, motions, gears, float(crowdings.sum()), vias)
+        return Path(states, summary.price, motions, gears, float(tolls.sum()), vias)
 
     def _as_given(self, rows: np.ndarray, ends: HostStates) -> HostStates:
         """Wrap the states, and undo the rounding of the path's ends and of the limits."""

@@ -7,7 +7,7 @@ import math
 
 from dispertio_jax._core import checks, on_all_cores
 from dispertio_jax.planning._collision import Keep, precise_check
-from dispertio_jax.planning._costs import Costs
+from dispertio_jax.planning._costs import Costs, restricted
 from dispertio_jax.planning._robots import Robot
 from dispertio_jax.planning._timing import AxisLimits, VehicleLimits
 from dispertio_jax.planning._timing._axes import Loads
@@ -42,7 +42,7 @@ def prepare(
         keep: the constraints that the queries will have. Prepare once for each such list.
         tool_paths: also compile what `follow` and `move_straight` need to get round an obstacle.
     """
-    with precise_check(system, world, robot, None, keep) as check:
+    with precise_check(system, restricted(world, costs), robot, None, keep) as check:
         if limits is not None and system._body_axes == system.dim:
             require_fit(limits, system, check.axis_names)
         rehearsal = Rehearsal.of(check, costs, recipe_for(check))

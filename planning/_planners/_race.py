@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from dispertio_jax._core import HostStates, OutOfTime, join_rows
-from dispertio_jax.planning._costs import Costs, Metric, Prices, driving_cost
+from dispertio_jax.planning._costs import Costs, Metric
 from dispertio_jax.planning._guided import Aims, Guide
 from dispertio_jax.planning._plans import Question, StageReport
 from dispertio_jax.planning._shortening import Objective
@@ -100,10 +100,7 @@ class Race:
         """Return the best path's price without what merely breaks ties."""
         if not self.best or not self.best.motions:
             return self.best.price if self.best else math.inf
-        return (
-            driving_cost(self.check.system, self.question.costs, self.best.motions)
-            + self.best.crowding
-        )
+        return self.question.costs._of_a_path(self.check, self.best.motions, self.best.toll)
 
     def counted(self, found: Found) -> Found:
         self.checked += int(found.summary.checked_at_first)
@@ -127,7 +124,7 @@ class Race:
             return Metric.of(self.check.system, self.check.robot, self.check.has_heading)
 
     def objective(self, legs: Sequence[Question]) -> Objective:
-        prices = Prices.of(self.check.system, self.question.costs, self.check.margin)
+        prices = self.question.costs._prices(self.check.system, self.check.margin)
         regions = (leg.regions if leg.has_one_goal else leg.valid_regions for leg in legs)
         tables = [[region.table for region in own] for own in regions]
         goals = join_rows(*(table for own in tables for table in own))

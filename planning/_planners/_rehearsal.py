@@ -87,8 +87,8 @@ class Rehearsal:
         motions = self._plan._motions
         self.check.clear(motions)
         self.check.least_gaps(motions, 0, 1, self.check.margin, self.check.margin)
-        if self.question.costs.keep_away:
-            self.check.shortfalls(motions, self.question.costs.keep_away)
+        if self.question.costs._room:
+            self.check.shortfalls(motions, self.question.costs._room)
 
     def _blame(self) -> None:
         nearest_contacts(self.check, self.question.start)
@@ -122,9 +122,7 @@ class Rehearsal:
         clearances(self.check.field(self.check.margin), self._ends[:, :2])
 
     def _time(self) -> None:
-        course = Course(
-            self.check, self._ends, self._plan._motions, (), self.question.costs.keep_away
-        )
+        course = Course(self.check, self._ends, self._plan._motions, (), self.question.costs._room)
         if self.check.system._body_axes == self.check.system.dim:
             course.admits(np.pad(self._ends[:, None], ((0, 0), (0, TERMS - 1), (0, 0))))
         if is_a_vehicle(self.check.system):

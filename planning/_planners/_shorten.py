@@ -6,7 +6,7 @@ import numpy as np
 
 from dispertio_jax._core import Budget, Clock, HostStates, Numbers, checks
 from dispertio_jax.planning._collision import Keep, MotionCheck, precise_check
-from dispertio_jax.planning._costs import Costs
+from dispertio_jax.planning._costs import Costs, restricted
 from dispertio_jax.planning._plans import Plan, Question
 from dispertio_jax.planning._robots import Robot
 from dispertio_jax.planning._worlds import World
@@ -40,7 +40,7 @@ def shorten(
     The other arguments are those of `find_path`, whose search takes over if mending fails.
     """
     clock, most_samples = Clock.for_search(budget, time_limit)
-    with precise_check(system, world, robot, margin, keep) as check:
+    with precise_check(system, restricted(world, costs), robot, margin, keep) as check:
         states = given_states(check, waypoints)
         question = Question.of(check, states[0], states[-1], clock).with_search(costs, most_samples)
         known = np.vstack(

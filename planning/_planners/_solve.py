@@ -8,7 +8,7 @@ import math
 
 from dispertio_jax._core import Budget, Clock, Numbers, checks
 from dispertio_jax.planning._collision import Keep, MotionCheck
-from dispertio_jax.planning._costs import Costs
+from dispertio_jax.planning._costs import Costs, restricted
 from dispertio_jax.planning._plans import Goals, Plan, Question, failure
 from dispertio_jax.planning._roadmaps import Overlay, Roadmap, question_for
 
@@ -55,10 +55,11 @@ def solve(
     search = functools.partial(
         answer, recipe=recipe, shortens=shorten, given=route, shows_progress=progress
     )
-    if keep or question.costs.reverse == math.inf:  # The roadmap's edges were not checked for that.
-        check = question.check
+    check, world = question.check, restricted(question.check.world, costs)
+    # The roadmap's edges were not checked for any of these.
+    if keep or question.costs.reverse == math.inf or world is not check.world:
         with check.precision():
-            check = MotionCheck(check.system, check.world, check.robot, check.margin, keep)
+            check = MotionCheck(check.system, world, check.robot, check.margin, keep)
         return search(
             Question.of(check, start, goal, clock).with_search(costs, most_samples),
             samples=roadmap.states,

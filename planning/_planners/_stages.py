@@ -112,9 +112,7 @@ def _trees(share: float, race: Race) -> Found | None:
 def _wants_more_than_length(race: Race) -> bool:
     """The band sees only the 2-norm, and only whole states as goals."""
     has_states = all(region.is_one_state for region in race.question.regions)
-    return not (
-        has_states and not race.question.costs.keep_away and has_plain_norm(race.check.system)
-    )
+    return not (has_states and not race.question.costs._room and has_plain_norm(race.check.system))
 
 
 def _detoured(race: Race) -> Found:
@@ -148,7 +146,8 @@ def _trees_come_later(race: Race) -> bool:
 
 
 def _wants_a_guide(race: Race) -> bool:
-    if race.best and race.question.has_one_goal and _is_near(race):
+    is_graded = race.question.costs._corridor < math.inf  # A cheap lane may lie anywhere.
+    if race.best and race.question.has_one_goal and _is_near(race) and not is_graded:
         return race.best.price > SETTINGS.roundabout * _distance(race) + math.pi * _turning_room(
             race
         )

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from dispertio_jax._core import Flags, HostState, HostStates
-from dispertio_jax.planning._costs import Prices, driven
+from dispertio_jax.planning._costs import driven
 from dispertio_jax.planning._manipulation import PoseGoal
 from dispertio_jax.planning._plans import Goal, Goals, Question, Region, regions_of
 
@@ -34,7 +34,7 @@ def best_to_pass(race: Race, legs: Sequence[Question]) -> list[HostState]:
         race.question.start[None],
         *(leg.some_goals(_STATES) for leg in legs),
     ]
-    own = Prices.of(race.check.system, race.question.costs, race.check.margin)
+    own = race.question.costs._prices(race.check.system, race.check.margin)
     totals, pointers = np.zeros(1), []
     for number, (tails, heads) in enumerate(itertools.pairwise(layers)):
         motions = race.check.steer(

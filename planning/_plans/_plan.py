@@ -24,7 +24,7 @@ from dispertio_jax._core import (
     take_rows,
 )
 from dispertio_jax.planning._collision import MotionCheck, Motions, why_invalid
-from dispertio_jax.planning._costs import all_cusps, all_spins, crowding, driving_cost
+from dispertio_jax.planning._costs import all_cusps, all_spins
 from dispertio_jax.planning._timing import (
     AxisLimits,
     Course,
@@ -189,8 +189,7 @@ class Plan:
     def objective(self) -> float:
         """What the path costs under the `Costs` that it was asked for with."""
         check, costs = self._question.check, self._question.costs
-        driving = driving_cost(check.system, costs, self._motions) if self.solved else math.inf
-        return driving + float(crowding(check, costs, self._motions).sum())
+        return costs._of_a_path(check, self._motions) if self.solved else math.inf
 
     @functools.cached_property
     def clearance(self) -> float:
@@ -277,7 +276,8 @@ class Plan:
             waypoints = _unwrapped(check, self._wrapped, self._wrapped[0], self._motions)
         motions = take_rows(self._motions, np.arange(first, last))
         vias = [via - first for via in self._vias if first <= via <= last]
-        kept = self._question.costs.keep_away, self._max_deviation
+        costs = self._question.costs
+        kept = costs._room, self._max_deviation, costs._corridor
         return Course(check, waypoints[first : last + 1], motions, vias, *kept)
 
     @property

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 import itertools
+import math
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -43,6 +44,8 @@ class Question:
 
     def with_search(self, costs: Costs | None, budget: int) -> Question:
         costs = self.costs if costs is None else checks.instance("costs", costs, Costs)
+        if costs._corridor < math.inf and list(self.check.positions) != [0, 1]:
+            raise ValueError("a layer needs a robot that moves about the plane")
         return replace(self, costs=costs, budget=budget)
 
     @property

@@ -48,7 +48,6 @@ class DetourSettings(NamedTuple):
     axis_range: float = 16.0  # and so much from axis to axis.
     most_turn: float = 2.0  # radians, for an offset as large as the detour is long
     same_gears_share: float = 0.5  # where motions may keep to one gear
-    crowding_noise: float = 0.01  # A detour must gain this share of the crowding that it replaces.
     # A round has so many turns for each waypoint. It has stalled if it gains only so much.
     turns_a_waypoint: int = 6
     least_gain: float = 1.5e-3
@@ -200,9 +199,7 @@ def detour_prices(
         - old
         - prices.of_joins(last.arriving, last.leaving)
     )
-    noise = jnp.where(
-        prices.keep_away > 0, SETTINGS.crowding_noise * (old - (last.length - first.length)), 0
-    )
+    noise = prices.noise * (old - (last.length - first.length))
     added += jnp.maximum(noise, 0) + 4 * jnp.finfo(old.dtype).eps * last.price
     has_room = path.size + PARTS < len(path.rows)
     added = jnp.where(has_room & (added < jnp.inf), added, jnp.inf)

@@ -99,8 +99,8 @@ def steered(space: Workspace, prices: Prices, offer: Offer) -> Waypoint:
 class Choice(NamedTuple):
     """The state of the search for the cheapest candidate that is clear."""
 
-    prices: Float[Array, " lanes"]  # of those that are still to be checked, without their crowding
-    crowdings: Float[Array, " lanes"]  # of each motion
+    prices: Float[Array, " lanes"]  # of those that are still to be checked, without their toll
+    tolls: Float[Array, " lanes"]  # of each motion
     candidate: Array  # the best so far, or -1
     price: Array  # its own, or the one to beat
     checked: Array
@@ -118,7 +118,7 @@ def cheapest_clear(
 ) -> Choice:
     """Check candidates until none can beat the best. Each has a lane in each of `parts` blocks."""
     stride, dtype = jax.lax.div(np.int32(LANES), parts), rows.dtype
-    keep_away = jnp.asarray(prices.keep_away, dtype)
+    room = jnp.asarray(prices.room, dtype)
 
     def try_cheapest(now: Choice) -> Choice:
         candidate = stored(now.prices.argmin().astype(np.int32))
@@ -136,16 +136,20 @@ def cheapest_clear(
                 finest=jnp.where(is_known, _FINEST_AGAIN * floor, space.finest),
             )
             weight, is_used = CROWDING * waypoint.motion.length, row(offer.are_used, lane)
-            most = (now.price - price) / jnp.maximum(weight, 1e-30)
+            paid, work = 0 * price, now.work
+            for term in prices.tolls:  # They are quicker than the check, and may spare it.
+                left = jnp.where(is_used, now.price - price - paid, 0)
+                more, more_work = term(space.system, waypoint.motion.steered, left)
+                paid, work = paid + more, work + more_work
+            is_due = is_used & (price + paid < now.price) if prices.tolls else is_used
+            most = (now.price - price - paid) / jnp.maximum(weight, 1e-30)
             body = moving(own, waypoint.motion.steered)
-            checked = check_motion(
-                own, body, keep_away=keep_away, most_shortfall=most, is_due=is_used
-            )
-            crowding = jnp.where(is_used, weight * checked.shortfall, 0)
-            return jnp.where(checked.is_clear | ~is_used, price + crowding, jnp.inf), now._replace(
-                crowdings=with_row(now.crowdings, lane, crowding),
-                checked=now.checked + is_used.astype(np.int32),
-                work=now.work + checked.work,
+            checked = check_motion(own, body, room=room, most_shortfall=most, is_due=is_due)
+            toll = jnp.where(is_used, weight * checked.shortfall + paid, 0)
+            return jnp.where(checked.is_clear | ~is_used, price + toll, jnp.inf), now._replace(
+                tolls=with_row(now.tolls, lane, toll),
+                checked=now.checked + is_due.astype(np.int32),
+                work=work + checked.work,
             )
 
         begun = stored(row(now.prices, candidate)), now

@@ -180,7 +180,7 @@ def _take_turn(
     choice = cheapest_clear(
         space, layout, prices, offer, rows, jnp.where(is_linking, 1, jnp.int32(PARTS)), first
     )
-    rows = layout.with_crowdings(rows, choice.crowdings)
+    rows = layout.with_tolls(rows, choice.tolls)
 
     def link(now: tuple[PathTable, Linking]) -> tuple[PathTable, Linking]:
         found = stored(row(rows, jnp.maximum(choice.candidate, 0)))

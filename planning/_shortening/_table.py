@@ -24,7 +24,7 @@ class Waypoint(NamedTuple):
     state: Array
     motion: Motions
     kept_gear: Array  # 1 or -1 if the motion was made to keep to that gear; 0 if it is optimal
-    crowding: Array
+    toll: Array  # what that motion costs for the places that it passes
     leg: Array  # the one that ends here, at a via point or the goal; or NO_GOAL
 
 
@@ -48,8 +48,8 @@ class Layout:
         leaves = jax.tree.leaves(waypoints)
         return jnp.concatenate([x.reshape(-1, x.shape[-1]).astype(self.dtype) for x in leaves])
 
-    def with_crowdings(self, rows: Array, crowdings: Array) -> Array:
-        return jnp.where(np.arange(self.width)[None] == self.width - 2, crowdings[:, None], rows)
+    def with_tolls(self, rows: Array, tolls: Array) -> Array:
+        return jnp.where(np.arange(self.width)[None] == self.width - 2, tolls[:, None], rows)
 
     def unpacked(self, columns: Array) -> Waypoint:
         """Split one row, or some rows as columns."""
@@ -117,7 +117,7 @@ class PathTable(NamedTuple):
             price, gear = prices.onwards(before.arriving, here.motion)
             must_stay = layout.unpacked(row(self.rows, index - 1)).leg != NO_GOAL
             earlier = jnp.where(must_stay, (index - 1).astype(price.dtype), before.earlier)
-            sums = before.price + price + here.crowding, before.length + here.motion.length
+            sums = before.price + price + here.toll, before.length + here.motion.length
             return with_row(
                 totals,
                 index,

@@ -5,6 +5,7 @@ its chord. The motion check takes the chord, with the robot grown by what the tu
 """
 
 import functools
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -36,7 +37,7 @@ from ._deviation import stay_near
 from ._spans import from_the_first, stretches_of
 
 _FINE_TUBE, _MOST_PARTS = 1 / 32, 64  # of the margin; for a span that fails as a whole
-_ROOM_KEPT, _GAP_TOLERANCE = 0.95, 1 / 64  # of the plan's own room; of keep_away
+_ROOM_KEPT, _GAP_TOLERANCE = 0.95, 1 / 64  # of the plan's own gap; of the room
 _MOST_STRETCHES, _AT_ONCE = 4096, 128
 
 
@@ -56,8 +57,9 @@ class Course:
     waypoints: HostStates  # They do not jump on the axes that wrap.
     motions: Motions
     vias: Sequence[int]  # the waypoints that must be passed exactly
-    keep_away: float
+    room: float  # the gap from obstacles that the path has paid for, where it keeps it
     max_deviation: float | None = None
+    corridor: float = math.inf  # A vehicle should stay so near to the path, but need not.
     tool: ToolCourse | None = None
 
     @staticmethod
@@ -70,12 +72,12 @@ class Course:
     def chords(self) -> MotionCheck:
         """For straight motions. It accepts whatever the plan's own check has."""
         check = self.check.for_checked_motions()
-        check = check.exact_to(self.keep_away) if self.keep_away else check
+        check = check.exact_to(self.room) if self.room else check
         return check.chords
 
     def room_at(self, states: HostStates) -> Values:
-        """The gap that the plan keeps near each, up to `keep_away`."""
-        if not self.keep_away:
+        """The gap that the plan keeps near each, up to `room`."""
+        if not self.room:
             return np.zeros(len(states))
         nearest, gaps = self._rooms
         return gaps[nearest(self._places(states))].min(axis=1)
@@ -88,14 +90,12 @@ class Course:
     @functools.cached_property
     def _rooms(self) -> tuple[Callable[[HostStates], Indices], Values]:
         lengths = np.asarray(self.motions.length, float)
-        step = max(self.keep_away / 2, lengths.sum() / _MOST_STRETCHES)
+        step = max(self.room / 2, lengths.sum() / _MOST_STRETCHES)
         counts = np.maximum(np.ceil(lengths / step), 1).astype(int)
         which, rank = ragged(counts)
         begin, end = rank / counts[which], (rank + 1) / counts[which]
-        check, tolerance = self.check.exact_to(self.keep_away), _GAP_TOLERANCE * self.keep_away
-        gaps = check.least_gaps(
-            take_rows(self.motions, which), begin, end, self.keep_away, tolerance
-        )
+        check, tolerance = self.check.exact_to(self.room), _GAP_TOLERANCE * self.room
+        gaps = check.least_gaps(take_rows(self.motions, which), begin, end, self.room, tolerance)
         tree = scipy.spatial.KDTree(
             self._places(check.states_along(self.motions, which, (begin + end) / 2))
         )
@@ -147,9 +147,9 @@ class Course:
             to_body, tubes = map_rows(_tubes, space, tuple(rows), _AT_ONCE).T.astype(float)
         motions = check.steer(a, b)
         is_clear = check.clear(motions, tubes)
-        if self.keep_away and len(passed := np.flatnonzero(is_clear)):
-            tolerance = _GAP_TOLERANCE * self.keep_away
-            gaps = check.least_gaps(take_rows(motions, passed), 0, 1, self.keep_away, tolerance)
+        if self.room and len(passed := np.flatnonzero(is_clear)):
+            tolerance = _GAP_TOLERANCE * self.room
+            gaps = check.least_gaps(take_rows(motions, passed), 0, 1, self.room, tolerance)
             wanted = np.minimum(self.room_at(a[passed]), self.room_at(b[passed]))
             is_clear[passed] = gaps - to_body[passed] >= _ROOM_KEPT * wanted - tolerance
         return is_clear, tubes

@@ -3,6 +3,7 @@
 from ._function import FunctionWorld
 from ._grid import MAX_CELLS, GridWorld, require_size, with_unknown
 from ._laws import check_world
+from ._layer import LayerTable, MapLayer
 from ._shapes import ShapeWorld
 from ._world import (
     Corners,
@@ -21,6 +22,8 @@ __all__ = [
     "FunctionWorld",
     "GridWorld",
     "Lattice",
+    "LayerTable",
+    "MapLayer",
     "ShapeWorld",
     "World",
     "check_world",

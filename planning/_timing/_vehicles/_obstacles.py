@@ -58,7 +58,7 @@ class Obstacles:
         ]
         self.size = float((abs(self._probes) + self._radii).max())
         self.step = max(self.size / 4, float(check.system.turning_length) / 4, 4 * check.margin)
-        self._reach = spacing + self.step + course.keep_away
+        self._reach = spacing + self.step + course.room
         self._field = check.field(self._reach + self._radii.max())
 
     def clearances(self, places: np.ndarray) -> np.ndarray:
