@@ -15,6 +15,7 @@ from . import (
     clouds,
     drift,
     driving,
+    graded,
     growth,
     hand,
     marching,
@@ -29,6 +30,7 @@ from . import (
     timing,
     tool_paths,
     traced,
+    traffic,
 )
 from .measure import Skipped
 from .release import environment_with
@@ -45,6 +47,8 @@ GROUPS = {
     "timing": timing,
     "tool_paths": tool_paths,
     "replanning": replanning,
+    "graded": graded,
+    "traffic": traffic,
     "clouds": clouds,
     "drift": drift,
     "marching": marching,

@@ -22,7 +22,9 @@ def generated(seed):
 
     def box(least, most):
         corner, sides = random.randint(_CELLS, size=2), random.randint(least, most, 2)
-        return tuple(slice(max(a - b // 2, 0), a + b // 2) for a, b in zip(corner, sides, strict=True))
+        return tuple(
+            slice(max(a - b // 2, 0), a + b // 2) for a, b in zip(corner, sides, strict=True)
+        )
 
     for _ in range(14):
         blocked[box(6, 40)] = True
@@ -54,11 +56,22 @@ def price_of(layer, points):
 def optimum(world, layer, ends):
     """Dijkstra's among the cells' centres, each joined to 32 others."""
     rates = np.pad(np.where(world.blocked, np.inf, 1 + layer.values), 3, constant_values=np.inf)
-    nodes, edges, shares = np.arange(rates.size).reshape(rates.shape), [], (np.arange(24) + 0.5) / 24
+    nodes, edges, shares = (
+        np.arange(rates.size).reshape(rates.shape),
+        [],
+        (np.arange(24) + 0.5) / 24,
+    )
     for move in _MOVES:
-        crossed, counts = np.unique(np.floor(np.outer(shares, move) + 0.5), axis=0, return_counts=True)
-        total = sum(n * np.roll(rates, -x.astype(int), (0, 1)) for x, n in zip(crossed, counts, strict=True))
-        prices, heads = total / 24 * math.hypot(*move) * _CELL, np.roll(nodes, np.negative(move), (0, 1))
+        crossed, counts = np.unique(
+            np.floor(np.outer(shares, move) + 0.5), axis=0, return_counts=True
+        )
+        total = sum(
+            n * np.roll(rates, -x.astype(int), (0, 1)) for x, n in zip(crossed, counts, strict=True)
+        )
+        prices, heads = (
+            total / 24 * math.hypot(*move) * _CELL,
+            np.roll(nodes, np.negative(move), (0, 1)),
+        )
         edges.append([x[np.isfinite(prices)] for x in (prices, nodes, heads)])
     prices, tails, heads = map(np.concatenate, zip(*edges, strict=True))
     graph = sparse.csr_array((prices, (tails, heads)), (rates.size,) * 2)
@@ -74,12 +87,21 @@ def graded_maps(data: Path, seeds=range(50)) -> Rows:
         planning.find_path(*query)  # Both then find the map's own tables ready.
         plain = min(timed(planning.find_path, *query)[1] for _ in range(3))
         costs = (planning.Costs(layer=planning.MapLayer(layer.values, _CELL)) for _ in range(3))
-        plan, seconds = min((timed(planning.find_path, *query, None, x) for x in costs), key=lambda x: x[1])
-        rows.append((price_of(layer, plan.states(0.002).states) / optimum(world, layer, ends), seconds, plain))
+        plan, seconds = min(
+            (timed(planning.find_path, *query, None, x) for x in costs), key=lambda x: x[1]
+        )
+        rows.append(
+            (
+                price_of(layer, plan.states(0.002).states) / optimum(world, layer, ends),
+                seconds,
+                plain,
+            )
+        )
     ratios, seconds, plain = np.array(rows[1:]).T
     yield (
         f"a point on {len(ratios)} graded maps",
-        f"**{ratios.mean():.4f}** of the grid's optimum; from {ratios.min():.3f} to {ratios.max():.3f}",
+        f"**{ratios.mean():.4f}** of the grid's optimum; "
+        f"from {ratios.min():.3f} to {ratios.max():.3f}",
         f"median {duration(np.median(seconds))}: **{np.median(seconds) / np.median(plain):.2f}x** "
         f"the query with no layer; {seconds.sum() / plain.sum():.2f}x in all",
     )

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, Literal
 
 import jax
 import jax.numpy as jnp
@@ -18,7 +18,7 @@ from matplotlib.ticker import LogLocator
 from dispertio_jax import planning
 from dispertio_jax._bounds import Coverage, checked_states, estimate_dispersion
 from dispertio_jax._core import HostStates, Numbers, checks
-from dispertio_jax._drawing import draw_spheres, draw_world, pixel_centres
+from dispertio_jax._drawing import draw_layer, draw_spheres, draw_world, pixel_centres
 from dispertio_jax._geometry import turned
 from dispertio_jax._sampling import SampleSet
 from dispertio_jax.planning._collision import MotionCheck
@@ -31,6 +31,7 @@ __all__ = [
     "coverage",
     "dispersion_curve",
     "ends",
+    "layer",
     "path",
     "profiles",
     "roadmap",
@@ -100,6 +101,18 @@ def dispersion_curve(
 def world(ax: Axes, world: planning.World) -> Axes:
     """The obstacles of a planar world, framed around its free space; or a `Scene`, on 3-D axes."""
     draw_world(world, ax)
+    return ax
+
+
+def layer(ax: Axes, layer: planning.MapLayer, kind: Literal["price", "speed"] = "price") -> Axes:
+    """A layer, over what is drawn already. Dearer or slower is darker, and keep-out cells are red.
+
+    Args:
+        kind: what its values are.
+    """
+    if kind not in ("price", "speed"):
+        raise ValueError(f'kind must be "price" or "speed", got {kind!r}')
+    draw_layer(ax, checks.instance("layer", layer, planning.MapLayer), kind)
     return ax
 
 

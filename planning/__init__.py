@@ -37,6 +37,7 @@ if TYPE_CHECKING or not imports_on_first_use(__name__):
         ParkingCase,
         Scenario,
         load_cloud,
+        load_layer,
         load_limits,
         load_map,
         load_mesh,
@@ -47,6 +48,7 @@ if TYPE_CHECKING or not imports_on_first_use(__name__):
         load_scenarios,
         load_scene,
         load_shapes,
+        load_speed_layer,
         load_tpcap,
         load_urdf,
     )
@@ -66,6 +68,7 @@ if TYPE_CHECKING or not imports_on_first_use(__name__):
     from ._stack import stack
     from ._timing import AxisLimits, Samples, Slowdown, Timed, VehicleLimits
     from ._tool_paths import Arc, StraightMove, ToolMove, follow, move_straight
+    from ._traffic import Moving
     from ._worlds import Field, FunctionWorld, GridWorld, MapLayer, ShapeWorld, World, check_world
 
 __all__ = [
@@ -86,6 +89,7 @@ __all__ = [
     "Guarantee",
     "MapLayer",
     "Mesh",
+    "Moving",
     "ParkingCase",
     "Plan",
     "Point",
@@ -128,6 +132,7 @@ __all__ = [
     "grasp",
     "inverse_kinematics",
     "load_cloud",
+    "load_layer",
     "load_limits",
     "load_map",
     "load_mesh",
@@ -138,6 +143,7 @@ __all__ = [
     "load_scenarios",
     "load_scene",
     "load_shapes",
+    "load_speed_layer",
     "load_tpcap",
     "load_urdf",
     "move_straight",

@@ -1,5 +1,6 @@
 """The examples, and the code in the README and the docs."""
 
+import itertools
 import math
 import pydoc
 import re
@@ -14,6 +15,7 @@ from PIL import Image
 from support import ROOT, example
 
 import dispertio_jax as dj
+from benchmarks import traffic
 from dispertio_jax import planning, systems
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -127,6 +129,16 @@ def test_a_bead_of_glue_is_laid_at_a_steady_speed(tmp_path):
     speeds = np.linalg.norm(np.diff(bead, axis=0), axis=1)[3:-4] / 0.05
     np.testing.assert_allclose(speeds, glue_bead.SPEED, rtol=0.03)
     assert np.ptp(bead[:, 2]) < 2e-3 and math.dist(bead[0], bead[-1]) < 1e-3
+
+
+@pytest.mark.slow
+def test_ten_robots_cross_a_depot_and_never_touch(tmp_path, capsys):
+    fleet = example("depot_fleet")
+    bodies, times = fleet.main(animation=tmp_path / "a.gif"), np.arange(0, 40, 0.01)
+    assert capsys.readouterr().out.count("found a motion") == 10
+    outlines = [traffic.outlines_at(fleet.ROBOT, body.at(times))[0] for body in bodies]
+    for first, second in itertools.combinations(outlines, 2):
+        assert shapely.distance(first, second).min() >= fleet.MARGIN
 
 
 def test_importing_changes_no_jax_setting():

@@ -65,6 +65,7 @@ def once_it_shows(page, *colours):
             "red": (red > green + 70) & (abs(green - blue) < 15),
             "green": (green > red + 12) & (green > blue + 6),
             "blue": blue > red + 60,
+            "purple": (red > green + 30) & (blue > red + 15),
             "orange": (red > green + 50) & (green > blue + 40),
         }
         if all(found[colour].sum() > 100 for colour in colours):
@@ -93,6 +94,16 @@ def test_a_saved_motion_shows_the_arm_its_trace_and_its_goal(small_arm, page, tm
     assert once_it_shows(page, "blue", "green", "orange")["red"].sum() < 100
     page.locator("button:has(.tabler-icon-player-pause-filled)").click()
     assert arm_moves(page, page.get_by_role("textbox").first)
+
+
+@pytest.mark.slow
+def test_it_shows_the_bodies_that_a_motion_was_planned_among(small_arm, page, tmp_path):
+    ball = planning.Moving(planning.Disc(0.08), [0, 2], [(0.3, 0.3, 0.5), (0.3, -0.3, 0.5)])
+    among = {"limits": planning.AxisLimits(1.0, 4.0), "moving": [ball]}
+    plan = planning.find_motion(small_arm.system, SCENE, START, GOAL, small_arm, **among)
+    dj.view(plan, tmp_path / "a.html")
+    page.goto((tmp_path / "a.html").as_uri())
+    assert once_it_shows(page, "blue", "purple")["purple"].any()
 
 
 @pytest.mark.slow

@@ -129,6 +129,7 @@ def parser() -> argparse.ArgumentParser:
     plan.add_argument("--samples", metavar="FILE", help="use a set from `dispertio sample`")
     _add_body(plan)
     _add_costs(plan)
+    _add_layers(plan)
     _add_planner(plan)
     _add_limits(plan, "with these the path is timed")
     _add_outputs(plan, picture=None)
@@ -270,6 +271,16 @@ def _add_costs(command: argparse.ArgumentParser) -> None:
     add("--cusp-cost", type=_not_negative, metavar="D", help="metres for each change of gear")
     add("--spin-cost", type=_not_negative, metavar="D", help="metres for each stop to turn")
     add("--keep-away", type=_not_negative, metavar="D", help="metres to keep where there is room")
+
+
+def _add_layers(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument_group("nav2's filter masks").add_argument
+    add("--cost-layer", metavar="FILE", help="the YAML of a graded or keep-out mask")
+    add("--cost-penalty", type=_not_negative, metavar="F", help="of its dearest cells (default: 2)")
+    add("--speed-layer", metavar="FILE", help="the YAML of a speed mask, for a vehicle")
+    add("--speed-base", type=_number, metavar="B", help="a value v of it gives the limit B + M v")
+    add("--speed-multiplier", type=_number, metavar="M", help="the same")
+    add("--speed-percent", action="store_true", help="that is a percentage of --speed, not m/s")
 
 
 def _add_arm(command: argparse.ArgumentParser) -> None:

@@ -36,7 +36,7 @@ _OF_A_QUERY = (
 )
 _OF_A_SEARCH = (
     *("via", "budget", "time_limit", "escape"),
-    *("keep_away", "reverse_cost", "cusp_cost", "spin_cost"),
+    *("keep_away", "reverse_cost", "cusp_cost", "spin_cost", "cost_layer"),
 )
 _EXIT_CODES = {
     planning.Status.SOLVED: 0,
@@ -167,7 +167,7 @@ def _report(
 ) -> None:
     """Files come first, so that a closed pipe loses none; and a failed file loses no plan."""
     try:
-        _output.write_files(options, plans, planner.roadmap, timed)
+        _output.write_files(options, plans, planner, timed)
     except (OSError, ValueError):
         with contextlib.suppress(OSError):
             print(*lines, sep="\n")

@@ -3,10 +3,14 @@
 import dataclasses
 from argparse import Namespace
 
+import numpy as np
+
 from dispertio_jax import planning, systems
 from dispertio_jax._core import Numbers, Tree
 from dispertio_jax.planning._timing import Limits
 from dispertio_jax.planning._timing._vehicles import is_a_vehicle, require_fit
+
+from ._layers import speed_layer_from
 
 _OF_VEHICLES = [field.name for field in dataclasses.fields(planning.VehicleLimits)]
 _OF_AXES = ["speed", "acceleration", "jerk"]
@@ -20,6 +24,8 @@ def limits_from(options: Namespace, system: systems.System, robot: planning.Robo
         for name, value in flags.items()
         if value
     }
+    zones = speed_layer_from(options, float(np.max(given.get("speed", 1.0))))
+    given.update({} if zones is None else {"speed_layer": zones})
     is_timed = bool(given or options.dt or options.duration)
     if isinstance(robot, planning.Arm):
         is_timed |= bool(options.message or options.tool_speed or options.torque is not None)

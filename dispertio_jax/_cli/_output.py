@@ -17,14 +17,17 @@ from dispertio_jax._viewer import view
 from dispertio_jax.planning._plans import MOST_STATES
 from dispertio_jax.planning._readers import companions
 
+from ._planners import ChosenPlanner
+
 _SUFFIXES = {
     "plot": (".png", ".pdf", ".svg", ".jpg", ".jpeg"),
     "view": (".html", ".htm"),
     "path": (".csv", ".json"),
     "message": (".yaml", ".yml", ".json"),
 }
+_MAPS = "map", "cost_layer", "speed_layer"
 _INPUTS = (
-    "map",
+    *_MAPS,
     "samples",
     "scenarios",
     "urdf",
@@ -45,8 +48,9 @@ def check_destinations(options: Namespace, *flags: str) -> None:
     """Before any long work, and so that no output lands on an input or on another output."""
     inputs = (getattr(options, flag, None) for flag in _INPUTS)
     taken = {os.path.realpath(name) for name in inputs if name}
-    if source := getattr(options, "map", None):
-        taken.update(os.path.realpath(name) for name in companions(source))
+    for flag in _MAPS:
+        if source := getattr(options, flag, None):
+            taken.update(os.path.realpath(name) for name in companions(source))
     for flag in flags:
         if not (name := getattr(options, flag, None)):
             continue
@@ -75,15 +79,15 @@ def check_step(options: Namespace, start: HostState, goals: Sequence[planning.Go
 def write_files(
     options: Namespace,
     plans: list[planning.Plan],
-    roadmap: planning.Roadmap | None,
+    planner: ChosenPlanner,
     timed: planning.Timed | None,
 ) -> None:
-    if roadmap is not None and options.graphml:
+    if (roadmap := planner.roadmap) is not None and options.graphml:
         export.roadmap_graphml(options.graphml, roadmap)
     if options.plot:
         from ._pictures import draw  # slow to import
 
-        draw(options.plot, plans, roadmap, timed)
+        draw(options.plot, plans, planner, timed)
     dt = options.dt or _DT
     if options.message and plans[0].solved:
         _write_message(options.message, plans[0], timed, dt if timed else options.step)

@@ -8,6 +8,8 @@ from matplotlib.figure import Figure, SubplotParams
 from dispertio_jax import planning, plot
 from dispertio_jax._core import replacing
 
+from ._planners import ChosenPlanner
+
 _MOST_PATHS = 20
 # They are fixed, since a layout engine doubles the time. The picture is cropped to what it shows.
 _MARGINS = SubplotParams(0.05, 0.1, 0.98, 0.97, wspace=0.25, hspace=0.25)
@@ -16,19 +18,23 @@ _MARGINS = SubplotParams(0.05, 0.1, 0.98, 0.97, wspace=0.25, hspace=0.25)
 def draw(
     name: str,
     plans: list[planning.Plan],
-    roadmap: planning.Roadmap | None,
+    planner: ChosenPlanner,
     timed: planning.Timed | None,
 ) -> None:
     figure = Figure(figsize=(12 if timed else 7, 7), subplotpars=_MARGINS)
-    left, world = figure.add_gridspec()[0], plans[0]._question.check.world
+    left, world = figure.add_gridspec()[0], planner.world
     if timed:
         halves = figure.add_gridspec(1, 2, width_ratios=(7, 5))
         left = halves[0]
         rows = halves[1].subgridspec(3, 1)
         plot.profiles([figure.add_subplot(rows[row]) for row in range(3)], timed)
     ax = plot.world(figure.add_subplot(left, projection="3d" if world.dim == 3 else None), world)
+    if planner.costs.layer is not None:
+        plot.layer(ax, planner.costs.layer)
+    if (zones := getattr(planner.limits, "speed_layer", None)) is not None:
+        plot.layer(ax, zones, "speed")
     if len(plans) == 1:
-        _draw_one(ax, plans[0], roadmap, timed)
+        _draw_one(ax, plans[0], planner.roadmap, timed)
     else:
         solved = [plan for plan in plans if plan.solved]
         for plan in solved[:: 1 + len(solved) // _MOST_PATHS]:

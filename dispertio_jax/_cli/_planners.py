@@ -39,8 +39,8 @@ class ChosenPlanner:
         robot: planning.Robot,
     ) -> None:
         self._options, self.system, self.world, self.robot = options, system, world, robot
-        self._costs, self.limits = costs_from(options), limits_from(options, system, robot)
-        if getattr(options, "plain_query", False) and self._costs != planning.Costs():
+        self.costs, self.limits = costs_from(options), limits_from(options, system, robot)
+        if getattr(options, "plain_query", False) and self.costs != planning.Costs():
             raise ValueError("--plain-query goes by length alone, so it takes no costs")
         if getattr(options, "plain_query", False) and options.time_limit is not None:
             raise ValueError("--plain-query makes no search that --time-limit could end")
@@ -67,7 +67,7 @@ class ChosenPlanner:
         )
 
     def answer(self, start: HostState, goal: Goals, through: Sequence[Goals] = ()) -> planning.Plan:
-        options, costs = self._options, self._costs
+        options, costs = self._options, self.costs
         budget = {} if options.budget is None else {"budget": options.budget}
         budget["time_limit"] = options.time_limit
         if self.roadmap is None:

@@ -11,6 +11,8 @@ import numpy as np
 from dispertio_jax import planning, systems
 from dispertio_jax._core import HostState, Numbers, naming
 
+from ._layers import cost_layer_from
+
 Box: TypeAlias = tuple[Numbers, Numbers]
 _BODY_FLAGS = ("robot_radius", "robot_size", "footprint")
 
@@ -142,4 +144,5 @@ def _pose(name: str, numbers: list[float] | None, least: int) -> list[float]:
 def costs_from(options: Namespace) -> planning.Costs:
     flags = ("reverse_cost", "cusp_cost", "keep_away", "spin_cost")
     reverse, cusp, keep_away, spin = (getattr(options, flag, None) for flag in flags)
-    return planning.Costs(reverse or 1.0, cusp or 0.0, keep_away or 0.0, spin or 0.0)
+    numbers = reverse or 1.0, cusp or 0.0, keep_away or 0.0, spin or 0.0
+    return planning.Costs(*numbers, layer=cost_layer_from(options))

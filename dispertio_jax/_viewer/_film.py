@@ -1,13 +1,15 @@
 """What there is to show of a plan or a timed motion."""
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from dispertio_jax._core import HostState, HostStates, Values
-from dispertio_jax.planning import Arm, Plan, Robot, Scene, Status, Timed, World, clearance
+from dispertio_jax.planning import Arm, Moving, Plan, Robot, Scene, Status, Timed, World, clearance
 from dispertio_jax.planning._collision import contact_at
+from dispertio_jax.planning._motions import TimedPlan
 
 _FRAMES_A_SECOND, _MOST_FRAMES = 30, 3000
 _PLAN_SECONDS = 4.0  # A plan has no times, and is played at one speed.
@@ -33,6 +35,7 @@ class Film(NamedTuple):
     acts: list[Act]
     caption: str
     contact: Contact | None = None
+    bodies: Sequence[tuple[Robot, HostStates]] = ()  # that move, each with a state for each frame
 
 
 def film_of(motion: Plan | Timed) -> Film:
@@ -40,6 +43,8 @@ def film_of(motion: Plan | Timed) -> Film:
         return _of_timed(motion)
     if not isinstance(motion, Plan):
         raise TypeError(f"view takes a Plan or a Timed, got {type(motion).__name__}")
+    if motion.solved and isinstance(motion, TimedPlan) and motion.timed()._setups[0].moving:
+        return _of_timed(motion.timed())
     check, times = motion._question.check, _times(_PLAN_SECONDS)
     acts = [_act(0, check.world, check.robot)]
     if not motion.solved:
@@ -70,7 +75,14 @@ def _of_timed(motion: Timed) -> Film:
         )
     times = _times(float(motion.duration))
     acts = [_act(int(np.searchsorted(times, x.begins)), x.world, x.robot) for x in motion._setups]
-    return Film(times, np.asarray(motion.at(times)), acts, f"{float(motion.duration):.2f} s")
+    bodies = [
+        (body.robot, body.at(times - setup.begins))
+        for setup in motion._setups
+        for body in setup.moving
+        if isinstance(body, Moving)
+    ]
+    caption = f"{float(motion.duration):.2f} s"
+    return Film(times, np.asarray(motion.at(times)), acts, caption, bodies=bodies)
 
 
 def _of_failure(plan: Plan, times: Values, act: Act) -> Film:

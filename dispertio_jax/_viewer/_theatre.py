@@ -22,6 +22,7 @@ _Colour = tuple[int, int, int]
 _LINKS = ((70, 120, 200), (110, 155, 220))
 _HELD, _GOAL, _TRACE, _CONTACT = (240, 170, 50), (70, 170, 110), (230, 110, 30), (225, 30, 30)
 _OBSTACLE, _FLOOR = (165, 168, 175), (228, 230, 233)
+_MOVING = ((150, 90, 180), (180, 130, 205))
 _GHOST = 0.3  # opacity
 _TOWARDS_THE_CAMERA = np.array([1.7, -0.5, 0.9])  # in sizes of the motion
 _FIELD_OF_VIEW = 0.7  # radians
@@ -38,6 +39,10 @@ class Theatre:
         self._scene, self._film, self._as_spheres = server.scene, film, as_spheres
         self._numbers = itertools.count()
         self._acts = [self._staged(act) for act in film.acts]
+        self._bodies = [
+            (self._add_robot("", robot, states[0], None, own=_MOVING), frame_poses(robot, states))
+            for robot, states in film.bodies
+        ]
         last = film.acts[-1].robot
         if not (film.contact and np.allclose(film.contact.state, film.states[-1], atol=1e-5)):
             self._add_robot("", last, film.states[-1], _GOAL)
@@ -66,6 +71,8 @@ class Theatre:
             if shown.root.visible != (number == now):
                 shown.root.visible = bool(number == now)
         _place(self._acts[now].frames, self._acts[now].poses[frame])
+        for frames, poses in self._bodies:
+            _place(frames, poses[frame])
 
     def _node(self, parent: str) -> str:
         return f"{parent}/{next(self._numbers)}"
@@ -97,12 +104,13 @@ class Theatre:
         state: HostState,
         ghost: _Colour | None,
         marked: Collection[str] = (),
+        own: tuple[_Colour, _Colour] = _LINKS,
     ) -> list["FrameHandle"]:
         poses = frame_poses(robot, state[None])[0]
         frames = [self._scene.add_frame(self._node(parent), show_axes=False) for _ in poses]
         _place(frames, poses)
         for part in parts_of(robot, self._as_spheres):
-            colour, opacity = _HELD if part.is_held else _LINKS[part.frame % 2], None
+            colour, opacity = _HELD if part.is_held else own[part.frame % 2], None
             if part.name in marked:
                 colour = _CONTACT
             elif ghost:

@@ -30,8 +30,8 @@ def view(
 ) -> None:
     """Show a plan or a timed motion in a browser, with a time slider. It needs the `view` extra.
 
-    It has the robot, the scene, the tool's trace and the goal. For a failed plan it has the direct
-    motion, and in red what collides.
+    It has the robot, the scene, the tool's trace, the goal, and the moving bodies that it was
+    planned among. For a failed plan it has the direct motion, and in red what collides.
 
     Args:
         path: an HTML file to write, which opens with no server and no network. With none, it

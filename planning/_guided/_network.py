@@ -183,8 +183,8 @@ class Network:
             *(least_between(c[unsure], middle, half) for c in (first, second))
         )
         sure = least > space.radius + space.least_room
-        ends = self._places[edges[sure].T] if space.varies else np.zeros((2, 1, 2))
-        tolls = space.toll(*ends, (first[sure] + second[sure]) / 2 - space.radius)
+        begins, ends = self._places[edges[sure].T] if space.varies else np.zeros((2, 1, 2))
+        tolls = space.toll(begins, ends, (first[sure] + second[sure]) / 2 - space.radius)
         self._edges.append((edges[sure], lengths[sure] * tolls, least[sure] - space.radius))
 
     def _end_links(

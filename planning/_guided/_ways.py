@@ -105,7 +105,7 @@ class Ways:
             return self._simplified(self._network(ends, reach, goal).line(goal))
         reach = _FIRST_DETOUR * math.dist(*ends) + slack
         if self._space.varies:  # The cheapest line is no longer than its price.
-            marks = np.linspace(*ends, 33)
+            marks = np.linspace(ends[0], ends[1], 33)
             reach *= self._toll(marks[:-1], marks[1:], np.full(32, np.inf)).mean()
         while (line := (network := self._network(ends, reach, goal)).line(goal)) is None:
             if network.covers_all:
@@ -123,9 +123,6 @@ class Ways:
             if not has_a_line and network.next_size > _FEW_NODES and (line := network.line(goal)):
                 network.keep_within(line.cost + 2 * goal.radius)  # A cheaper line is no longer.
                 has_a_line = True
-            # Prices widen the search by far, so it then spares its last and largest level.
-            if has_a_line and self._space.varies and network.spacing < 2.001 * self._enough:
-                break
             network.refine()
         return network
 

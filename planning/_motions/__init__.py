@@ -2,5 +2,6 @@
 
 from ._brake import brake
 from ._find_motion import find_motion
+from ._timed_plan import TimedPlan
 
-__all__ = ["brake", "find_motion"]
+__all__ = ["TimedPlan", "brake", "find_motion"]

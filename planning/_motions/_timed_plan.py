@@ -41,14 +41,6 @@ class TimedPlan(Plan):
             else found
         )
 
-    @staticmethod
-    def of_a_path(plan: Plan, limits: Limits) -> TimedPlan:
-        """Return a path from rest with its timing."""
-        motion = plan.timed(limits)
-        if not plan.escaped:
-            return TimedPlan.of(plan._question, motion, limits, plan)
-        return plan._as(TimedPlan, _motion=motion, _limits=limits)
-
     def timed(self, limits: Limits | None = None, duration: float | None = None) -> Timed:
         """Return the motion. It has the limits that it was planned with."""
         given, own = (None if x is None else repr(x) for x in (limits, self._limits))

@@ -4,8 +4,10 @@ from ._contact import first_contact
 from ._controller import controller_points
 from ._course import Course, ToolCourse
 from ._limits import EXTREME, AxisLimits, Limits, VehicleLimits
+from ._pace import Pace
 from ._ramps import require_kept, timed_ramps
 from ._spans import (
+    HERMITE,
     TERMS,
     Spans,
     bezier_points,
@@ -14,22 +16,29 @@ from ._spans import (
     rate_bounds,
     stretches_of,
 )
-from ._timed import STEADY, Samples, Slowdown, Timed
+from ._time_law import Bounded, TimeLaw
+from ._timed import STEADY, Samples, Setup, Slowdown, Timed, checked_bodies
 
 __all__ = [
     "EXTREME",
+    "HERMITE",
     "STEADY",
     "TERMS",
     "AxisLimits",
+    "Bounded",
     "Course",
     "Limits",
+    "Pace",
     "Samples",
+    "Setup",
     "Slowdown",
     "Spans",
+    "TimeLaw",
     "Timed",
     "ToolCourse",
     "VehicleLimits",
     "bezier_points",
+    "checked_bodies",
     "controller_points",
     "derivatives",
     "first_contact",

@@ -38,7 +38,7 @@ from ._spans import from_the_first, stretches_of
 
 _FINE_TUBE, _MOST_PARTS = 1 / 32, 64  # of the margin; for a span that fails as a whole
 _ROOM_KEPT, _GAP_TOLERANCE = 0.95, 1 / 64  # of the plan's own gap; of the room
-_MOST_STRETCHES, _AT_ONCE = 4096, 128
+_MOST_STRETCHES, _AT_ONCE, _MANY_STATES = 4096, 128, 1000
 
 
 class ToolCourse(NamedTuple):
@@ -81,6 +81,19 @@ class Course:
             return np.zeros(len(states))
         nearest, gaps = self._rooms
         return gaps[nearest(self._places(states))].min(axis=1)
+
+    def nearest_states(self, places: HostStates) -> HostStates:
+        """Return about those on the path that are nearest to some places in the plane."""
+        states, tree = self._many_states
+        return states[tree.query(places)[1]]
+
+    @functools.cached_property
+    def _many_states(self) -> tuple[HostStates, "scipy.spatial.KDTree"]:
+        lengths = np.asarray(self.motions.length, float)
+        counts = np.ceil(lengths / max(lengths.sum(), 1e-300) * _MANY_STATES).astype(int).clip(1)
+        which, rank = ragged(counts)
+        states = self.check.states_along(self.motions, which, (rank + 0.5) / counts[which])
+        return states, scipy.spatial.KDTree(states[:, :2])
 
     def _places(self, states: HostStates) -> HostStates:
         """Where the robot is, whichever way it faces; or for an arm its joints."""

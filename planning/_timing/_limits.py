@@ -12,6 +12,7 @@ from jaxtyping import Float
 
 from dispertio_jax._core import Numbers, Values, checks
 from dispertio_jax.planning._robots._arms import checked_range, checked_torques
+from dispertio_jax.planning._worlds import MapLayer
 
 EXTREME = 1e30  # Beyond this factor, the powers of a limit would overflow.
 
@@ -101,6 +102,7 @@ class VehicleLimits:
         turn_acceleration: of the heading. A differential drive needs it too.
         wheelbase: of a car. It makes the steering an angle; without it, that is the curvature.
         steering_rate: of that angle. By default full lock takes a tenth as long as full speed.
+        speed_layer: a limit for each place, on the speed of the pose. The robot slows before it.
     """
 
     speed: float
@@ -112,9 +114,17 @@ class VehicleLimits:
     turn_acceleration: float | None = None
     wheelbase: float | None = None
     steering_rate: float | None = None
+    speed_layer: MapLayer | None = None
 
     def __post_init__(self) -> None:
-        for name, value in vars(self).items():
+        numbers = dict(vars(self))
+        if (layer := numbers.pop("speed_layer")) is not None:
+            speeds = checks.untraced(
+                "speed_layer", checks.instance("speed_layer", layer, MapLayer).values
+            )
+            if speeds.min() <= 0:
+                raise ValueError("speed_layer must be positive; infinity stands for no limit")
+        for name, value in numbers.items():
             if value is None and name in ("speed", "acceleration"):
                 raise ValueError(f"{name} is missing: give it in metres and seconds")
             vars(self)[name] = None if value is None else checks.host_number(name, value)

@@ -11,6 +11,14 @@ from dispertio_jax._core import HostState, HostStates, Values
 TERMS = 6  # of each span's polynomial
 _CHOOSE = np.array([[math.comb(n, k) for k in range(TERMS)] for n in range(TERMS)], float)
 _TO_BEZIER = _CHOOSE / _CHOOSE[-1]
+# From the values and two derivatives at both ends of a span to its terms.
+HERMITE = np.linalg.inv(
+    [
+        [math.perm(power, order) * end ** max(power - order, 0) for power in range(6)]
+        for end in (0, 1)
+        for order in range(3)
+    ]
+)
 
 
 class Spans(NamedTuple):
@@ -41,6 +49,24 @@ class Spans(NamedTuple):
         return Spans(
             durations, stretches_of(self.terms[is_kept], skipped / whole, durations / whole)
         )
+
+    def at(self, times: Values) -> HostStates:
+        """Before and after, it stands still."""
+        knots = self.knots
+        span = np.searchsorted(knots[1:-1], times)
+        shares = ((times - knots[span]) / self.durations[span].clip(1e-200)).clip(0, 1)
+        return np.einsum("nk,nkx->nx", np.vander(shares, TERMS, True), self.terms[span])
+
+    def at_both_ends(self, order: int) -> Float[np.ndarray, "2 spans axes"]:
+        """Return a derivative by time where each span begins, and where it ends."""
+        own = derivatives(self.terms, order)
+        return np.array([own[:, 0], own.sum(axis=1)]) / self.durations[:, None] ** order
+
+    def cut_at(self, times: Values) -> "Spans":
+        """Return the spans between these times, which must take in all its knots."""
+        own = np.searchsorted(self.knots[1:-1], (times[1:] + times[:-1]) / 2)
+        shares = np.array([times[:-1] - self.knots[own], np.diff(times)]) / self.durations[own]
+        return Spans(np.diff(times), stretches_of(self.terms[own], *shares))
 
     def shifted(self, offset: HostState) -> "Spans":
         """The offset is for its first axes."""

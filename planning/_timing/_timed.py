@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
+from collections.abc import Sequence
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from jaxtyping import Float
@@ -16,6 +17,7 @@ from dispertio_jax._core import (
     Frozen,
     HostStates,
     Numbers,
+    Tree,
     Values,
     array_module,
     brief,
@@ -74,6 +76,14 @@ class Slowdown(NamedTuple):
     cause: str
 
 
+class MovingBody(Protocol):
+    """A `planning.Moving`."""
+
+    def _meets(
+        self, others: Sequence[Tree], setup: Setup, spans: Spans, times: tuple[float, float]
+    ) -> float: ...
+
+
 class Setup(NamedTuple):
     """Who moves among what, from a time on."""
 
@@ -82,6 +92,7 @@ class Setup(NamedTuple):
     robot: Robot
     system: System
     margin: float
+    moving: tuple[MovingBody, ...] = ()  # whose times count from its beginning
 
 
 class Timed(Frozen):
@@ -144,6 +155,8 @@ class Timed(Frozen):
         if duration < least * (1 - 1e-9):
             shown = math.ceil(least * 1e4) / 1e4
             raise ValueError(f"duration is {duration:g} s, but the least is {shown:.10g} s")
+        if duration > least * (1 + 1e-9) and any(setup.moving for setup in self._setups):
+            raise ValueError("a motion among moving bodies cannot be given a duration")
         if not least:
             return self._with(_knots=np.where(np.arange(len(self._knots)), duration, 0.0))
         share, knots = least / duration, np.asarray(self._knots)
@@ -236,13 +249,17 @@ class Timed(Frozen):
         )
 
     @checks.concrete("use planning.check_motions between its states")
-    def first_contact(self, world: World, after: float = 0.0) -> float:
+    def first_contact(
+        self, world: World, after: float = 0.0, moving: Sequence[MovingBody] = ()
+    ) -> float:
         """Return the time from the motion's start at which it first meets this world, or infinity.
 
         It is never late, and early by about a millisecond where the robot runs into something.
 
         Args:
             after: the seconds of the motion that have passed, and are not looked at.
+            moving: bodies whose times count from the motion's start. They may meet the robot after
+                its end too, where it stays.
         """
         after, spans = checks.host_number("after", after, or_zero=True), self._spans
         if not self._setups:
@@ -250,16 +267,24 @@ class Timed(Frozen):
                 "this motion has lost its robot in jit; use the one that plan.timed gave"
             )
         ends = [setup.begins for setup in self._setups[1:]] + [math.inf]
-        for (begins, _, robot, system, margin), end in zip(self._setups, ends, strict=True):
+        for setup, end in zip(self._setups, ends, strict=True):
+            if end <= after:
+                continue
+            begin, system = max(setup.begins, after), setup.system
             if self._body_axes < system.dim:  # Speeds move no body.
                 system = Euclidean(system.lower, system.upper)
-            if end > after:
-                margin = min(margin, float(checks.instance("world", world, World).default_margin))
-                with precise_check(system, world, robot, margin, ()) as check:
-                    begin = max(begins, after)
-                    if (found := first_contact(check, spans.between(begin, end))) < math.inf:
-                        return begin + found
+            margin = min(setup.margin, float(checks.instance("world", world, World).default_margin))
+            with precise_check(system, world, setup.robot, margin, ()) as check:
+                found = begin + first_contact(check, spans.between(begin, end))
+            if bodies := checked_bodies(moving):
+                found = min(found, bodies[0]._meets(bodies, setup, spans, (begin, min(end, found))))
+            if found < math.inf:
+                return found
         return math.inf
+
+    def _with_spans(self, spans: Spans) -> Timed:
+        knots, terms = _tables(spans)
+        return self._with(_knots=knots, _terms=terms)
 
     def _profiles(self, samples: Samples) -> dict[str, Values]:
         """What its drives do, by name."""
@@ -308,6 +333,13 @@ class Timed(Frozen):
 
     def __repr__(self) -> str:
         return f"Timed({brief(self.duration)} s, {len(self.axis_names)} axes)"
+
+
+def checked_bodies(moving: Sequence[MovingBody]) -> tuple[MovingBody, ...]:
+    bodies = tuple(moving) if np.iterable(moving) else (moving,)
+    if strangers := [body for body in bodies if not hasattr(body, "_meets")]:
+        raise TypeError(f"moving must be a list of Moving, but holds {strangers[0]!r:.60}")
+    return bodies  # type: ignore[return-value]
 
 
 def _tables(spans: Spans) -> tuple[Values, np.ndarray]:

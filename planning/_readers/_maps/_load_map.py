@@ -14,7 +14,7 @@ from dispertio_jax.planning._worlds import GridWorld, with_unknown
 
 from . import _movingai
 from ._images import IMAGE_SUFFIXES, open_image, runs_of
-from ._occupancy import RULES, RosVersion, Thresholds
+from ._occupancy import RULES, RosVersion, Thresholds, require_version
 from ._ros import read_description
 
 _ROS_SUFFIXES = (".yaml", ".yml")
@@ -43,8 +43,7 @@ def load_map(
     """
     if unknown not in ("blocked", "free"):
         raise ValueError(f'unknown must be "blocked" or "free", got {unknown!r}')
-    if ros not in RULES:
-        raise ValueError(f'ros must be "noetic", "humble", "jazzy" or None, got {ros!r}')
+    require_version(ros)
     width = None if width is None else checks.host_number("width", width)
     if not isinstance(path, str | os.PathLike):
         return _scaled(GridWorld(path, 1.0), width)
@@ -103,6 +102,12 @@ def _image_cells(path: Path, thresholds: Thresholds, reading: _Reading) -> tuple
             stacklevel=4,
         )
     first, second = (np.concatenate(x).reshape(-1, image.width)[::-1] for x in (blocked, hidden))
+    if first.all():
+        warnings.warn(
+            f"{path}: no cell is free; if this is a graded, keep-out or speed mask, read it with "
+            "load_layer or load_speed_layer (--cost-layer, --speed-layer)",
+            stacklevel=4,
+        )
     return first, second
 
 

@@ -29,6 +29,11 @@ RULES: dict[RosVersion | None, Rule] = {
 }
 
 
+def require_version(ros: RosVersion | None) -> None:
+    if ros not in RULES:
+        raise ValueError(f'ros must be "noetic", "humble", "jazzy" or None, got {ros!r}')
+
+
 class Thresholds(NamedTuple):
     """With the defaults of ROS's map saver."""
 
@@ -39,11 +44,9 @@ class Thresholds(NamedTuple):
 
     def classify(self, runs: Runs, rule: Rule) -> tuple[Flags, Flags]:
         """Which runs are free and which are unknown. Graded ones are neither."""
-        grey = runs.colours @ _LUMA / 1000 if rule.by_luma else runs.colours.sum(axis=1) / 3
+        grey = _grey(runs, rule)
         if self.mode == "raw":
-            level = np.round(grey)
-            if rule.is_ros_1:
-                level = np.floor(255 - grey if self.negate else grey)
+            level = self._raw(grey, rule)
             return level / 100 <= self.free, level > 100
 
         is_trinary, is_hidden = self.mode == "trinary", runs.alpha < 255
@@ -59,9 +62,27 @@ class Thresholds(NamedTuple):
         unknown = is_hidden | ~free & ~occupied & is_trinary
         return free & ~unknown & ~is_plain, unknown & ~is_plain
 
+    def levels(self, runs: Runs, rule: Rule) -> Values:
+        """Return the values of an OccupancyGrid: 0 to 100, and -1 for unknown."""
+        grey, (free, unknown) = _grey(runs, rule), self.classify(runs, rule)
+        if self.mode == "raw":
+            return np.where(unknown, -1, self._raw(grey, rule))
+        occupancy = (grey if self.negate else 255 - grey) / 255
+        share = ((occupancy - self.free) / max(self.occupied - self.free, 1e-12)).clip(0, 1)
+        graded = np.floor(1 + 98 * share) if rule.is_ros_1 else np.rint(100 * share)
+        is_full = self._compare(grey, rule)[1] | (self.mode == "trinary")
+        return np.select([unknown, free, is_full], [-1, 0, 100], graded)
+
+    def _raw(self, grey: Values, rule: Rule) -> Values:
+        return np.floor(255 - grey if self.negate else grey) if rule.is_ros_1 else np.round(grey)
+
     def _compare(self, grey: Values, rule: Rule) -> tuple[Flags, Flags]:
         occupancy = (grey if self.negate else 255 - grey) / 255
         if rule.is_old:
             return occupancy < self.free, occupancy > self.occupied
         occupied = occupancy >= self.occupied
         return (occupancy <= self.free) & ~occupied, occupied
+
+
+def _grey(runs: Runs, rule: Rule) -> Values:
+    return runs.colours @ _LUMA / 1000 if rule.by_luma else runs.colours.sum(axis=1) / 3

@@ -21,10 +21,15 @@ from dispertio_jax._core import (
 )
 from dispertio_jax.planning._collision import MotionCheck
 from dispertio_jax.planning._robots._arms import Arm, Dynamics, Kinematics, Link
-from dispertio_jax.planning._timing import AxisLimits, Spans, derivatives, rate_bounds, stretches_of
+from dispertio_jax.planning._timing import (
+    AxisLimits,
+    Bounded,
+    Spans,
+    derivatives,
+    rate_bounds,
+    stretches_of,
+)
 from dispertio_jax.systems._interface import wrapped
-
-from ._time_law import Bounded
 
 _AT_ONCE = 512
 _FINENESS, _MOST_PARTS = 1e-3, 32  # of the bound on a speed; of a span, to get there

@@ -7,12 +7,11 @@ import numpy as np
 from jaxtyping import Float
 
 from dispertio_jax._core import HostStates, Values
-from dispertio_jax.planning._timing import Spans
+from dispertio_jax.planning._timing import Spans, TimeLaw
 
 from ._curve import Curve
 from ._loads import Loads
 from ._spline import averaged, pinned, polynomials, spans_needed
-from ._time_law import TimeLaw
 
 
 class RunSettings(NamedTuple):

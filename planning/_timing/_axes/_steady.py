@@ -10,13 +10,12 @@ from typing import NamedTuple
 import numpy as np
 
 from dispertio_jax._core import Values
-from dispertio_jax.planning._timing import Spans
+from dispertio_jax.planning._timing import Bounded, Spans, TimeLaw
 
 from ._curve import Curve
 from ._loads import Loads
 from ._run import at_marks, needs_of, with_landmarks
 from ._spline import averaged, polynomials
-from ._time_law import Bounded, TimeLaw
 
 
 class SteadySettings(NamedTuple):

@@ -3,10 +3,12 @@
 from ._moving import MovingVehicle
 from ._optimiser import constraint_gaps
 from ._vehicles import is_a_vehicle, rehearse_vehicle, require_fit, timed_vehicle
+from ._zones import driving
 
 __all__ = [
     "MovingVehicle",
     "constraint_gaps",
+    "driving",
     "is_a_vehicle",
     "rehearse_vehicle",
     "require_fit",

@@ -12,7 +12,7 @@ from jaxtyping import Float
 from numpy.polynomial import legendre, polynomial
 
 from dispertio_jax._core import Flags, Values
-from dispertio_jax.planning._timing import EXTREME, Spans, VehicleLimits
+from dispertio_jax.planning._timing import EXTREME, HERMITE, Spans, VehicleLimits
 from dispertio_jax.systems._interface import System
 
 _LOCK_TIME = 0.1  # as a part of the time to full speed, for a car with no steering rate
@@ -24,13 +24,6 @@ _SLICES = 16  # of a step, for bounds that hold at all times
 _SPARE = 1.001  # for the polynomials that stand in for the steps
 _NODES = (legendre.leggauss(5)[0] + 1) / 2
 _INTEGRALS = polynomial.polyint(np.linalg.inv(polynomial.polyvander(_NODES, 4)))
-_HERMITE = np.linalg.inv(
-    [
-        [math.perm(power, order) * end ** max(power - order, 0) for power in range(6)]
-        for end in (0, 1)
-        for order in range(3)
-    ]
-)
 
 
 class Model(NamedTuple):
@@ -281,6 +274,6 @@ def spans_of(model: Model, drive: Drive) -> Spans:
             np.column_stack([velocity.real, velocity.imag, turn_rate, change]) * durations,
             np.column_stack([push.real, push.imag, swing, 0 * change]) * durations**2,
         ]
-    terms = _HERMITE @ np.stack(known, axis=1)
+    terms = HERMITE @ np.stack(known, axis=1)
     terms[:, 0] = drive.nodes[:-1, [0, 1, 2, 4]]
     return Spans(drive.steps, terms)

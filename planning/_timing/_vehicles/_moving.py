@@ -11,6 +11,7 @@ from dispertio_jax.planning._timing import Course, Spans, Timed, VehicleLimits
 
 from ._drive import Drive, Model, poses_after, slowness_needed, spans_of
 from ._vehicles import as_timed, timed_vehicle
+from ._zones import excess, in_fine_steps
 
 _STEPS, _WIDEST_TURN = 8, 0.1  # radians of a step
 _SWERVES = (0.15, 0.4, 1.0)  # shares of the most turning, that are added to the present one
@@ -61,6 +62,10 @@ class MovingVehicle:
         most = float(model.heading_rate(np.array(speed + noise), np.array(model.turning)))
         if abs(self._turn_rate) > leeway * min(most, model.turn_rate):
             return f"it turns at {abs(self._turn_rate):.3g}, too fast for its limits at that speed"
+        if (layer := self._limits.speed_layer) is not None and speed:
+            share = excess(layer, in_fine_steps(layer, self.quickest_stop, speed)).max()
+            if share > leeway:
+                return f"even if it brakes, it has {share:.3g} times the limit of the speed_layer"
         return None
 
     @property

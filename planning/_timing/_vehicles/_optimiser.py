@@ -32,6 +32,7 @@ _REMESHED_ABOVE, _POLISHES, _EXACT = 0.3, 5, 1e-9
 _WIDEST_TURN = 0.25  # radians that a step turns, and that a node's heading changes at once
 _MOST_GROWTH = 8  # of the number of steps
 _NEARBY = 12  # steps
+_CORRIDOR = 0.6  # of the deviation that must be kept
 _NUDGE = 1e-7
 _LIMIT_SHARES = np.array([0, 0.5, 1])
 
@@ -145,7 +146,11 @@ class Optimiser:
         soft = (
             []
             if is_a_polish
-            else [self._clear(drive, units, extra), *self._keeping(nudged, linearised)]
+            else [
+                self._clear(drive, units, extra),
+                *self._keeping(nudged, linearised),
+                *self._near(nudged, linearised),
+            ]
         )
         bounds = Rows(*(np.concatenate(parts, axis=1) for parts in zip(*hard, *soft, strict=True)))
         give = np.where(
@@ -206,6 +211,19 @@ class Optimiser:
             slopes * shares[:, :, None],
         )
         return Rows((gaps - room[:, None]) / margin, by_variable * units[:, None] / margin)
+
+    def _near(self, nudged: np.ndarray, linearised: Callable[[np.ndarray], Rows]) -> Iterator[Rows]:
+        """The corridor round the path, as a wall on either side of each step's middle."""
+        course = self._course
+        deviation = math.inf if course.max_deviation is None else course.max_deviation
+        if (width := min(course.corridor, _CORRIDOR * deviation)) == math.inf:
+            return
+        middles = (nudged[:2] + nudged[OWN : OWN + 2]) / 2 + self._origin[:2, None, None]
+        poses = course.nearest_states(middles[:, -1].T).T
+        aside = (middles[1] - poses[1]) * np.cos(poses[2]) - (middles[0] - poses[0]) * np.sin(
+            poses[2]
+        )
+        yield linearised((width - np.array([aside, -aside])) / course.check.margin)
 
     def _keeping(
         self, nudged: np.ndarray, linearised: Callable[[np.ndarray], Rows]

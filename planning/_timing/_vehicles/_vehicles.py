@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from dispertio_jax._core import HostStates, Values, overrides
+from dispertio_jax._core import HostStates, Values, join_rows, overrides
 from dispertio_jax.planning._collision import MotionCheck
 from dispertio_jax.planning._timing import (
     AxisLimits,
@@ -30,6 +30,7 @@ from ._drive import (
 from ._obstacles import Obstacles
 from ._optimiser import Optimiser, constraint_gaps
 from ._stops import Piece, pieces_of, steering_of, with_stops
+from ._zones import within_zones
 
 _RETRIES = 2  # with more room where the check failed
 _SPARES = (1.015, 1.06)
@@ -69,11 +70,31 @@ def timed_vehicle(course: Course, limits: VehicleLimits, lead: Drive | None = No
             smoother.drive(pieces, (0.0, 0.0)) if lead is None else smoother.drive_on(lead, pieces)
         )
         spans = _in_the_world(course, model, drive)
+        if (layer := limits.speed_layer) is not None:
+            spans = within_zones(course, model, layer, spans) or _after_a_stop(
+                course, limits, model, smoother, lead, pieces
+            )
     elif lead is not None:
         spans = _in_the_world(course, model, lead)
     else:
         spans = Spans.standing(np.append(course.waypoints[0], 0))
     return as_timed(spans, course.check, model)
+
+
+def _after_a_stop(
+    course: Course,
+    limits: VehicleLimits,
+    model: Model,
+    smoother: "_Smoother",
+    lead: Drive | None,
+    pieces: Sequence[Piece],
+) -> Spans:
+    """A vehicle that is too fast to drive on through a zone brakes first."""
+    assert lead is not None and limits.speed_layer is not None
+    rest = smoother.drive(pieces, (lead.nodes[-1, 4] * model.is_a_car, 0.0))
+    later = within_zones(course, model, limits.speed_layer, _in_the_world(course, model, rest))
+    assert later is not None
+    return join_rows(_in_the_world(course, model, lead), later)
 
 
 def as_timed(spans: Spans, check: MotionCheck, model: Model) -> Timed:

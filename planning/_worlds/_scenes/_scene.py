@@ -18,6 +18,7 @@ from dispertio_jax._core import (
     Converted,
     Flags,
     HostState,
+    HostStates,
     Indices,
     Number,
     Numbers,
@@ -217,6 +218,14 @@ class Scene(World):
             )
         own = {name: change(rows) for name, rows in self._own_columns.items()}
         return self._with(_staging=staging, **own)
+
+    def _with_spheres(self, spheres: HostStates) -> Scene:
+        """Return it with further ones, as rows (x, y, z, radius), for which no rule holds."""
+        scene = self._unpacked()
+        place, own = len(scene.boxes), np.vstack([checked_rows("spheres", spheres), scene.spheres])
+        return scene._with(spheres=own, names=())._with_columns(
+            lambda rows: np.insert(np.asarray(rows), [place] * len(spheres), 0, axis=0)
+        )
 
     def _with_room_for(self, envelope: AnyRows) -> Scene:
         """Return the scene with its walls beyond an arm's reach, unless the user has set them."""

@@ -48,12 +48,14 @@ class TimeLaw(NamedTuple):
         top: Values | float = np.inf,
         further: Sequence[Bounded] = (),
         allowed: Float[np.ndarray, "2 marks"] | None = None,
+        ends: float = 0.0,
     ) -> "TimeLaw":
         """Keep the speeds and the accelerations of the axes, which are the first two `rates`.
 
         Args:
             top: the most that the mark itself may advance in a second.
             allowed: the shares of all speeds and of all other bounds that may be used at each mark.
+            ends: the most that the mark may advance in a second at the two ends.
         """
         steps = np.diff(marks)[:, None]
         allowed = np.ones((2, len(marks))) if allowed is None else allowed
@@ -69,7 +71,9 @@ class TimeLaw(NamedTuple):
         coasting = turning.min(axis=1)
         speeds = rates[0] * allowed[0, :, None] / np.maximum(abs(tangents), _TINY)
         cruising = np.minimum(speeds.min(axis=1), top * allowed[0]) ** 2
-        squares = np.minimum.reduce([cruising, np.append(coasting, 0), np.append(0, coasting)])
+        squares = np.minimum.reduce(
+            [cruising, np.append(coasting, ends), np.append(ends, coasting)]
+        )
         squares = _reachable(squares[::-1], (braking / earlier)[::-1], (later / earlier)[::-1])
         along = np.sqrt(_reachable(squares[::-1], speeding / later, earlier / later))
         return TimeLaw(

@@ -1,0 +1,27 @@
+"""The bodies at one time, as a part of the world, so that any planner can go round them."""
+
+import numpy as np
+
+from dispertio_jax.planning._robots import Point
+from dispertio_jax.planning._worlds import GridWorld, MapLayer, ShapeWorld, World
+from dispertio_jax.planning._worlds._scenes import Scene
+
+from ._traffic import Traffic
+
+_CELLS_A_SIZE, _MOST_CELLS = 8, 500  # the latter along a side
+
+
+def frozen_into(world: World, traffic: Traffic, time: float, room: float) -> World | None:
+    """Return None for a kind of world that nothing can be added to."""
+    if isinstance(world, Scene):
+        return world._with_spheres(traffic.balls_at(time) + np.array([0, 0, 0, room]))
+    if not isinstance(world, GridWorld | ShapeWorld):
+        return None
+    lower, upper = np.asarray(world.box, float)
+    cell = max(traffic.size / _CELLS_A_SIZE, (upper - lower).max() / _MOST_CELLS)
+    x, y = np.meshgrid(
+        *(np.arange(a, b, cell) + cell / 2 for a, b in zip(lower, upper, strict=True))
+    )
+    points, of_a_point = np.column_stack([x.ravel(), y.ravel()]), traffic.for_another(Point())
+    is_covered = of_a_point.are_near(points, time, room + cell / 2).reshape(x.shape)
+    return MapLayer(np.where(is_covered, np.inf, 0), cell, lower).keep_out(world)
