@@ -18,6 +18,7 @@ nav:
       - timing.md
       - process.md
       - replanning.md
+      - floor.md
       - service.md
       - jax.md
       - guarantees.md
