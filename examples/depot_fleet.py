@@ -25,7 +25,7 @@ def own_depot():
 
 
 def errands(drive, world, count):
-    """Return starts and goals, spread over the roomy places. Each goal is far from its start."""
+    """Return starts and goals, spread over the roomy places. Every other robot goes left."""
     poses = np.asarray(dj.halton(drive, 400).states)
     poses = poses[np.asarray(planning.clearance(drive, world, poses, ROBOT)) > 0.7]
     chosen = [poses[0]]

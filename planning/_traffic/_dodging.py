@@ -56,7 +56,7 @@ _FIRST_ATTEMPTS, _CHEAP_ATTEMPTS = 2, 5
 _FROZEN_BUDGET = 2000
 _GOOD_ENOUGH, _NEAR_ITS_ROUTE = 1.03, 1.08  # times the first motion's duration; the route's
 _ROOMS = 0.03, 0.12, 0.3  # in sizes, for pacing; the next is tried if the proof fails
-_HEADINGS = 16
+_HEADINGS, _VIA_POSES = 16, 60  # More of the latter would compile another search.
 
 
 class Found(NamedTuple):
@@ -235,29 +235,46 @@ class Dodging:
                     _max_deviation=room / 2 / self._traffic.travels(np.eye(check.system.dim)).max(),
                 )
             return
-        inner = list(zip(*route, strict=True))[1:-1]
-        vias = [regions_of(check, self._via(*x, ramp, room), question.start) for x in inner]
+        if not (inner := list(zip(*route, strict=True))[1:-1]):
+            return
+        vias = (self._via(*x, ramp, room, _VIA_POSES // len(inner)) for x in inner)
+        regions = [regions_of(check, via, question.start) for via in vias]
         goal = regions_of(check, self._path._wrapped[-1], question.start)
         to_the_goal = dataclasses.replace(question, regions=goal)
-        if vias and (path := answer(to_the_goal, recipe_for(check), True, vias=vias)).solved:
+        if (path := answer(to_the_goal, recipe_for(check), True, vias=regions)).solved:
             yield path
+            if self._best is None:
+                yield dataclasses.replace(path, _max_deviation=self._least_room)
 
     def _via(
-        self, point: HostStates, arrival: float, departure: float, ramp: float, room: float
+        self,
+        point: HostStates,
+        arrival: float,
+        departure: float,
+        ramp: float,
+        room: float,
+        most: int,
     ) -> Goal | HostStates:
-        """Return the poses at a corner in which a long body is clear while it stays there."""
+        """Return poses at a corner, or beside it, in which a long body is clear while it stays."""
         assert self._core is not None
         if self._check.robot.outline is None:
             return Goal(point, room / 4)
         headings = np.linspace(-np.pi, np.pi, _HEADINGS, endpoint=False)
         places = point - turned(np.tile(self._core.centre, (_HEADINGS, 1)), headings)
-        poses = np.column_stack([places, headings])
-        is_valid, blocked = (
-            self._check.valid(poses),
-            self._traffic.blocked(poses, np.zeros(_HEADINGS)),
-        )
-        is_then = (blocked.begins < departure + ramp) & (blocked.ends > arrival)
-        is_safe = is_valid & ~np.isin(np.arange(_HEADINGS), blocked.rows[is_then])
-        if not is_valid.any():
-            return Goal(point, self._overhang + self._core.radius)
-        return poses[is_safe if is_safe.any() else is_valid]
+        here = np.column_stack([places, headings])
+        around = np.column_stack([np.cos(headings), np.sin(headings), 0 * headings])[::2]
+        beside = (here + self._overhang * around[:, None]).reshape(-1, 3)
+        for poses, must_be_safe in ((here, True), (beside, True), (here, False)):
+            poses = poses[self._check.valid(poses)]
+            if must_be_safe and len(poses):
+                blocked = self._traffic.blocked(poses, np.full(len(poses), self._least_room))
+                is_then = (blocked.begins < departure + ramp) & (blocked.ends > arrival)
+                poses = np.delete(poses, blocked.rows[is_then], axis=0)
+            if len(poses):
+                return poses[:: math.ceil(len(poses) / max(most, 2))]
+        return Goal(point, self._overhang + self._core.radius)
+
+    @property
+    def _least_room(self) -> float:
+        """A path needs this much, to be paced after its timing has strayed a little."""
+        return 3 * _ROOMS[0] * self._traffic.size

@@ -173,17 +173,20 @@ class Routes:
         pairs, are_neighbours = pairs[in_sight], are_neighbours[in_sight]
         begins, ends = points[pairs.T]
         sizes = self._traffic.travels(ends - begins) / self._traffic.size
-        counts = np.ceil(SETTINGS.looks_a_size * sizes).clip(1, 60).astype(int)
+        counts = 1 + np.ceil(SETTINGS.looks_a_size * sizes).clip(1, 60).astype(int)
         pair, rank = ragged(counts)
-        shares, (first, last) = (rank + 0.5) / counts[pair], pairs[pair].T
+        # Both ends are looked at too, since the robot may wait there.
+        shares, (first, last) = rank / (counts[pair] - 1), pairs[pair].T
         blocked = self._blocked(begins[pair] + shares[:, None] * (ends - begins)[pair], room)
 
         # What was waited on the way may be spread evenly, or come at either end.
         idle = waited[np.maximum(last - 1, first)] - waited[first]
         on_the_way = departures[first] + shares * (arrivals[last] - departures[first] - idle)
         is_usable = are_neighbours.copy()
-        for times in (on_the_way + share * idle for share in (0, shares, 1)):
-            is_hit = (blocked.begins <= times[blocked.rows]) & (times[blocked.rows] <= blocked.ends)
+        for before in (0, shares, 1):  # the share of it that has passed
+            comes = (on_the_way + idle * np.where(shares == 0, 0, before))[blocked.rows]
+            leaves = (on_the_way + idle * np.where(shares == 1, 1, before))[blocked.rows]
+            is_hit = (blocked.begins <= leaves) & (comes <= blocked.ends)
             is_usable |= np.bincount(pair[blocked.rows[is_hit]], minlength=len(pairs)) == 0
 
         ways = {0: [0]}
