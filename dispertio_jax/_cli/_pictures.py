@@ -58,6 +58,7 @@ def _draw_one(
     else:
         plot.ends(ax, plan, robot=check.robot)
         ax.set_title(plan.status.replace("_", " "))
+    columns = 4 if len(ax.get_legend_handles_labels()[1]) <= 4 else 3
     ax.legend(
-        loc="upper center", bbox_to_anchor=(0.5, 0), borderaxespad=3.5, ncols=4, frameon=False
+        loc="upper center", bbox_to_anchor=(0.5, 0), borderaxespad=3.5, ncols=columns, frameon=False
     )

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from dispertio_jax import planning
 
 _PRICE, _SPEED, _KEEP_OUT = "#e69f00", "#56b4e9", "#b2182b"
-_FAINTEST, _STRONGEST = 0.15, 0.6  # opacities
+_FAINTEST, _STRONGEST = 0.12, 0.45  # opacities
 _MOST_PIXELS = 2048
 
 

@@ -49,8 +49,8 @@ def _can_stay(traffic: Traffic, states: HostStates) -> np.ndarray:
     return np.array([meeting.time == math.inf for meeting in meetings])
 
 
-def no_way_past(question: Question, traffic: Traffic, first: Timed) -> Plan:
-    time, name = traffic.first_meeting(first._spans)
+def no_way_past(path: Plan, traffic: Traffic, first: Timed) -> Plan:
+    question, (time, name) = path._question, traffic.first_meeting(first._spans)
     why = (
         "no way past the moving bodies was found" + " within the time limit" * question.clock.is_up
     )
@@ -59,4 +59,5 @@ def no_way_past(question: Question, traffic: Traffic, first: Timed) -> Plan:
     time, name = traffic.first_meeting(Spans.standing(first._spans.terms[0, 0]))
     if time < math.inf:
         why += f", and if it stays it meets {name} at {time:.3g} s"
+    why += "; no other way is tried while it must escape from a contact" * path.escaped
     return refusal(question, Status.NO_ROUTE, why)

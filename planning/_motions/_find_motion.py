@@ -104,7 +104,7 @@ def find_motion(
         seconds = 0.0 if stop is None else float(stop.durations.sum())
         dodging = Dodging(traffic, limits, path, timed, seconds, given)
         if (found := dodging.soonest()) is None:
-            return no_way_past(path._question, traffic, dodging.first)
+            return no_way_past(path, traffic, dodging.first)
         setups = tuple(x._replace(moving=bodies * (not x.begins)) for x in found.motion._setups)
         return _as_a_plan(here, found.path, found.motion._with(_setups=setups), limits)
 

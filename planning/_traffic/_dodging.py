@@ -86,6 +86,8 @@ class Dodging:
     def soonest(self) -> Found | None:
         try:
             self._try(self._path, self.first)
+            if self._path.escaped:  # No other motion from within a contact can be proved.
+                return self._best
             if self._has_many_axes:  # There a roadmap is too coarse to be the first choice.
                 self._try_round_frozen_bodies()
             self._try_routes(_ATTEMPTS[:_FIRST_ATTEMPTS])

@@ -181,12 +181,16 @@ class Routes:
 
         # What was waited on the way may be spread evenly, or come at either end.
         idle = waited[np.maximum(last - 1, first)] - waited[first]
-        on_the_way = departures[first] + shares * (arrivals[last] - departures[first] - idle)
+        seconds = arrivals[last] - departures[first] - idle
+        on_the_way = departures[first] + shares * seconds
+        lingers = (counts[pair] == 2) * seconds / 2  # A way out and back has next to no length.
         is_usable = are_neighbours.copy()
         for before in (0, shares, 1):  # the share of it that has passed
-            comes = (on_the_way + idle * np.where(shares == 0, 0, before))[blocked.rows]
-            leaves = (on_the_way + idle * np.where(shares == 1, 1, before))[blocked.rows]
-            is_hit = (blocked.begins <= leaves) & (comes <= blocked.ends)
+            comes = on_the_way + idle * np.where(shares == 0, 0, before) - lingers
+            leaves = on_the_way + idle * np.where(shares == 1, 1, before) + lingers
+            is_hit = (blocked.begins <= leaves[blocked.rows]) & (
+                comes[blocked.rows] <= blocked.ends
+            )
             is_usable |= np.bincount(pair[blocked.rows[is_hit]], minlength=len(pairs)) == 0
 
         ways = {0: [0]}

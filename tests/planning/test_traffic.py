@@ -78,6 +78,14 @@ def test_it_does_not_stay_at_the_goal_before_the_last_body_has_passed():
     assert 40 < among(late).timed().duration < 43
 
 
+def test_a_robot_at_its_goal_steps_aside_and_comes_back():
+    body, times = ball(0.5, (0, 10, 10), (20, -10, 10)), np.arange(0, 20, 0.002)
+    motion = planning.find_motion(PLANE, FLOOR, START, START, DISC, limits=LIMITS, moving=[body])
+    states = motion.timed().at(times)
+    assert np.linalg.norm(states - body.at(times), axis=1).min() > 0.8
+    assert motion.timed().duration < 11 and math.dist(states[-1], START) < 1e-6
+
+
 def test_a_growing_margin_is_kept():
     path = (0, 10, 0), (16, 10, 20)
     body, times = ball(0.3, *path, growth=0.3), np.arange(0, 20, 0.002)
@@ -93,6 +101,14 @@ def test_a_failure_names_the_body_and_the_time():
     aisle = planning.ShapeWorld((0, 9.4), (20, 10.6))
     plan = among(ball(0.5, (0, 16, 10), (16, 0, 10), name="a truck"), world=aisle)
     assert plan.status == "no_route" and "a truck at 6.7" in plan.message
+
+
+def test_an_escape_is_checked_and_does_not_dodge():
+    world = planning.ShapeWorld((0, 0), (20, 20), [(1, 10, 0.75)])
+    query, options = (PLANE, world, START, GOAL, DISC), {"limits": LIMITS, "escape": 0.1}
+    far, met = (ball(0.5, (0, 18, y), (10, 8, y)) for y in (15, 10))
+    assert planning.find_motion(*query, moving=[far], **options).escaped
+    assert "must escape" in planning.find_motion(*query, moving=[met], **options).message
 
 
 def test_a_moving_start_is_kept():

@@ -215,6 +215,7 @@ def test_equal_thresholds(tmp_path):
 
 @pytest.mark.parametrize("ros", [None, "noetic", "humble", "jazzy"])
 @pytest.mark.parametrize("mode", ["trinary", "scale"])
+@pytest.mark.filterwarnings("ignore:.*no cell is free")
 def test_nearly_opaque_black_is_never_free(tmp_path, ros, mode):
     image = Image.new("RGBA", (1, 1), (0, 0, 0, 254))
     assert load(tmp_path, f"{YAML}mode: {mode}", image, unknown="free", ros=ros).blocked.all()
@@ -226,9 +227,11 @@ def test_versions_of_ros_disagree_on_pink(tmp_path):
         assert not load(tmp_path, image=pink).blocked.any()
     with warnings.catch_warnings(action="error"):
         assert not load(tmp_path, image=pink, ros="humble").blocked.any()
+    with pytest.warns(UserWarning, match="no cell is free"):
         assert load(tmp_path, image=pink, ros="jazzy").blocked.all()
 
 
+@pytest.mark.filterwarnings("ignore:.*no cell is free")
 def test_only_ros_1_negates_raw_pixels(tmp_path):
     text, black = YAML.replace("negate: 0", "negate: 1") + "mode: raw", Image.new("L", (1, 1))
     assert load(tmp_path, text, black, ros="noetic").blocked.all()
