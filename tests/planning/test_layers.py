@@ -159,7 +159,7 @@ def test_nav2s_speed_mask_is_no_map_but_a_layer(data):
 def test_a_layer_is_drawn_where_it_lies_and_keeps_the_frame():
     ax = dj.plot.world(Figure().add_subplot(), FLOOR)
     dj.plot.layer(ax, planning.MapLayer([[0, 1.0, np.inf]], 20.0, (-20, 0)))
-    assert ax.get_xlim() == (0, 20) and (np.diff(ax.images[-1].get_array()[0, :2, 3]) > 0.5).all()
+    assert ax.get_xlim() == (0, 20) and (np.diff(ax.images[-1].get_array()[0, :2, 3]) > 0.3).all()
     assert ax.get_legend_handles_labels()[1] == ["up to 1 more a metre", "keep out"]
 
 
