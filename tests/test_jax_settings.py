@@ -65,6 +65,15 @@ class Southern(systems.Constraint):
         return system.speed_limits(motion)[1] / 100
 
 
+def process_calls():
+    urdf = ROOT / "examples" / "gripper_arm.urdf"
+    arm = planning.load_urdf(urdf, hold={"fingers": 0.0}, mounted=True)
+    poses = [(0.45, y, 0.04, 0, 0.7071, 0, 0.7071) for y in (-0.1, 0)]
+    plan = planning.follow(arm, planning.Scene(), None, "grip", poses)
+    plan.timed(planning.AxisLimits(2.0, 8.0, torque=arm.efforts, tool_speed={"grip": 0.1}))
+    arm.pose(plan.waypoints[0], "grip")
+
+
 @pytest.mark.slow
 def test_every_kernel_lowers_for_accelerators(small_arm, city):
     seen = set()
@@ -78,6 +87,7 @@ def test_every_kernel_lowers_for_accelerators(small_arm, city):
     token = kernel_observer.set(run)
     try:
         main_calls()
+        process_calls()
         dj.dispersion(CAR, dj.optimize(CAR, 30, examples=[ENDS]), rtol=1)
         planning.find_path(CAR, city, *planning.random_queries(0, CAR, city, 1)[0])
         dj.drift_dispersion(systems.DoubleIntegrator((0,), (9,), 2, 1), [(4, 0)], probes=9)
