@@ -20,6 +20,7 @@ from ._sampling import (
     refine,
     samples_for_clearance,
     sukharev,
+    super_fibonacci,
 )
 from ._storage import load, load_roadmap, save, save_roadmap
 from ._viewer import view
@@ -45,5 +46,6 @@ __all__ = [
     "save_roadmap",
     "soft_dispersion",
     "sukharev",
+    "super_fibonacci",
     "view",
 ]

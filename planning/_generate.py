@@ -10,7 +10,7 @@ from dispertio_jax.planning._collision import MotionCheck
 from dispertio_jax.planning._robots import Robot
 from dispertio_jax.planning._worlds import GridWorld, ShapeWorld, World
 from dispertio_jax.systems import System
-from dispertio_jax.systems._interface import host_box
+from dispertio_jax.systems._interface import random_states
 
 
 def _random(seed: int) -> np.random.RandomState:
@@ -92,7 +92,7 @@ def random_queries(
     check = MotionCheck(system, world, robot, None)
     found = np.zeros((0, system.dim))
     for _ in range(100 + count):
-        states = random.uniform(*host_box(system), (1024, system.dim))
+        states = random_states(system, random, 1024)
         found = np.vstack([found, states[check.valid(states)]])
         if len(found) >= 2 * count:
             return found[: 2 * count].reshape(count, 2, -1)

@@ -11,6 +11,7 @@ from ._interface import Constraint, Motion, Parts, System, Violation, check_syst
 from ._neighbours import distances
 from ._ramps import RampMotion
 from ._reeds_shepp import ReedsShepp
+from ._rotations import RigidBody, Rotations
 
 __all__ = [
     "CarMotion",
@@ -24,6 +25,8 @@ __all__ = [
     "Parts",
     "RampMotion",
     "ReedsShepp",
+    "RigidBody",
+    "Rotations",
     "System",
     "Violation",
     "check_system",

@@ -7,10 +7,13 @@ import jax
 import numpy as np
 from jax import Array
 
-from dispertio_jax.systems import Euclidean, ReedsShepp
-from dispertio_jax.systems._interface import host_box
+from dispertio_jax._core import HostStates, host_jit, map_rows
+from dispertio_jax.systems import Euclidean, ReedsShepp, System
+from dispertio_jax.systems._interface import from_unit, host_box, is_a_manifold
 
 from ._coverage import Coverage
+
+_AT_ONCE, _MOST_HALVINGS = 8192, 24
 
 
 class Batch(NamedTuple):
@@ -55,6 +58,9 @@ class Cells:
         self._halves.append(halved[axis])
         self._radii.append(float(radii[axis]))
         self._axes.append(axis)
+
+    def states(self, centres: np.ndarray) -> HostStates:
+        return centres
 
     def can_split(self, level: int) -> bool:
         return self._radii[level] > self._slack and level < 64 * self.system.dim
@@ -131,7 +137,53 @@ class CarCells(Cells):
         return Batch(level, centres[touching], frames[touching])
 
 
+class UnitCells(Cells):
+    """Boxes of the unit cube, which `from_unit` takes onto a manifold.
+
+    It may stretch them unevenly, so each has a size of its own, which follows its centre in a row.
+    """
+
+    def _roots(self, scale: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        half = np.full(self.system.degrees_of_freedom, 0.5)
+        return np.eye(len(half))[None], np.append(half, half)[None], half
+
+    def states(self, centres: np.ndarray) -> HostStates:
+        return from_unit(self.system, np.hsplit(centres, 2)[0])
+
+    def can_split(self, level: int) -> bool:
+        return level < _MOST_HALVINGS * self.system.degrees_of_freedom
+
+    def split(self, cells: Batch) -> Batch:
+        middles, halves = np.hsplit(cells.centres, 2)
+        axes = map_rows(_longest_axes, self.system, (middles, halves), _AT_ONCE)
+        steps = halves / 2 * np.eye(halves.shape[1])[axes]
+        rows = np.block([[middles - steps, halves - steps], [middles + steps, halves - steps]])
+        return Batch(cells.level + 1, rows, np.tile(cells.frames, 2))
+
+    def bound(self, cells: Batch, best: float) -> tuple[np.ndarray, np.ndarray]:
+        radii = map_rows(_cell_radii, self.system, tuple(np.hsplit(cells.centres, 2)), _AT_ONCE)
+        values = self.coverage.at(self.states(cells.centres))
+        return values + radii + self._slack, values
+
+
+@host_jit
+def _cell_radii(system: System, cells: tuple[Array, Array]) -> Array:
+    middles, halves = cells
+    return jax.vmap(system.cell_radius)(middles - halves, middles + halves)
+
+
+@host_jit
+def _longest_axes(system: System, cells: tuple[Array, Array]) -> Array:
+    middles, halves = cells
+    alone = np.eye(halves.shape[1], dtype=halves.dtype)[:, None] * halves[None]
+    # Where a cell's radius says nothing yet, the longest side decides.
+    lengths = jax.vmap(lambda own: _cell_radii(system, (middles, own)))(alone)
+    return (lengths * (1 + 1e-3 * halves.T)).argmax(axis=0)
+
+
 def cells_for(coverage: Coverage, scale: float) -> Cells:
     """`scale` is about the dispersion."""
+    if is_a_manifold(coverage.system):
+        return UnitCells(coverage, scale)
     kinds: dict[type, type[Cells]] = {Euclidean: EuclideanCells, ReedsShepp: CarCells}
     return kinds.get(type(coverage.system), Cells)(coverage, scale)

@@ -21,6 +21,7 @@ from dispertio_jax.systems._interface import (
     directions,
     has_plain_norm,
     host_box,
+    is_a_manifold,
     require_system,
     spread_states,
     wrapped,
@@ -46,6 +47,8 @@ def checked_states(system: System, samples: Numbers) -> np.ndarray:
         raise ValueError("samples must hold at least one state")
     if not contains(system, states).all():
         raise ValueError("samples has states outside the system's bounds")
+    if is_a_manifold(system):
+        wrapped(system, states)  # It refuses what is no state.
     return states
 
 
@@ -92,7 +95,7 @@ class Coverage:
 
     def at_most(self, points: np.ndarray) -> np.ndarray:
         """Never below `at`, mostly equal to it, and for many points much faster."""
-        if self._tree is not None:
+        if self._tree is not None or is_a_manifold(self.system):
             return self.at(points)
         counts, shortlists, shared = self._shortlists
         cells = np.clip((points - self._lower) * (counts / self._span), 0, counts - 1).astype(int)

@@ -11,7 +11,13 @@ import numpy as np
 
 from dispertio_jax._core import Bar, Numbers, checks, double_precision, fingerprint, progress_bar
 from dispertio_jax.systems import System
-from dispertio_jax.systems._interface import border_is_unknown, contains, defines, require_symmetry
+from dispertio_jax.systems._interface import (
+    border_is_unknown,
+    contains,
+    defines,
+    is_a_manifold,
+    require_symmetry,
+)
 
 from ._cells import Batch, cells_for
 from ._coverage import Coverage, checked_states
@@ -54,6 +60,8 @@ def _subject(system: System, samples: Numbers) -> str:
 
 def missing_for_bounds(system: System, border: bool) -> str | None:
     """What a system would have to define for its dispersion to be certified."""
+    if is_a_manifold(system):
+        return None if defines(system, "cell_radius") else "cell_radius(low, high)"
     if not defines(system, "distance_at_most"):
         return "distance_at_most(gap)"
     if border and border_is_unknown(system):
@@ -143,13 +151,12 @@ class Bracket:
     def _examine(self, cells: Batch) -> np.ndarray:
         uppers, values = self._cells.bound(cells, self.lower)
         if np.isnan(uppers).any():
-            where = cells.centres[np.isnan(uppers).argmax()]
+            where = self._cells.states(cells.centres[np.isnan(uppers)])[0]
             raise ValueError(f"the system gave a NaN distance at {where}")
         better = np.flatnonzero(values > self.lower)
-        better = better[contains(self._cells.system, cells.centres[better])]
-        if len(better):
-            best = better[values[better].argmax()]
-            self.lower, self.witness = float(values[best]), cells.centres[best].copy()
+        states = self._cells.states(cells.centres[better])
+        if (values := np.where(contains(self._cells.system, states), values[better], 0)).any():
+            self.lower, self.witness = float(values.max()), states[values.argmax()].copy()
         self.examined += len(uppers)
         self._bar.update(len(uppers))
         return uppers

@@ -28,7 +28,7 @@ from dispertio_jax._core import (
     working_dtype,
 )
 from dispertio_jax.systems import System
-from dispertio_jax.systems._interface import confine, contains, host_box, wrapped
+from dispertio_jax.systems._interface import confine, contains, host_box, random_states, wrapped
 from dispertio_jax.systems._neighbours import pair_distances, states_between
 
 from ._coverage import checked_states
@@ -49,17 +49,13 @@ def _round_trip(system: System, states: HostStates, step: float) -> float:
     return float(np.nan_to_num(costs, posinf=0).mean(dtype=float))
 
 
-def _anywhere(system: System, random: np.random.RandomState, count: int) -> HostStates:
-    return random.uniform(*host_box(system), (count, system.dim))
-
-
 def has_drift(system: System) -> bool:
     """Whether its states are far from their neighbours, and it names no better distance."""
     if system.symmetric or overrides(system, System, "symmetrized"):
         return False
     if (has_speeds := system._body_axes < system.dim) or is_traced(system) or under_jit():
         return has_speeds
-    states = _anywhere(system, np.random.RandomState(1), _TRIALS)
+    states = random_states(system, np.random.RandomState(1), _TRIALS)
     wide, narrow = (_round_trip(system, states, step) for step in _STEPS)
     return narrow > wide / 2
 
@@ -68,7 +64,10 @@ def _speed_axes(system: System) -> Flags:
     """Those that bring a state nearer to its neighbours when they are zero."""
     if system._body_axes < system.dim:
         return np.arange(system.dim) >= system._body_axes
-    states, (lower, upper) = _anywhere(system, np.random.RandomState(1), _TRIALS), host_box(system)
+    states, (lower, upper) = (
+        random_states(system, np.random.RandomState(1), _TRIALS),
+        host_box(system),
+    )
     inset = 2 * _STEPS[1] * (upper - lower)  # On the border a state has fewer neighbours.
     stopped = (np.clip(states * x, lower + inset, upper - inset) for x in 1 - np.eye(system.dim))
     usual, *costs = (_round_trip(system, some, _STEPS[1]) for some in (states, *stopped))
@@ -85,7 +84,7 @@ class Trips:
         self._out_of_reach = 2 * costs[costs < np.inf].max(initial=0)
 
     def at_rest(self, random: np.random.RandomState, count: int) -> HostStates:
-        return confine(self.system, _anywhere(self.system, random, count) * ~self._is_a_speed)
+        return confine(self.system, random_states(self.system, random, count) * ~self._is_a_speed)
 
     def states(self, count: int, seed: int) -> HostStates:
         """Random states on the trips; or anywhere, if too many of those leave the box."""
@@ -95,7 +94,7 @@ class Trips:
         goals = starts + (others - starts) * _SHORTEST ** lengths[:, None]
         states = wrapped(system, states_between(system, starts, goals, shares))
         states = states[contains(system, states) & np.isfinite(states).all(axis=1)][:count]
-        return np.vstack([states, _anywhere(system, random, count - len(states))])
+        return np.vstack([states, random_states(system, random, count - len(states))])
 
     def profiles(self, states: HostStates) -> Float[np.ndarray, "states 2*landmarks"]:
         """The costs to and from each landmark, scaled so that a 2-norm is a root mean square."""

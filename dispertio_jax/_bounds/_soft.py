@@ -11,7 +11,13 @@ from jax import Array, lax
 
 from dispertio_jax._core import Number, Numbers, Scalar, State, States, checks, epsilon, gather
 from dispertio_jax._geometry import spread_points
-from dispertio_jax.systems._interface import System, defines, directions, require_system
+from dispertio_jax.systems._interface import (
+    System,
+    defines,
+    directions,
+    is_a_manifold,
+    require_system,
+)
 
 _PROBES_A_STATE, _FEWEST_PROBES, _MOST_PROBES = 64, 4096, 2**18
 _PAIRS_AT_ONCE = 2**18
@@ -42,8 +48,9 @@ def soft_dispersion(
         raise ValueError("states must hold at least one state")
     usual = min(max(_PROBES_A_STATE * len(rows), _FEWEST_PROBES), _MOST_PROBES)
     count = checks.count("probes", usual if probes is None else probes)
-    unit = spread_points(0, count, system.dim)
-    unit = np.where(system.wraps, unit, np.clip(unit + _OVERHANG * (2 * unit - 1), 0, 1))
+    unit = spread_points(0, count, system.degrees_of_freedom)
+    if not is_a_manifold(system):
+        unit = np.where(system.wraps, unit, np.clip(unit + _OVERHANG * (2 * unit - 1), 0, 1))
     walled = bool(border) and not all(system.wraps) and defines(system, "distance_to_border")
     power = jnp.asarray(checks.positive("sharpness", sharpness), float)
     return _power_mean(walled, system, rows, jnp.asarray(unit, float), power)
@@ -53,8 +60,7 @@ def soft_dispersion(
 def _power_mean(
     walled: bool, system: System, states: States, unit: States, power: Scalar
 ) -> Scalar:
-    lower, upper = (jnp.asarray(corner, states.dtype)[None] for corner in system.box)
-    probes = lower + unit * (upper - lower)
+    probes = jax.vmap(system.from_unit)(unit).astype(states.dtype)
     gaps = functools.reduce(
         jnp.maximum, (_to_nearest(way, states, probes) for way in directions(system))
     )

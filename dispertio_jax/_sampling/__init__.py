@@ -1,6 +1,6 @@
 """Placing samples: the greedy, the baselines, lattices, `refine` and `optimize`."""
 
-from ._baselines import halton, iid, sukharev
+from ._baselines import halton, iid, sukharev, super_fibonacci
 from ._certified import CertifiedSamples, samples_for_clearance
 from ._greedy import dispertio
 from ._lattice import lattice
@@ -19,4 +19,5 @@ __all__ = [
     "refine",
     "samples_for_clearance",
     "sukharev",
+    "super_fibonacci",
 ]

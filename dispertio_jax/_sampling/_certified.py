@@ -72,7 +72,7 @@ def samples_for_clearance(
             "takes by itself; lower the margin"
         )
 
-    n, exponent, before = min(32, max_samples), float(system.dim), None
+    n, exponent, before = min(32, max_samples), float(system.degrees_of_freedom), None
     while True:
         samples = dispertio(system, n, border=border)
         reached = estimate_dispersion(system, samples, border=border) * (1 + _RTOL)

@@ -11,7 +11,15 @@ from dispertio_jax._core import (
     checks,
 )
 from dispertio_jax._geometry import spread_points
-from dispertio_jax.systems._interface import System, confine, contains, has_heading, host_box
+from dispertio_jax.systems._interface import (
+    System,
+    confine,
+    contains,
+    has_heading,
+    host_box,
+    is_a_manifold,
+    random_states,
+)
 from dispertio_jax.systems._neighbours import (
     axis_scales,
     covering_order,
@@ -55,6 +63,11 @@ def _checked(system: System, index: int, path: Numbers) -> HostStates:
 
 
 def _usual_spacing(system: System, n: int) -> float:
+    if is_a_manifold(system):
+        apart = pair_distances(
+            system, *np.split(random_states(system, np.random.RandomState(0), 128), 2)
+        )
+        return float(apart.max()) * n ** (-1 / system.degrees_of_freedom)
     lower, upper = host_box(system)
     return float(
         np.exp((np.log((upper - lower) * axis_scales(system)).sum() - math.log(n)) / system.dim)

@@ -30,7 +30,7 @@ from dispertio_jax._core import (
     under_jit,
     working_dtype,
 )
-from dispertio_jax._geometry import border_cells
+from dispertio_jax._geometry import border_cells, spread_points, unit_centres
 from dispertio_jax._greedy import (
     Density,
     Fields,
@@ -50,12 +50,20 @@ from dispertio_jax._greedy import (
     weights_for,
 )
 from dispertio_jax.systems import System
-from dispertio_jax.systems._interface import border_is_unknown, contains, defines, require_system
+from dispertio_jax.systems._interface import (
+    border_is_unknown,
+    contains,
+    defines,
+    from_unit,
+    is_a_manifold,
+    require_system,
+)
 
 from ._samples import SampleSet
 
 _SECONDS_A_CALL = 0.25  # Python sees Ctrl-C only between calls of the compiled loop.
 _REPORTS = 50
+_CANDIDATES = 2**16, 2**19  # on a manifold: the fewest, and the most unless n is very large
 _LEAST_ROOM = 2**13  # The loop has room for a power of two of samples, so most n share its code.
 
 
@@ -76,7 +84,8 @@ def dispertio(
     """Place n samples greedily (Algorithm 2 of the paper). Works under `jit` and `vmap`.
 
     Args:
-        resolution: cells along each axis; by default chosen from the system and n.
+        resolution: cells along each axis; by default chosen from the system and n. For a system
+            with `from_unit`, such as rotations, those are the axes of its unit cube.
         border: keep samples from the border as from each other; False for classical dispersion.
         method: "dense" updates every cell; "auto" on a CPU only those that can change.
         initial: states to continue from. They are the first of the n.
@@ -102,6 +111,8 @@ def dispertio(
         )
     allows, cell_mask = (mask, None) if callable(mask) else (None, mask)
     cloud = _checked_candidates(system, candidates, resolution)
+    if cloud is None and is_a_manifold(system):
+        cloud, cell_mask = _on_the_manifold(system, n, resolution, cell_mask)
     shape = _shape(system, n, resolution, cell_mask) if cloud is None else (len(cloud),)
     can_skip = cloud is None and defines(system, "distance_at_least")
     tiled = method == "auto" and can_skip and _platform(mesh) == "cpu"
@@ -146,6 +157,24 @@ def _shape(
     if resolution is None:
         resolution = default_resolution(system, n) if mask is None else np.shape(mask)
     return parse_resolution(resolution, system.dim)
+
+
+def _on_the_manifold(
+    system: System, n: int, resolution: int | tuple[int, ...] | None, mask: Numbers | None
+) -> tuple[AnyRows, AnyArray | None]:
+    """Return candidates, and a mask for them. A grid is one of the unit cube."""
+    dim, flags = system.degrees_of_freedom, None
+    if resolution is None and mask is None:
+        least, usual = _CANDIDATES
+        unit = spread_points(0, room_for(max(min(100 * n, usual), 8 * n), least), dim)
+    else:
+        shape = parse_resolution(np.shape(mask) if resolution is None else resolution, dim)  # type: ignore[arg-type]
+        require_room(shape, 4 * system.dim, 1)
+        unit, flags = unit_centres(shape), _checked_mask(mask, shape, 0)
+    flags = None if flags is None else flags.ravel()
+    if is_traced(system) or under_jit():
+        return jax.vmap(system.from_unit)(jnp.asarray(unit, float)), flags
+    return from_unit(system, unit).astype(working_dtype()), flags
 
 
 def _checked_candidates(

@@ -7,10 +7,10 @@ from collections.abc import Callable, Iterable
 import jax.numpy as jnp
 import numpy as np
 
-from dispertio_jax._bounds import has_drift
+from dispertio_jax._bounds import checked_states, has_drift
 from dispertio_jax._core import HostStates, Numbers, checks
 from dispertio_jax.systems import DifferentialDrive, Dubins, Euclidean, ReedsShepp
-from dispertio_jax.systems._interface import System, require_system
+from dispertio_jax.systems._interface import System, require_system, wrapped
 from dispertio_jax.systems._neighbours import covering_order, thinned_cloud
 
 from ._centred import centred_lattice
@@ -42,9 +42,9 @@ def optimize(
 ) -> SampleSet:
     """Exactly n states for short paths and few failures, in an order whose prefixes cover.
 
-    Vehicles, planes and boxes in space get a lattice that is fitted to them. All other spaces, and
-    small sets, get the greedy on a cloud of candidates. For a system with drift it lowers
-    `drift_dispersion`. No map is seen.
+    Vehicles, planes and boxes in space get a lattice that is fitted to them, and a system with a
+    `covering` of its own gets that. All other spaces, and small sets, get the greedy on a cloud of
+    candidates. For a system with drift it lowers `drift_dispersion`. No map is seen.
 
     Args:
         examples: earlier paths, each of shape (k, dim). Some of the samples then go along them.
@@ -63,7 +63,15 @@ def _everywhere(system: System, n: int, progress: bool) -> HostStates:
     if has_drift(system):
         return along_trips(system, n, progress)
     make = _LATTICES.get(type(system)) if n >= _FEWEST_FOR_A_LATTICE else None
-    states = None if make is None else make(system, n)
+    states = _own_covering(system, n) if make is None else make(system, n)
     if states is None:
         return thinned_cloud(system, n, progress)
     return states[covering_order(system, states, progress)]
+
+
+def _own_covering(system: System, n: int) -> HostStates | None:
+    if not n or (given := system.covering(n)) is None:
+        return None
+    if len(states := checked_states(system, given)) != n:
+        raise ValueError(f"{type(system).__name__}.covering({n}) gave {len(states)} states")
+    return wrapped(system, states)

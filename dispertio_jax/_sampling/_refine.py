@@ -72,9 +72,9 @@ def _anneal(
     system: System, states: np.ndarray, border: bool, rounds: int, bar: Bar
 ) -> tuple[np.ndarray, float]:
     """Lower a soft maximum over the holes while it hardens. Returns the deepest hole seen, too."""
-    n, dim, dtype = len(states), system.dim, working_dtype()
+    n, dim, dtype = len(states), system.degrees_of_freedom, working_dtype()
     size = min(_MOST_PROBES, 256 * -(-n * 2 * 2**dim * (dim - 1 or 1) // 256))
-    coverage, holes = Coverage(system, states, border), np.zeros((0, dim))
+    coverage, holes = Coverage(system, states, border), np.zeros((0, system.dim))
     movable = (np.arange(len(coverage.states)) < n).astype(dtype)
     scales = axis_scales(system).astype(dtype)
 
@@ -103,7 +103,7 @@ def _anneal(
 
 def _distinct(coverage: Coverage, points: np.ndarray, size: int) -> np.ndarray:
     """`size` points: first the deepest among each set of nearest samples, then the others."""
-    near, distances = coverage.nearest(points, coverage.system.dim + 1)
+    near, distances = coverage.nearest(points, coverage.system.degrees_of_freedom + 1)
     lower, upper = (corner.astype(working_dtype()) for corner in host_box(coverage.system))
     near[coverage.capped(points, distances[:, -1]) < distances[:, -1], -1] = -1
     walls = ((points <= lower) + 2 * (points >= upper)) @ 3.0 ** np.arange(len(lower))

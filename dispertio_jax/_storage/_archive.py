@@ -101,7 +101,7 @@ def describe(system: System) -> Json:
     name = type(system).__name__
     if not is_built_in(system):
         return {"class": name, "digest": fingerprint(system, np.float32)}
-    fields = (field.name for field in dataclasses.fields(system))  # type: ignore[arg-type]
+    fields = (field.name for field in dataclasses.fields(system) if field.init)  # type: ignore[arg-type]
     return {"class": name, "fields": {n: np.asarray(getattr(system, n)).tolist() for n in fields}}
 
 

@@ -52,7 +52,7 @@ def _nearest_earlier(system: System, states: HostStates) -> tuple[Indices, Indic
         # Within a half of the order the neighbourhoods are of one size, which pruning needs.
         first = stop // 2 if stop > _FEW else 0
         order = np.arange(first, stop)
-        counts = neighbour_count(order + 1, system.dim)
+        counts = neighbour_count(order + 1, system.degrees_of_freedom)
         indices, lengths = nearest(system, states[first:stop], states[:stop], counts[-1], order)
         rows, ranks = np.nonzero(
             (np.arange(lengths.shape[1]) < counts[:, None]) & (lengths < np.inf)
@@ -83,7 +83,9 @@ def end_links(question: Question, vertices: HostStates, radius: float | None) ->
         distances = pair_distances(check.system, sources, targets).reshape(1 + len(goals), size)
 
     last = np.arange(size + 1, len(states))
-    near_start, *near_goals = (_nearby(row, radius, check.system.dim) for row in distances)
+    near_start, *near_goals = (
+        _nearby(row, radius, check.system.degrees_of_freedom) for row in distances
+    )
     pairs = [(size, vertex) for vertex in near_start]
     for goal, near in zip(last, near_goals, strict=True):
         pairs += [(vertex, goal) for vertex in (size, *near)]

@@ -39,7 +39,7 @@ from dispertio_jax._geometry import sparse_graph
 from dispertio_jax.planning._collision import Workspace, check_wanted
 from dispertio_jax.planning._plans import Goals, Status, failure
 from dispertio_jax.planning._robots import Leeway
-from dispertio_jax.systems._interface import System, host_box
+from dispertio_jax.systems._interface import System, middle_state
 
 from ._connection_rule import neighbour_count
 from ._query import Overlay, question_for
@@ -84,7 +84,7 @@ class CostToGo(Frozen):
 @checks.concrete("build it once outside, and pass it in")
 def cost_to_go(roadmap: Roadmap, goal: Goals) -> CostToGo:
     """The lengths of the roadmap's shortest routes to a state, a `Goal`, or a list of either."""
-    middle = np.mean(host_box(checks.instance("roadmap", roadmap, Roadmap).system), axis=0)
+    middle = middle_state(checks.instance("roadmap", roadmap, Roadmap).system)
     question, system = question_for(roadmap, middle, goal), roadmap.system
     if not len(question.goals):
         fault = failure(question, Status.GOAL_INVALID).message
@@ -105,7 +105,7 @@ def cost_to_go(roadmap: Roadmap, goal: Goals) -> CostToGo:
 
     dtype = working_dtype()
     rule = (
-        np.int32(neighbour_count(count + 1, system.dim))
+        np.int32(neighbour_count(count + 1, system.degrees_of_freedom))
         if roadmap.radius is None
         else dtype.type(roadmap.radius)
     )
@@ -177,7 +177,9 @@ def _offers(field: CostToGo, states: States) -> tuple[Array, Array]:
     nodes = jnp.broadcast_to(jnp.arange(len(field._nodes), dtype=np.int32), distances.shape)
     near, apart = nodes[:, :size], jnp.where(nodes < field._vertices, distances, jnp.inf)[:, :size]
     if jnp.issubdtype(field._rule.dtype, jnp.integer):
-        closeness, near = lax.top_k(-apart, min(int(neighbour_count(size + 1, system.dim)), size))
+        closeness, near = lax.top_k(
+            -apart, min(int(neighbour_count(size + 1, system.degrees_of_freedom)), size)
+        )
         apart = jnp.where(nodes[:, : near.shape[1]] < field._rule, -closeness, jnp.inf)
     else:
         apart = jnp.where(apart <= field._rule, apart, jnp.inf)

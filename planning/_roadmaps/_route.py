@@ -220,7 +220,7 @@ def _allowed(skeleton: Skeleton, lengths: _Pairs, is_free: Array) -> _Pairs:
     def near(distances: Array) -> Array:
         if skeleton.radius is not None:
             return free & (distances <= skeleton.radius)
-        dim = skeleton.system.dim
+        dim = skeleton.system.degrees_of_freedom
         counts = np.minimum(neighbour_count(np.arange(len(free) + 1) + 1, dim), len(free)).astype(
             np.int32
         )

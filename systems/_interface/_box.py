@@ -6,7 +6,8 @@ from jax import Array, lax
 
 from dispertio_jax._geometry import spread_points
 
-from ._system import System
+from ._manifolds import drawn_states, nearest_states
+from ._system import System, is_a_free_body, is_a_manifold
 
 
 def host_box(system: System) -> tuple[np.ndarray, np.ndarray]:
@@ -24,6 +25,8 @@ def contains(system: System, states: np.ndarray) -> np.ndarray:
 
 def wrapped(system: System, states: np.ndarray) -> np.ndarray:
     """`normalize` for many states on the host."""
+    if is_a_manifold(system):
+        return nearest_states(system, states)
     if not any(system.wraps):
         return np.array(states, float)
     lower, upper = host_box(system)
@@ -37,13 +40,32 @@ def confine(system: System, states: np.ndarray) -> np.ndarray:
     return np.clip(wrapped(system, states), *host_box(system))
 
 
-def spread_states(system: System, first: int, count: int) -> np.ndarray:
+def from_unit(system: System, unit: np.ndarray) -> np.ndarray:
+    """`System.from_unit` for many points on the host."""
+    if is_a_manifold(system):
+        return drawn_states(system, unit)
     lower, upper = host_box(system)
-    return lower + spread_points(first, count, system.dim) * (upper - lower)
+    return lower + unit * (upper - lower)
+
+
+def middle_state(system: System) -> np.ndarray:
+    return from_unit(system, np.full((1, system.degrees_of_freedom), 0.5))[0]
+
+
+def spread_states(system: System, first: int, count: int) -> np.ndarray:
+    return from_unit(system, spread_points(first, count, system.degrees_of_freedom))
+
+
+def random_states(system: System, random: np.random.RandomState, count: int) -> np.ndarray:
+    return from_unit(system, random.uniform(size=(count, system.degrees_of_freedom)))
 
 
 def unwrapped(system: System, states: np.ndarray) -> np.ndarray:
     """Rows in order, each the short way round from the one before."""
+    if is_a_free_body(system):
+        turns = states[:, -4:]
+        signs = np.cumprod(np.append(1, np.where((turns[1:] * turns[:-1]).sum(axis=1) < 0, -1, 1)))
+        return np.hstack([states[:, :-4], turns * signs[:, None] + 0.0])
     lower, upper = host_box(system)
     jumps = np.round(np.diff(states, axis=0, prepend=states[:1]) / (upper - lower))
     return states - jumps.cumsum(axis=0) * (upper - lower) * system.wraps
@@ -61,6 +83,13 @@ def short_way(system: System, changes: Array) -> Array:
     periods = jnp.asarray(system._periods, changes.dtype).reshape(-1, *[1] * (changes.ndim - 1))
     turns_a_unit = jnp.where(periods > 0, 1 / jnp.where(periods > 0, periods, 1), 0)
     return changes - periods * lax.round(changes * turns_a_unit, lax.RoundingMethod.TO_NEAREST_EVEN)
+
+
+def offsets_from(system: System, state: Array, columns: Array) -> Array:
+    """Return the changes from one state to many, whose axes come first."""
+    if is_a_manifold(system):
+        return jnp.stack(system._differences(list(state), list(columns)))
+    return short_way(system, columns - state[:, None])
 
 
 def is_half_a_turn(system: System, change: Array) -> Array:

@@ -13,8 +13,8 @@ from jax import Array
 
 from dispertio_jax._core import HostStates, Values, checks, double_precision
 
-from ._box import host_box, wrapped
-from ._system import System, defines, require_system
+from ._box import from_unit, wrapped
+from ._system import System, defines, is_a_manifold, require_system
 
 
 @dataclass(frozen=True)
@@ -44,13 +44,17 @@ def check_system(
     """
     require_system(system)
     trials, rtol = checks.count("trials", trials), checks.host_number("rtol", rtol)
-    random, (lower, upper) = np.random.RandomState(seed), host_box(system)
-    a, b, c = random.uniform(lower, upper, (3, trials, system.dim))
+    random = np.random.RandomState(seed)
+    unit = random.uniform(size=(3, trials, system.degrees_of_freedom))
+    a, b, c = (from_unit(system, points) for points in unit)
     nearness = random.choice([1, 1, 0.1, 0.01], (2, trials, 1))
     b, c = wrapped(system, a + nearness * (np.array([b, c]) - a))
     t = random.uniform(size=trials)
     with double_precision("check_system"):
         found = jax.device_get(_all_excesses(system, a, b, c, t))
+        if is_a_manifold(system):
+            others = unit[0] + nearness[0] * (unit[1] - unit[0])
+            found |= jax.device_get(_all_manifold_excesses(system, unit[0], others))
     scale = np.nanmean(np.nan_to_num(abs(found.pop("scale")), posinf=0))
     return worst_cases(found, rtol * scale, (a, b, c), t)
 
@@ -71,6 +75,28 @@ def worst_cases(
 @jax.jit
 def _all_excesses(system: System, *trials: Array) -> dict[str, Array]:
     return jax.vmap(lambda *trial: dict(_excesses(system, *trial)))(*trials)
+
+
+@jax.jit
+def _all_manifold_excesses(system: System, *trials: Array) -> dict[str, Array]:
+    return jax.vmap(lambda *trial: dict(_manifold_excesses(system, *trial)))(*trials)
+
+
+def _manifold_excesses(system: System, unit: Array, other: Array) -> Iterator[tuple[str, Array]]:
+    """The trial is two points of the unit cube, of which the first gives the state a."""
+    state, (lower, upper) = system.from_unit(unit), system.box
+    yield "from_unit: its states lie in the box", jnp.maximum(lower - state, state - upper).max()
+    yield (
+        "normalize: it leaves a state where it is",
+        system.distance(state, system.normalize(state)),
+    )
+    near = system.normalize(state + 0.01 * (upper - lower) * jnp.resize(other, system.dim))
+    left = system.difference(near, system.interpolate(state, near, 1.0))
+    yield "normalize: it gives a state that motions reach", abs(left).max()
+    if defines(system, "cell_radius"):
+        radius = system.cell_radius(jnp.minimum(unit, other), jnp.maximum(unit, other))
+        apart = system.distance(system.from_unit((unit + other) / 2), state)
+        yield "cell_radius: no state of the cell is farther", apart - radius
 
 
 def _excesses(
@@ -118,10 +144,13 @@ def _excesses(
         yield "distance_at_most: it is no less than the distance", ab - system.distance_at_most(gap)
     if defines(system, "distance_to_border") and not all(system.wraps):
         lower, upper = system.box
-        walls = np.eye(system.dim, dtype=bool)[~np.array(system.wraps)]
+        # The ends of a manifold's box are no border.
+        walls = np.eye(system.dim, dtype=bool)[
+            ~np.array(system.wraps) & (not is_a_manifold(system))
+        ]
         on_border = jnp.vstack([jnp.where(walls, side[None], b[None]) for side in (lower, upper)])
         values = jax.vmap(system.distance_to_border)(jnp.vstack([a, b, on_border]))
-        yield "distance_to_border: it is zero on the border", abs(values[2:]).max()
+        yield "distance_to_border: it is zero on the border", abs(values[2:]).max(initial=0)
         yield (
             "distance_to_border: it changes no faster than distance",
             abs(values[0] - values[1]) - ab,

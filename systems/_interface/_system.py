@@ -16,6 +16,7 @@ from dispertio_jax._core import (
     AnyVector,
     Axes,
     Frozen,
+    HostStates,
     Number,
     Numbers,
     Scalar,
@@ -35,9 +36,9 @@ _BUILT_IN = "dispertio_jax.systems."
 _DERIVED = (
     *("steer", "steer_forwards", "follow", "gears", "parts", "controls"),
     *("speed_limits", "position_speed", "distance_to_border"),
-    *("distance_at_least", "distance_at_most"),
+    *("distance_at_least", "distance_at_most", "cell_radius", "covering"),
     *("_distance_by_axis", "_distance_to_box", "_least_by_axis", "_unfolded", "_follow_unfolded"),
-    *("_rates", "_bends", "_may_leave_the_box"),
+    *("_rates", "_bends", "_may_leave_the_box", "_turn"),
 )
 
 
@@ -79,7 +80,7 @@ def is_ours(definition: object) -> bool:
 
 
 class System(Frozen):
-    """A box of states with an optimal steering distance.
+    """States within a box, with an optimal steering distance.
 
     A subclass is a frozen dataclass and a pytree. It must define `distance` and `interpolate`,
     for one pair of states; the other methods are optional. See docs/systems.md.
@@ -113,6 +114,11 @@ class System(Frozen):
     @property
     def dim(self) -> int:
         return len(self.wraps)
+
+    @property
+    def degrees_of_freedom(self) -> int:
+        """How many numbers `from_unit` takes. On a sphere that is one fewer than `dim`."""
+        return self.dim
 
     @property
     def wraps(self) -> tuple[bool, ...]:
@@ -155,7 +161,7 @@ class System(Frozen):
     @property
     def ball_exponent(self) -> float:
         """A small ball's volume grows as this power of its radius."""
-        return float(self.dim)
+        return float(self.degrees_of_freedom)
 
     @property
     def symmetrized(self) -> System:
@@ -201,7 +207,8 @@ class System(Frozen):
     def _may_leave_the_box(self, positions: Sequence[int]) -> Sequence[int]:
         """The axes that the motion check must keep in bounds. The world sees to positions."""
         others = [axis for axis in range(self.dim) if axis not in positions]
-        return [] if self.straight else [axis for axis in others if not self.wraps[axis]]
+        stays_inside = self.straight or is_a_free_body(self)
+        return [] if stays_inside else [axis for axis in others if not self.wraps[axis]]
 
     def _unfolded(self, motion: Tree) -> Tree:
         """What `_follow_unfolded` needs of a motion, worked out once for many values of t."""
@@ -217,6 +224,10 @@ class System(Frozen):
     def _bends(self, unfolded: Tree, t: Array) -> State:
         """A bound on how fast each of those changes, on the axes that place a body."""
         return jnp.zeros_like(unfolded.start)
+
+    def _turn(self, motion: Tree) -> Array:
+        """For a free body: the one axis that it turns about, in the world, times the angle."""
+        raise NotImplementedError
 
     def gears(self, motion: Tree) -> Array:
         """The signed lengths of a motion's parts, in order; negative ones are driven in reverse."""
@@ -247,6 +258,27 @@ class System(Frozen):
     def distance_at_most(self, gap: State) -> Scalar:
         """An upper bound on the distance of states that are within `gap[i]` on each axis i."""
         raise NotImplementedError(f"{type(self).__name__} does not define distance_at_most(gap)")
+
+    def from_unit(self, unit: Numbers) -> State:
+        """The state for a point of the unit cube. Uniform points must give uniform states.
+
+        Define it if the states do not fill the box, as on a sphere. Then define `normalize` too,
+        so that it takes any point near them to a state.
+        """
+        lower, upper = (jnp.asarray(corner, float) for corner in self.box)
+        return jnp.minimum(lower + jnp.asarray(unit, float) * (upper - lower), upper)
+
+    def cell_radius(self, low: AnyVector, high: AnyVector) -> Scalar:
+        """How far `from_unit` may take any point of a box from where it takes the box's middle.
+
+        Args:
+            low, high: two corners of a box within the unit cube.
+        """
+        raise NotImplementedError(f"{type(self).__name__} does not define cell_radius(low, high)")
+
+    def covering(self, n: int) -> HostStates | None:
+        """The n states of lowest dispersion that it knows, for `optimize`; or else None."""
+        return None
 
     def speed_limits(self, motion: Tree) -> State:
         """For each axis, a bound on |d state / dt| along `follow(motion, t)`.
@@ -322,7 +354,18 @@ def defines(system: System, method: str) -> bool:
 
 def border_is_unknown(system: System) -> bool:
     """Whether a system has a border but gives no distance to it."""
-    return not all(system.wraps) and not defines(system, "distance_to_border")
+    has_border = not (all(system.wraps) or is_a_manifold(system))
+    return has_border and not defines(system, "distance_to_border")
+
+
+def is_a_manifold(system: System) -> bool:
+    """Whether its states are only some of the points in its box."""
+    return defines(system, "from_unit")
+
+
+def is_a_free_body(system: System) -> bool:
+    """Whether a state is a quaternion, perhaps after a position, and both change evenly."""
+    return overrides(system, System, "_turn")
 
 
 def require_system(system: object) -> None:
@@ -360,6 +403,16 @@ class _View(System):
     @property
     def box(self) -> tuple[AnyVector, AnyVector]:
         return self.inner.box
+
+    @property
+    def degrees_of_freedom(self) -> int:
+        return self.inner.degrees_of_freedom
+
+    def from_unit(self, unit: Numbers) -> State:
+        return self.inner.from_unit(unit)
+
+    def normalize(self, x: Numbers) -> State:
+        return self.inner.normalize(x) if is_a_manifold(self) else super().normalize(x)
 
     def distance_to_border(self, x: Numbers) -> Scalar:
         return self.inner.distance_to_border(x)

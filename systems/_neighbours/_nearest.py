@@ -1,7 +1,7 @@
 """Exact neighbours in a system's own metric, without an all-pairs array.
 
 States are packed into small boxes. The system's lower bound rules out pairs of boxes, and JAX
-measures the rest block by block.
+measures the rest block by block. On a manifold that bound is the triangle inequality.
 """
 
 import math
@@ -12,9 +12,15 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from dispertio_jax._core import HostStates, Indices, host_jit, map_rows, working_dtype
+from dispertio_jax._core import HostStates, Indices, host_jit, map_rows, room_for, working_dtype
 from dispertio_jax._geometry import divide
-from dispertio_jax.systems._interface import System, host_box, wrapped
+from dispertio_jax.systems._interface import (
+    System,
+    host_box,
+    is_a_manifold,
+    steepest_slopes,
+    wrapped,
+)
 
 from ._distances import pair_distances
 
@@ -45,6 +51,8 @@ def _at_least(system: System, gaps: list[np.ndarray]) -> np.ndarray:
 
 def axis_scales(system: System) -> np.ndarray:
     """Roughly how much distance one unit of each coordinate stands for."""
+    if is_a_manifold(system):
+        return np.asarray(steepest_slopes(system), float)
     lower, upper = host_box(system)
     steps = (upper - lower) / 8
     scales = _at_least(system, list(np.diag(steps))) / steps
@@ -59,22 +67,40 @@ class _Boxes(NamedTuple):
 
     @staticmethod
     def pack(system: System, states: np.ndarray, scales: np.ndarray) -> "_Boxes":
-        """Sort-tile-recursive packing: slabs along each axis in turn."""
         inside = wrapped(system, states)
-        sides = np.ptp(inside, axis=0) * scales
-        boxes = math.ceil(len(states) / _BOX)
-        counts = divide(np.maximum(sides, 1e-6 * sides.max() or 1), boxes)
-        order, position = np.arange(len(states)), np.arange(len(states))
-        slab = _BOX * math.prod(counts) * math.ceil(boxes / math.prod(counts[1:]) / counts[0])
-        for axis in np.flatnonzero(np.array(counts) > 1):
-            order = order[np.lexsort((inside[order, axis], position // slab))]
-            slab = _BOX * math.prod(counts[axis + 1 :])
+        order = _halved(inside * scales) if is_a_manifold(system) else _in_slabs(inside, scales)
         padding = (0, -len(states) % _BOX)
         filled = np.pad(order, padding, mode="edge").reshape(-1, _BOX)
         low, high = inside[filled].min(axis=1).T, inside[filled].max(axis=1).T
         blocks = np.ascontiguousarray(states[filled].transpose(0, 2, 1), working_dtype())
         members = np.pad(order, padding, constant_values=-1).reshape(-1, _BOX)
         return _Boxes(members, blocks, (low + high) / 2, (high - low) / 2)
+
+
+def _in_slabs(states: HostStates, scales: np.ndarray) -> Indices:
+    """Sort-tile-recursive packing: slabs along each axis in turn."""
+    sides = np.ptp(states, axis=0) * scales
+    boxes = math.ceil(len(states) / _BOX)
+    counts = divide(np.maximum(sides, 1e-6 * sides.max() or 1), boxes)
+    order, position = np.arange(len(states)), np.arange(len(states))
+    slab = _BOX * math.prod(counts) * math.ceil(boxes / math.prod(counts[1:]) / counts[0])
+    for axis in np.flatnonzero(np.array(counts) > 1):
+        order = order[np.lexsort((states[order, axis], position // slab))]
+        slab = _BOX * math.prod(counts[axis + 1 :])
+    return order
+
+
+def _halved(points: HostStates) -> Indices:
+    """Cut each group across its longest side, which suits points that do not fill their box."""
+    order, position = np.arange(len(points)), np.arange(len(points))
+    size = room_for(len(points), _BOX)
+    while size > _BOX:
+        own, firsts = points[order], position[::size]
+        sides = np.maximum.reduceat(own, firsts) - np.minimum.reduceat(own, firsts)
+        along = own[position, sides.argmax(axis=1)[position // size]]
+        order = order[np.argsort(along + position // size * 2 * np.ptp(along))]
+        size //= 2
+    return order
 
 
 class _Search:
@@ -135,6 +161,34 @@ class _Search:
         return [self.select(r, c, self.measure(r, c), far) for r, c, far in blocks]
 
 
+class _SearchByBalls(_Search):
+    """Each box lies within a ball around one of its states, whatever their coordinates mean."""
+
+    def groups(self) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
+        hubs, radii = self._balls(self.queries, is_outwards=True)
+        other_hubs, other_radii = self._balls(self.targets, is_outwards=False)
+        stride = max(1, 2**17 // len(other_hubs))
+        for first in range(0, len(hubs), stride):
+            rows = np.arange(first, min(first + stride, len(hubs)))
+            apart = _all_distances(self.system, hubs[rows], other_hubs, None)
+            reach = (radii[rows, None] + other_radii) * (1 + _ROUNDING)
+            yield rows, np.maximum(apart * (1 - _ROUNDING) - reach, 0), apart
+
+    def _balls(self, boxes: _Boxes, is_outwards: bool) -> tuple[HostStates, np.ndarray]:
+        states = boxes.states.transpose(0, 2, 1)
+        off_middle = (((states - boxes.middles.T[:, None]) * self.scales) ** 2).sum(axis=2)
+        hubs = states[np.arange(len(states)), off_middle.argmin(axis=1)]
+        ends = np.repeat(hubs, _BOX, axis=0), states.reshape(-1, hubs.shape[1])
+        distances = pair_distances(self.system, *(ends if is_outwards else ends[::-1]))
+        return hubs, distances.reshape(-1, _BOX).max(axis=1)
+
+
+def _search_for(
+    system: System, queries: HostStates, targets: HostStates, limits: Indices | None
+) -> _Search:
+    return (_SearchByBalls if is_a_manifold(system) else _Search)(system, queries, targets, limits)
+
+
 def _all_distances(
     system: System, queries: HostStates, targets: HostStates, limits: Indices | None
 ) -> np.ndarray:
@@ -162,7 +216,7 @@ def within(
         distances = _all_distances(system, queries, targets, limits)
         query, target = np.nonzero(distances <= radius)
         return query, target, distances[query, target]
-    search, parts = _Search(system, queries, targets, limits), []
+    search, parts = _search_for(system, queries, targets, limits), []
     for rows, bounds, _ in search.groups():
         parts += search.collect(rows, bounds <= radius, np.full((len(rows), _BOX), radius))
     return _joined(parts)
@@ -180,7 +234,7 @@ def nearest(
         distances = _all_distances(system, queries, targets, limits)
         return _smallest(np.broadcast_to(np.arange(len(targets)), distances.shape), distances, k)
 
-    search = _Search(system, queries, targets, limits)
+    search = _search_for(system, queries, targets, limits)
     indices, lengths = np.zeros((len(queries), k), int), np.zeros((len(queries), k))
     tried = min(4 + k // 2, len(search.targets.members))
     for rows, bounds, rough in search.groups():

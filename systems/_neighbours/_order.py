@@ -20,7 +20,7 @@ from dispertio_jax._core import (
     working_dtype,
 )
 from dispertio_jax._geometry import spread_points
-from dispertio_jax.systems._interface import System, defines, host_box
+from dispertio_jax.systems._interface import System, defines, random_states
 
 from ._distances import border_distances
 from ._nearest import axis_scales
@@ -102,10 +102,10 @@ def thinned_cloud(system: System, n: int, progress: bool = False) -> HostStates:
     to it counts once for each axis; in a plane that makes it a mirror.
     """
     size = max(_FEWEST_DRAWS, 4 * n, min(8 * n, _USUAL_DRAWS))
-    cloud = np.random.RandomState(0).uniform(*host_box(system), (size, system.dim))
+    cloud = random_states(system, np.random.RandomState(0), size)
     gaps = np.full(size, np.inf)
     if defines(system, "distance_to_border"):
-        gaps = max(system.dim, 2) * border_distances(system, cloud)
+        gaps = max(system.degrees_of_freedom, 2) * border_distances(system, cloud)
     return cloud[first_picks(system, cloud, n, gaps, progress)]
 
 
