@@ -6,6 +6,7 @@ from dispertio_jax._lazy import imports_on_first_use
 
 if TYPE_CHECKING or not imports_on_first_use(__name__):
     from dispertio_jax.planning._robots._arms import Arm
+    from dispertio_jax.planning._robots._solids import Solid
     from dispertio_jax.planning._worlds._clouds import points_from_depth
     from dispertio_jax.planning._worlds._meshes import Mesh
     from dispertio_jax.planning._worlds._scenes import Scene
@@ -107,6 +108,7 @@ __all__ = [
     "ShapeWorld",
     "Skeleton",
     "Slowdown",
+    "Solid",
     "StageReport",
     "Status",
     "StraightMove",

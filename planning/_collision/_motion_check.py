@@ -26,7 +26,13 @@ from dispertio_jax._core import (
 from dispertio_jax.planning._robots import Point, Robot
 from dispertio_jax.planning._worlds import Field, World
 from dispertio_jax.systems import Euclidean, System
-from dispertio_jax.systems._interface import Steered, contains, spread_states
+from dispertio_jax.systems._interface import (
+    Steered,
+    contains,
+    is_a_free_body,
+    is_a_manifold,
+    spread_states,
+)
 
 from ._arms import walls_along
 from ._clearance import gaps_at
@@ -135,9 +141,14 @@ class MotionCheck(Steering):
 
     @functools.cached_property
     def chords(self) -> "MotionCheck":
-        """The same check of straight motions among the same states."""
-        if self.system.straight:
+        """The same check of straight motions among the same states; for a free body, of its own."""
+        if self.system.straight or is_a_free_body(self.system):
             return self
+        if is_a_manifold(self.system):
+            raise ValueError(
+                f"a path of a {type(self.system).__name__} cannot be timed, since a smooth curve "
+                "through its states would leave them"
+            )
         other = self._with(system=Euclidean(*self.system.box, self.system.wraps))
         other.system, other._system = other.space.system, other.space.shared.system
         return other
@@ -258,7 +269,8 @@ class MotionCheck(Steering):
         """Enough for states that a search reaches by clear motions from a valid one."""
         # Timing needs the check of chords too, and it needs no steering.
         has_no_speeds = self.system._body_axes == self.system.dim
-        check = self.chords if self.space.takes_any_system and has_no_speeds else self
+        has_chords = has_no_speeds and not is_a_manifold(self.system)
+        check = self.chords if self.space.takes_any_system and has_chords else self
         return check.clear(check.steer(states, states))
 
     def are_within_bounds(self, states: HostStates) -> Flags:

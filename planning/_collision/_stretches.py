@@ -45,16 +45,22 @@ def moving(space: Workspace, motion: Steered, with_still_links: Array | bool = F
     An arm's links that never move are checked against the world only if asked, since a planner
     knows them to be clear once the start is.
     """
-    if space.has_arm:
+    if space.has_spheres:
         return moving_arm(space, JointMotion.of(space.system, motion), with_still_links)
     return moving_body(space, motion)
 
 
 @jax.jit
-def check_line(space: Workspace, start: State, change: State, with_still_links: Array) -> Checked:
+def check_line(
+    space: Workspace,
+    start: State,
+    change: State,
+    with_still_links: Array,
+    is_due: Array | bool = True,
+) -> Checked:
     """Check an arm's straight motion. It is traced once, however many programs hold it."""
     motion = JointMotion.straight(space.system, start, change)
-    return check_motion(space, moving_arm(space, motion, with_still_links))
+    return check_motion(space, moving_arm(space, motion, with_still_links), is_due=is_due)
 
 
 def check_motion(
@@ -143,7 +149,7 @@ def check_motion(
     stack = jnp.broadcast_to(
         jnp.stack([end + begin, end - begin]) / 2, (lanes * _MOST_LEVELS + 1, 2)
     )
-    is_whole = jnp.asarray(is_due) & (space.body.rigid_gap > 0 if space.has_arm else True)
+    is_whole = jnp.asarray(is_due) & (space.body.rigid_gap > 0 if space.has_spheres else True)
     first = Checked(is_whole, jnp.where(is_whole, end, begin), 0 * floor, jnp.int32(0))
     return repeat_while(
         lambda now: now[1] > 0, cut_next, (stack, is_whole.astype(np.int32), first)

@@ -62,7 +62,7 @@ def _engulfs(space: Workspace, poses: States, wanted: Array) -> Array:
 def _for_each(space: Workspace, answer: Callable[..., Array], rows: Tree, defaults: Array) -> Array:
     """Replace each of the `defaults` that is not zero by the answer for its row."""
     if space.is_dense:
-        size = _ARMS_AT_ONCE if space.has_arm else _BODIES_AT_ONCE
+        size = _ARMS_AT_ONCE if space.has_spheres else _BODIES_AT_ONCE
         answers = lax.map(lambda own: answer(space, *own), rows, batch_size=size)
         return jnp.where(defaults.astype(bool), answers, defaults)
 

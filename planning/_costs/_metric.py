@@ -15,12 +15,21 @@ from dispertio_jax._core import (
     AnyVector,
     Frozen,
     array_module,
+    each,
     is_traced,
     sincos,
     static,
+    under_jit,
 )
 from dispertio_jax.planning._robots import Robot
-from dispertio_jax.systems._interface import System, has_heading, has_plain_norm, is_built_in
+from dispertio_jax.systems._interface import (
+    System,
+    has_heading,
+    has_plain_norm,
+    is_a_manifold,
+    is_built_in,
+    steepest_slopes,
+)
 from dispertio_jax.systems._neighbours import axis_scales
 
 _States = TypeVar("_States", Array, np.ndarray)
@@ -40,6 +49,7 @@ class Metric(Frozen):
     centre: AnyVector  # of a solid body, seen from its pose
     controls: AnyRows  # a vehicle's basic moves
     has_heading: bool = static()
+    manifold: System | None = None  # the system, unless its states fill the box
 
     @staticmethod
     def of(system: System, robot: Robot, faces_somewhere: bool) -> "Metric":
@@ -50,7 +60,10 @@ class Metric(Frozen):
             scales = xp.where(np.arange(system.dim) == 2, xp.maximum(scales, swing), scales)
             centre = (outline.min(axis=0) + outline.max(axis=0)) / 2
         controls = _controls(system) * np.array([[1, _EASED]])
-        return Metric(*system.box, system._periods, scales, centre, controls, faces_somewhere)
+        manifold = system if is_a_manifold(system) else None
+        return Metric(
+            *system.box, system._periods, scales, centre, controls, faces_somewhere, manifold
+        )
 
     @property
     def extent(self) -> AnyScalar:
@@ -65,7 +78,18 @@ class Metric(Frozen):
         clipped = xp.where(
             xp.broadcast_to(are_exempt, states.shape), states, xp.clip(states, lower, upper)
         )
-        return xp.where(periods > 0, inside, clipped)
+        if self.manifold is None:
+            return xp.where(periods > 0, inside, clipped)
+        normal = each(self.manifold.normalize, jnp.asarray(states), states.ndim - 1)
+        return xp.where(
+            xp.broadcast_to(are_exempt, states.shape), normal, xp.clip(normal, lower, upper)
+        )
+
+    def anywhere(self, unit: Array) -> Array:
+        """Return a uniform state for uniform numbers, of which there is one for each axis."""
+        if self.manifold is None:
+            return self.lower + unit * (self.upper - self.lower)
+        return self.manifold.from_unit(unit[: self.manifold.degrees_of_freedom])
 
     def shifted(self, states: _States, offsets: AnyArray) -> _States:
         """Move states by distances that lie along and across the heading, if there is one."""
@@ -107,6 +131,8 @@ def _scales(system: System) -> AnyVector:
         return array_module(system).array([1.0, 1.0, system.turning_length])
     if has_plain_norm(system):
         return np.ones(system.dim)
+    if is_a_manifold(system):
+        return steepest_slopes(system) if is_traced(system) or under_jit() else axis_scales(system)
     if not is_traced(system):
         return axis_scales(system).astype(float)
     steps = jnp.asarray(system.box[1] - system.box[0]) / 8

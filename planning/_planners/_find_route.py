@@ -56,13 +56,19 @@ from dispertio_jax.planning._roadmaps import fitted_samples
 from dispertio_jax.planning._robots import Leeway, Robot
 from dispertio_jax.planning._robots._arms import Arm
 from dispertio_jax.planning._rrt import Targets
-from dispertio_jax.planning._shortening import Chain, JointPath, Layout, Objective, PathTable
+from dispertio_jax.planning._shortening import (
+    Chain,
+    JointPath,
+    Layout,
+    Objective,
+    PathTable,
+    band_knows_the_length,
+)
 from dispertio_jax.planning._worlds import World
 from dispertio_jax.systems._interface import (
     Steered,
     System,
     forwards_only,
-    has_plain_norm,
     short_way,
 )
 
@@ -197,7 +203,7 @@ def _search(
         goal = row(ends, jnp.maximum(found.best.end, 1))
         states = _with_its_ends(jax.vmap(system.normalize)(path.states), path.size, ends[0], goal)
         path = JointPath(states, path.size)
-        if costs._room or not has_plain_norm(system):  # The band knows of neither.
+        if costs._room or not band_knows_the_length(system):  # The band knows of neither.
             nodes = jnp.pad(states, ((0, CHAIN_CAPACITY - len(states)), (0, 0)))
             chain, no_trees = Chain.of(nodes, path.size, path.size - 1), 0 * budget
             priced = priced._replace(first_budget=no_trees, budget=no_trees)

@@ -17,6 +17,7 @@ from dispertio_jax.planning._plans import (
     success,
     why_unreached,
 )
+from dispertio_jax.planning._robots._arms import Arm
 from dispertio_jax.planning._timing import TERMS, Course
 from dispertio_jax.planning._timing._vehicles import is_a_vehicle, rehearse_vehicle
 from dispertio_jax.planning._worlds import clearances
@@ -114,7 +115,7 @@ class Rehearsal:
         arm.pose(start, arm.link_names[-1])
 
     def dodge(self) -> None:
-        if not self.check.space.has_arm:
+        if not isinstance(self.check.robot, Arm):
             raise ValueError("tool_paths needs an arm as the robot")
         self.check.walls(self._ends, 0 * self._ends)
 

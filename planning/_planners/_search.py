@@ -22,6 +22,7 @@ from dispertio_jax._core import AnyArray, Number, Tree, for_range, norm, only_if
 from dispertio_jax.planning._collision import Workspace, on_each_platform
 from dispertio_jax.planning._rrt import (
     ARM_MOVES,
+    SLIDING_MOVES,
     STEERED_MOVES,
     Growth,
     Phase,
@@ -30,7 +31,7 @@ from dispertio_jax.planning._rrt import (
     grow_once,
 )
 from dispertio_jax.planning._shortening import Chain, Objective, Refining, Tightening
-from dispertio_jax.systems._interface import short_way
+from dispertio_jax.systems._interface import offsets_from
 
 Shortening: TypeAlias = Refining | Tightening
 _MUCH_WORK = 2**30
@@ -64,6 +65,7 @@ class Method:
 
 
 BY_BAND = Method("elastic band", ARM_MOVES, Tightening, AttemptSettings(), False)
+BY_SLIDING = Method("elastic band", SLIDING_MOVES, Tightening, AttemptSettings(), False)
 # Detours stop at the nearest local minimum, and a vehicle has many. So it gets more attempts.
 _MORE_ATTEMPTS = AttemptSettings(
     most_attempts=5, promising_again=0.96, share_for_the_same_goal=1 / 32
@@ -256,7 +258,7 @@ def _concluded(
         1 if targets.metric is None else targets.metric.scales[:, None],
     )
     direct, apart = (
-        norm(short_way(space.system, ends.T - x[:, None]) * scales)
+        norm(offsets_from(space.system, x, ends.T) * scales)
         for x in (ends[0], row(ends, progress.end))
     )
     is_a_goal = jnp.arange(len(ends), dtype=np.int32) >= targets.starts

@@ -8,11 +8,10 @@ import numpy as np
 
 from dispertio_jax._core import HostStates
 from dispertio_jax.planning._costs import driven
-from dispertio_jax.planning._guided import in_easy_reach
-from dispertio_jax.planning._shortening import ROOM
-from dispertio_jax.systems._interface import has_plain_norm
+from dispertio_jax.planning._guided import ball_query, in_easy_reach, threading_targets
+from dispertio_jax.planning._shortening import ROOM, band_knows_the_length
 
-from ._planner import END_CAPACITY, Found, Planner
+from ._planner import END_CAPACITY, SAMPLE_CAPACITY, Found, Planner
 from ._race import Race, Stage
 from ._search import BY_DETOURS
 
@@ -25,6 +24,8 @@ class StageSettings(NamedTuple):
     roundabout: float = 1.5  # A path so much longer than the distance gets a rival by a guide.
     rival_budget: float = 1 / 64
     gap_budget: float = 1 / 20  # for each gap in a chain
+    unguided_budget: float = 1 / 200  # of a solid's trees
+    ball_budget: float = 1 / 2  # for the way of its largest sphere
     roots: int = 24  # on either side of a gap
 
 
@@ -89,7 +90,7 @@ def _direct(race: Race) -> Found:
     )
 
 
-def _trees(share: float, race: Race) -> Found | None:
+def _trees(share: float, race: Race, samples: HostStates | None = None) -> Found | None:
     """The trees check their roots. For single states that spares two calls, of some four in all."""
     check, question = race.check, race.question
     if all(region.is_one_state for region in question.regions):
@@ -105,14 +106,38 @@ def _trees(share: float, race: Race) -> Found | None:
     budgets = race.budget(SETTINGS.rival_budget if race.best else share), race.budget()
     planner = race.planner(race.recipe.method)
     return race.counted(
-        planner.grow(ends, *budgets, race.shortens, samples=race.samples, are_wanted=are_wanted)
+        planner.grow(
+            ends,
+            *budgets,
+            race.shortens,
+            samples=race.samples if samples is None else samples,
+            are_wanted=are_wanted,
+        )
     )
+
+
+def _threaded(race: Race) -> Found | None:
+    """Grow the trees towards targets along the way of the body's largest sphere."""
+    question = race.question
+    if race.samples is not None or not race.check.positions:
+        return _trees(1.0, race)
+    with race.check.precision():
+        ends = np.vstack([question.start, question.some_goals(1)])
+        ball, ends = ball_query(race.check, ends)
+        budget = race.budget(SETTINGS.ball_budget)
+        planner = Planner(ball, race.recipe.method, None, race.clock)
+        way = race.counted(planner.grow(ends, budget, 0, True)).path
+        targets = way and threading_targets(race.check, way.states, SAMPLE_CAPACITY, race.clock)
+    race.clock.require_time()
+    return _trees(1.0, race, targets)
 
 
 def _wants_more_than_length(race: Race) -> bool:
     """The band sees only the 2-norm, and only whole states as goals."""
     has_states = all(region.is_one_state for region in race.question.regions)
-    return not (has_states and not race.question.costs._room and has_plain_norm(race.check.system))
+    return not (
+        has_states and not race.question.costs._room and band_knows_the_length(race.check.system)
+    )
 
 
 def _detoured(race: Race) -> Found:
@@ -219,6 +244,8 @@ NEAR_TREES = TREES._replace(
 )
 LATE_TREES = TREES._replace(applies=lambda race: race.budget() > 0)
 TREES_UNLESS_CUT_OFF = TREES._replace(applies=_has_hope)
+FIRST_TREES = TREES._replace(run=functools.partial(_trees, SETTINGS.unguided_budget))
+THREADED = Stage("threaded", lambda race: race.budget() > 0, _threaded)
 GUIDED = Stage("guided", _wants_a_guide, _guided)
 SHUFFLE = Stage("shuffle", _can_shuffle, _shuffled)
 MIRROR = Stage("mirror", _reverses_directly, _mirrored)

@@ -36,7 +36,7 @@ from dispertio_jax.planning._timing import (
 from dispertio_jax.planning._timing._axes import timed_axes, timed_tool_path
 from dispertio_jax.planning._timing._vehicles import require_fit, timed_vehicle
 from dispertio_jax.systems import DoubleIntegrator, RampMotion
-from dispertio_jax.systems._interface import host_box
+from dispertio_jax.systems._interface import host_box, is_a_free_body, unwrapped
 
 from ._goal import Region
 from ._guarantee import Guarantee, clearance_at_most
@@ -364,7 +364,7 @@ def success(
     """From wrapped waypoints that clear motions join."""
     check, waypoints = question.check, states
     motions = motions or check.steer(states[:-1], states[1:])
-    if check.space.unwraps and question.given_start is not None:
+    if (check.space.unwraps or is_a_free_body(check.system)) and question.given_start is not None:
         waypoints = _unwrapped(check, states, question.given_start, motions)
     cost = float(motions.length.sum(dtype=float))
     return Plan(Status.SOLVED, cost, waypoints, claim, added, question, states, _checked=motions)
@@ -374,6 +374,8 @@ def _unwrapped(
     check: MotionCheck, states: HostStates, start: HostState, motions: Motions
 ) -> HostStates:
     """From this start on, with no jump."""
+    if is_a_free_body(check.system):
+        return unwrapped(check.system, np.vstack([start, states]))[1:]
     if not any(check.system.wraps):
         return np.concatenate([start[None], states[1:]])
     turns = whole_turns(check.system, start, states.astype(check.dtype), motions.flipped)

@@ -10,7 +10,7 @@ import numpy as np
 from dispertio_jax._core import HostStates, Indices, Values, ragged
 from dispertio_jax.planning._collision import MotionCheck, Motions
 from dispertio_jax.systems import Parts
-from dispertio_jax.systems._interface import filled_gears
+from dispertio_jax.systems._interface import filled_gears, is_a_free_body, unwrapped
 
 
 class Trajectory(NamedTuple):
@@ -41,7 +41,10 @@ def sampled(
     lengths = np.asarray(motions.length, float)
     marks = np.cumsum(lengths)[which] - (1 - fractions) * lengths[which]
     directions = filled_gears(np.append(gears, 0)).astype(int)
-    trajectory = Trajectory(np.vstack([states, waypoints[-1]]), directions)
+    states = np.vstack([states, waypoints[-1]])
+    if is_a_free_body(check.system):
+        states = unwrapped(check.system, states)
+    trajectory = Trajectory(states, directions)
     return trajectory, np.append(marks, lengths.sum()), np.append(curvatures, curvatures[-1])
 
 

@@ -126,6 +126,9 @@ class Outcome(NamedTuple):
     is_kept: Array
     is_whole: Array
     work: Array
+    # A rule that bends its moves tells these too.
+    arrives: Array | None = None
+    is_tight: Array | None = None  # whether its end lies between opposite walls
 
 
 class Rule(NamedTuple):
@@ -147,6 +150,9 @@ def grow_once(rule: Rule, space: Workspace, targets: Targets, growth: Growth) ->
     is_clear = checked.is_kept & move.is_useful
     node = stored(growth.trees.next_node(move.tree))
     trees = growth.trees.with_node(move.tree, checked.end, move.parent, is_clear)
+    if checked.is_tight is not None:
+        trees = trees.with_tightness(node, checked.is_tight)
+    arrives = move.arrives if checked.arrives is None else checked.arrives
 
     ends = jnp.arange(len(targets.ends), dtype=np.int32)
     next_end = jnp.where(targets.are_wanted & (ends > growth.next_end), ends, len(ends)).min()
@@ -156,7 +162,7 @@ def grow_once(rule: Rule, space: Workspace, targets: Targets, growth: Growth) ->
         (is_planting & (next_end < len(ends)), Phase.PLANT),
         (is_planting & has_roots, Phase.DIRECT),
         (is_planting, Phase.ROOTLESS),
-        (is_clear & checked.is_whole & move.arrives, Phase.JOINED),
+        (is_clear & checked.is_whole & arrives, Phase.JOINED),
         (is_clear & (checked.is_whole | is_extending), Phase.CONNECT),
         otherwise=Phase.EXTEND,
     )

@@ -57,7 +57,7 @@ def _chosen(space: Workspace, targets: Targets, growth: Growth) -> Move:
     spread = SETTINGS.nearest_local / SETTINGS.farthest_local
     radius = metric.extent * SETTINGS.farthest_local * spread**how_far
     local = metric.shifted(trees.any_state(tree, which_node), (2 * cube - 1) * radius)
-    anywhere = metric.lower + cube * (metric.upper - metric.lower)
+    anywhere = metric.anywhere(cube)
     drawn = metric.confined(jnp.where(kind < SETTINGS.local_share, local, anywhere))
     target, is_drawn = growth.target(targets, drawn, SETTINGS.moves_a_sample)
     parent = stored(trees.nearest(space, metric.scales, tree, target)[0])

@@ -19,10 +19,11 @@ from dispertio_jax._core import (
     with_row,
 )
 from dispertio_jax.planning._collision import Workspace
-from dispertio_jax.systems._interface import System, short_way
+from dispertio_jax.systems._interface import System, offsets_from, short_way
 
 CAPACITY = 2**13  # nodes of each tree
 _BLOCK = 16  # nodes that a CPU measures at once
+_FAR = 1e6
 _NO_KEY = np.iinfo(np.int32).max
 
 
@@ -35,11 +36,13 @@ class Trees(NamedTuple):
     blocks: Float[Array, "blocks dim block"]  # the nodes' states, as columns
     parents: Int[Array, " nodes"]  # For a root it is -1 less the number of that end of the query.
     sizes: Int[Array, "2"]
+    tight: Int[Array, "blocks block"]  # one for a node between opposite walls, if a rule tells
 
     @staticmethod
     def empty(dim: int, dtype: np.dtype) -> "Trees":
         blocks = jnp.zeros((2 * CAPACITY // _BLOCK, dim, _BLOCK), dtype)
-        return Trees(blocks, jnp.zeros(2 * CAPACITY, np.int32), jnp.zeros(2, np.int32))
+        zeros = jnp.zeros(2 * CAPACITY, np.int32)
+        return Trees(blocks, zeros, jnp.zeros(2, np.int32), zeros.reshape(-1, _BLOCK))
 
     @property
     def are_full(self) -> Array:
@@ -63,7 +66,12 @@ class Trees(NamedTuple):
             ),
             with_row(self.parents, node, parent),
             self.sizes + ((np.arange(2, dtype=np.int32) == tree) & is_kept).astype(np.int32),
+            self.tight,
         )
+
+    def with_tightness(self, node: Array, is_tight: Array) -> "Trees":
+        flags = with_row(self.tight.ravel(), node, is_tight.astype(np.int32))
+        return self._replace(tight=flags.reshape(self.tight.shape))
 
     def any_state(self, tree: Array, unit: Array) -> State:
         """Return the state of a random node. The root favours the newer ones."""
@@ -71,24 +79,40 @@ class Trees(NamedTuple):
         return self.state(tree * CAPACITY + rank.astype(np.int32))
 
     def nearest(
-        self, space: Workspace, weights: AnyVector, tree: Array, target: State
+        self,
+        space: Workspace,
+        weights: AnyVector,
+        tree: Array,
+        target: State,
+        prefers_tight: Array | None = None,
     ) -> tuple[Array, Array]:
-        """Return a tree's node that is nearest to the target by weighted axes, and how near."""
+        """Return a tree's node that is nearest to the target by weighted axes, and how near.
+
+        If it `prefers_tight` nodes, any other counts as far away.
+        """
         size, first_block = row(self.sizes, tree), tree * (CAPACITY // _BLOCK)
 
-        def keys(columns: Array, numbers: Array) -> Array:
+        def keys(columns: Array, tight: Array, numbers: Array) -> Array:
             """A key's high bits are those of a squared distance, and its low bits a node."""
-            offsets = short_way(space.system, columns - target[:, None]) * weights[:, None]
+            offsets = offsets_from(space.system, target, columns) * weights[:, None]
             squares = sum_of(x * x for x in offsets).astype(np.float32)
+            if prefers_tight is not None:
+                squares = jnp.where(prefers_tight & (tight == 0), _FAR * (1 + squares), squares)
             return jnp.where(numbers < size, as_bits(squares) & -CAPACITY | numbers, _NO_KEY)
 
         def add_block(block: Array, least: Array) -> Array:
             numbers = block * _BLOCK + jnp.arange(_BLOCK, dtype=np.int32)
-            return jnp.minimum(least, keys(row(self.blocks, first_block + block), numbers))
+            return jnp.minimum(
+                least, keys(*row((self.blocks, self.tight), first_block + block), numbers)
+            )
 
         if space.is_dense:
             own = row(self.blocks.reshape(2, -1, *self.blocks.shape[1:]), tree)
-            least = keys(lax.collapse(own.swapaxes(0, 1), 1), jnp.arange(CAPACITY, dtype=np.int32))
+            least = keys(
+                lax.collapse(own.swapaxes(0, 1), 1),
+                row(self.tight.reshape(2, -1), tree),
+                jnp.arange(CAPACITY, dtype=np.int32),
+            )
         else:
             blocks = lax.div(size + (_BLOCK - 1), np.int32(_BLOCK))
             least = for_range(0, blocks, add_block, jnp.full(_BLOCK, _NO_KEY, np.int32))

@@ -1,5 +1,6 @@
 """Making a path cheaper: for any system by detours, and for an arm by an elastic band."""
 
+from ._band import band_knows_the_length
 from ._chain import Chain
 from ._joint_path import ROOM, JointPath
 from ._links import Objective
@@ -16,4 +17,5 @@ __all__ = [
     "PathTable",
     "Refining",
     "Tightening",
+    "band_knows_the_length",
 ]

@@ -19,14 +19,16 @@ from dispertio_jax._core import (
     greater,
     hypotenuse,
     lesser,
+    norm,
     repeat_while,
     row,
     stored,
 )
 from dispertio_jax._geometry import dot
 from dispertio_jax.planning._collision import Workspace
-from dispertio_jax.planning._collision._arms import leaves_of, walls_at
-from dispertio_jax.systems._interface import hard_limits
+from dispertio_jax.planning._collision._arms import Tolerance, leaves_of, walls_at
+from dispertio_jax.systems import System
+from dispertio_jax.systems._interface import hard_limits, has_plain_norm, is_a_free_body
 
 from ._band_settings import SETTINGS
 
@@ -51,9 +53,10 @@ def tightened(
 
     The band tries to keep `room` from each contact, in joint space, and moves by at most `stride`.
     """
-    band, dtype = stored(nodes.T), nodes.dtype
-    planes, least_gap, work = _planes(space, band)
-    levers = stored(space.body.axis_levers(len(band)))[:, None]
+    dtype, scales, stride = nodes.dtype, _scales(space, nodes.dtype), stride * space.body.unit
+    planes, least_gap, work = _planes(space, stored(nodes.T))
+    band = stored(nodes.T * scales)
+    levers = stored(space.body.axis_levers(len(band)))[:, None] / scales
 
     def within_a_stride(moves: Array) -> Array:
         farthest = hypotenuse(stored(dot(moves * levers, moves * levers)).max())
@@ -66,8 +69,27 @@ def tightened(
     wanted = room * np.minimum(np.minimum(_PROBE_PLACES, _PROBE_PLACES[::-1]), 1).astype(dtype)
     lacks = wanted[None] - planes.rooms - dot(planes.normals, _at_probes(pull)[0][:, None])
     moves = _pushed_back(planes.normals, stored(lacks), pull, SETTINGS.push_tolerance * room)
-    moved = jnp.clip(band + within_a_stride(moves), *hard_limits(space.system, dtype))
-    return jnp.where((shares > 0) & (shares < 1), moved, band).T, least_gap, work
+    moved = (band + within_a_stride(moves)) / scales
+    if is_a_free_body(space.system):
+        moved = jnp.concatenate([moved[:-4], moved[-4:] / norm(moved[-4:])[None]])
+    moved = jnp.clip(moved, *hard_limits(space.system, dtype))
+    return (
+        jnp.where((shares > 0) & (shares < 1), moved, nodes.T).T,
+        least_gap / space.body.unit,
+        work,
+    )
+
+
+def band_knows_the_length(system: System) -> bool:
+    return has_plain_norm(system) or is_a_free_body(system)
+
+
+def _scales(space: Workspace, dtype: np.dtype) -> Array | int:
+    """Return a column of factors for the axes, by which the 2-norm is the system's distance."""
+    if not is_a_free_body(space.system):
+        return 1
+    is_a_shift = np.arange(space.system.dim)[:, None] < space.system.dim - 4
+    return jnp.where(is_a_shift, 1, 2 * jnp.asarray(space.system._weight, dtype))  # type: ignore[attr-defined]
 
 
 def _at_probes(by_node: Array) -> tuple[Float[Array, "dim probes"], Array]:
@@ -82,7 +104,13 @@ def _at_probes(by_node: Array) -> tuple[Float[Array, "dim probes"], Array]:
 def _planes(space: Workspace, band: Float[Array, "dim nodes"]) -> tuple[_Planes, Array, Array]:
     """Return the planes at all probes, the least of their gaps, and the work."""
     lanes, probes = _PROBES if space.is_dense else leaves_of(space).lanes, _at_probes(band)
-    limits = SETTINGS.contacts_a_probe, SETTINGS.contact_reach, SETTINGS.contact_tolerance
+    unit, (metres, share) = space.body.unit, SETTINGS.contact_tolerance
+    limits = (
+        SETTINGS.contacts_a_probe,
+        SETTINGS.contact_reach * unit,
+        Tolerance(metres * unit, share),
+    )
+    scales = jnp.reshape(_scales(space, band.dtype), (-1, 1, 1)).astype(band.dtype)
 
     def add_group(group: Array, now: tuple[_Planes, Array, Array]) -> tuple[_Planes, Array, Array]:
         planes, least_gaps, work = now
@@ -92,6 +120,7 @@ def _planes(space: Workspace, band: Float[Array, "dim nodes"]) -> tuple[_Planes,
             for x in probes
         )
         (gaps, slopes), more_work = walls_at(space, states, steps, *limits)
+        slopes = slopes / scales
         flatness = stored(1 / hypotenuse(dot(slopes, slopes) + 1e-12))
         tables = zip(planes, (gaps * flatness, slopes * flatness[None]), strict=True)
         new = (
@@ -103,7 +132,7 @@ def _planes(space: Workspace, band: Float[Array, "dim nodes"]) -> tuple[_Planes,
     contacts = SETTINGS.contacts_a_probe + len(space.constraints)
     shapes = (contacts, _PROBES), (len(band), contacts, _PROBES)
     empty = _Planes(*(jnp.zeros(shape, band.dtype) for shape in shapes))
-    first = empty, jnp.ones(lanes, band.dtype), jnp.int32(0)
+    first = empty, jnp.full(lanes, unit, band.dtype), jnp.int32(0)
     planes, least_gaps, work = for_range(0, _PROBES // lanes, add_group, first)
     return planes, least_gaps.min(), work
 

@@ -6,7 +6,7 @@ from dispertio_jax.planning._collision._arms import Tolerance
 
 
 class BandSettings(NamedTuple):
-    """Lengths are those of joint space, unless they are in metres."""
+    """Lengths are those of joint space, unless they are in metres. A solid's are scaled to it."""
 
     # The band is so many straight motions, and its contacts are found at so many states of each.
     motions: int = 24

@@ -25,7 +25,7 @@ from dispertio_jax._core import (
     with_row,
 )
 from dispertio_jax.planning._collision import Steering, Workspace, check_line, on_each_platform
-from dispertio_jax.systems._interface import is_half_a_turn, short_way
+from dispertio_jax.systems._interface import change_between, is_half_a_turn, short_way
 
 from ._band import tightened
 from ._band_settings import SETTINGS
@@ -130,14 +130,14 @@ class Tightening(NamedTuple):
     ) -> "Tightening":
         """Begin with a clear path. A single motion of half a turn gets a waypoint in its middle."""
         change = states[1] - states[0]
-        is_split = (size == 2) & is_half_a_turn(space.system, change)
+        is_split = (size == 2) & is_half_a_turn(space.system, change) & space.unwraps
         middle, goal = stored(
             jnp.where(is_split, jnp.stack([states[0] + change / 2, states[1]]), states[1:3])
         )
         path = JointPath(
             with_row(with_row(states, 1, middle), 2, goal), size + is_split.astype(np.int32)
         )
-        length = jnp.where(size > 0, path.length(), jnp.inf)
+        length = jnp.where(size > 0, path.length(space.system), jnp.inf)
         has_corners = is_wanted & (path.size > 2)
         return self._replace(
             path=path,
@@ -218,8 +218,10 @@ def _check_once(space: Workspace, now: Tightening) -> Tightening:
     is_clear, checked, work = for_range(0, count, check_next, first, lambda _, found: found[0])
     now = now._replace(checked=checked, work=work)
 
-    now = only_if(is_band, lambda now: _after_a_proof(now, is_clear), now)
-    return only_if(~is_band, lambda now: _after_a_shortcut(now, origin + change, is_clear), now)
+    now = only_if(is_band, lambda now: _after_a_proof(space, now, is_clear), now)
+    return only_if(
+        ~is_band, lambda now: _after_a_shortcut(space, now, origin + change, is_clear), now
+    )
 
 
 def _first_shortcut(path: JointPath) -> _Shortcuts:
@@ -228,29 +230,32 @@ def _first_shortcut(path: JointPath) -> _Shortcuts:
 
 def _shortcut(space: Workspace, now: Tightening) -> Array:
     kept, _, aim = now.shortcuts
-    return short_way(space.system, row(now.path.states, aim) - row(now.path.states, kept))
+    return change_between(space.system, row(now.path.states, kept), row(now.path.states, aim))
 
 
-def _after_a_shortcut(now: Tightening, end: Array, is_clear: Array) -> Tightening:
+def _after_a_shortcut(space: Workspace, now: Tightening, end: Array, is_clear: Array) -> Tightening:
     (kept, source, aim), (states, size) = now.shortcuts, now.path
     skipped = (SETTINGS.shortcut_decay * (aim - source).astype(np.float32)).astype(np.int32)
     nearer = _Shortcuts(kept, source, source + jnp.maximum(skipped, 1))
     onwards = _Shortcuts(kept + 1, aim, size - 1)
     states = with_row(states, kept + 1, jnp.where(is_clear, end, stored(row(states, kept + 1))))
     now = now._replace(path=JointPath(states, size), shortcuts=select(is_clear, onwards, nearer))
-    return only_if(is_clear & (aim == size - 1), _after_a_pass, now)
+    return only_if(is_clear & (aim == size - 1), functools.partial(_after_a_pass, space), now)
 
 
-def _after_a_pass(now: Tightening) -> Tightening:
+def _after_a_pass(space: Workspace, now: Tightening) -> Tightening:
     """Passes go in turns from either end. The last is from the start."""
     path = now.path._replace(size=now.shortcuts.kept + 1)
-    length = path.length()
+    length = path.length(space.system)
     is_gaining = (
         (now.pulls == 0) & (path.size > 2) & (length < (1 - SETTINGS.worth_a_pass) * now.length)
     )
 
     def pass_again() -> Tightening:
-        back = path.backwards(jnp.maximum(SETTINGS.shortcut_spacing, 2 * length / ROOM))
+        back = path.backwards(
+            space.system,
+            jnp.maximum(SETTINGS.shortcut_spacing * space.body.unit, 2 * length / ROOM),
+        )
         return now._replace(
             path=back,
             length=length,
@@ -259,11 +264,14 @@ def _after_a_pass(now: Tightening) -> Tightening:
         )
 
     return branch(
-        is_gaining | now.is_backwards, [lambda: _after_the_shortcuts(now, path, length), pass_again]
+        is_gaining | now.is_backwards,
+        [lambda: _after_the_shortcuts(space, now, path, length), pass_again],
     )
 
 
-def _after_the_shortcuts(now: Tightening, path: JointPath, length: Array) -> Tightening:
+def _after_the_shortcuts(
+    space: Workspace, now: Tightening, path: JointPath, length: Array
+) -> Tightening:
     """A band that has settled may have come past an obstacle that it could then skip."""
     has_gained = (now.pulls == 0) | (length < (1 - SETTINGS.worth_a_pull) * now.length)
     pulls_again = has_gained & (path.size > 2) & (now.pulls < SETTINGS.most_pulls)
@@ -271,7 +279,7 @@ def _after_the_shortcuts(now: Tightening, path: JointPath, length: Array) -> Tig
         path=path,
         length=length,
         stage=jnp.where(pulls_again, Stage.BAND.value, jnp.int32(Stage.DONE.value)),
-        band=_Band.begun(path.evenly(length, SETTINGS.motions), length),
+        band=_Band.begun(path.evenly(space.system, length, SETTINGS.motions), length),
         pulls=now.pulls + 1,
     )
 
@@ -288,12 +296,12 @@ def _band_stepped(space: Workspace, now: Tightening) -> Tightening:
     )
     moved = jnp.where(was_too_deep, (band.before + band.nodes) / 2, moved)
     path = JointPath(stored(moved), jnp.int32(len(moved)))
-    length, clear_steps = path.length(), band.clear_steps + was_clear.astype(np.int32)
+    length, clear_steps = path.length(space.system), band.clear_steps + was_clear.astype(np.int32)
     has_settled = (
         was_clear & (clear_steps > 1) & (abs(length - band.length) < SETTINGS.settled * length)
     )
     band = band._replace(
-        nodes=path.evenly(length, SETTINGS.motions),
+        nodes=path.evenly(space.system, length, SETTINGS.motions),
         before=jnp.where(was_too_deep, band.before, band.nodes),
         stride=jnp.minimum(band.stride * factor, SETTINGS.longest_stride),
         last_clear=jnp.where(was_clear, band.nodes, band.last_clear),
@@ -305,10 +313,10 @@ def _band_stepped(space: Workspace, now: Tightening) -> Tightening:
     return now._replace(band=band, work=now.work + work + 1)
 
 
-def _after_a_proof(now: Tightening, is_clear: Array) -> Tightening:
+def _after_a_proof(space: Workspace, now: Tightening, is_clear: Array) -> Tightening:
     """Take a band that is clear and shorter. If it is not clear, pull on with more room."""
     band = now.band
-    length = JointPath(band.last_clear, jnp.int32(len(band.nodes))).length()
+    length = JointPath(band.last_clear, jnp.int32(len(band.nodes))).length(space.system)
     is_taken = is_clear & (length < now.length)
     front = jnp.where(is_taken, band.last_clear, stored(now.path.states[: len(band.nodes)]))
     states = lax.dynamic_update_slice_in_dim(now.path.states, front, 0, 0)

@@ -1,6 +1,7 @@
 """What a system is, and the laws that it must keep."""
 
 from ._box import (
+    change_between,
     confine,
     contains,
     from_unit,
@@ -50,6 +51,7 @@ __all__ = [
     "WithinBounds",
     "border_is_unknown",
     "can_move_joints",
+    "change_between",
     "check_system",
     "confine",
     "contains",

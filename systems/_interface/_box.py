@@ -1,9 +1,12 @@
 """A system's box of states, for NumPy arrays."""
 
+import math
+
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from dispertio_jax._core import norm
 from dispertio_jax._geometry import spread_points
 
 from ._manifolds import drawn_states, nearest_states
@@ -92,7 +95,14 @@ def offsets_from(system: System, state: Array, columns: Array) -> Array:
     return short_way(system, columns - state[:, None])
 
 
+def change_between(system: System, a: Array, b: Array) -> Array:
+    """Return what leads from a to b the short way round."""
+    return system.difference(a, b) if is_a_manifold(system) else short_way(system, b - a)
+
+
 def is_half_a_turn(system: System, change: Array) -> Array:
     """Tell whether an axis turns so far that rounding could send it the other way round."""
+    if is_a_free_body(system):
+        return norm(change[-4:]) > 2 * math.sin(0.49 * math.pi / 2)
     periods = jnp.asarray(system._periods, change.dtype)
     return ((abs(change) > 0.49 * periods) & (periods > 0)).any()

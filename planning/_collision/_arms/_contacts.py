@@ -9,6 +9,7 @@ from jax import Array, lax
 from jaxtyping import Float
 
 from dispertio_jax._core import (
+    Number,
     States,
     for_range,
     gather,
@@ -20,7 +21,8 @@ from dispertio_jax._core import (
 )
 from dispertio_jax._geometry import cross, dot
 from dispertio_jax.planning._collision._workspace import Solid, Workspace, on_each_platform
-from dispertio_jax.planning._robots._arms import FAR, placed
+from dispertio_jax.planning._robots._arms import FAR, Body, placed
+from dispertio_jax.planning._robots._solids import FreeBody
 
 from ._gaps import Contacts, Kind, Stretches, Tolerance, in_own_axes, to_solid
 from ._leaves import leaves_of
@@ -34,7 +36,7 @@ def _contacts(
     steps: Array | None,
     first_link: Array,
     count: int,
-    reach: float,
+    reach: Number,
     tolerance: Tolerance,
 ) -> tuple[Contacts, Array, Array]:
     no_loads = jnp.zeros(len(space.body.longest_levers), states.dtype)
@@ -137,9 +139,9 @@ class Walls(NamedTuple):
 def walls_at(
     space: Workspace,
     states: Float[Array, "dim lanes"],
-    steps: Array,
+    steps: Array | None,
     count: int,
-    reach: float,
+    reach: Number,
     tolerance: Tolerance,
 ) -> tuple[Walls, Array]:
     """Return the walls of the `count` nearest links, then one for each constraint; and the work.
@@ -147,10 +149,28 @@ def walls_at(
     A contact is the closest approach within a step either way. Where no further link has a gap
     below `reach`, a wall has that gap and no slope.
     """
-    body, kinematics = space.body, space.body.kinematics
     contacts, frames, work = _contacts(
-        space, states, steps, body.counts.still_links, count, reach, tolerance
+        space, states, steps, space.body.counts.still_links, count, reach, tolerance
     )
+    by_the_state = _slopes_by_pose if isinstance(space.body, FreeBody) else _slopes_by_joints
+    slopes = by_the_state(space.body, states, frames, contacts)
+    walls = Walls(contacts.gaps - space.floor, slopes), *constraint_walls(space, states)
+    return jax.tree.map(lambda *parts: jnp.concatenate(parts, axis=-2), *walls), work
+
+
+def _slopes_by_pose(body: Body, states: Array, frames: Array, contacts: Contacts) -> Array:
+    """A torque acts on a unit quaternion as twice its product with that."""
+    centres, normals = (x.swapaxes(0, 1) for x in (contacts.centres, contacts.normals))
+    torque = [2 * stored(x) for x in cross(centres - frames[0, 3, :, None], normals)]
+    *vector, scalar = states[-4:, None]
+    by_vector = (
+        scalar * own + across for own, across in zip(torque, cross(torque, vector), strict=True)
+    )
+    return jnp.stack([*normals[: len(states) - 4], *by_vector, -dot(torque, vector)])
+
+
+def _slopes_by_joints(body: Body, states: Array, frames: Array, contacts: Contacts) -> Array:
+    kinematics = body.kinematics
     kinds, others = Kind.split(contacts.others)
     own_frames, other_frames = (
         stored(gather(body.nodes[:, 3], x)) for x in (contacts.nodes, others)
@@ -173,9 +193,7 @@ def walls_at(
         )
 
     slopes = jnp.zeros((len(states), *contacts.gaps.shape), states.dtype)
-    slopes = for_range(0, len(kinematics.drivers), add_joint, slopes)
-    walls = Walls(contacts.gaps - space.floor, slopes), *constraint_walls(space, states)
-    return jax.tree.map(lambda *parts: jnp.concatenate(parts, axis=-2), *walls), work
+    return for_range(0, len(kinematics.drivers), add_joint, slopes)
 
 
 @on_each_platform

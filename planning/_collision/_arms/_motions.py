@@ -14,7 +14,7 @@ from dispertio_jax._core import (
 )
 from dispertio_jax._geometry import dot
 from dispertio_jax.planning._collision._workspace import Judged, Moving, Workspace
-from dispertio_jax.systems._interface import System
+from dispertio_jax.systems._interface import System, is_a_free_body
 
 from ._gaps import Stretches
 from ._leaves import leaves_of
@@ -33,6 +33,10 @@ class JointMotion(NamedTuple):
 
     @staticmethod
     def straight(system: System, start: State, change: State) -> "JointMotion":
+        """For a free body, that is its own motion between the two ends."""
+        if is_a_free_body(system):
+            return JointMotion.of(system, system.steer(start, start + change))
+
         def at(times: Array) -> tuple[Array, Array]:
             states = start[:, None] + change[:, None] * times[None]
             return states, jnp.broadcast_to(change[:, None], states.shape)
@@ -61,11 +65,9 @@ class JointMotion(NamedTuple):
 
 
 def moving_arm(space: Workspace, motion: JointMotion, with_still_links: Array | bool) -> Moving:
-    body, kinematics, leaves = space.body, space.body.kinematics, leaves_of(space)
-    rates, bends = (abs(kinematics.amounts(x)) for x in (motion.top_rates, motion.top_bends))
-    farthest = abs(kinematics.amounts(motion.start)) + rates
-    spreads = stored(kinematics.loads(stored(rates), farthest))
-    slacks = stored(kinematics.loads(stored(kinematics.accelerations(rates, bends)), farthest) / 2)
+    body, leaves = space.body, leaves_of(space)
+    speeds, accelerations = body.sweeps(motion)
+    spreads, slacks = stored(speeds), stored(accelerations / 2)
     first_link = jnp.where(with_still_links, body.counts.mounted_links, body.counts.still_links)
     floor = jnp.asarray(space.floor, spreads.dtype)
 

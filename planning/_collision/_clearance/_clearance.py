@@ -36,7 +36,7 @@ from dispertio_jax._geometry import polygon_distance
 from dispertio_jax.planning._collision._arms import Kind, nearest
 from dispertio_jax.planning._collision._workspace import Solid, Workspace, checked_parts, field_for
 from dispertio_jax.planning._robots import Rectangle, Robot, Segments, placed
-from dispertio_jax.planning._robots._arms import Arm
+from dispertio_jax.planning._robots._arms import Arm, SphereRobot
 from dispertio_jax.planning._worlds import Field, World
 from dispertio_jax.planning._worlds._scenes import Scene
 from dispertio_jax.systems import System
@@ -84,7 +84,7 @@ def _gaps_of_an_arm(space: Workspace, states: States) -> Array:
 def _exact_space(system: System, world: World, robot: Robot | None, has_slopes: bool) -> Workspace:
     """Without slopes, the tables have the capacities that let other worlds share the program."""
     world, robot, margin = checked_parts(system, world, robot, None)
-    if isinstance(robot, Arm):
+    if isinstance(robot, SphereRobot):
         field = field_for(system, world, robot, np.inf, differentiable=True)
         return Workspace(system, robot._compact(), field, (), 1.0, 0.0, 0.0, world.dim).shared
     field = field_for(system, world, robot, np.inf, differentiable=has_slopes)
@@ -104,7 +104,7 @@ def clearance(
     rows = jnp.asarray(checks.many_states("states", states, system.dim), float)
     if not len(rows):
         return rows[:, 0]
-    if space.has_arm:
+    if space.has_spheres:
         return on_rows(lambda *given: _nearest_of_an_arm(*given).gaps, space, rows)
     return on_rows(_clearance, space, rows)
 
@@ -112,7 +112,7 @@ def clearance(
 def gaps_at(system: System, world: World, robot: Robot, states: HostStates) -> Values:
     """Return `clearance` on the host, by a program that other worlds and robots share."""
     space = _exact_space(system, world, robot, has_slopes=False)
-    kernel = _gaps_of_an_arm if space.has_arm else _clearance
+    kernel = _gaps_of_an_arm if space.has_spheres else _clearance
     return map_rows(kernel, space, states.astype(working_dtype()), _STATES_AT_ONCE).astype(float)
 
 
@@ -128,7 +128,7 @@ class Contact(NamedTuple):
 
 def contact_at(system: System, world: World, robot: Robot, state: HostState) -> Contact:
     space = _exact_space(system, world, robot, has_slopes=False)
-    if isinstance(robot, Arm):
+    if isinstance(robot, SphereRobot):
         return _contact_of_an_arm(space, world, robot, state)
     found = _all_gaps(space, state[None].astype(working_dtype()))
     (gap, segment, point), own = jax.tree.map(lambda leaf: np.asarray(leaf)[..., 0], found)
@@ -137,23 +137,25 @@ def contact_at(system: System, world: World, robot: Robot, state: HostState) -> 
     return Contact(gap, robot.part_name(int(segment)), None, np.array(point))
 
 
-def _contact_of_an_arm(space: Workspace, world: World, arm: Arm, state: HostState) -> Contact:
+def _contact_of_an_arm(
+    space: Workspace, world: World, arm: SphereRobot, state: HostState
+) -> Contact:
     found = _nearest_of_an_arm(space, state[None].astype(working_dtype()))
     gap, node, other = (np.asarray(rows)[0] for rows in found[:3])
     (kind, number), body = Kind.split(other), arm._body
     *_, link, frame = body.nodes[node]
-    point = arm._linkage.host_frames(state[None])[frame, 0] @ np.append(body.balls[node, :3], 1)
-    if body.rigid_gap < 0 and gap <= np.asarray(body.rigid_gap, gap.dtype):
+    point = arm._host_frames(state[None])[frame, 0] @ np.append(body.balls[node, :3], 1)
+    if isinstance(arm, Arm) and body.rigid_gap < 0 and gap <= np.asarray(body.rigid_gap, gap.dtype):
         return Contact(gap, *arm._rigid_overlap(), point)
     if kind == Kind.LINK:
         return Contact(
-            gap, arm._solid_name(int(body.nodes[number, 2])), arm._solid_name(link), point
+            gap, arm._part_names[int(body.nodes[number, 2])], arm._part_names[link], point
         )
     obstacle = "the point cloud" if kind == Kind.CLOUD else None
     if kind in (Kind.SOLID, Kind.MESH) and isinstance(world, Scene):
         solid = Solid.of(space.obstacles.solids[number])
         obstacle = [*world._labels, "the map's edge"][int(solid.number)]
-    return Contact(gap, arm._solid_name(link), None, point, obstacle)
+    return Contact(gap, arm._part_names[link], None, point, obstacle)
 
 
 def _contacts(space: Workspace, states: Axes, body: Segments) -> Contacts:

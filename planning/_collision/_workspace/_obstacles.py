@@ -16,7 +16,7 @@ from dispertio_jax._core import (
     under_jit,
     working_dtype,
 )
-from dispertio_jax.planning._robots._arms import LINK_CAPACITY, Arm
+from dispertio_jax.planning._robots._arms import LINK_CAPACITY, Arm, SphereRobot
 from dispertio_jax.planning._worlds import Field, World
 from dispertio_jax.planning._worlds._clouds import BoxTree
 from dispertio_jax.planning._worlds._meshes import Tables
@@ -61,16 +61,15 @@ class Obstacles(Field):
 
 
 def obstacles_of(
-    world: World, arm: Arm, exact_to: Number, differentiable: bool = False
+    world: World, arm: SphereRobot, exact_to: Number, differentiable: bool = False
 ) -> Obstacles:
     """Arrange a world for an arm, once the two have met."""
-    xp, links = array_module((world, arm)), np.array(arm._layout.links)
-    base, growths = arm._linkage.origins[0, :, 3], arm._model.padding[links][None]
+    xp, base, growths = array_module((world, arm)), arm._base, arm._paddings[None]
     is_padded = xp is np and not under_jit()
     meshes, cloud, field = None, None, None
     if isinstance(world, Scene) and not overrides(world, Scene, "field"):
-        if world._allowances is not None:
-            allowed = xp.minimum(world._allowances[:, links], ENDLESS)
+        if world._allowances is not None and isinstance(arm, Arm):
+            allowed = xp.minimum(world._allowances[:, np.array(arm._layout.links)], ENDLESS)
             growths = growths - xp.pad(allowed, ((_WALLS, 1), (0, 0)))
         solids, count = _solids(world, base, growths.max()), _WALLS + (~world._is_absent).sum()
         meshes, cloud = world._tables and world._tables.on_device, world._box_tree(is_padded)
@@ -84,10 +83,10 @@ def obstacles_of(
     ]
     solids = solids[order]
     if cloud is not None and isinstance(world, Scene):
-        depths = world._clouds.depths([arm.link_names[link] for link in links])
+        depths = world._clouds.depths(arm._part_names)
         allowances = xp.concatenate([allowances[:-1], allowances[-1:] + depths[::-1]])
     if is_padded:
-        solids, allowances = _padded(solids, allowances, room_for(len(links), LINK_CAPACITY))
+        solids, allowances = _padded(solids, allowances, room_for(growths.shape[1], LINK_CAPACITY))
     return Obstacles(solids, allowances, xp.asarray(count, np.int32), base, meshes, cloud, field)
 
 

@@ -22,7 +22,7 @@ from dispertio_jax._core import (
     working_dtype,
 )
 from dispertio_jax.planning._robots import Point, Robot
-from dispertio_jax.planning._robots._arms import Arm, Body
+from dispertio_jax.planning._robots._arms import Body, SphereRobot
 from dispertio_jax.planning._worlds import Field, World
 from dispertio_jax.systems import Euclidean, System
 from dispertio_jax.systems._interface import (
@@ -47,7 +47,7 @@ class Workspace(Frozen):
     """All that compiled code knows of a robot in its world. Ours have no names there."""
 
     system: System
-    robot: Robot  # For an arm it is its `Body`,
+    robot: Robot  # For an arm or a solid it is its `Body`,
     field: Field  # and this is its `Obstacles`.
     constraints: tuple[Constraint, ...]
     margin: Number  # A constraint's tolerance counts as this long.
@@ -70,7 +70,7 @@ class Workspace(Frozen):
         )
 
     @property
-    def has_arm(self) -> bool:
+    def has_spheres(self) -> bool:
         return isinstance(self.robot, Body)
 
     @property
@@ -86,7 +86,7 @@ class Workspace(Frozen):
     @property
     def unwraps(self) -> bool:
         """Whether rows must not jump, since motors would take a wrapped angle for a whole turn."""
-        return self.has_arm and self.system.straight
+        return self.has_spheres and self.system.straight
 
     @property
     def has_users_speeds(self) -> bool:
@@ -124,7 +124,7 @@ def field_for(
 ) -> Field:
     """Return the world's tables for a robot, whose gaps are then exact up to `exact_to`."""
     world = seamless(system, world, robot)
-    if isinstance(robot, Arm):
+    if isinstance(robot, SphereRobot):
         return obstacles_of(world, robot, robot._thickest + exact_to, differentiable)
     reach = array_module(robot).max(robot.radii) + exact_to
     return world.field(reach, differentiable=True) if differentiable else world.field(reach)

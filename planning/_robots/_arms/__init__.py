@@ -1,7 +1,7 @@
 """Arms in space: their joints, and their links as spheres."""
 
 from ._arm import Arm, arm_of
-from ._body import FAR, LINK_CAPACITY, Body
+from ._body import FAR, LINK_CAPACITY, Body, SphereRobot, node_table
 from ._dynamics import Dynamics, LinkMass, Masses, checked_torques, inertia_of
 from ._jacobians import jacobian, least_change
 from ._joint_tree import KINDS, Joint, JointTree, checked_range
@@ -41,6 +41,7 @@ __all__ = [
     "Model",
     "NamedState",
     "Semantics",
+    "SphereRobot",
     "arm_of",
     "checked_range",
     "checked_torques",
@@ -51,6 +52,7 @@ __all__ = [
     "jacobian",
     "least_change",
     "matters",
+    "node_table",
     "pair_of",
     "placed",
     "placed_scene",

@@ -26,24 +26,21 @@ from dispertio_jax._core import (
     Tree,
     array_module,
     checks,
-    current_device,
     gather,
     host_jit,
     is_traced,
     plain_number,
     static,
-    under_jit,
-    working_dtype,
 )
 from dispertio_jax._geometry import composed, moved
-from dispertio_jax.planning._robots import Leeway, Robot, Segments
+from dispertio_jax.planning._robots import Leeway, Segments
 from dispertio_jax.planning._robots._spheres import OVERSHOOT, Shape, cover_shapes
 from dispertio_jax.planning._worlds import World
 from dispertio_jax.planning._worlds._scenes import Scene
 from dispertio_jax.systems import Euclidean
 from dispertio_jax.systems._interface import System, can_move_joints
 
-from ._body import Body, Layout, rigid_gaps, trees_in_frames
+from ._body import Body, Layout, SphereRobot, rigid_gaps, trees_in_frames
 from ._coarse import CoarseBalls
 from ._dynamics import Dynamics
 from ._kinematics import Kinematics, Link, placed
@@ -54,7 +51,7 @@ from ._touching import LinkPair
 from ._wheels import running_gear
 
 
-class Arm(Robot):
+class Arm(SphereRobot):
     """A tree of joints, from `load_urdf` or `load_mjcf`.
 
     Attributes:
@@ -73,10 +70,20 @@ class Arm(Robot):
     overshoot: float = static()
     mounted: bool = static()
 
+    @functools.cached_property
+    def _part_names(self) -> Sequence[str]:
+        return [self.link_names[link] for link in self._layout.links]
+
     @property
-    def _thickest(self) -> Number:
-        """The largest radius of a sphere, with the largest padding."""
-        return self._body.balls[:, 4].max() + self._model.padding.max()
+    def _paddings(self) -> AnyVector:
+        return self._model.padding[np.array(self._layout.links)]
+
+    @property
+    def _base(self) -> AnyVector:
+        return self._linkage.origins[0, :, 3]
+
+    def _host_frames(self, states: HostStates) -> Float[np.ndarray, "frames states 3 4"]:
+        return self._linkage.host_frames(states)
 
     @property
     def system(self) -> Euclidean:
@@ -174,7 +181,7 @@ class Arm(Robot):
             np.zeros(dim) if values is None else checks.one_state(name, values, dim)
             for name, values in given.items()
         )
-        return _torques(self._dynamics, self._state(state), *motion)
+        return _joint_torques(self._dynamics, self._state(state), *motion)
 
     @property
     def efforts(self) -> AnyVector:
@@ -186,6 +193,14 @@ class Arm(Robot):
 
     @property
     def _dynamics(self) -> Dynamics:
+        # A value that is cached in one trace would leak into the next.
+        return self._worked_out_dynamics() if is_traced(self) else self._known_dynamics
+
+    @functools.cached_property
+    def _known_dynamics(self) -> Dynamics:
+        return self._worked_out_dynamics()
+
+    def _worked_out_dynamics(self) -> Dynamics:
         tree, masses = self._model.tree, self._model.masses
         axes = [tree.free_index(name) for name in self.joint_names]
         drives = np.array([[leader == axis for leader in tree.leaders] for axis in axes], float)
@@ -277,19 +292,6 @@ class Arm(Robot):
             [places[is_first].min(axis=0) - reach, places[is_first].max(axis=0) + reach]
         )
 
-    def _compact(self) -> Body:
-        """A user's trace is specialised to the arm anyway, so it needs no padding."""
-        if is_traced(self) or under_jit():
-            return self._body
-        place = working_dtype(), current_device()
-        if place not in self._on_devices:
-            self._on_devices[place] = jax.device_put(self._body.padded())
-        return self._on_devices[place]
-
-    @functools.cached_property
-    def _on_devices(self) -> dict[tuple[np.dtype, jax.Device], Body]:
-        return {}
-
     def _leeway(self, system: System) -> Leeway:
         """An end may lie between a soft and a hard limit, unless the system has its own."""
         tree, xp = self._model.tree, array_module((self, system))
@@ -353,20 +355,17 @@ class Arm(Robot):
         return system._named(self.joint_names)
 
     def part_name(self, segment: int) -> str:
-        return self._solid_name(self._coarse.links[segment])
+        return self._part_names[self._coarse.links[segment]]
 
     def pair_names(self, gap: int) -> tuple[str, str]:
         first, second = self._layout.pairs[gap]
-        return self._solid_name(second), self._solid_name(first)
+        return self._part_names[second], self._part_names[first]
 
     def _rigid_overlap(self) -> tuple[str, str]:
         """Name the two links that its held joints put deepest into each other."""
         trees = trees_in_frames(self._model, self._linkage, self._layout)
         pair = self._layout.rigid_pairs[rigid_gaps(self._model, trees, self._layout).argmin()]
-        return self._solid_name(pair[1]), self._solid_name(pair[0])
-
-    def _solid_name(self, link: int) -> str:
-        return self.link_names[self._layout.links[link]]
+        return self._part_names[pair[1]], self._part_names[pair[0]]
 
     def __repr__(self) -> str:
         count = sum(len(tree.spheres) for tree in self._model.spheres)
@@ -381,7 +380,7 @@ def _pose(kinematics: Kinematics, link: Link, state: State) -> Array:
 
 
 @host_jit
-def _torques(dynamics: Dynamics, state: State, rates: State, accelerations: State) -> Array:
+def _joint_torques(dynamics: Dynamics, state: State, rates: State, accelerations: State) -> Array:
     columns = (x.astype(state.dtype)[:, None] for x in (state, rates, accelerations))
     return (dynamics.to_hold(state[:, None]) + dynamics.to_move(*columns))[:, 0]
 

@@ -1,9 +1,11 @@
 """An arm's spheres as tables, which are all that compiled code sees of it."""
 
+import functools
 import itertools
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -14,12 +16,18 @@ from dispertio_jax._core import (
     AnyRows,
     AnyScalar,
     AnyVector,
+    HostStates,
+    Indices,
     Number,
     State,
     Tree,
     array_module,
+    current_device,
     is_traced,
     room_for,
+    stored,
+    under_jit,
+    working_dtype,
 )
 from dispertio_jax.planning._robots import Robot
 from dispertio_jax.planning._robots._spheres import SphereTree
@@ -93,11 +101,7 @@ class Body(Robot):
         xp, kinematics = array_module(model), linkage.kinematics
         trees = trees_in_frames(model, linkage, layout)
         frames = np.array([linkage.link_frames[link] for link in layout.links], np.int32)
-        sizes = np.array([len(tree.balls) for tree in trees])
-        roots, owners = np.cumsum(sizes) - sizes, np.repeat(range(len(trees)), sizes)
-        children = xp.vstack([tree.children for tree in trees])
-        nodes = [children[:, 0] + np.int32(roots[owners]), children[:, 1], owners, frames[owners]]
-
+        roots, nodes = node_table(trees, frames)
         partners = np.zeros((len(trees), len(trees)), np.int32)
         partner_counts = np.zeros(len(trees), np.int32)
         for link, partner in layout.pairs:
@@ -111,11 +115,11 @@ class Body(Robot):
         between = (to_world[:, None] + to_world[None]) * (1 - moves_both)
         levers = xp.where(np.eye(len(trees), dtype=bool)[..., None], to_world[None], between)
         still = np.count_nonzero(frames == 0)
-        counts = len(trees), sizes.sum(), still, still * model.mounted, len(linkage.tips)
+        counts = len(trees), len(nodes), still, still * model.mounted, len(linkage.tips)
         return Body(
             kinematics,
             balls=xp.vstack([tree.balls for tree in trees]),
-            nodes=xp.stack([xp.asarray(column, np.int32) for column in nodes], axis=1),
+            nodes=nodes,
             links=np.column_stack([roots, frames, partner_counts]).astype(np.int32),
             partners=partners,
             levers=levers,
@@ -128,6 +132,11 @@ class Body(Robot):
     @property
     def counts(self) -> Counts:
         return Counts(*jnp.asarray(self.sizes))
+
+    @property
+    def unit(self) -> Number:
+        """What a metre of the search's settings stands for. All arms are of about one size."""
+        return 1.0
 
     def axis_levers(self, dim: int) -> Array:
         """Return about the most that a unit of each axis of a state moves any point."""
@@ -157,8 +166,73 @@ class Body(Robot):
         rates = abs(self.kinematics.amounts(system.speed_limits(motion)))
         return self.kinematics.loads(rates, abs(self.kinematics.amounts(motion.start)) + rates)
 
+    def sweeps(self, motion: Tree) -> tuple[Array, Array]:
+        """Return the same for the speeds and for the accelerations along a `JointMotion`."""
+        kinematics = self.kinematics
+        rates, bends = (abs(kinematics.amounts(x)) for x in (motion.top_rates, motion.top_bends))
+        farthest, pushes = (
+            abs(kinematics.amounts(motion.start)) + rates,
+            kinematics.accelerations(rates, bends),
+        )
+        return kinematics.loads(stored(rates), farthest), kinematics.loads(stored(pushes), farthest)
+
     def _fastest(self, system: System, state: State, motion: Tree, dim: int) -> Array:
         return (jnp.asarray(self.longest_levers, state.dtype) * self.loads(system, motion)).sum()
+
+
+class SphereRobot(Robot):
+    """A robot whose parts are trees of spheres, which the arm's motion check walks."""
+
+    if TYPE_CHECKING:
+
+        @property
+        def _body(self) -> Body: ...
+
+    @property
+    def _part_names(self) -> Sequence[str]:
+        """A name for each link of its `Body`."""
+        raise NotImplementedError
+
+    @property
+    def _paddings(self) -> AnyVector:
+        """What each of those keeps from the scene."""
+        return np.zeros(len(self._part_names))
+
+    @property
+    def _base(self) -> AnyVector:
+        """A point that it tends to stay near."""
+        return np.zeros(3)
+
+    @property
+    def _thickest(self) -> Number:
+        """The largest radius of a sphere, with the largest padding."""
+        return self._body.balls[:, 4].max() + self._paddings.max()
+
+    def _host_frames(self, states: HostStates) -> Float[np.ndarray, "frames states 3 4"]:
+        """Return the frames of its `Body` as matrices, by NumPy, so that nothing is compiled."""
+        raise NotImplementedError
+
+    def _compact(self) -> Body:
+        """A user's trace is specialised to the robot anyway, so it needs no padding."""
+        if is_traced(self) or under_jit():
+            return self._body
+        place = working_dtype(), current_device()
+        if place not in self._on_devices:
+            self._on_devices[place] = jax.device_put(self._body.padded())
+        return self._on_devices[place]
+
+    @functools.cached_property
+    def _on_devices(self) -> dict[tuple[np.dtype, jax.Device], Body]:
+        return {}
+
+
+def node_table(trees: Sequence[SphereTree], frames: Indices) -> tuple[Indices, AnyRows]:
+    """Return the row of each tree's root, and the `nodes` of a `Body`."""
+    xp, sizes = array_module(trees), np.array([len(tree.balls) for tree in trees])
+    roots, owners = np.cumsum(sizes) - sizes, np.repeat(range(len(trees)), sizes)
+    children = xp.vstack([tree.children for tree in trees])
+    columns = [children[:, 0] + np.int32(roots[owners]), children[:, 1], owners, frames[owners]]
+    return roots, xp.stack([xp.asarray(column, np.int32) for column in columns], axis=1)
 
 
 def trees_in_frames(model: Model, linkage: Linkage, layout: Layout) -> list[SphereTree]:

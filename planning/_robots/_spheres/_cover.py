@@ -66,7 +66,7 @@ def _cover(solid: Triangles | Scene, overshoot: float) -> HostStates:
         fitted = _fitted(overshoot, np.ptp(solid, axis=(0, 1)))
         return _kept_cover(solid, fitted)
     if len(solid.planes) or len(solid.sheets):
-        raise ValueError("a plane has no end, so it cannot be held")
+        raise ValueError("a plane has no end, so it cannot be held or moved")
     covers = [np.append(point, (float(solid.point_radius), 0))[None] for point in solid.points]
     covers += [_at(_cover(x._surface.triangles, overshoot), x.pose) for x in solid._meshes]
     plain = (np.asarray(rows)[: len(rows) - len(solid.meshes)] for rows in solid.solids)
