@@ -4,6 +4,7 @@ The body's largest sphere has to pass wherever the body does, and finds its way 
 that way bends round something, each target puts some point of the body on it, turned at random.
 """
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +20,8 @@ class ThreadingSettings(NamedTuple):
     turn_weight: float = 0.01  # of the body's size: what a radian of the ball counts as
     most_places: int = 32  # along the ball's way
     trials_a_place: int = 48
+    run: int = 32  # of targets, for one way into an opening
+    backed_off: float = -0.4  # of the way from the body's middle to the opening
     trials: int = 4096  # at the openings
 
 
@@ -40,8 +43,10 @@ def ball_query(check: MotionCheck, ends: HostStates) -> tuple[MotionCheck, HostS
     return own, np.hstack([poses_of(ends) @ np.append(centre, 1), ends[:, 3:]])
 
 
-def threading_targets(check: MotionCheck, way: HostStates, count: int, clock: Clock) -> HostStates:
-    """Half of them are valid states, if any are found."""
+def threading_targets(
+    check: MotionCheck, way: HostStates, count: int, clock: Clock
+) -> Iterator[HostStates]:
+    """Yield ever new sets. Half of each leads through valid states in the openings."""
     random, bends = np.random.RandomState(0), way[1:-1, :3] if len(way) > 2 else way[:, :3]
     steps = np.linspace(0, len(bends) - 1, min(4 * len(bends) - 3, SETTINGS.most_places))
     places = np.column_stack([np.interp(steps, range(len(bends)), axis) for axis in bends.T])
@@ -59,12 +64,23 @@ def threading_targets(check: MotionCheck, way: HostStates, count: int, clock: Cl
     trials = _states_through(check, np.repeat(places, SETTINGS.trials_a_place, axis=0), random)
     shares = are_valid(trials).reshape(len(places), -1).mean(axis=1)
     weights = (shares + 1 / SETTINGS.trials_a_place) ** -3.0
-    chosen = random.choice(len(places), count, p=weights / weights.sum())
-    targets = _states_through(check, places[chosen], random)
-    trials = targets[: SETTINGS.trials]
-    if len(valid := trials[are_valid(trials)]):
-        targets[::2] = valid[random.randint(len(valid), size=len(targets[::2]))]
-    return targets
+    while True:
+        chosen = places[random.choice(len(places), count, p=weights / weights.sum())]
+        targets = _states_through(check, chosen, random)
+        if len(valid := np.flatnonzero(are_valid(targets[: SETTINGS.trials]))):
+            runs = targets.reshape(-1, 2, SETTINGS.run, targets.shape[1])[:, 0]
+            own = np.resize(valid, len(runs))
+            runs[:] = _pushed_in(check, targets[own], chosen[own])
+        yield confine(check.system, targets)
+
+
+def _pushed_in(check: MotionCheck, states: HostStates, places: HostStates) -> np.ndarray:
+    """Return a run for each state, which brings the body up from behind it and then pushes on."""
+    assert isinstance(check.robot, Solid)
+    middle = np.asarray(check.robot._tree.balls[0, :3])
+    ways = places - poses_of(states) @ np.append(middle, 1)
+    shares = np.linspace(-1, 1, SETTINGS.run).clip(SETTINGS.backed_off)[:, None]
+    return states[:, None] + shares * np.pad(ways, ((0, 0), (0, 4)))[:, None]
 
 
 def _states_through(

@@ -24,8 +24,9 @@ class StageSettings(NamedTuple):
     roundabout: float = 1.5  # A path so much longer than the distance gets a rival by a guide.
     rival_budget: float = 1 / 64
     gap_budget: float = 1 / 20  # for each gap in a chain
-    unguided_budget: float = 1 / 200  # of a solid's trees
+    unguided_budget: float = 1 / 400  # of a solid's trees
     ball_budget: float = 1 / 2  # for the way of its largest sphere
+    threading_samples: int = 2000  # for each set of targets, whatever the budget
     roots: int = 24  # on either side of a gap
 
 
@@ -127,9 +128,15 @@ def _threaded(race: Race) -> Found | None:
         budget = race.budget(SETTINGS.ball_budget)
         planner = Planner(ball, race.recipe.method, None, race.clock)
         way = race.counted(planner.grow(ends, budget, 0, True)).path
-        targets = way and threading_targets(race.check, way.states, SAMPLE_CAPACITY, race.clock)
-    race.clock.require_time()
-    return _trees(1.0, race, targets)
+        if way is None:
+            return _trees(1.0, race)
+        share = SETTINGS.threading_samples / (question.budget or 1)
+        # Trees that have entered an opening the wrong way round are slow to try another.
+        for targets in threading_targets(race.check, way.states, SAMPLE_CAPACITY, race.clock):
+            found = _trees(share, race, targets)
+            if not found or found.path or not race.budget() or not found.summary.samples:
+                break
+    return found
 
 
 def _wants_more_than_length(race: Race) -> bool:

@@ -34,8 +34,8 @@ from ._connect import Growth, Move, Outcome, Phase, Rule, Targets
 class SlidingSettings(NamedTuple):
     """Lengths are in units of the body's size, which is how far it reaches from its origin."""
 
-    longest: float = 0.3  # of a move
-    least_move: float = 0.03
+    longest: float = 0.25  # of a move
+    least_move: float = 0.02
     least_progress: float = 0.1  # of a move towards the other tree
     balance_power: int = 2
     local_share: float = 0.1  # of the targets, which lie near a node
@@ -45,17 +45,18 @@ class SlidingSettings(NamedTuple):
     opposite: float = -0.5  # the cosine between the normals of such walls
     # A move is bent so often, each time by so many further contacts along it.
     bends: int = 3
-    contacts: int = 6
-    contact_reach: float = 0.15
-    contact_tolerance: Tolerance = Tolerance(0.03, 0.6)
-    room: float = 0.05  # kept from each
-    give: float = 0.02  # of a contact, so that opposite ones can always be met
-    sweeps: int = 10  # of the solver, over all contacts
+    contacts: int = 12
+    contact_reach: float = 0.11
+    contact_tolerance: Tolerance = Tolerance(0.025, 0.6)
+    room: float = 0.04  # kept from each
+    give: float = 0.008  # of a contact, so that opposite ones can always be met
+    sweeps: int = 16  # of the solver, over all contacts
     # For the tightest places, some moves have all these lengths scaled down.
-    fine_share: float = 0.2
+    fine_share: float = 0.15
     finest: float = 1 / 8
-    moves_a_sample: int = 2  # The budget counts so many random moves as one sample,
-    work_a_sample: int = 6000  # or so much work, if that makes more.
+    moves_a_target: int = 2  # Given targets take one of so many random moves.
+    moves_a_sample: int = 4  # The budget counts so many random moves as one sample,
+    work_a_sample: int = 4000  # or so much work, if that makes more.
 
 
 SETTINGS = SlidingSettings()
@@ -85,7 +86,7 @@ def _chosen(space: Workspace, targets: Targets, growth: Growth) -> Move:
     radius = SETTINGS.farthest_local * spread**how_far
     local = trees.any_state(tree, which_node) + (2 * cube - 1) * radius / weights
     drawn = jnp.where(kind < SETTINGS.local_share, local, system.from_unit(cube[:-1]))
-    target, _ = growth.target(targets, _as_a_state(space, drawn), SETTINGS.moves_a_sample)
+    target, _ = growth.target(targets, _as_a_state(space, drawn), SETTINGS.moves_a_target)
 
     prefers_tight = is_extending & (from_where < SETTINGS.tight_share)
     parent = stored(trees.nearest(space, weights, tree, target, prefers_tight)[0])

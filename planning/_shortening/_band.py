@@ -104,9 +104,12 @@ def _at_probes(by_node: Array) -> tuple[Float[Array, "dim probes"], Array]:
 def _planes(space: Workspace, band: Float[Array, "dim nodes"]) -> tuple[_Planes, Array, Array]:
     """Return the planes at all probes, the least of their gaps, and the work."""
     lanes, probes = _PROBES if space.is_dense else leaves_of(space).lanes, _at_probes(band)
+    count = (
+        SETTINGS.contacts_of_a_solid if is_a_free_body(space.system) else SETTINGS.contacts_a_probe
+    )
     unit, (metres, share) = space.body.unit, SETTINGS.contact_tolerance
     limits = (
-        SETTINGS.contacts_a_probe,
+        count,
         SETTINGS.contact_reach * unit,
         Tolerance(metres * unit, share),
     )
@@ -129,7 +132,7 @@ def _planes(space: Workspace, band: Float[Array, "dim nodes"]) -> tuple[_Planes,
         )
         return _Planes(*new), functools.reduce(lesser, gaps, least_gaps), work + more_work
 
-    contacts = SETTINGS.contacts_a_probe + len(space.constraints)
+    contacts = count + len(space.constraints)
     shapes = (contacts, _PROBES), (len(band), contacts, _PROBES)
     empty = _Planes(*(jnp.zeros(shape, band.dtype) for shape in shapes))
     first = empty, jnp.full(lanes, unit, band.dtype), jnp.int32(0)
