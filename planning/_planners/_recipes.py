@@ -6,10 +6,13 @@ from dispertio_jax.planning._robots._solids import FreeBody
 from . import _stages as stages
 from ._race import Recipe
 from ._search import BY_BAND, BY_DETOURS, BY_SLIDING, Method
+from ._solid_stages import FIRST_TREES, PIECES, THREADED
 
 # An arm whose joints move evenly.
 FOR_ARMS = Recipe(BY_BAND, stages.GIVEN_TO_AN_ARM, (stages.TREES,), (stages.DETOURS,))
-FOR_SOLIDS = FOR_ARMS._replace(method=BY_SLIDING, stages=(stages.FIRST_TREES, stages.THREADED))
+FOR_SOLIDS = Recipe(
+    BY_SLIDING, stages.GIVEN_TO_AN_ARM, (FIRST_TREES, THREADED), (PIECES, stages.DETOURS)
+)
 # A robot that moves about a plane, and has a disc within it that a guide can be found for.
 FOR_THE_PLANE = Recipe(
     BY_DETOURS,

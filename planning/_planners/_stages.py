@@ -8,10 +8,10 @@ import numpy as np
 
 from dispertio_jax._core import HostStates
 from dispertio_jax.planning._costs import driven
-from dispertio_jax.planning._guided import ball_query, in_easy_reach, threading_targets
+from dispertio_jax.planning._guided import in_easy_reach
 from dispertio_jax.planning._shortening import ROOM, band_knows_the_length
 
-from ._planner import END_CAPACITY, SAMPLE_CAPACITY, Found, Planner
+from ._planner import END_CAPACITY, Found, Planner
 from ._race import Race, Stage
 from ._search import BY_DETOURS
 
@@ -24,9 +24,6 @@ class StageSettings(NamedTuple):
     roundabout: float = 1.5  # A path so much longer than the distance gets a rival by a guide.
     rival_budget: float = 1 / 64
     gap_budget: float = 1 / 20  # for each gap in a chain
-    unguided_budget: float = 1 / 400  # of a solid's trees
-    ball_budget: float = 1 / 2  # for the way of its largest sphere
-    threading_samples: int = 2000  # for each set of targets, whatever the budget
     roots: int = 24  # on either side of a gap
 
 
@@ -91,7 +88,7 @@ def _direct(race: Race) -> Found:
     )
 
 
-def _trees(share: float, race: Race, samples: HostStates | None = None) -> Found | None:
+def by_trees(share: float, race: Race, samples: HostStates | None = None) -> Found | None:
     """The trees check their roots. For single states that spares two calls, of some four in all."""
     check, question = race.check, race.question
     if all(region.is_one_state for region in question.regions):
@@ -115,28 +112,6 @@ def _trees(share: float, race: Race, samples: HostStates | None = None) -> Found
             are_wanted=are_wanted,
         )
     )
-
-
-def _threaded(race: Race) -> Found | None:
-    """Grow the trees towards targets along the way of the body's largest sphere."""
-    question = race.question
-    if race.samples is not None or not race.check.positions:
-        return _trees(1.0, race)
-    with race.check.precision():
-        ends = np.vstack([question.start, question.some_goals(1)])
-        ball, ends = ball_query(race.check, ends)
-        budget = race.budget(SETTINGS.ball_budget)
-        planner = Planner(ball, race.recipe.method, None, race.clock)
-        way = race.counted(planner.grow(ends, budget, 0, True)).path
-        if way is None:
-            return _trees(1.0, race)
-        share = SETTINGS.threading_samples / (question.budget or 1)
-        # Trees that have entered an opening the wrong way round are slow to try another.
-        for targets in threading_targets(race.check, way.states, SAMPLE_CAPACITY, race.clock):
-            found = _trees(share, race, targets)
-            if not found or found.path or not race.budget() or not found.summary.samples:
-                break
-    return found
 
 
 def _wants_more_than_length(race: Race) -> bool:
@@ -245,14 +220,12 @@ GIVEN = Stage("mend", _always, _given)
 GIVEN_TO_AN_ARM = Stage("mend", _always, _given_to_an_arm)
 DIRECT = Stage("direct", lambda race: not race.best, _direct, is_thorough=False)
 DIRECT_UNLESS_NEAR = DIRECT._replace(applies=_trees_come_later)
-TREES = Stage("tree", _always, functools.partial(_trees, 1.0), checks_the_ends=True)
+TREES = Stage("tree", _always, functools.partial(by_trees, 1.0), checks_the_ends=True)
 NEAR_TREES = TREES._replace(
-    applies=_is_near, run=functools.partial(_trees, SETTINGS.near_budget), is_thorough=False
+    applies=_is_near, run=functools.partial(by_trees, SETTINGS.near_budget), is_thorough=False
 )
 LATE_TREES = TREES._replace(applies=lambda race: race.budget() > 0)
 TREES_UNLESS_CUT_OFF = TREES._replace(applies=_has_hope)
-FIRST_TREES = TREES._replace(run=functools.partial(_trees, SETTINGS.unguided_budget))
-THREADED = Stage("threaded", lambda race: race.budget() > 0, _threaded)
 GUIDED = Stage("guided", _wants_a_guide, _guided)
 SHUFFLE = Stage("shuffle", _can_shuffle, _shuffled)
 MIRROR = Stage("mirror", _reverses_directly, _mirrored)

@@ -45,7 +45,7 @@ class SlidingSettings(NamedTuple):
     opposite: float = -0.5  # the cosine between the normals of such walls
     # A move is bent so often, each time by so many further contacts along it.
     bends: int = 3
-    contacts: int = 12
+    contacts: int = 10
     contact_reach: float = 0.11
     contact_tolerance: Tolerance = Tolerance(0.025, 0.6)
     room: float = 0.04  # kept from each

@@ -12,7 +12,7 @@ class BandSettings(NamedTuple):
     motions: int = 24
     probes_a_motion: int = 4
     contacts_a_probe: int = 3
-    contacts_of_a_solid: int = 6
+    contacts_of_a_solid: int = 8
     contact_reach: float = 0.06  # metres
     contact_tolerance: Tolerance = Tolerance(metres=0.0005, share=0.3)
     room: float = 0.2  # kept from each contact, in steps between probes

@@ -27,7 +27,7 @@ from dispertio_jax.planning._robots._arms import FAR, Body, node_table
 from dispertio_jax.planning._robots._spheres import SphereTree
 from dispertio_jax.systems import System
 
-_HALVINGS = 5  # Each part has a nearest contact of its own, and a body may touch in several places.
+_HALVINGS = 4  # Each part has a nearest contact of its own, and a body may touch in several places.
 
 
 class FreeKinematics(NamedTuple):
