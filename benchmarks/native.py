@@ -22,13 +22,14 @@ class Run(NamedTuple):
 
 @functools.cache
 def _build(name: str) -> tuple[tempfile.TemporaryDirectory, Path]:
-    needs = "needs g++ and Debian's libompl-dev and libeigen3-dev"
+    needs = "needs g++ and Debian's libompl-dev, libfcl-dev and libeigen3-dev"
     if not shutil.which("g++"):
         raise Skipped(needs)
     folder = tempfile.TemporaryDirectory()
     source, program = Path(__file__).with_name(f"{name}.cpp"), Path(folder.name) / name
     includes = [f"-I{p}" for p in ("/usr/include/eigen3", *Path("/usr/include").glob("ompl-*"))]
     line = ["g++", "-O3", "-march=native", "-std=c++17", *includes, source, "-lompl", "-o", program]
+    line += ["-lfcl", "-lccd"] * ("<fcl/" in source.read_text())
     built = subprocess.run(line, capture_output=True, text=True)
     if built.returncode:
         cause = next((row for row in built.stderr.splitlines() if "error" in row), built.stderr)
@@ -91,3 +92,16 @@ def run_ompl_control(
     limits, rows = (drone.speed[0], drone.acceleration[0]), _rows(world)
     words = [method, 1, allowed, *limits, tolerance, world.cell, len(rows), *rows, *ends.ravel()]
     return _run("ompl_control", words)[1]
+
+
+def run_ompl_body(
+    allowed: float, space: systems.RigidBody, body: np.ndarray, scene: np.ndarray, ends: np.ndarray
+) -> float:
+    """Return the shortest of RRTConnect's simplified paths in that time; or infinity.
+
+    The body and the scene are triangles, which it checks every centimetre of the distance.
+    """
+    words = [allowed, space.radius, 0.01, *space.lower, *space.upper]
+    for triangles in (body, scene):
+        words += [len(triangles), *triangles.ravel()]
+    return _run("ompl_body", [*words, *ends.ravel()])[0]

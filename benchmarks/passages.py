@@ -185,7 +185,28 @@ def stairwell(seed):
     return Passage(systems.RigidBody(lower, upper, long), scene, parts, known)
 
 
+SMALL_L = planning.Scene(boxes=[(0, -0.15, 0, 0.8, 0.15, 0.15), (-0.325, 0.1, 0, 0.15, 0.5, 0.15)])
+
+
+def clutter(seed, body):
+    """Return 25 turned boxes in a cube, and queries that the direct motion does not answer."""
+    random, space = np.random.RandomState(seed), systems.RigidBody((0, 0, 0), (4, 4, 4), 0.4)
+    places, sizes = random.uniform(0, 4, (25, 3)), random.uniform(0.3, 1.1, (25, 3))
+    boxes = np.hstack([places, sizes, random.normal(size=(25, 4))])
+    scene = planning.Scene(boxes=boxes, lower=space.lower, upper=space.upper)
+    ends = planning.random_queries(seed, space, scene, 200, robot=body)
+    are_direct = planning.check_motions(space, scene, ends[:, 0], ends[:, 1], robot=body)
+    return space, scene, ends[~are_direct]
+
+
+def scattered(seed):
+    """Only the ends of this one are known."""
+    space, scene, queries = clutter(seed, planning.Solid(SMALL_L))
+    return Passage(space, scene, SMALL_L, queries[0])
+
+
 KINDS = {
+    "an L among boxes": scattered,
     "an L through a window": window,
     "a twisted slot": slot,
     "a sofa up a stairwell": stairwell,

@@ -20,7 +20,7 @@ from dispertio_jax._core import (
     working_dtype,
 )
 from dispertio_jax._geometry import spread_points
-from dispertio_jax.systems._interface import System, defines, random_states
+from dispertio_jax.systems._interface import System, defines, is_a_manifold, random_states
 
 from ._distances import border_distances
 from ._nearest import axis_scales
@@ -99,13 +99,15 @@ def thinned_cloud(system: System, n: int, progress: bool = False) -> HostStates:
     """The greedy's first n picks from a fixed random cloud, for more axes than a grid can serve.
 
     Counting the border as a sample shuns the limits, and ignoring it crowds them. So the distance
-    to it counts once for each axis; in a plane that makes it a mirror.
+    to it counts once for each axis; in a plane that makes it a mirror. On a manifold it is one
+    too, since a body's positions plan best that way.
     """
     size = max(_FEWEST_DRAWS, 4 * n, min(8 * n, _USUAL_DRAWS))
     cloud = random_states(system, np.random.RandomState(0), size)
     gaps = np.full(size, np.inf)
     if defines(system, "distance_to_border"):
-        gaps = max(system.degrees_of_freedom, 2) * border_distances(system, cloud)
+        weight = 2 if is_a_manifold(system) else max(system.dim, 2)
+        gaps = weight * border_distances(system, cloud)
     return cloud[first_picks(system, cloud, n, gaps, progress)]
 
 
