@@ -123,7 +123,7 @@ def slot(seed):
     rings = outline @ turns_at(xs).as_matrix().swapaxes(1, 2) + xs[:, None, None] * (1, 0, 0)
     outer = [
         x * (1, 0, 0) + 2.5 * sizes[1] * x * (0, 1, 1) / np.hypot(*x.T[1:])[:, None]
-        for x in rings[[-1, 0]]
+        for x in rings[::-10]
     ]
     rings = np.concatenate([rings, outer, rings[:1]])
     beside = np.roll(rings, 1, axis=1)

@@ -12,7 +12,7 @@ from dispertio_jax._core import Json, PathLike, checks, replacing, write_rows, w
 from dispertio_jax._sampling import SampleSet
 from dispertio_jax.planning import Plan, Roadmap, Timed
 from dispertio_jax.planning._timing import controller_points
-from dispertio_jax.systems._interface import host_box, wrapped
+from dispertio_jax.systems._interface import host_box, is_a_free_body, is_a_manifold, wrapped
 
 __all__ = [
     "joint_trajectory",
@@ -36,6 +36,10 @@ def _states(samples: SampleSet) -> np.ndarray:
 def samples_ompl(path: PathLike, samples: SampleSet) -> None:
     """For OMPL's `PrecomputedSequence`: one sample a line, each coordinate scaled to [0, 1)."""
     states = _states(samples)
+    if is_a_manifold(samples.system):
+        raise ValueError(
+            f"OMPL has no such file for a {type(samples.system).__name__}; use samples_csv"
+        )
     lower, upper = host_box(samples.system)
     unit = (wrapped(samples.system, states) - lower) / (upper - lower)
     write_rows(path, np.clip(unit, 0, np.nextafter(1, 0)).tolist(), " ")
@@ -56,7 +60,8 @@ def _path_columns(plan: Plan, step: float, details: bool) -> dict[str, list[floa
         dx, dy = np.diff(states, axis=0).T
         headings, last = np.arctan2(dy, dx), plan._final_heading
         columns["heading"] = np.append(headings, headings[-1] if last is None else last)
-    if check.positions or check.world.dim == 2:  # an arm in space has only its joints
+    # Neither an arm in space nor a free body has a gear.
+    if (check.positions or check.world.dim == 2) and not is_a_free_body(check.system):
         columns["direction"] = directions
     if details:
         columns |= {"length": lengths, "curvature": curvatures}
@@ -128,8 +133,9 @@ def joint_trajectory(timed: Timed, dt: float = 0.05) -> Json:
     It has a point every `dt`, and one wherever the jerk changes. So the quintics by which ROS's
     controller joins the points are the very motion that was checked.
     """
-    if checks.instance("timed", timed, Timed)._is_a_vehicle:
-        raise ValueError("a vehicle has no joints to drive; use nav_path")
+    if checks.instance("timed", timed, Timed)._is_a_vehicle or timed._is_a_free_body:
+        kind = "vehicle" if timed._is_a_vehicle else "free body"
+        raise ValueError(f"a {kind} has no joints to drive; use nav_path")
     joints = timed._body_axes
     columns = (x.tolist() for x in controller_points(timed, dt))
     points = [
@@ -160,28 +166,26 @@ def nav_path(motion: Plan | Timed, step: float = 0.1, frame: str = "map") -> Jso
         if isinstance(motion, Timed)
         else _path_columns(checks.instance("motion", motion, Plan), step, False)
     )
-    if not {"x", "y"} <= set(columns):
+    if not ({"x", "y"} <= set(columns) or "qw" in columns):
         raise ValueError(
             f"a path needs a robot that moves in x and y, not in {', '.join(list(columns)[:3])}"
         )
     if isinstance(motion, Timed) and motion._final_heading is not None:
         columns["heading"] = [*_directions_of_travel(motion, step), motion._final_heading]
-    zeros = [0.0] * len(columns["x"])
+    zeros = np.zeros(len(next(iter(columns.values()))))
+    half_turns = np.asarray(columns.get("heading", zeros)) / 2
+    columns = {"qz": np.sin(half_turns).tolist(), "qw": np.cos(half_turns).tolist()} | columns
+    names = "time", "x", "y", "z", "qx", "qy", "qz", "qw"
     poses = [
         {
             "header": _header(frame, time),
             "pose": {
                 "position": {"x": x, "y": y, "z": z},
-                "orientation": {
-                    "x": 0.0,
-                    "y": 0.0,
-                    "z": math.sin(heading / 2),
-                    "w": math.cos(heading / 2),
-                },
+                "orientation": dict(zip("xyzw", turn, strict=True)),
             },
         }
-        for time, x, y, z, heading in zip(
-            *(columns.get(name, zeros) for name in ("time", "x", "y", "z", "heading")), strict=True
+        for time, x, y, z, *turn in zip(
+            *(columns.get(name, zeros.tolist()) for name in names), strict=True
         )
     ]
     return {"header": _header(frame), "poses": poses}

@@ -18,12 +18,12 @@ from matplotlib.ticker import LogLocator
 from dispertio_jax import planning
 from dispertio_jax._bounds import Coverage, checked_states, estimate_dispersion
 from dispertio_jax._core import HostStates, Numbers, checks
-from dispertio_jax._drawing import draw_layer, draw_spheres, draw_world, pixel_centres
+from dispertio_jax._drawing import draw_layer, draw_solid, draw_spheres, draw_world, pixel_centres
 from dispertio_jax._geometry import turned
 from dispertio_jax._sampling import SampleSet
 from dispertio_jax.planning._collision import MotionCheck
 from dispertio_jax.systems import System
-from dispertio_jax.systems._interface import host_box
+from dispertio_jax.systems._interface import host_box, is_a_manifold
 
 __all__ = [
     "body",
@@ -58,8 +58,8 @@ def coverage(
         vmax: the distance that is drawn brightest.
     """
     system, pixels = samples.system, 200
-    if system.dim < 2:
-        raise ValueError("coverage needs a system of two or more dimensions")
+    if system.dim < 2 or is_a_manifold(system):
+        raise ValueError("coverage needs a system of two or more dimensions, which fills its box")
     states = checked_states(system, samples)
     lower, upper = host_box(system)
     points = np.tile((lower + upper) / 2, (pixels**2, 1))
@@ -201,6 +201,14 @@ def profiles(axes: Sequence[Axes], timed: planning.Timed) -> Sequence[Axes]:
                 "across": curves["sideways_acceleration"],
             },
         }
+    elif timed._is_a_free_body:
+        titles = {"speed": "m/s", "turn_rate": "rad/s", "acceleration": "m/s²"}
+        panels = {
+            f"{kind.replace('_', ' ')}, {unit}": {
+                axis: curves.get(f"{axis}_{kind}", 0 * samples.times) for axis in "xyz"
+            }
+            for kind, unit in titles.items()
+        }
     else:
         kinds = zip(("position", "speed", "acceleration"), samples[1:4], strict=True)
         names = timed.axis_names[: timed._body_axes]
@@ -260,6 +268,9 @@ def ends(ax: Axes, plan: planning.Plan, *, robot: planning.Robot | None = None) 
 def body(ax: Axes, robot: planning.Robot, state: Numbers, **style: Any) -> Axes:
     """A robot at one state. `style` goes to matplotlib; on 3-D axes, color, alpha and label."""
     pose, style = np.asarray(checks.finite("state", state)), {"color": _FORWARDS, **style}
+    if isinstance(robot, planning.Solid):
+        draw_solid(ax, robot, pose, **style)
+        return ax
     if ax.name == "3d":
         starts, stops = _segments_at(robot, jnp.asarray(pose, float), 3)
         centres = (

@@ -9,7 +9,7 @@ if TYPE_CHECKING or not imports_on_first_use(__name__):
     from dispertio_jax.planning._robots._solids import Solid
     from dispertio_jax.planning._worlds._clouds import points_from_depth
     from dispertio_jax.planning._worlds._meshes import Mesh
-    from dispertio_jax.planning._worlds._scenes import Scene
+    from dispertio_jax.planning._worlds._scenes import Scene, with_walls
 
     from ._collision import check_motions, clearance
     from ._costs import Costs
@@ -19,6 +19,7 @@ if TYPE_CHECKING or not imports_on_first_use(__name__):
         PoseGoal,
         Upright,
         allow_contact,
+        combine,
         grasp,
         inverse_kinematics,
         release,
@@ -67,7 +68,7 @@ if TYPE_CHECKING or not imports_on_first_use(__name__):
     )
     from ._robots import Chain, Core, Disc, Point, Polygon, Rectangle, Robot, Segments, check_robot
     from ._stack import stack
-    from ._timing import AxisLimits, Samples, Slowdown, Timed, VehicleLimits
+    from ._timing import AxisLimits, BodyLimits, Samples, Slowdown, Timed, VehicleLimits
     from ._tool_paths import Arc, StraightMove, ToolMove, follow, move_straight
     from ._traffic import Moving
     from ._worlds import Field, FunctionWorld, GridWorld, MapLayer, ShapeWorld, World, check_world
@@ -77,6 +78,7 @@ __all__ = [
     "Arm",
     "ArmProblem",
     "AxisLimits",
+    "BodyLimits",
     "CanHold",
     "Chain",
     "Core",
@@ -125,6 +127,7 @@ __all__ = [
     "check_robot",
     "check_world",
     "clearance",
+    "combine",
     "cost_to_go",
     "find_motion",
     "find_path",
@@ -163,4 +166,5 @@ __all__ = [
     "solve",
     "stack",
     "state_lattice",
+    "with_walls",
 ]

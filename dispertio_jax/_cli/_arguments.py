@@ -144,16 +144,23 @@ def parser() -> argparse.ArgumentParser:
         "  dispertio arm arm.urdf --link tool --follow bead.csv --tool-speed 0.1 --acceleration 5",
     )
     _add_arm(arm)
+    _add_walls(arm)
     _add_search(arm)
     _add_limits(arm, "any of these times the path, and replaces the files' own", of_an_arm=True)
     _add_outputs(arm, None, "the joints", "radians")
-    arm.add_argument(
-        "--view",
-        nargs="?",
-        const="",
-        metavar="FILE",
-        help="show it in a browser, or write an .html file",
+    _add_view(arm)
+
+    body = command(
+        "body",
+        "move a rigid body through a scene, turning it as need be",
+        "sofa.stl --scene stairs.stl --start 0 0 1 --goal 0 2 4 0 0 1 0 --view sofa.html\n"
+        "  dispertio body tray.obj --map office.yaml --wall-height 2.5 --upright 0.1 \\\n"
+        "    --start 0 0 1 --goal 6 2 1 --lower -9 -9 0.8 --upper 9 9 1.6 --path path.csv",
     )
+    _add_free_body(body)
+    _add_search(body)
+    _add_outputs(body, None, "x, y, z and the quaternion")
+    _add_view(body)
 
     sample = command(
         "sample",
@@ -293,7 +300,11 @@ def _add_arm(command: argparse.ArgumentParser) -> None:
     named("--hold", metavar="NAME=X", help="keep a joint there (default: the request's, or 0)")
     named("--package", metavar="NAME=FOLDER", help="where a package:// path leads")
     named("--xacro", metavar="NAME=VALUE", help="an argument of the xacro file")
-    named("--bounds", metavar="NAME=LOWER:UPPER", help="a joint's range, if narrower or missing")
+    named(
+        "--bounds",
+        metavar="NAME=LOWER:UPPER",
+        help="a joint's range; a planar base needs its /x and /y",
+    )
     add("--gltf-up", choices=("y", "z"), help="the axis that is up in glTF meshes")
     add("--may-touch", nargs=2, action="append", default=[], metavar="LINK", help="a further pair")
     add(
@@ -355,6 +366,58 @@ def _add_arm(command: argparse.ArgumentParser) -> None:
         help="avoid states in which gravity takes more of a joint's torque (default: 0.9)",
     )
     _add_check(command)
+
+
+def _add_view(command: argparse.ArgumentParser) -> None:
+    command.add_argument(
+        "--view",
+        nargs="?",
+        const="",
+        metavar="FILE",
+        help="show it in a browser, or write an .html file",
+    )
+
+
+def _add_walls(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument_group("a planar map as walls").add_argument
+    add("--map", metavar="FILE", help="a ROS .yaml or a .json of shapes")
+    add("--wall-height", type=_positive, metavar="D", help="in metres, from z = 0")
+
+
+def _add_free_body(command: argparse.ArgumentParser) -> None:
+    command.add_argument(
+        "parts", help="a mesh, or MoveIt's YAML of solids, in the body's own frame"
+    )
+    add = command.add_argument_group("body and scene").add_argument
+    numbers = functools.partial(add, type=_number, nargs="+", metavar="X")
+    add("--scene", metavar="FILE", help="a mesh, or MoveIt's YAML (default: no obstacles)")
+    add(
+        "--hollow", action="store_true", help="what the scene's mesh encloses is free, as in a room"
+    )
+    add("--scale", type=_positive, metavar="F", help="of both meshes; 0.001 for millimetres")
+    add("--gltf-up", choices=("y", "z"), help="the axis that is up in glTF meshes")
+    add("--overshoot", type=_positive, metavar="D", help="of spheres beyond the body")
+    add("--turn-cost", type=_positive, metavar="R", help="metres a radian (default: by its size)")
+    numbers("--lower", nargs=3, help="the least x y z of its origin (default: round the scene)")
+    numbers("--upper", nargs=3, help="the greatest")
+    _add_walls(command)
+    add = command.add_argument_group("query").add_argument
+    numbers = functools.partial(add, type=_number, nargs="+", metavar="X")
+    numbers("--start", help="x y z, and perhaps a quaternion x y z w")
+    numbers("--goal", help="the same; without a quaternion it may end turned any way")
+    numbers("--via", action="append", help="a place or a pose to pass first; give several in order")
+    numbers("--upright", nargs="*", help="[x y z] [angle]: keep that axis up (default: z, 0.1)")
+    add("--goal-tolerance", type=_not_negative, default=0.0, metavar="D", help="around the goal")
+    add("--keep-away", type=_not_negative, metavar="D", help="metres to keep where there is room")
+    _add_check(command)
+    group = command.add_argument_group("limits, in metres, radians and seconds (all four time it)")
+    limit = functools.partial(group.add_argument, type=_positive)
+    limit("--speed", metavar="V", help="of its origin")
+    limit("--acceleration", metavar="A", help="the same")
+    limit("--turn-rate", metavar="W", help="about any axis")
+    limit("--turn-acceleration", metavar="A", help="the same")
+    limit("--dt", help="seconds between the rows of a timed path (default: 0.05)")
+    limit("--duration", metavar="SECONDS", help="stretch the motion to this")
 
 
 def _add_search(command: argparse.ArgumentParser) -> argparse._ArgumentGroup:

@@ -23,6 +23,7 @@ from dispertio_jax.planning._robots._arms import Model
 from dispertio_jax.planning._robots._spheres import OVERSHOOT
 
 from ._limits import torque_from
+from ._problem import among_walls
 
 _SPECK = 1e-4  # metres: the radius of a payload that has no shape
 _FOR_URDF = ("srdf", "scene", "request", "group", "base", "package", "xacro", "gltf_up")
@@ -31,6 +32,7 @@ _FOR_URDF = ("srdf", "scene", "request", "group", "base", "package", "xacro", "g
 def arm_problem(options: Namespace) -> ArmProblem:
     _require_one_query(options)
     problem = _within(_problem(options), _bounds(options))
+    problem = problem._replace(world=among_walls(options, problem.world))
     if options.payload:
         problem = problem._replace(robot=_loaded(options, problem.robot))
     if options.cloud:
@@ -145,6 +147,7 @@ def _problem(options: Namespace) -> ArmProblem:
         "may_touch": options.may_touch,
         "xacro": dict(options.xacro),
         "gltf_up": options.gltf_up,
+        "bounds": _bounds(options),
     }
     if options.request:
         choice = {"joints": options.joints, "group": options.group, "base": options.base}

@@ -20,6 +20,7 @@ from dispertio_jax.planning._readers import read_waypoints, scenario_poses
 
 from . import _output, _problem
 from ._arm import arm_lines, arm_problem, arm_vias, followed
+from ._body import body_problem
 from ._planners import ROADMAP_FLAGS, ChosenPlanner, samples_from
 
 _DEMO_WIDTH, _DEMO_RADIUS, _DEMO_BODY = 200.0, 5.0, planning.Rectangle(4.7, 1.9, 1.4)
@@ -96,6 +97,19 @@ def arm(options: Namespace) -> int:
         code = _plan_one(options, planner, start, goals, arm_vias(options, robot, start))
     print(*arm_lines(options, robot), sep="\n", file=sys.stderr if options.json else sys.stdout)
     return code
+
+
+def body(options: Namespace) -> int:
+    _output.check_destinations(options, "plot", "path", "message", "view")
+    if options.view is not None:
+        optional_module("viser", "view")
+    _refuse_what_cannot_count(options)
+    system, scene, start, goal, robot, vias = body_problem(options)
+    planner = ChosenPlanner(options, system, scene, robot)
+    if options.check:
+        return _deliver(options, planner, _checked(options, planner))
+    _output.check_step(options, start[:3], [planning.Goal(np.asarray(goal.position)[:3])])
+    return _deliver(options, planner, planner.answer(start, goal, vias))
 
 
 def _refuse_what_cannot_count(options: Namespace) -> None:

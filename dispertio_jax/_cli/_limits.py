@@ -18,6 +18,8 @@ _OF_AXES = ["speed", "acceleration", "jerk"]
 
 def limits_from(options: Namespace, system: systems.System, robot: planning.Robot) -> Limits | None:
     """Checked against the robot, before any long work."""
+    if isinstance(robot, planning.Solid):
+        return _of_a_free_body(options)
     flags = {name: getattr(options, name, None) for name in (*_OF_VEHICLES, *_OF_AXES, "limits")}
     given = {
         name: value[0] if isinstance(value, list) and len(value) == 1 else value
@@ -44,6 +46,15 @@ def limits_from(options: Namespace, system: systems.System, robot: planning.Robo
         planning.VehicleLimits(**given) if is_a_vehicle(system) else planning.AxisLimits(**given)
     )
     return require_fit(limits, system, robot.axis_names(system)[: system._body_axes])
+
+
+def _of_a_free_body(options: Namespace) -> Limits | None:
+    given = {x.name: getattr(options, x.name) for x in dataclasses.fields(planning.BodyLimits)}
+    if not (any(given.values()) or options.dt or options.duration):
+        return None
+    if missing := [name.replace("_", "-") for name, value in given.items() if not value]:
+        raise ValueError(f"a timed path needs --{' and --'.join(missing)}")
+    return planning.BodyLimits(**given)
 
 
 def _of_an_arm(options: Namespace, arm: planning.Arm, rates: dict[str, Tree]) -> Limits:

@@ -16,6 +16,7 @@ from dispertio_jax._core import HostState, Json, try_writing, write_text
 from dispertio_jax._viewer import view
 from dispertio_jax.planning._plans import MOST_STATES
 from dispertio_jax.planning._readers import companions
+from dispertio_jax.systems._interface import is_a_free_body
 
 from ._planners import ChosenPlanner
 
@@ -31,6 +32,7 @@ _INPUTS = (
     "samples",
     "scenarios",
     "urdf",
+    "parts",
     "srdf",
     "scene",
     "request",
@@ -167,7 +169,8 @@ def _driving(plan: planning.Plan) -> Iterator[str]:
     check, costs, gap = plan._question.check, plan._question.costs, plan.clearance
     gears = f"cusps {plan.cusps}, reversed length {plan.reversed_length:.4g}, "
     gears += f"spins {plan.spins}, " * check.system._spins
-    yield f"{gears * bool(check.system.turning_length)}least clearance {gap:.3g}"
+    is_a_vehicle = bool(check.system.turning_length) and not is_a_free_body(check.system)
+    yield f"{gears * is_a_vehicle}least clearance {gap:.3g}"
     if costs.reverse == 1 and plan.reversed_length > _MUCH_REVERSING * plan.cost:
         yield "to reverse less, try --reverse-cost 2"
     if costs.cusp == 0 and plan.cusps >= _MANY_CUSPS:

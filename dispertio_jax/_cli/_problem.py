@@ -34,6 +34,17 @@ def world_from(options: Namespace) -> planning.World:
     return case.world
 
 
+def among_walls(options: Namespace, scene: planning.Scene) -> planning.Scene:
+    if bool(options.map) != bool(options.wall_height):
+        raise ValueError("--map and --wall-height need each other")
+    if not options.map:
+        return scene
+    if (suffix := Path(options.map).suffix.lower()) not in (".json", ".yaml", ".yml"):
+        raise ValueError(f"--map {options.map}: only a ROS .yaml or a .json of shapes is in metres")
+    load = planning.load_shapes if suffix == ".json" else planning.load_map
+    return planning.with_walls(scene, load(options.map), options.wall_height)
+
+
 def fill_in(options: Namespace, **defaults: object) -> None:
     vars(options).update({k: v for k, v in defaults.items() if getattr(options, k, None) is None})
 

@@ -5,8 +5,8 @@ from mpl_toolkits.mplot3d import Axes3D
 from mpl_toolkits.mplot3d.art3d import Poly3DCollection
 
 from dispertio_jax import planning
-from dispertio_jax._core import HostStates, Values
-from dispertio_jax._geometry import Quads, Triangles
+from dispertio_jax._core import HostState, HostStates, Values
+from dispertio_jax._geometry import Quads, Triangles, moved
 from dispertio_jax.planning._worlds._meshes import rounded_box
 from dispertio_jax.planning._worlds._scenes import surfaces_of
 
@@ -48,3 +48,21 @@ def draw_spheres(
     _add(ax, faces[radii > 0].reshape(-1, 4, 3), color, alpha)
     if label:
         ax.plot([], [], [], "o", color=color, label=label)
+
+
+def draw_solid(
+    ax: Axes3D,
+    solid: planning.Solid,
+    state: HostState,
+    color: str,
+    alpha: float = 1.0,
+    label: str | None = None,
+) -> None:
+    (pose,), parts = solid._host_frames(state[None])[0], solid.parts
+    faces = np.vstack([np.zeros((0, 3, 3)), *surfaces_of(parts, 4)])
+    faces = faces[:: 1 + len(faces) // _MOST_FACES]
+    _add(ax, moved(faces.reshape(-1, 3), pose).reshape(-1, 3, 3), color, max(alpha, 0.2))
+    points = np.asarray(parts.points)
+    draw_spheres(
+        ax, moved(points, pose), np.full(len(points), parts.point_radius), color, alpha, label
+    )

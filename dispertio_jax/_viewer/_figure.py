@@ -7,7 +7,7 @@ from jaxtyping import Float
 
 from dispertio_jax._core import HostStates
 from dispertio_jax._geometry import Triangles, moved
-from dispertio_jax.planning import Arm, Robot, Scene
+from dispertio_jax.planning import Arm, Robot, Scene, Solid
 from dispertio_jax.planning._worlds._scenes import surfaces_of
 
 STEPS = 8  # faces to a quarter turn
@@ -26,6 +26,11 @@ class Part(NamedTuple):
 
 def parts_of(robot: Robot, as_spheres: bool) -> list[Part]:
     nothing = np.zeros((0, 3, 3))
+    if isinstance(robot, Solid):
+        surfaces = [nothing, *([] if as_spheres else surfaces_of(robot.parts, STEPS))]
+        spheres, has_points = np.asarray(robot._tree.spheres), len(robot.parts.points) > 0
+        shown = spheres if as_spheres or has_points else spheres[:0]
+        return [Part(robot.part_name(0), 0, np.vstack(surfaces), shown)]
     if not isinstance(robot, Arm):
         radius = max(float(np.max(robot.radii)), _LEAST_RADIUS)
         return [Part(robot.part_name(0), 0, nothing, np.array([[0, 0, 0, radius]]))]
@@ -52,8 +57,8 @@ def parts_of(robot: Robot, as_spheres: bool) -> list[Part]:
 
 
 def frame_poses(robot: Robot, states: HostStates) -> Float[np.ndarray, "states frames 3 4"]:
-    if isinstance(robot, Arm):
-        return robot._linkage.host_frames(states).swapaxes(0, 1)
+    if isinstance(robot, Arm | Solid):
+        return robot._host_frames(states).swapaxes(0, 1)
     return np.dstack([np.tile(np.eye(3), (len(states), 1, 1)), states[:, :3]])[:, None]
 
 

@@ -7,7 +7,18 @@ from typing import NamedTuple
 import numpy as np
 
 from dispertio_jax._core import HostState, HostStates, Values
-from dispertio_jax.planning import Arm, Moving, Plan, Robot, Scene, Status, Timed, World, clearance
+from dispertio_jax.planning import (
+    Arm,
+    Moving,
+    Plan,
+    Robot,
+    Scene,
+    Solid,
+    Status,
+    Timed,
+    World,
+    clearance,
+)
 from dispertio_jax.planning._collision import contact_at
 from dispertio_jax.planning._motions import TimedPlan
 
@@ -61,9 +72,9 @@ def _times(duration: float) -> Values:
 def _act(first: int, world: World, robot: Robot) -> Act:
     if not isinstance(world, Scene):
         raise ValueError(f"view shows a Scene; draw a {type(world).__name__} with dj.plot")
-    if not isinstance(robot, Arm) and (robot.core is None or robot.outline is not None):
+    if not isinstance(robot, Arm | Solid) and (robot.core is None or robot.outline is not None):
         raise ValueError(
-            f"view shows arms, balls and points; draw a {type(robot).__name__} with dj.plot"
+            f"view shows arms, solids, balls and points; draw a {type(robot).__name__} with dj.plot"
         )
     return Act(first, world, robot)
 

@@ -1,5 +1,6 @@
 """What an arm does with its hand: poses to reach, constraints to keep, things to grasp."""
 
+from ._combine import combine
 from ._constraints import Inside, Upright, keeping
 from ._grasping import allow_contact, grasp, release
 from ._holding_still import CanHold
@@ -20,6 +21,7 @@ __all__ = [
     "Upright",
     "aims_of",
     "allow_contact",
+    "combine",
     "grasp",
     "inverse_kinematics",
     "keeping",

@@ -1,4 +1,4 @@
-"""Constraints on a link of an arm."""
+"""Constraints on a link of an arm, or on a free body."""
 
 from __future__ import annotations
 
@@ -18,16 +18,18 @@ from dispertio_jax._core import (
     array_module,
     brief,
     checks,
+    derived,
     is_traced,
     leaf,
     static,
 )
 from dispertio_jax._geometry import composed, direction
 from dispertio_jax.planning._robots._arms import Linkage
+from dispertio_jax.planning._robots._solids import Solid
 from dispertio_jax.systems import Euclidean
 from dispertio_jax.systems._interface import Constraint
 
-from ._link_gaps import Depth, LinkGaps, Tilt
+from ._link_gaps import BodyTilt, Depth, LinkGaps, Tilt
 from ._pose_goal import require_arm, require_straight
 
 _FINENESS = 1 / 8  # of the room that a constraint leaves: its tolerance
@@ -46,13 +48,16 @@ class _OnALink(Constraint):
         raise NotImplementedError
 
     @property
-    def _nameless(self) -> LinkGaps:
+    def _nameless(self) -> Constraint:
         if self._linkage is None:
             raise ValueError(f"{self!r} does not know its arm; call for_robot(arm) first")
         return self._link_gaps(self._linkage)
 
-    def _compact(self, system: Tree) -> Constraint:
+    def _require_fit(self, system: Tree) -> None:
         require_straight(system, self)
+
+    def _compact(self, system: Tree) -> Constraint:
+        self._require_fit(system)
         is_users_subclass = type(self).__module__ != __name__
         return self if is_users_subclass else self._nameless
 
@@ -63,16 +68,21 @@ class _OnALink(Constraint):
         return self._nameless.at_states(states)
 
     def speeds(self, system: Tree, motion: Tree) -> Array:
-        require_straight(system, self)
+        self._require_fit(system)
         return self._nameless.speeds(system, motion)
 
 
 class Upright(_OnALink):
-    """An `axis` of a link stays within `angle` radians of `up`, a direction of the world."""
+    """An `axis` of a link stays within `angle` radians of `up`, a direction of the world.
 
+    A `Solid` has no links, so for that give only the others: `Upright(angle=0.2)`.
+    """
+
+    link: str = static(default="")
     axis: VectorField = leaf(default=(0.0, 0.0, 1.0))
     angle: ScalarField = leaf(default=0.1)
     up: VectorField = leaf(default=(0.0, 0.0, 1.0), kw_only=True)
+    _is_of_a_solid: bool = derived(is_static=True, default=False, kw_only=True)
 
     def __post_init__(self) -> None:
         checks.instance("link", self.link, str)
@@ -80,6 +90,21 @@ class Upright(_OnALink):
         if not is_traced(angle) and angle > math.pi:
             raise ValueError(f"angle must be in radians, and at most pi; got {brief(angle)}")
         self._set(axis=direction("axis", self.axis), angle=angle, up=direction("up", self.up))
+
+    def for_robot(self, robot: Tree) -> Constraint:
+        if isinstance(robot, Solid):
+            return self._with(_is_of_a_solid=True)
+        return super().for_robot(robot)._with(_is_of_a_solid=False)
+
+    @property
+    def _nameless(self) -> Constraint:
+        if not self._is_of_a_solid:
+            return super()._nameless
+        return BodyTilt(self.axis, self.up, self.angle, array_module(self).asarray(self.tolerance))
+
+    def _require_fit(self, system: Tree) -> None:
+        if not self._is_of_a_solid:
+            super()._require_fit(system)
 
     def _link_gaps(self, linkage: Linkage) -> Tilt:
         """A hinge tilts the axis no faster than it turns. The first and the last may do less."""
@@ -100,7 +125,8 @@ class Upright(_OnALink):
         return _FINENESS * array_module(self.angle).minimum(self.angle, 0.2)
 
     def __repr__(self) -> str:
-        return f"Upright({self.link}, axis={brief(self.axis)}, angle={brief(self.angle)})"
+        link = f"{self.link}, " * bool(self.link)
+        return f"Upright({link}axis={brief(self.axis)}, angle={brief(self.angle)})"
 
 
 class Inside(_OnALink):

@@ -20,6 +20,7 @@ from dispertio_jax._core import (
 )
 from dispertio_jax._geometry import cross, dot
 from dispertio_jax.planning._robots._arms import Kinematics, Link, placed
+from dispertio_jax.planning._robots._solids import FreeKinematics
 from dispertio_jax.planning._worlds._scenes import to_solid
 from dispertio_jax.systems._interface import Constraint
 
@@ -70,9 +71,7 @@ class Tilt(LinkGaps):
         return dot(pose[:3], jnp.asarray(self.own, pose.dtype))
 
     def at_states(self, states: Axes) -> Array:
-        axis, up = self._axis(states), jnp.asarray(self.up, states[0].dtype)
-        tilt = atan2(norm(cross(axis, up)), dot(axis, up))
-        return (jnp.asarray(self.angle, tilt.dtype) - tilt)[None]
+        return _room_to_tilt(self._axis(states), self.up, self.angle)
 
     def speeds(self, system: Tree, motion: Tree) -> Array:
         rates = abs(self.kinematics.amounts(system.difference(motion.start, motion.goal)))
@@ -101,3 +100,41 @@ class Depth(LinkGaps):
         change = system.difference(motion.start, motion.goal)
         loads = self.kinematics.straight_loads(motion.start, change)
         return dot(loads, jnp.asarray(self.levers, loads.dtype))
+
+
+class BodyTilt(Constraint):
+    """An axis of a free body stays within an angle of a direction of the world."""
+
+    axis: AnyVector
+    up: AnyVector
+    angle: Number
+    fineness: Number
+
+    def gaps(self, state: State) -> Array:
+        return self.at_states(list(jnp.asarray(state, float)))[0]
+
+    @property
+    def tolerance(self) -> Number:
+        return self.fineness
+
+    def _least_with_slopes(self, columns: Array) -> tuple[Array, Array]:
+        return least_by_forward_slopes(self, columns)
+
+    def _axis(self, states: Axes) -> Array:
+        frame = FreeKinematics().frames(jnp.asarray(states))[0]
+        return dot(frame[:3], jnp.asarray(self.axis, frame.dtype))
+
+    def at_states(self, states: Axes) -> Array:
+        return _room_to_tilt(self._axis(states), self.up, self.angle)
+
+    def speeds(self, system: Tree, motion: Tree) -> Array:
+        """Neither a turn about the axis itself nor one about `up` tilts it."""
+        turn = system._turn(motion)
+        axes = self._axis(motion.start), jnp.asarray(self.up, turn.dtype)
+        return lesser(*(norm(cross(turn, axis)) for axis in axes))
+
+
+def _room_to_tilt(axis: Array, up: AnyVector, angle: Number) -> Array:
+    up = jnp.asarray(up, axis.dtype)
+    tilt = atan2(norm(cross(axis, up)), dot(axis, up))
+    return (jnp.asarray(angle, tilt.dtype) - tilt)[None]

@@ -16,7 +16,7 @@ from dispertio_jax.planning._timing._axes import Moment, MovingAxes
 from dispertio_jax.planning._timing._vehicles import MovingVehicle, require_fit
 from dispertio_jax.planning._worlds import World
 from dispertio_jax.systems import System
-from dispertio_jax.systems._interface import wrapped
+from dispertio_jax.systems._interface import is_a_manifold, wrapped
 
 from ._timed_plan import TimedPlan
 
@@ -63,16 +63,21 @@ def mover_of(
     check, system = question.check, question.check.system
     if system._body_axes < system.dim:
         raise ValueError(f"a {type(system).__name__} has its speeds in its state; use find_path")
+    if is_a_manifold(system):
+        raise ValueError(
+            f"a {type(system).__name__} must start at rest; use find_path and plan.timed"
+        )
     given = {"rates": rates, "accelerations": accelerations}
     speeds, pushes = (
         np.zeros(system.dim) if x is None else checks.host_state(name, x, system.dim)
         for name, x in given.items()
     )
     state = question.start if question.given_start is None else question.given_start
-    course, limits = Course.standing(check, state), require_fit(limits, system, check.axis_names)
+    require_fit(limits, system, check.axis_names)
+    course = Course.standing(check, state)
     if steering is not None and (isinstance(limits, AxisLimits) or system._spins):
         raise ValueError(f"a {type(system).__name__} has no steering")
-    if isinstance(limits, AxisLimits):
+    if not isinstance(limits, VehicleLimits):
         return MovingAxes(course, limits, Moment(state, speeds, pushes))
     angle = None if steering is None else float(checks.number("steering", steering))
     return MovingVehicle(course, limits, speeds, pushes, angle)

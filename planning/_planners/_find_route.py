@@ -69,6 +69,7 @@ from dispertio_jax.systems._interface import (
     Steered,
     System,
     forwards_only,
+    is_a_manifold,
     short_way,
 )
 
@@ -234,6 +235,8 @@ def _ends(
     system: System, leeway: Leeway, start: State, goals: States
 ) -> tuple[States, States, Array]:
     """Return the start and the goals as they count, the same wrapped, and which are in bounds."""
+    if is_a_manifold(system):  # A point that is no state becomes NaN.
+        start, goals = system.normalize(start), jax.vmap(system.normalize)(goals)
     given = jnp.vstack([start[None], jax.vmap(leeway.as_goal)(goals)])
     in_bounds = jnp.asarray(leeway.admits(given))
     corner = jnp.asarray(system.box[0], given.dtype)[None]

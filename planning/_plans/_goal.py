@@ -9,7 +9,9 @@ from dataclasses import dataclass
 from typing import TypeAlias
 
 import jax
+import jax.numpy as jnp
 import numpy as np
+from jax import Array
 
 from dispertio_jax._core import (
     AnyRows,
@@ -18,20 +20,24 @@ from dispertio_jax._core import (
     HostState,
     HostStates,
     Numbers,
+    States,
     Tree,
     array_module,
     checks,
+    map_rows,
+    short_kernel,
     static,
 )
 from dispertio_jax._geometry import spread_points
 from dispertio_jax.planning._collision import MotionCheck, why_invalid
 from dispertio_jax.planning._manipulation import PoseGoal
 from dispertio_jax.planning._robots import Robot
-from dispertio_jax.systems._interface import System, wrapped
+from dispertio_jax.systems._interface import System, is_a_manifold, wrapped
 
 _INSIDE = 1 - 1e-4  # of a tolerance, so that rounding cannot leave the goal
 _PAST_THE_RIM = 1.2
 _HEADINGS = 16  # tried where any will do
+_AT_ONCE = 64
 _AROUND = 8  # positions tried around the middle
 
 
@@ -39,6 +45,9 @@ _AROUND = 8  # positions tried around the middle
 @dataclass(frozen=True, eq=False)
 class Goal:
     """The states within `tolerance` of `position`, which gives their first axes.
+
+    For a rigid body give x y z alone, and it may end turned any way; or else a whole state, and the
+    tolerance is then in the system's distance.
 
     Attributes:
         heading: for a robot that has one; None for any.
@@ -86,6 +95,23 @@ class GoalSets(Frozen):
 
     def nearest(self, system: System, states: AnyRows) -> AnyRows:
         """For each state, one of its row's goal that is close to it; or of the only row's."""
+        if not is_a_manifold(system):
+            return self._nearest_by_axes(system, states)
+        xp = array_module((self, system, states))
+        middles, tolerances, is_whole = (
+            xp.broadcast_to(xp.asarray(x, states.dtype), states.shape)
+            for x in (self.middles, self.tolerances[:, None], self.is_held[:, -1:])
+        )
+        rows = xp.where(is_whole > 0, middles, states), states, tolerances[:, 0] * _INSIDE
+        near = (
+            _drawn_near(system, rows)
+            if xp is jnp
+            else map_rows(_drawn_near, system, rows, _AT_ONCE)
+        )
+        near = xp.where(tolerances > 0, near, middles)
+        return xp.where(is_whole > 0, near, self._nearest_by_axes(system, states))
+
+    def _nearest_by_axes(self, system: System, states: AnyRows) -> AnyRows:
         xp = array_module((self, system, states))
         lower, upper = (xp.asarray(corner, states.dtype)[None] for corner in system.box)
         wraps, middles = (system._periods > 0)[None], xp.asarray(self.middles, states.dtype)
@@ -119,6 +145,19 @@ class GoalSets(Frozen):
         return self.nearest(system, states)
 
 
+@short_kernel
+def _drawn_near(system: System, rows: tuple[States, States, Array]) -> States:
+    """Move each state towards a middle, until it lies within a distance of that."""
+
+    def one(middle: Array, point: Array, allowed: Array) -> Array:
+        state = system.normalize(point)
+        apart = system.distance(middle, state)
+        share = jnp.where(apart > allowed, allowed / apart, 1)
+        return system.interpolate(middle, state, share)
+
+    return jax.vmap(one)(*rows)
+
+
 class Region:
     """One goal, in the states of one system."""
 
@@ -133,6 +172,8 @@ class Region:
             raise ValueError(
                 f"a goal's position must have {least} to {system.dim} numbers, got {len(position)}"
             )
+        if is_a_manifold(system):
+            position = _checked_on_a_manifold(system, len(robot.axes(system, dim)[0]), goal)
         # These axes must lie within the tolerance. Any others but the heading are free.
         middle, is_held = np.zeros(system.dim), np.arange(system.dim) < len(position)
         middle[is_held] = position
@@ -191,6 +232,18 @@ class Region:
             states[:, 2] = (start[2] if self.heading is None else self.heading) + turns
         states = self.nearest(states)
         return states[np.sort(np.unique(states, axis=0, return_index=True)[1])]
+
+
+def _checked_on_a_manifold(system: System, positions: int, goal: Goal) -> HostState:
+    position = np.asarray(goal.position)
+    if goal.heading is not None or goal.heading_tolerance or goal.either_way:
+        raise ValueError(
+            f"a {type(system).__name__} has no heading; give a whole state as the goal"
+        )
+    if len(position) not in (positions, system.dim):
+        counts = " or ".join(map(str, sorted({positions, system.dim} - {0})))
+        raise ValueError(f"a goal's position must have {counts} numbers, got {len(position)}")
+    return wrapped(system, position) if len(position) == system.dim else position
 
 
 def faces_somewhere(system: System, robot: Robot, dim: int) -> bool:

@@ -13,7 +13,13 @@ from dispertio_jax._geometry import spread_points
 from dispertio_jax.planning._collision import MotionCheck, constraints_of
 from dispertio_jax.planning._robots import Robot
 from dispertio_jax.systems import System
-from dispertio_jax.systems._interface import has_plain_norm, require_symmetry, wrapped
+from dispertio_jax.systems._interface import (
+    has_plain_norm,
+    is_a_free_body,
+    is_a_manifold,
+    require_symmetry,
+    wrapped,
+)
 from dispertio_jax.systems._neighbours import axis_scales, pair_distances
 
 DEFAULT_RADIUS = 3.0  # times the dispersion
@@ -70,7 +76,8 @@ def _round_up(value: float) -> str:
 def _can_be_shifted(system: System, robot: Robot, world_dim: int) -> bool:
     """Whether anything that the body comes near, it could hit by moving as a whole."""
     has_positions = len(robot.axes(system, world_dim)[0]) > 0
-    return has_positions and not overrides(robot, Robot, "self_gaps")
+    can_go_anywhere = is_a_free_body(system) or not is_a_manifold(system)
+    return has_positions and can_go_anywhere and not overrides(robot, Robot, "self_gaps")
 
 
 def margin_as_distance(system: System, robot: Robot | None, margin: float, world_dim: int) -> float:
@@ -124,6 +131,11 @@ def _meaning(system: System, robot: Robot, margin: float, world_dim: int) -> str
             f"state that collides or is within the tolerance of a constraint"
         )
     if not _can_be_shifted(system, robot, world_dim):
+        if is_a_manifold(system):
+            return (
+                f"clearance is the least {system.distance_name} from the path to a state where the "
+                f"robot is within {margin:.3g} of an obstacle"
+            )
         measure = "2-norm of joint angles" if has_plain_norm(system) else system.distance_name
         return (
             f"clearance is the least {measure} from the path to a joint limit or to a "

@@ -27,6 +27,7 @@ from dispertio_jax.planning._collision import MotionCheck, Motions, why_invalid
 from dispertio_jax.planning._costs import all_cusps, all_spins
 from dispertio_jax.planning._timing import (
     AxisLimits,
+    BodyLimits,
     Course,
     Timed,
     VehicleLimits,
@@ -242,13 +243,15 @@ class Plan:
         return f"at most {math.ceil(1000 * excess) / 10:g}% longer than the shortest possible"
 
     def timed(
-        self, limits: AxisLimits | VehicleLimits | None = None, duration: float | None = None
+        self,
+        limits: AxisLimits | BodyLimits | VehicleLimits | None = None,
+        duration: float | None = None,
     ) -> Timed:
         """A smooth motion along the path, from rest to rest, that is itself proved clear.
 
         It keeps the limits at all times, and the plan's constraints, via points and goal. Cars and
-        differential drives take `VehicleLimits`, and all others `AxisLimits`. A `DoubleIntegrator`
-        needs none: its path is the motion, and its ends may move.
+        differential drives take `VehicleLimits`, free bodies `BodyLimits`, and all others
+        `AxisLimits`. A `DoubleIntegrator` needs none, since its path is the motion.
 
         Args:
             limits: how fast the robot may move.
@@ -273,7 +276,7 @@ class Plan:
         check, waypoints = self._question.check, self.waypoints
         last = len(waypoints) - 1 if last is None else last
         if not check.space.unwraps:
-            waypoints = _unwrapped(check, self._wrapped, self._wrapped[0], self._motions)
+            waypoints = _unwrapped(check, self._wrapped, self.waypoints[0], self._motions)
         motions = take_rows(self._motions, np.arange(first, last))
         vias = [via - first for via in self._vias if first <= via <= last]
         costs = self._question.costs
@@ -341,10 +344,12 @@ class Plan:
         return f"Plan({self.status}{details})"
 
 
-def _timed(course: Course, limits: AxisLimits | VehicleLimits) -> Timed:
+def _timed(course: Course, limits: AxisLimits | BodyLimits | VehicleLimits) -> Timed:
     if isinstance(limits, VehicleLimits):
         return timed_vehicle(course, limits)
-    return timed_tool_path(course, limits) if course.tool else timed_axes(course, limits)
+    if course.tool and isinstance(limits, AxisLimits):
+        return timed_tool_path(course, limits)
+    return timed_axes(course, limits)
 
 
 def failure(

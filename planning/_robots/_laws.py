@@ -16,6 +16,7 @@ from dispertio_jax._geometry import polygon_distance, segment_distance_squared
 from dispertio_jax.systems._interface import (
     System,
     Violation,
+    from_unit,
     host_box,
     require_system,
     worst_cases,
@@ -47,9 +48,10 @@ def check_robot(
     robot.axes(system, dim)
     trials, rtol = checks.count("trials", trials), checks.host_number("rtol", rtol)
     random, (lower, upper) = np.random.RandomState(seed), host_box(system)
-    a, b = random.uniform(lower, upper, (2, trials, system.dim))
+    a, b = random.uniform(size=(2, trials, system.degrees_of_freedom))
     # Some motions change only a few axes, so that a slack on one cannot hide a fault on another.
     b = np.where(random.uniform(size=a.shape) < random.uniform(size=(trials, 1)), a, b)
+    a, b = from_unit(system, a), from_unit(system, b)
     t = random.uniform(0, 1 - _STEP, trials)
     with double_precision("check_robot"):
         # Copies, since a trace in another precision may have met these very arrays.

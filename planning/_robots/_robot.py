@@ -20,10 +20,11 @@ from dispertio_jax._core import (
     State,
     array_module,
     each,
+    overrides,
 )
 from dispertio_jax.planning._worlds import World
 from dispertio_jax.systems import System
-from dispertio_jax.systems._interface import Steered
+from dispertio_jax.systems._interface import Steered, is_a_free_body
 
 _SPEED_HAIR = 0.025  # of its range: a state at full speed may be measured past it
 
@@ -98,6 +99,12 @@ class Robot(Frozen):
 
     def axes(self, system: System, dim: int) -> tuple[Sequence[int], Sequence[int]]:
         """Which axes of a state are positions and which are angles; an error if it cannot fit."""
+        if is_a_free_body(system) and system.degrees_of_freedom < dim + 3:
+            if not overrides(self, Robot, "segments"):
+                raise ValueError(
+                    f"{system!r:.30} gives a {type(self).__name__} no place; use a Solid"
+                )
+            return range(0), range(0)
         if system._body_axes < dim:
             besides = ", besides their speeds" * (system._body_axes < system.dim)
             raise ValueError(f"a {dim}-D world needs states of {dim} or more numbers{besides}")

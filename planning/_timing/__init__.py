@@ -3,7 +3,8 @@
 from ._contact import first_contact
 from ._controller import controller_points
 from ._course import Course, ToolCourse
-from ._limits import EXTREME, AxisLimits, Limits, VehicleLimits
+from ._free_bodies import angular_rates, greatest_rates
+from ._limits import EXTREME, AxisLimits, BodyLimits, Limits, VehicleLimits
 from ._pace import Pace
 from ._ramps import require_kept, timed_ramps
 from ._spans import (
@@ -25,6 +26,7 @@ __all__ = [
     "STEADY",
     "TERMS",
     "AxisLimits",
+    "BodyLimits",
     "Bounded",
     "Course",
     "Limits",
@@ -37,11 +39,13 @@ __all__ = [
     "Timed",
     "ToolCourse",
     "VehicleLimits",
+    "angular_rates",
     "bezier_points",
     "checked_bodies",
     "controller_points",
     "derivatives",
     "first_contact",
+    "greatest_rates",
     "lines_through",
     "rate_bounds",
     "require_kept",

@@ -30,14 +30,18 @@ from dispertio_jax._core import (
     short_kernel,
     take_rows,
 )
+from dispertio_jax._geometry import quaternion_product
 from dispertio_jax.planning._collision import MotionCheck, Motions, Workspace
-from dispertio_jax.systems._interface import unwrapped, wrapped
+from dispertio_jax.systems import System
+from dispertio_jax.systems._interface import is_a_free_body, unwrapped, wrapped
 
 from ._deviation import stay_near
+from ._free_bodies import strays_from_the_motion
 from ._spans import from_the_first, stretches_of
 
 _FINE_TUBE, _MOST_PARTS = 1 / 32, 64  # of the margin; for a span that fails as a whole
 _ROOM_KEPT, _GAP_TOLERANCE = 0.95, 1 / 64  # of the plan's own gap; of the room
+_PROBE = 0.05  # metres or radians, over which a free body's speeds are measured
 _MOST_STRETCHES, _AT_ONCE, _MANY_STATES = 4096, 128, 1000
 
 
@@ -135,7 +139,7 @@ class Course:
         """States along the path, and how far from their chords the curve may stray."""
         assert self.max_deviation is not None
         check, noise = self.check, 1e-12 * abs(self.waypoints).max()
-        if check.system.straight:
+        if check.system.straight or is_a_free_body(check.system):
             return self.waypoints, self.max_deviation + noise
         # Each point of a chord lies within half a step of the path.
         lengths = np.asarray(self.motions.length, float)
@@ -150,10 +154,14 @@ class Course:
         """Judge each span by its one chord. Also return the widths of the tubes."""
         check, first = self.chords, terms[:, 0]
         points = from_the_first(terms)
-        chords = points[:, -1:]
-        shares = (points * chords).sum(axis=2) / np.maximum((chords**2).sum(axis=2), 1e-300)
-        strays = abs(points - np.clip(shares, 0, 1)[:, :, None] * chords).max(axis=1)
-        a, b = wrapped(check.system, first), wrapped(check.system, first + chords[:, 0])
+        a, b = wrapped(check.system, first), wrapped(check.system, first + points[:, -1])
+        if is_a_free_body(check.system):
+            shifts, angles = strays_from_the_motion(terms)
+            strays = np.column_stack([shifts, *[angles] * 3])
+        else:
+            chords = points[:, -1:]
+            shares = (points * chords).sum(axis=2) / np.maximum((chords**2).sum(axis=2), 1e-300)
+            strays = abs(points - np.clip(shares, 0, 1)[:, :, None] * chords).max(axis=1)
         with check.precision():
             space = check.space.shared._with(field=None)
             rows = (x.astype(check.dtype) for x in (a, b, strays))
@@ -184,10 +192,20 @@ def _tubes(space: Workspace, rows: tuple[States, States, States]) -> Array:
 
     def for_one_chord(a: State, b: State, stray: State) -> Array:
         """A step that is too short would be lost in rounding, and bounds grow in proportion."""
-        steps = jnp.maximum(stray, 1e-4 * jnp.asarray(system.box[1] - system.box[0], a.dtype))
-        by_end = jax.vmap(jax.vmap(for_one_axis, (None, 0)), (0, None))(
-            jnp.stack([a, b]), jnp.diag(steps)
-        )
+        sides = jnp.asarray(system.box[1] - system.box[0], a.dtype)[: len(stray)]
+        steps = _PROBE + 0 * stray if is_a_free_body(system) else jnp.maximum(stray, 1e-4 * sides)
+        ends = jnp.stack([a, b])
+        moves = jax.vmap(functools.partial(_along_each_axis, system, steps))(ends)
+        by_end = jax.vmap(jax.vmap(for_one_axis, (None, 0)))(ends, moves)
         return (by_end.max(axis=0) * (stray / steps)[:, None]).sum(axis=0) * (1.01 / 2)
 
     return jax.vmap(for_one_chord)(*rows)
+
+
+def _along_each_axis(system: System, steps: Array, state: State) -> States:
+    """Return a change of state for each step. A free body's last three are turns about the axes."""
+    if not is_a_free_body(system):
+        return jnp.diag(steps)
+    halves = jnp.pad(jnp.diag(steps[-3:]), ((0, 0), (0, 1))) / 2
+    turns = quaternion_product(halves, jnp.tile(state[-4:], (3, 1)))
+    return jax.scipy.linalg.block_diag(*[jnp.diag(steps[:-3])] * (len(steps) > 3), turns)

@@ -135,9 +135,45 @@ class VehicleLimits:
             )
 
 
+@dataclass(frozen=True)
+class BodyLimits:
+    """For a `RigidBody` or `Rotations`. Each bounds the length of a vector, whatever its direction.
+
+    Attributes:
+        speed: of the body's origin, in metres a second. `Rotations` need none.
+        acceleration: the same, a second squared.
+        turn_rate: in radians a second.
+        turn_acceleration: the same, a second squared.
+    """
+
+    speed: float | None = None
+    acceleration: float | None = None
+    _: dataclasses.KW_ONLY
+    turn_rate: float
+    turn_acceleration: float
+
+    def __post_init__(self) -> None:
+        for name, value in vars(self).items():
+            if value is None and name.startswith("turn"):
+                raise ValueError(f"{name} is missing: give it in radians and seconds")
+            vars(self)[name] = None if value is None else checks.host_number(name, value)
+            _refuse_too_small(name, vars(self)[name] or 1.0)
+
+    def _box(self, names: Sequence[str]) -> Float[np.ndarray, "2 dim"]:
+        return np.tile([[-np.inf], [np.inf]], len(names))
+
+    def _by_axis(self, names: Sequence[str]) -> Float[np.ndarray, "3 dim"]:
+        """Return limits for each axis that follow from these. A quaternion turns half as far."""
+        if len(names) > 4 and not (self.speed and self.acceleration):
+            raise ValueError("the limits of a body that shifts need a speed and an acceleration")
+        rate, change = (min(x, EXTREME) / 2 for x in (self.turn_rate, self.turn_acceleration))
+        shifting = [(self.speed, self.acceleration, np.inf)] * (len(names) - 4)
+        return np.array([*shifting, *[(rate, change + rate**2, np.inf)] * 4], float).T
+
+
 def _refuse_too_small(name: str, value: float) -> None:
     if value < 1 / EXTREME:
         raise ValueError(f"{name} must be at least {1 / EXTREME:g}, got {value:g}; check its units")
 
 
-Limits: TypeAlias = AxisLimits | VehicleLimits
+Limits: TypeAlias = AxisLimits | BodyLimits | VehicleLimits

@@ -33,9 +33,10 @@ from dispertio_jax.planning._collision import MotionCheck, precise_check, requir
 from dispertio_jax.planning._robots import Robot
 from dispertio_jax.planning._worlds import World
 from dispertio_jax.systems import Euclidean, System
-from dispertio_jax.systems._interface import host_box
+from dispertio_jax.systems._interface import host_box, is_a_free_body
 
 from ._contact import first_contact
+from ._free_bodies import angular_rates, unit_rates
 from ._spans import TERMS, Spans
 
 _RESOLUTION = 1e-12  # of the duration
@@ -112,6 +113,7 @@ class Timed(Frozen):
     _body_axes: int = static()  # any further axes are their speeds
     _setups: tuple[Setup, ...] = note(default=())  # for `view`
     _needs_float64: bool = static(default=False)
+    _is_a_free_body: bool = static(default=False)  # Its last four axes are then normalised.
     _final_heading: float | None = note(default=None)  # of a robot that has none of its own
     _slowdowns: tuple[Slowdown, ...] = note(default=())
 
@@ -132,7 +134,10 @@ class Timed(Frozen):
         timed = Timed(
             knots, terms, lower, periods, names, steering_name, is_a_vehicle, axes, setups
         )
-        return timed._with(_needs_float64=check.needs_float64(spans.terms[:, 0]))
+        return timed._with(
+            _needs_float64=check.needs_float64(spans.terms[:, 0]),
+            _is_a_free_body=is_a_free_body(check.system),
+        )
 
     @property
     def duration(self) -> AnyScalar:
@@ -191,8 +196,12 @@ class Timed(Frozen):
         """Every `dt` seconds from zero, and at the end; in NumPy."""
         times = self._times(dt)
         values, rates, accelerations = (
-            np.asarray(self._derivative(times, order)) for order in range(3)
+            np.array(self._derivative(times, order)) for order in range(3)
         )
+        if self._is_a_free_body:
+            rates[:, -4:], accelerations[:, -4:] = unit_rates(
+                values[:, -4:], rates[:, -4:], accelerations[:, -4:]
+            )
         dim = len(self.axis_names)
         steering = values[:, dim] if self._steering_name else None
         return Samples(
@@ -220,6 +229,8 @@ class Timed(Frozen):
                 f"the motions are of different robots: {self.axis_names} and {other.axis_names}"
             )
         first, second, dim = self._spans, other._spans, len(self.axis_names)
+        if self._is_a_free_body and first.end[-4:] @ second.terms[0, 0, -4:] < 0:
+            second.terms[:, :, -4:] *= -1
         jump, periods = (
             second.terms[0, 0, :dim] - first.terms[-1, :, :dim].sum(axis=0),
             np.asarray(self._periods),
@@ -288,6 +299,15 @@ class Timed(Frozen):
 
     def _profiles(self, samples: Samples) -> dict[str, Values]:
         """What its drives do, by name."""
+        if self._is_a_free_body:
+            turning = angular_rates(*(rows[:, -4:] for rows in samples[1:4]))
+            vectors = samples.rates[:, :-4], samples.accelerations[:, :-4], *turning
+            names = "speed", "acceleration", "turn_rate", "turn_acceleration"
+            return {
+                f"{axis}_{kind}": column
+                for kind, rows in zip(names, vectors, strict=True)
+                for axis, column in zip("xyz", rows.T, strict=False)
+            }
         if not self._is_a_vehicle:
             kinds = {"speed": samples.rates, "acceleration": samples.accelerations}
             return {
@@ -328,6 +348,9 @@ class Timed(Frozen):
 
     def _wrapped(self, values: AnyRows) -> AnyRows:
         xp, states = array_module((self, values)), values[:, : len(self.axis_names)]
+        if self._is_a_free_body:
+            turns = states[:, -4:]
+            return xp.hstack([states[:, :-4], turns / xp.linalg.norm(turns, axis=1, keepdims=True)])
         lower, periods = (xp.asarray(x, states.dtype)[None] for x in (self._lower, self._periods))
         return states - periods * xp.floor((states - lower) / xp.where(periods > 0, periods, 1))
 

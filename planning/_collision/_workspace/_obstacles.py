@@ -65,6 +65,7 @@ def obstacles_of(
 ) -> Obstacles:
     """Arrange a world for an arm, once the two have met."""
     xp, base, growths = array_module((world, arm)), arm._base, arm._paddings[None]
+    base, growths = xp.asarray(base), xp.asarray(growths)
     is_padded = xp is np and not under_jit()
     meshes, cloud, field = None, None, None
     if isinstance(world, Scene) and not overrides(world, Scene, "field"):

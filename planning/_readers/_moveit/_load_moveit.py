@@ -74,7 +74,9 @@ def load_request(
         known = {name: x for name, x in earlier.items() if name in arm.joint_names}
         request = request._replace(start=request.start.over(NO_STATE._replace(joints=known)))
     with naming(path):
-        _require_agreement(checks.instance("arm", arm, Arm), request.start)
+        model = checks.instance("arm", arm, Arm)._model
+        request = request._replace(start=_on_its_base(model, request.start))
+        _require_agreement(arm, request.start)
         if any(request.path):
             raise ValueError("a start and a goal cannot hold its path_constraints; use load_moveit")
         return ends_of(arm, request, frame_poses(arm, staging or Staging.blank(0), {}))
@@ -96,6 +98,7 @@ def load_moveit(
     may_touch: Iterable[tuple[str, str]] = (),
     xacro: Mapping[str, object] | None = None,
     gltf_up: str | None = None,
+    bounds: Mapping[str, Numbers] | None = None,
 ) -> ArmProblem:
     """Read a whole problem, as the arguments of `find_path`. The options are `load_urdf`'s.
 
@@ -106,12 +109,12 @@ def load_moveit(
     Args:
         urdf, srdf: the files of the robot.
         scene, request: MoveIt's YAML files.
-        joints, hold, base, mounted, overshoot, packages, group, may_touch, xacro, gltf_up: as for
-            `load_urdf`.
+        joints, hold, base, mounted, overshoot, packages, group, may_touch, xacro, gltf_up, bounds:
+            as for `load_urdf`.
     """
     space = PlanningScene() if scene is None else read_scene(scene)
     asked = read_request(request, space.frames)
-    model = read_model(urdf, srdf, mounted, overshoot, packages, may_touch, xacro, gltf_up)
+    model = read_model(urdf, srdf, mounted, overshoot, packages, may_touch, xacro, gltf_up, bounds)
     hold = hold or {}
     with naming(request):
         moving = chosen_joints(model, joints, group, hold)
@@ -119,7 +122,9 @@ def load_moveit(
             moving = [name for name in _requested_joints(model, asked) if name not in hold]
         arm, world = posed_arm(model, moving, hold, base, space, asked.start)
         pose_of = frame_poses(arm, _staging(world), space.frames)
-        start, goal = ends_of(arm, asked._replace(start=asked.start.over(space.state)), pose_of)
+        start, goal = ends_of(
+            arm, asked._replace(start=_on_its_base(model, asked.start.over(space.state))), pose_of
+        )
         system = system_of(arm, asked.path, pose_of)
     return ArmProblem(system, world, start, goal, arm)
 
@@ -133,14 +138,14 @@ def posed_arm(
     start: RobotState = NO_STATE,
 ) -> tuple[Arm, Scene]:
     """Options go before the request's start, and that before the scene's state."""
-    state = start.over(space.state)
+    state = _on_its_base(model, start.over(space.state))
     refuse_misspelt(model.tree, state.joints, "the robot's state")
     free = (name for name in state.joints if name in model.tree.free_names)
     model = model.with_held({name: _held_at(model, name, state.joints[name]) for name in free})
     model = model.with_held(hold)
 
     def standing(stated: Place | None) -> Model:
-        if base is None and stated is None:
+        if base is None and (stated is None or model.tree.planar_joint):
             return model
         pose = stated.pose if stated and base is None else as_pose("base", np.asarray(base))
         return model._with(tree=model.tree.with_base(pose))
@@ -153,6 +158,14 @@ def posed_arm(
     for thing in at_start.attached:
         model = holding_attached(model, thing, at_start)
     return arm_of(model, moving, hold), scene
+
+
+def _on_its_base(model: Model, state: RobotState) -> RobotState:
+    """Where a robot has a planar joint, the state's transform is that joint's."""
+    if state.base is None or model.tree.planar_joint is None:
+        return state
+    values = model.tree.planar_values(state.base.pose)
+    return state._replace(joints=state.joints | {x: float(values[x]) for x in values}, base=None)
 
 
 def _staging(scene: Scene) -> Staging:

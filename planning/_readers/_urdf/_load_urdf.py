@@ -27,12 +27,14 @@ from dispertio_jax.planning._worlds._scenes import Scene
 
 from ._masses import read_masses
 from ._packages import Packages
+from ._planar import with_planar_joints
 from ._srdf import read_srdf
 from ._xacro import Arguments
 from ._xml import Element, child, number, numbers, read_origin, read_robot, refuse_slips, text
 
 _CLOSED_CHAINS = ("loop_joint", "constraint", "ball_constraint", "linear_bushing_rpy")
 _OTHER_SHAPES = ("visual", "self_filter", "self_collision_checking", "collision_checking")
+_KINDS = (*KINDS, "planar")
 _ENDLESS = 1e9  # radians; simulators write such limits for a joint that has none
 
 
@@ -50,6 +52,7 @@ def load_urdf(
     may_touch: Iterable[tuple[str, str]] = (),
     xacro: Mapping[str, object] | None = None,
     gltf_up: str | None = None,
+    bounds: Mapping[str, Numbers] | None = None,
 ) -> Arm:
     """Read an arm from a URDF or xacro file, and cover its collision shapes with spheres.
 
@@ -67,11 +70,14 @@ def load_urdf(
         may_touch: further pairs of links that are not checked against each other.
         xacro: the arguments of a xacro file. They reach what it includes, and the SRDF.
         gltf_up: as for `load_mesh`.
+        bounds: the lowest and the highest position of some joints, by name. A planar joint "base",
+            or such a virtual joint of the SRDF, is a holonomic base once "base/x" and "base/y"
+            have bounds. It turns by "base/theta".
 
     Meshes other than STL and OBJ, and xacro, need the `arms` extra.
     """
     hold, pose = hold or {}, as_pose("base", base)
-    model = read_model(path, srdf, mounted, overshoot, packages, may_touch, xacro, gltf_up)
+    model = read_model(path, srdf, mounted, overshoot, packages, may_touch, xacro, gltf_up, bounds)
     with naming(path):
         if (pose != np.eye(4)).any():
             model = model._with(tree=model.tree.with_base(pose))
@@ -98,6 +104,7 @@ def read_model(
     may_touch: Iterable[tuple[str, str]] = (),
     xacro: Mapping[str, object] | None = None,
     gltf_up: str | None = None,
+    bounds: Mapping[str, Numbers] | None = None,
 ) -> Model:
     overshoot, finder = checks.host_number("overshoot", overshoot), Packages(path, packages or {})
     arguments = Arguments(xacro or {})
@@ -113,16 +120,20 @@ def read_model(
                 )
         links = robot.findall("link")
         names = [text(link, "name") for link in links]
-        tree = JointTree.of(names, [_joint(joint) for joint in robot.findall("joint")])
+        joints = [_joint(joint) for joint in robot.findall("joint")]
+    notes = None
+    if srdf is not None:
+        with naming(srdf):
+            notes = read_robot(srdf, Packages(srdf, packages or {}), arguments)
+    with naming(path):
+        joints, all_links = with_planar_joints(joints, names, notes, bounds or {})
+        tree = JointTree.of(all_links, joints).with_bounds(bounds or {})
         meshes = (mesh for link in links for mesh in link.findall("collision/geometry/mesh"))
         files = finder.meshes(dict.fromkeys(text(mesh, "filename") for mesh in meshes))
         triangles = functools.cache(lambda name: read_triangles(files[name], gltf_up))
         shapes = {name: _shapes(link, triangles) for name, link in zip(names, links, strict=True)}
-    semantics = (
-        Semantics()
-        if srdf is None
-        else read_srdf(srdf, tree, Packages(srdf, packages or {}), arguments)
-    )
+    with naming(srdf or path):
+        semantics = Semantics() if notes is None else read_srdf(notes, tree)
     with naming(path):
         if arguments.unused:
             raise ValueError(f"it has no xacro argument named {arguments.unused[0]}")
@@ -143,17 +154,20 @@ def _joint(joint: Element) -> Joint:
     name = text(joint, "name")
     with naming(f"joint {name}"):
         refuse_slips(joint, "parent child origin axis limit mimic safety_controller")
-        if (kind := text(joint, "type")) not in KINDS:
-            raise ValueError(f"its type {kind} is none of {', '.join(KINDS)}")
+        if (kind := text(joint, "type")) not in _KINDS:
+            raise ValueError(f"its type {kind} is none of {', '.join(_KINDS)}")
         parent, carried = (text(child(joint, tag, "link"), "link") for tag in ("parent", "child"))
         found = Joint(name, kind, parent, carried, read_origin(joint))
         if kind == "fixed":
             return found
-        if not any(axis := numbers(child(joint, "axis", "xyz"), "xyz", 3, "1 0 0")):
+        usual = "0 0 1" if kind == "planar" else "1 0 0"  # as MoveIt and pinocchio have it
+        if not any(axis := numbers(child(joint, "axis", "xyz"), "xyz", 3, usual)):
             raise ValueError("its axis is zero")
         limit = child(joint, "limit", "lower upper velocity effort acceleration deceleration jerk")
         found = found._replace(axis=np.array(axis), rates=_rates(limit), mimic=_mimic(joint))
-        return found if kind == "continuous" else _with_limits(found, joint, limit)
+        if kind == "planar" and found.mimic:
+            raise ValueError("a planar joint cannot mimic another")
+        return found if kind in ("continuous", "planar") else _with_limits(found, joint, limit)
 
 
 def _with_limits(found: Joint, joint: Element, limit: Element) -> Joint:

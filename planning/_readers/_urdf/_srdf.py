@@ -1,9 +1,10 @@
 """Groups, named states and the links that may touch, from an SRDF."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 
-from dispertio_jax._core import PathLike, naming
+from dispertio_jax._core import naming
 from dispertio_jax.planning._robots._arms import (
+    PLANAR_AXES,
     JointTree,
     LinkPairs,
     NamedState,
@@ -11,9 +12,7 @@ from dispertio_jax.planning._robots._arms import (
     pair_of,
 )
 
-from ._packages import Packages
-from ._xacro import Arguments
-from ._xml import Element, number, read_robot, refuse_slips, text
+from ._xml import Element, number, numbers, refuse_slips, text
 
 _TAGS = (
     "group group_state disable_collisions enable_collisions disable_default_collisions "
@@ -21,24 +20,30 @@ _TAGS = (
 )
 
 
-def read_srdf(path: PathLike, tree: JointTree, packages: Packages, xacro: Arguments) -> Semantics:
-    with naming(path):
-        root = read_robot(path, packages, xacro)
-        refuse_slips(root, _TAGS)
-        may_touch, virtual = _may_touch(root, tree), root.findall("virtual_joint")
-        ours = {text(joint, "name") for joint in virtual} - set(tree.joint_names)
-        groups = {text(group, "name"): group for group in root.findall("group")}
-        joints = {
-            name: _in_tree_order(tree, set(_joints(groups, name, tree, ())) - ours)
-            for name in groups
-        }
-        return Semantics(
-            may_touch,
-            groups=tuple(joints.items()),
-            states=tuple(_named_state(state, ours) for state in root.findall("group_state")),
-            passive=tuple(text(joint, "name") for joint in root.iter("passive_joint")),
-            world_frames=tuple(joint.get("parent_frame", "").lstrip("/") for joint in virtual),
-        )
+def read_srdf(root: Element, tree: JointTree) -> Semantics:
+    refuse_slips(root, _TAGS)
+    may_touch, virtual = _may_touch(root, tree), root.findall("virtual_joint")
+    still = {text(joint, "name") for joint in virtual} - set(tree.joint_names)
+    groups = {text(group, "name"): group for group in root.findall("group")}
+    joints = {
+        name: _in_tree_order(tree, set(_axes_of(tree, _joints(groups, name, tree, ()))) - still)
+        for name in groups
+    }
+    passive = (text(joint, "name") for joint in root.iter("passive_joint"))
+    return Semantics(
+        may_touch,
+        groups=tuple(joints.items()),
+        states=tuple(_named_state(state, tree, still) for state in root.findall("group_state")),
+        passive=tuple(_axes_of(tree, passive)),
+        world_frames=tuple(joint.get("parent_frame", "").lstrip("/") for joint in virtual),
+    )
+
+
+def _axes_of(tree: JointTree, joints: Iterable[str]) -> Iterator[str]:
+    """A planar joint stands for its three."""
+    for name in joints:
+        axes = [name + axis for axis in PLANAR_AXES]
+        yield from axes if axes[0] in tree.joint_names else [name]
 
 
 def _may_touch(root: Element, tree: JointTree) -> LinkPairs:
@@ -90,8 +95,11 @@ def _chain(tree: JointTree, base: str | None, tip: str) -> list[str]:
         return [tree.joint_names[link - 1], *above(tree.parents[link - 1])] if link else []
 
     to_tip = above(tree.link_names.index(tip))
+    is_planar = bool(to_tip) and to_tip[0].endswith(PLANAR_AXES[-1])
     return (
-        to_tip[:1] if base is None else list(set(to_tip) ^ set(above(tree.link_names.index(base))))
+        to_tip[: len(PLANAR_AXES) if is_planar else 1]
+        if base is None
+        else list(set(to_tip) ^ set(above(tree.link_names.index(base))))
     )
 
 
@@ -100,12 +108,13 @@ def _in_tree_order(tree: JointTree, joints: set[str]) -> tuple[str, ...]:
     return (*ours, *sorted(joints - set(ours)))
 
 
-def _named_state(state: Element, virtual: set[str]) -> NamedState:
-    name, joints = text(state, "name"), state.findall("joint")
+def _named_state(state: Element, tree: JointTree, still: set[str]) -> NamedState:
+    name, values = text(state, "name"), list[tuple[str, float]]()
     with naming(f"group_state {name}"):
-        values = [
-            (text(joint, "name"), number(joint, "value"))
-            for joint in joints
-            if text(joint, "name") not in virtual and len(joint.get("value", "").split()) <= 1
-        ]
+        for joint in state.findall("joint"):
+            axes = list(_axes_of(tree, [text(joint, "name")]))
+            if len(axes) > 1:
+                values += zip(axes, numbers(joint, "value", len(axes)), strict=True)
+            elif axes[0] not in still and len(joint.get("value", "").split()) <= 1:
+                values.append((axes[0], number(joint, "value")))
     return NamedState(name, state.get("group", ""), tuple(values))

@@ -4,7 +4,7 @@ from ._arm import Arm, arm_of
 from ._body import FAR, LINK_CAPACITY, Body, SphereRobot, node_table
 from ._dynamics import Dynamics, LinkMass, Masses, checked_torques, inertia_of
 from ._jacobians import jacobian, least_change
-from ._joint_tree import KINDS, Joint, JointTree, checked_range
+from ._joint_tree import KINDS, PLANAR_AXES, Joint, JointTree, checked_range
 from ._kinematics import Kinematics, Link, crossed, placed
 from ._linkage import Linkage
 from ._model import LinkPairs, Model, NamedState, Semantics
@@ -25,6 +25,7 @@ __all__ = [
     "FAR",
     "KINDS",
     "LINK_CAPACITY",
+    "PLANAR_AXES",
     "SAME_PLACE",
     "WORLD_FRAMES",
     "Arm",

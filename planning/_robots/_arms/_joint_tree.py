@@ -28,6 +28,7 @@ from dispertio_jax.systems import Euclidean
 from ._linkage import Linkage
 
 KINDS = ("revolute", "continuous", "prismatic", "fixed")
+PLANAR_AXES = ("/x", "/y", "/theta")  # They follow the name of a planar joint.
 # How far beyond its limit a measured or rounded position may lie: radians, or metres.
 _HAIR = {"revolute": 0.01, "continuous": 0.0, "prismatic": 0.002}
 _TURN = (-math.pi, math.pi)
@@ -150,6 +151,25 @@ class JointTree(Frozen):
                 raise ValueError(f"the bounds of {name} leave it no room within its limits")
             limits[index], soft[index] = np.clip([limits[index], soft[index]], *ends)
         return self._with(limits=limits, soft_limits=soft, kinds=tuple(kinds), wraps=tuple(wraps))
+
+    @property
+    def planar_joint(self) -> str | None:
+        """The name of the one that carries the whole robot, if that is what its base is."""
+        names = self.joint_names[:3]
+        stem = names[0].removesuffix(PLANAR_AXES[0])
+        is_planar = names == tuple(stem + axis for axis in PLANAR_AXES)
+        return stem if is_planar and self.parents.count(0) == 1 else None
+
+    def planar_values(self, pose: AnyArray) -> dict[str, Number]:
+        """Return where that joint stands if it has this transform."""
+        xp, stem = array_module(pose), self.planar_joint or ""
+        if (
+            not is_traced(pose)
+            and max(abs(pose[2, 3]), abs(pose[:2, 2]).max()) > _HAIR["prismatic"]
+        ):
+            raise ValueError(f"the transform of the planar joint {stem} leaves its plane")
+        values = pose[0, 3], pose[1, 3], xp.arctan2(pose[1, 0], pose[0, 0])
+        return {stem + axis: value for axis, value in zip(PLANAR_AXES, values, strict=True)}
 
     def kind_of(self, name: str) -> str:
         return self.kinds[self.joint_names.index(name)]

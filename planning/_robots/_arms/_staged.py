@@ -24,6 +24,7 @@ SAME_PLACE = 1e-6  # radians or metres
 
 def staged_model(model: Model, moving: Sequence[str], staging: Staging) -> Model:
     """The same object, if the scene changes nothing."""
+    staging = _with_base_as_joints(model, staging)
     if staging.padding:
         wanted = np.zeros(len(model.padding))
         for link, padding in staging.padding:
@@ -41,6 +42,16 @@ def staged_model(model: Model, moving: Sequence[str], staging: Staging) -> Model
     if allowed != model.allowed:
         model = model._with(allowed=allowed)
     return _unless_elsewhere(model, moving, staging)
+
+
+def _with_base_as_joints(model: Model, staging: Staging) -> Staging:
+    """Where a robot has a planar joint, the transform in a scene's state is that joint's."""
+    if staging.base is None or model.tree.planar_joint is None:
+        return staging
+    joints = dict(zip(staging.joint_names, staging.joint_values, strict=True))
+    joints |= model.tree.planar_values(staging.base)
+    values = array_module(joints).array(list(joints.values()))
+    return staging._with(base=None, joint_names=tuple(joints), joint_values=values)
 
 
 def holding_attached(model: Model, thing: Attached, staging: Staging) -> Model:
@@ -117,11 +128,14 @@ def refuse_misspelt(tree: JointTree, names: Collection[str], where: str) -> None
 
 def _back_then(model: Model, staging: Staging, frame: str) -> tuple[Model, Staging, str]:
     """For a frame of the past, return the robot as it then stood, and the frame's plain name."""
+    staging = _with_base_as_joints(model, staging)
     if (past := next((one for one in staging.past if one.name == frame), None)) is None:
         return model, staging, frame
-    if past.base is not None:
-        model = model._with(tree=model.tree.with_base(np.reshape(past.base, (4, 4))))
     joints = dict(zip(staging.joint_names, staging.joint_values, strict=True)) | dict(past.joints)
+    if past.base is not None and model.tree.planar_joint:
+        joints |= model.tree.planar_values(np.reshape(past.base, (4, 4)))
+    elif past.base is not None:
+        model = model._with(tree=model.tree.with_base(np.reshape(past.base, (4, 4))))
     values = array_module(joints).array(list(joints.values()))
     return model, staging._with(joint_names=tuple(joints), joint_values=values), past.frame
 

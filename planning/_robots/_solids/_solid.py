@@ -30,7 +30,7 @@ from dispertio_jax.planning._robots import Segments
 from dispertio_jax.planning._robots._arms import SphereRobot, placed
 from dispertio_jax.planning._robots._spheres import Shape, SphereTree, cover_shapes
 from dispertio_jax.planning._worlds import World
-from dispertio_jax.planning._worlds._scenes import Scene
+from dispertio_jax.planning._worlds._scenes import Scene, box_around
 from dispertio_jax.systems import System
 from dispertio_jax.systems._interface import is_a_free_body
 
@@ -46,8 +46,8 @@ class Solid(SphereRobot):
     Attributes:
         parts: a `Scene` of its primitives, meshes and points, in its own frame. A state places that
             frame, so the body turns about the scene's origin.
-        overshoot: the most that a sphere sticks out of the parts, in metres. By default it is a
-            two-hundredth of their diagonal.
+        overshoot: the most that a sphere sticks out of the parts, in metres. By default it is 0.8%
+            of their diagonal. A larger one makes fewer spheres, and a quicker search.
     """
 
     parts: Scene
@@ -131,12 +131,6 @@ def _centres(balls: AnyRows, states: Axes) -> list[Array]:
 
 
 def _diagonal(parts: Scene) -> float:
-    """Return about that of the box around them."""
-    centres, turns, halves, around_axis, all_round = map(np.asarray, parts._bounded)
-    sides = halves + around_axis[:, None] * (1, 1, 0)
-    reach = (abs(turns) * sides[:, None]).sum(axis=2) + all_round[:, None]
-    points, radius = np.asarray(parts.points), float(parts.point_radius)
-    places = np.vstack([centres - reach, centres + reach, points - radius, points + radius])
-    if not len(places):
+    if not len(corners := box_around(parts)):
         raise ValueError("parts is an empty scene; give the body a box, a mesh or another solid")
-    return float(np.linalg.norm(np.ptp(places, axis=0))) or 1.0
+    return float(np.linalg.norm(corners[1] - corners[0])) or 1.0

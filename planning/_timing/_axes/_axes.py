@@ -13,13 +13,15 @@ from dispertio_jax._core import Flags, Values, join_rows
 from dispertio_jax.planning._timing import (
     EXTREME,
     AxisLimits,
+    BodyLimits,
     Course,
     Spans,
     Timed,
     bezier_points,
 )
-from dispertio_jax.systems._interface import host_box
+from dispertio_jax.systems._interface import host_box, is_a_free_body
 
+from ._body_loads import BodyLoads
 from ._curve import Curve, first_knots
 from ._loads import Loads
 from ._polyline import Polyline
@@ -33,9 +35,10 @@ _TURNS_BACK = 1.97  # the size of a kink of 160 degrees
 _LARGE_EXCESS = 1.08  # Rather than slow a whole run by this, the robot stops at a corner.
 
 
-def timed_axes(course: Course, limits: AxisLimits) -> Timed:
+def timed_axes(course: Course, limits: AxisLimits | BodyLimits) -> Timed:
     line, box = Polyline.of(course), box_of(course, limits)
-    if loads := Loads.of(course.check, limits):
+    loads = BodyLoads(limits) if isinstance(limits, BodyLimits) else Loads.of(course.check, limits)
+    if isinstance(loads, Loads):
         loads.require_held(course.waypoints)
     if not (length := line.marks[-1]):
         return Timed._of(Spans.standing(line.points[0]), course.check)
@@ -64,7 +67,7 @@ def timed_axes(course: Course, limits: AxisLimits) -> Timed:
                 done[first, last] = run.spans
 
 
-def box_of(course: Course, limits: AxisLimits) -> Float[np.ndarray, "2 dim"]:
+def box_of(course: Course, limits: AxisLimits | BodyLimits) -> Float[np.ndarray, "2 dim"]:
     """Return the bounds that the curve must keep. The path's own ends may lie a hair beyond."""
     check, waypoints = course.check, course.waypoints
     least, most = waypoints.min(axis=0), waypoints.max(axis=0)
@@ -77,6 +80,8 @@ def box_of(course: Course, limits: AxisLimits) -> Float[np.ndarray, "2 dim"]:
             "with arm.with_bounds(limits.bounds)"
         )
     own = np.where(check.system.wraps, [[-np.inf], [np.inf]], host_box(check.system))
+    if is_a_free_body(check.system):  # Its quaternion is normalised afterwards.
+        own[:, -4:] = [[-np.inf], [np.inf]]
     lower, upper = np.maximum(lower, own[0]), np.minimum(upper, own[1])
     return np.array([np.minimum(lower, least), np.maximum(upper, most)])
 
@@ -91,7 +96,9 @@ def within_reach(rates: np.ndarray, length: float) -> np.ndarray:
     return np.array([np.minimum(speeds, 2 * np.sqrt(length * accelerations)), accelerations, jerks])
 
 
-def _better_to_stop(line: Polyline, run: Run, rates: np.ndarray, loads: Loads | None) -> int | None:
+def _better_to_stop(
+    line: Polyline, run: Run, rates: np.ndarray, loads: Loads | BodyLoads | None
+) -> int | None:
     """Return a corner at which a stop is likely to cost less than the curve does."""
     sharpness = np.linalg.norm(line.kinks, axis=1)
     if run.excess.max() > _LARGE_EXCESS:
@@ -108,7 +115,9 @@ def _better_to_stop(line: Polyline, run: Run, rates: np.ndarray, loads: Loads | 
     return int(sharpness.argmax()) if run.spans.durations.sum() > 1.02 * stopping else None
 
 
-def are_sound(course: Course, box: np.ndarray, loads: Loads | None, terms: np.ndarray) -> Flags:
+def are_sound(
+    course: Course, box: np.ndarray, loads: Loads | BodyLoads | None, terms: np.ndarray
+) -> Flags:
     """Tell which spans are clear, stay in the box, and pass only states that the arm can hold."""
     return are_inside(box, terms) & course.admits(terms) & (loads is None or loads.can_hold(terms))
 

@@ -9,6 +9,7 @@ from jaxtyping import Float
 from dispertio_jax._core import HostStates, Values
 from dispertio_jax.planning._timing import Spans, TimeLaw
 
+from ._body_loads import BodyLoads
 from ._curve import Curve
 from ._loads import Loads
 from ._spline import averaged, pinned, polynomials, spans_needed
@@ -48,7 +49,9 @@ class _Smoothed(NamedTuple):
         return self.needs.max() * self.needs.shape[1]
 
 
-def timed_run(curve: Curve, rates: np.ndarray, loads: Loads | None, pushes: Values) -> Run:
+def timed_run(
+    curve: Curve, rates: np.ndarray, loads: Loads | BodyLoads | None, pushes: Values
+) -> Run:
     """The average cuts each corner, and the spline is pushed back by so many times that cut."""
     line, length = curve.line, curve.line.marks[-1]
     speeds, accelerations, jerks = rates
@@ -102,7 +105,7 @@ def _widths(widest: float) -> list[int]:
 def _smoothed(
     curve: Curve,
     rates: np.ndarray,
-    loads: Loads | None,
+    loads: Loads | BodyLoads | None,
     law: TimeLaw,
     samples: HostStates,
     pushes: Values,
@@ -125,7 +128,9 @@ def _smoothed(
     return _Smoothed(controls, needs_of(controls, rates, loads), width, missed)
 
 
-def needs_of(controls: HostStates, rates: np.ndarray, loads: Loads | None) -> np.ndarray:
+def needs_of(
+    controls: HostStates, rates: np.ndarray, loads: Loads | BodyLoads | None
+) -> np.ndarray:
     """Return `spans_needed`, with links' speeds among the speeds and torques as accelerations."""
     needs = spans_needed(controls, rates)
     if loads:

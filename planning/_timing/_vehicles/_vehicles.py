@@ -9,13 +9,14 @@ from dispertio_jax._core import HostStates, Values, join_rows, overrides
 from dispertio_jax.planning._collision import MotionCheck
 from dispertio_jax.planning._timing import (
     AxisLimits,
+    BodyLimits,
     Course,
     Limits,
     Spans,
     Timed,
     VehicleLimits,
 )
-from dispertio_jax.systems._interface import System, has_heading
+from dispertio_jax.systems._interface import System, has_heading, is_a_free_body
 
 from ._drive import (
     Drive,
@@ -43,9 +44,10 @@ def is_a_vehicle(system: System) -> bool:
 
 
 def require_fit(limits: Limits | None, system: System, axis_names: Sequence[str]) -> Limits:
-    wanted = VehicleLimits if is_a_vehicle(system) else AxisLimits
+    plain = BodyLimits if is_a_free_body(system) else AxisLimits
+    wanted = VehicleLimits if is_a_vehicle(system) else plain
     if limits is None or not isinstance(limits, wanted):
-        error = ValueError if isinstance(limits, AxisLimits | VehicleLimits) else TypeError
+        error = ValueError if isinstance(limits, Limits) else TypeError
         raise error(
             f"the limits of a {type(system).__name__} must be {wanted.__name__}, "
             f"got {type(limits).__name__}"

@@ -4,6 +4,7 @@ from ._inertia import unit_inertia
 from ._objects import (
     Solid,
     bare,
+    box_around,
     distances_to,
     frame_of_object,
     half_thicknesses,
@@ -20,6 +21,7 @@ from ._scene import Scene
 from ._solid import to_solid
 from ._staging import Attached, Past, Seam, Staging
 from ._surfaces import surfaces_of
+from ._walls import with_walls
 
 __all__ = [
     "SIZES",
@@ -30,6 +32,7 @@ __all__ = [
     "Solid",
     "Staging",
     "bare",
+    "box_around",
     "distances_to",
     "frame_of_object",
     "half_thicknesses",
@@ -43,4 +46,5 @@ __all__ = [
     "with_cloud_as_balls",
     "with_depths",
     "with_object",
+    "with_walls",
 ]

@@ -130,6 +130,16 @@ def with_depths(scene: Scene, part: str, depths: AnyVector | None) -> Scene:
     return scene._with(_staging=staging._with(parts=tuple(known), may_touch=table))
 
 
+def box_around(scene: Scene) -> HostStates:
+    """Return the two corners of a box that holds all but its planes; no rows if it is empty."""
+    centres, turns, halves, around_axis, all_round = map(np.asarray, scene._bounded)
+    sides = halves + around_axis[:, None] * (1, 1, 0)
+    reach = (abs(turns) * sides[:, None]).sum(axis=2) + all_round[:, None]
+    points, radius = np.asarray(scene.points), float(scene.point_radius)
+    places = np.vstack([centres - reach, centres + reach, points - radius, points + radius])
+    return np.array([places.min(axis=0), places.max(axis=0)]) if len(places) else places
+
+
 def half_thicknesses(scene: Scene) -> Values:
     """The depth of each solid's deepest point; for a mesh, that of its box."""
     _, _, halves, around_axis, all_round = map(np.asarray, scene.solids)
