@@ -151,8 +151,8 @@ class Rotations(_FreeBody):
     A quaternion and its negative are one state. A motion turns evenly about one axis.
     """
 
-    lower: VectorField = dataclasses.field(default=(-1.0,) * 4, init=False)  # type: ignore[assignment]
-    upper: VectorField = dataclasses.field(default=(1.0,) * 4, init=False)  # type: ignore[assignment]
+    lower: VectorField = dataclasses.field(default=(-1.0,) * 4, init=False)  # type: ignore[arg-type]
+    upper: VectorField = dataclasses.field(default=(1.0,) * 4, init=False)  # type: ignore[arg-type]
 
     @property
     def _weight(self) -> Number:

@@ -74,6 +74,15 @@ def process_calls():
     arm.pose(plan.waypoints[0], "grip")
 
 
+def free_body_calls():
+    poses = systems.RigidBody((-2, -2, -2), (2, 2, 2), 0.3)
+    dj.dispersion(systems.Rotations(), dj.optimize(poses, 30).states[:, 3:], rtol=1)
+    bar, block = (planning.Scene(boxes=[(0, 0, 0, x, 0.4, 0.4)]) for x in (0.6, 0.2))
+    ends = (-1, 0, 0, 0, 0, 0, 1), (1, 0, 0, 0, 0, 1, 0)
+    plan = planning.find_path(poses, block, *ends, planning.Solid(bar, 0.05))
+    plan.timed(planning.BodyLimits(1, 1, turn_rate=1, turn_acceleration=1))
+
+
 @pytest.mark.slow
 def test_every_kernel_lowers_for_accelerators(small_arm, city):
     seen = set()
@@ -88,6 +97,7 @@ def test_every_kernel_lowers_for_accelerators(small_arm, city):
     try:
         main_calls()
         process_calls()
+        free_body_calls()
         dj.dispersion(CAR, dj.optimize(CAR, 30, examples=[ENDS]), rtol=1)
         planning.find_path(CAR, city, *planning.random_queries(0, CAR, city, 1)[0])
         dj.drift_dispersion(systems.DoubleIntegrator((0,), (9,), 2, 1), [(4, 0)], probes=9)

@@ -86,8 +86,6 @@ def _kept(options: Namespace) -> tuple[systems.Constraint, ...]:
         return ()
     if len(numbers) not in (0, 1, 3, 4):
         raise ValueError("--upright takes an axis x y z, an angle, both or neither")
-    return (
-        planning.Upright(
-            "", *([numbers[:3], *numbers[3:]] if len(numbers) > 1 else [(0, 0, 1), *numbers])
-        ),
-    )
+    given = {"axis": numbers[:3]} if len(numbers) > 1 else {}
+    given |= {"angle": numbers[-1]} if len(numbers) in (1, 4) else {}
+    return (planning.Upright(**given),)

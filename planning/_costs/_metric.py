@@ -88,7 +88,7 @@ class Metric(Frozen):
     def anywhere(self, unit: Array) -> Array:
         """Return a uniform state for uniform numbers, of which there is one for each axis."""
         if self.manifold is None:
-            return self.lower + unit * (self.upper - self.lower)
+            return jnp.asarray(self.lower + unit * (self.upper - self.lower))
         return self.manifold.from_unit(unit[: self.manifold.degrees_of_freedom])
 
     def shifted(self, states: _States, offsets: AnyArray) -> _States:

@@ -51,7 +51,7 @@ def threading_targets(
     steps = np.linspace(0, len(bends) - 1, min(4 * len(bends) - 3, SETTINGS.most_places))
     places = np.column_stack([np.interp(steps, range(len(bends)), axis) for axis in bends.T])
     if len(way) == 2:
-        places = np.linspace(*bends, SETTINGS.most_places)
+        places = np.linspace(bends[0], bends[1], SETTINGS.most_places)
 
     def are_valid(states: HostStates) -> Flags:
         found = []

@@ -9,7 +9,7 @@ from dispertio_jax._core import checks, on_all_cores
 from dispertio_jax.planning._collision import Keep, precise_check
 from dispertio_jax.planning._costs import Costs, restricted
 from dispertio_jax.planning._robots import Robot
-from dispertio_jax.planning._timing import AxisLimits, VehicleLimits
+from dispertio_jax.planning._timing import AxisLimits, BodyLimits, VehicleLimits
 from dispertio_jax.planning._timing._axes import Loads
 from dispertio_jax.planning._timing._vehicles import require_fit
 from dispertio_jax.planning._worlds import World
@@ -27,7 +27,7 @@ def prepare(
     robot: Robot | None = None,
     costs: Costs | None = None,
     *,
-    limits: AxisLimits | VehicleLimits | None = None,
+    limits: AxisLimits | BodyLimits | VehicleLimits | None = None,
     keep: Keep = (),
     tool_paths: bool = False,
 ) -> None:

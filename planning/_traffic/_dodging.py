@@ -19,7 +19,7 @@ from dispertio_jax.planning._collision import MotionCheck, planar_core
 from dispertio_jax.planning._planners import answer, recipe_for
 from dispertio_jax.planning._plans import Goal, Plan, Question, regions_of, success
 from dispertio_jax.planning._robots import Core, Disc, Point
-from dispertio_jax.planning._timing import AxisLimits, Course, Limits, Spans, Timed
+from dispertio_jax.planning._timing import AxisLimits, Course, Limits, Spans, Timed, VehicleLimits
 from dispertio_jax.systems import Euclidean
 from dispertio_jax.systems._interface import host_box, wrapped
 
@@ -195,9 +195,9 @@ class Dodging:
     def _seconds_for(self, share: float, steps: HostStates) -> Values:
         if isinstance(self._limits, AxisLimits):
             return abs(steps / self._limits._by_axis(self._check.axis_names)[0]).max(axis=1) / share
-        reachable = math.sqrt(
-            self._limits.acceleration * max(self._path.cost, 8 * self._traffic.size)
-        )
+        assert isinstance(self._limits, VehicleLimits)
+        run_up = max(self._path.cost, 8 * self._traffic.size)
+        reachable = math.sqrt(self._limits.acceleration * run_up)
         return np.hypot(*steps.T) / min(self._limits.speed, reachable) / share
 
     @functools.cached_property

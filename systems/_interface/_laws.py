@@ -90,7 +90,7 @@ def _manifold_excesses(system: System, unit: Array, other: Array) -> Iterator[tu
         "normalize: it leaves a state where it is",
         system.distance(state, system.normalize(state)),
     )
-    near = system.normalize(state + 0.01 * (upper - lower) * jnp.resize(other, system.dim))
+    near = system.normalize(state + 0.01 * (upper - lower) * jnp.resize(other, (system.dim,)))
     left = system.difference(near, system.interpolate(state, near, 1.0))
     yield "normalize: it gives a state that motions reach", abs(left).max()
     if defines(system, "cell_radius"):

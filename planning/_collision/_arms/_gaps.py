@@ -14,7 +14,7 @@ import jax.numpy as jnp
 from jax import Array
 from jaxtyping import Float, Int
 
-from dispertio_jax._core import Axes, greater, hypotenuse, stored, sum_of
+from dispertio_jax._core import Axes, Number, greater, hypotenuse, stored, sum_of
 from dispertio_jax._geometry import dot
 from dispertio_jax.planning._collision._workspace import Solid
 from dispertio_jax.planning._robots._arms import Kinematics
@@ -74,7 +74,7 @@ class Kind(enum.IntEnum):
 class Tolerance(NamedTuple):
     """By how much a contact's gap may be too large."""
 
-    metres: float = 0.0
+    metres: Number = 0.0
     share: float = 0.0  # of the gap
 
     def at(self, gaps: Array) -> Array:

@@ -163,10 +163,7 @@ class JointTree(Frozen):
     def planar_values(self, pose: AnyArray) -> dict[str, Number]:
         """Return where that joint stands if it has this transform."""
         xp, stem = array_module(pose), self.planar_joint or ""
-        if (
-            not is_traced(pose)
-            and max(abs(pose[2, 3]), abs(pose[:2, 2]).max()) > _HAIR["prismatic"]
-        ):
+        if not is_traced(pose) and np.abs([pose[2, 3], *pose[:2, 2]]).max() > _HAIR["prismatic"]:
             raise ValueError(f"the transform of the planar joint {stem} leaves its plane")
         values = pose[0, 3], pose[1, 3], xp.arctan2(pose[1, 0], pose[0, 0])
         return {stem + axis: value for axis, value in zip(PLANAR_AXES, values, strict=True)}

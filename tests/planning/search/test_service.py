@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 from support import CAR, collides, forbidden
 
-from dispertio_jax import planning
+from dispertio_jax import planning, systems
 from dispertio_jax._core import _clock, _progress
 from dispertio_jax._core._compiling import _programs
 from dispertio_jax.planning._planners import _pace
@@ -125,6 +125,26 @@ def test_after_prepare_an_arm_compiles_nothing(small_arm, no_programs, compilati
     plans = [planning.find_path(arm.system, POST, start, end, arm) for end in (goal, *poses)]
     plans.append(planning.find_path(arm.system, blocked, start, goal, arm))
     assert [plan.status for plan in plans] == ["solved", "solved", "goal_invalid", "start_invalid"]
+    assert all(plan.message for plan in plans) and plans[0].clearance > 0
+    plans[0].timed(limits).sample(0.1)
+    assert compilations == []
+
+
+@pytest.mark.slow
+def test_after_prepare_a_solid_compiles_nothing(no_programs, compilations):
+    limits = planning.BodyLimits(1.0, 1.0, turn_rate=1.0, turn_acceleration=1.0)
+    poses, still = systems.RigidBody((-2, -2, -2), (2, 2, 2), 0.3), (0, 0, 0, 1)
+    bar, cube = (planning.Solid(planning.Scene(boxes=[(0, 0, 0, x, 0.2, 0.2)])) for x in (1, 0.2))
+    planning.prepare(poses, POST, bar, limits=limits)
+    compilations.clear()
+    blocks = [planning.Scene(boxes=[(0, 0, 0, 0.2, x, x)]) for x in (1, 9)]
+    goals = (1, 0, 0, *still), planning.Goal((1, 0, 0)), (0, 0, 0, *still)
+    plans = [
+        planning.find_path(poses, block, (-1, 0, 0, *still), goal, cube, budget=2000)
+        for block in blocks
+        for goal in goals
+    ]
+    assert [plan.solved for plan in plans] == [True, True] + [False] * 4
     assert all(plan.message for plan in plans) and plans[0].clearance > 0
     plans[0].timed(limits).sample(0.1)
     assert compilations == []
