@@ -11,6 +11,7 @@ nav:
   - Robots:
       - vehicles.md
       - arms.md
+      - space.md
       - drift.md
       - mujoco.md
   - Planning:

@@ -141,6 +141,13 @@ def test_ten_robots_cross_a_depot_and_never_touch(tmp_path, capsys):
         assert shapely.distance(first, second).min() >= fleet.MARGIN
 
 
+@pytest.mark.slow
+@pytest.mark.optimised
+def test_an_l_goes_through_a_small_window(tmp_path):
+    states = example("through_a_window").main(tmp_path / "a.png").sample(0.01).states
+    assert states[-1, 0] == pytest.approx(1.1, abs=1e-3) and abs(states[:, 6]).min() < 0.95
+
+
 def test_importing_changes_no_jax_setting():
     code = "import jax; before = dict(jax.config.values); from dispertio_jax import *; "
     code += "assert before.items() <= jax.config.values.items()"

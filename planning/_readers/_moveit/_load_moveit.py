@@ -25,7 +25,15 @@ from dispertio_jax.systems import Euclidean
 
 from ._objects import NO_STATE, Place, RobotState
 from ._request import Request, read_request
-from ._requested import STANDS_THERE, RequestedGoal, ends_of, frame_poses, refuse_unknown, system_of
+from ._requested import (
+    STANDS_THERE,
+    RequestedGoal,
+    ends_of,
+    frame_poses,
+    path_constraints,
+    refuse_unknown,
+    system_of,
+)
 from ._scene import PlanningScene, read_scene
 
 
@@ -79,6 +87,10 @@ def load_request(
         _require_agreement(arm, request.start)
         if any(request.path):
             raise ValueError("a start and a goal cannot hold its path_constraints; use load_moveit")
+        if any(path_constraints(arm, request)):
+            raise ValueError(
+                "a start and a goal cannot hold its workspace_parameters; use load_moveit"
+            )
         return ends_of(arm, request, frame_poses(arm, staging or Staging.blank(0), {}))
 
 
@@ -125,7 +137,7 @@ def load_moveit(
         start, goal = ends_of(
             arm, asked._replace(start=_on_its_base(model, asked.start.over(space.state))), pose_of
         )
-        system = system_of(arm, asked.path, pose_of)
+        system = system_of(arm, path_constraints(arm, asked), pose_of)
     return ArmProblem(system, world, start, goal, arm)
 
 

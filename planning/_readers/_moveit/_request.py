@@ -27,6 +27,7 @@ class Request(NamedTuple):
     scaling: tuple[float, float]  # of speeds and accelerations; zero for none given
     tool_speed: float  # zero for no limit
     tool: str  # the link that it is for
+    workspace: Entry  # It matters only to a base that moves.
 
 
 def read_request(path: PathLike, frames: Mapping[str, Place] | None = None) -> Request:
@@ -56,6 +57,7 @@ def read_request(path: PathLike, frames: Mapping[str, Place] | None = None) -> R
             (speed, acceleration),
             tool_speed,
             limited.text("") or request["cartesian_speed_end_effector_link"].text(""),
+            request["workspace_parameters"],
         )
 
 

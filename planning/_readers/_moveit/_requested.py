@@ -55,6 +55,17 @@ def ends_of(arm: Arm, request: Request, pose_of: FramePose) -> tuple[HostState, 
     return start, goals if any(goal.links for goal in request.goals) else np.array(goals)
 
 
+def path_constraints(arm: Arm, request: Request) -> Constraints:
+    """As in MoveIt, a workspace that is given bounds the x and the y of a planar base."""
+    base, joints = arm._model.tree.planar_joint, dict(request.path.joints)
+    for axis in "xy" if base else "":
+        least, most = (request.workspace[f"{x}_corner"][axis].number(0.0) for x in ("min", "max"))
+        if (name := f"{base}/{axis}") in arm.joint_names and (least or most):
+            middle, below, above = joints.get(name, JointRange(0.0, np.inf, np.inf))
+            joints[name] = JointRange(middle, min(below, middle - least), min(above, most - middle))
+    return request.path._replace(joints=joints)
+
+
 def system_of(arm: Arm, path: Constraints, pose_of: FramePose) -> Euclidean:
     """A joint constraint narrows that joint's limits."""
     if not any(path):

@@ -1,5 +1,7 @@
 """Several arms as one, holonomic bases, and a map's walls in a scene."""
 
+import json
+
 import numpy as np
 import pytest
 import shapely
@@ -74,6 +76,22 @@ def test_a_planar_joint_and_a_virtual_one_give_the_same_base(file, small_arm):
     assert planning.load_urdf(URDF, srdf, overshoot=0.02).joint_names == small_arm.joint_names
     with pytest.raises(ValueError, match="planar joint base needs bounds"):
         planning.load_urdf(urdf)
+
+
+@pytest.mark.filterwarnings("ignore:these links overlap")
+def test_a_request_places_and_bounds_the_base(file, small_arm):
+    srdf = file("mobile.srdf", f"<robot name='a'>{VIRTUAL.format(small_arm.link_names[0])}</robot>")
+    place = {"translation": {"x": 1.5, "y": 0.5, "z": 0}, "rotation": [0, 0, 0.6, 0.8]}
+    request = {
+        "workspace_parameters": {"min_corner": {"x": 0, "y": -5}, "max_corner": {"x": 2, "y": 5}},
+        "start_state": {"multi_dof_joint_state": {"joint_names": ["base"], "transforms": [place]}},
+        "goal_constraints": [
+            {"joint_constraints": [{"joint_name": x, "position": 0.25} for x in BOUNDS]}
+        ],
+    }
+    files = URDF, srdf, None, file("request.json", json.dumps(request))
+    system, _, start, goal, _ = planning.load_moveit(*files, bounds=BOUNDS, overshoot=0.02)
+    assert np.allclose([start, goal, *system.box], [(1.5, 0.5), (0.25, 0.25), (0, -1), (2, 1)])
 
 
 def test_a_base_that_cannot_move_sideways_is_refused_by_name(file, small_arm):
