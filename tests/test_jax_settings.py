@@ -72,13 +72,14 @@ def process_calls():
     plan = planning.follow(arm, planning.Scene(), None, "grip", poses)
     plan.timed(planning.AxisLimits(2.0, 8.0, torque=arm.efforts, tool_speed={"grip": 0.1}))
     arm.pose(plan.waypoints[0], "grip")
+    arm.torques(plan.waypoints[0])
 
 
 def free_body_calls():
     poses = systems.RigidBody((-2, -2, -2), (2, 2, 2), 0.3)
     dj.dispersion(systems.Rotations(), dj.optimize(poses, 30).states[:, 3:], rtol=1)
     bar, block = (planning.Scene(boxes=[(0, 0, 0, x, 0.4, 0.4)]) for x in (0.6, 0.2))
-    ends = (-1, 0, 0, 0, 0, 0, 1), (1, 0, 0, 0, 0, 1, 0)
+    ends = (-1, 0, 0, 0, 0, 0, 1), planning.Goal((1, 0, 0))
     plan = planning.find_path(poses, block, *ends, planning.Solid(bar, 0.05))
     plan.timed(planning.BodyLimits(1, 1, turn_rate=1, turn_acceleration=1))
 

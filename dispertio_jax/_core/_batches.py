@@ -1,6 +1,7 @@
 """Compiled kernels that Python drives, over any number of rows."""
 
 import math
+import mmap
 from collections.abc import Callable
 from typing import TypeVar
 
@@ -10,8 +11,6 @@ import numpy as np
 from ._types import AnyArray, Indices, Tree
 
 _Rows = TypeVar("_Rows")
-
-_ALIGNMENT = 64  # bytes
 
 
 def padded(rows: np.ndarray, size: int) -> np.ndarray:
@@ -66,5 +65,6 @@ def each(function: Callable[[Tree], Tree], argument: Tree, axes: int) -> Tree:
 def roomy_table(shape: tuple[int, ...], dtype: np.dtype | type) -> np.ndarray:
     """Return zeros that a CPU device uses in place, so that their unused part takes no memory."""
     size = math.prod(shape)
-    flat = np.zeros(size + _ALIGNMENT, dtype)
-    return flat[-flat.ctypes.data % _ALIGNMENT // flat.itemsize :][:size].reshape(shape)
+    # `np.zeros` may clear reused memory, which takes milliseconds. New pages are aligned too.
+    pages = mmap.mmap(-1, max(size * np.dtype(dtype).itemsize, 1), access=mmap.ACCESS_COPY)
+    return np.frombuffer(pages, dtype, size).reshape(shape)

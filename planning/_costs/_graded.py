@@ -24,9 +24,9 @@ from ._term import Term
 
 _LANES, _MOST_ROUNDS = 16, 2**12  # of looks along a motion, about a cell apart
 _EXACT_LOOKS, _MOST_LOOKS = 8, 2**20  # in a cell, for a whole path
-_GUIDE_LOOKS = 4  # at most, along a guide's line
+_GUIDE_LOOKS = 2  # at most, along a guide's line
 _NOISE = 0.002
-_VARIES = 0.15  # of the price of a metre
+_VARIES = 0.25  # of the price of a metre
 _CORRIDOR = 2  # cells
 
 

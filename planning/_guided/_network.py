@@ -183,7 +183,9 @@ class Network:
             *(least_between(c[unsure], middle, half) for c in (first, second))
         )
         sure = least > space.radius + space.least_room
-        begins, ends = self._places[edges[sure].T] if space.varies else np.zeros((2, 1, 2))
+        begins, ends = (
+            self._places.take(edges[sure].T, axis=0) if space.varies else np.zeros((2, 1, 2))
+        )
         tolls = space.toll(begins, ends, (first[sure] + second[sure]) / 2 - space.radius)
         self._edges.append((edges[sure], lengths[sure] * tolls, least[sure] - space.radius))
 

@@ -118,11 +118,13 @@ class Ways:
         return self._simplified(line)
 
     def _network(self, ends: HostStates, reach: float, goal: Circle) -> Network:
-        network, has_a_line = Network(self._space, ends, reach, _FINEST * self._check.margin), False
+        network = Network(self._space, ends, reach, _FINEST * self._check.margin)
+        # On a small graded map, a price is seldom so low that it rules out any place.
+        may_narrow = not (self._space.varies and network.covers_all)
         while network.spacing > self._enough * 1.001 and network.next_size < _USUAL_NODES:
-            if not has_a_line and network.next_size > _FEW_NODES and (line := network.line(goal)):
+            if may_narrow and network.next_size > _FEW_NODES and (line := network.line(goal)):
                 network.keep_within(line.cost + 2 * goal.radius)  # A cheaper line is no longer.
-                has_a_line = True
+                may_narrow = False
             network.refine()
         return network
 

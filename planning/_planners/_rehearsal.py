@@ -10,6 +10,7 @@ from dispertio_jax.planning._collision import MotionCheck, nearest_contacts, pla
 from dispertio_jax.planning._costs import Costs
 from dispertio_jax.planning._manipulation import Fault, PoseGoal, require_arm
 from dispertio_jax.planning._plans import (
+    Goal,
     Plan,
     Question,
     lower_bound,
@@ -21,9 +22,9 @@ from dispertio_jax.planning._robots._arms import Arm
 from dispertio_jax.planning._timing import TERMS, Course
 from dispertio_jax.planning._timing._vehicles import is_a_vehicle, rehearse_vehicle
 from dispertio_jax.planning._worlds import clearances
-from dispertio_jax.systems._interface import spread_states
+from dispertio_jax.systems._interface import is_a_manifold, spread_states, wrapped
 
-from ._planner import Planner
+from ._planner import SAMPLE_CAPACITY, Planner
 from ._race import Race, Recipe
 from ._search import BY_DETOURS, Method
 
@@ -58,7 +59,7 @@ class Rehearsal:
         jobs += [self._follow_a_long_chain] * is_planar + [self._grow]
         jobs += [self._reach_a_pose, self._handle] * self.check.space.unwraps
         jobs += [self._check_states, self._check_motions, self._blame, self._describe]
-        jobs += [self._escape]
+        jobs += [self._escape] + [self._stay_on_the_manifold] * is_a_manifold(self.check.system)
         jobs += [self._guide] * is_planar + [self._time] * is_timed
         return [*jobs, _import_scipy]
 
@@ -90,6 +91,11 @@ class Rehearsal:
         self.check.least_gaps(motions, 0, 1, self.check.margin, self.check.margin)
         if self.question.costs._room:
             self.check.shortfalls(motions, self.question.costs._room)
+
+    def _stay_on_the_manifold(self) -> None:
+        check, start = self.check, self.question.start
+        wrapped(check.system, np.tile(start, (SAMPLE_CAPACITY, 1)))
+        regions_of(check, Goal(start, 1.0), start)[0].nearest(self._ends)
 
     def _blame(self) -> None:
         nearest_contacts(self.check, self.question.start)

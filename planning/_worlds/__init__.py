@@ -3,7 +3,7 @@
 from ._function import FunctionWorld
 from ._grid import MAX_CELLS, GridWorld, require_size, with_unknown
 from ._laws import check_world
-from ._layer import LayerTable, MapLayer
+from ._layer import LayerTable, MapLayer, rectangles_of
 from ._shapes import ShapeWorld
 from ._world import (
     Corners,
@@ -30,6 +30,7 @@ __all__ = [
     "clearances",
     "fold_rows",
     "has_users_code",
+    "rectangles_of",
     "require_size",
     "with_unknown",
 ]

@@ -134,7 +134,7 @@ class MapLayer(Frozen):
 
     def _added_to(self, world: World) -> World:
         if isinstance(world, ShapeWorld):
-            shapes = [*world.polygons, *self._cells.to_world(_rectangles(np.isinf(self.values)))]
+            shapes = [*world.polygons, *self._cells.to_world(rectangles_of(np.isinf(self.values)))]
             return ShapeWorld(world.lower, world.upper, world.discs, shapes)
         if not isinstance(world, GridWorld):
             kind = type(world).__name__
@@ -235,7 +235,7 @@ def _halved(choose: np.ufunc, values: np.ndarray) -> np.ndarray:
     return choose(rows[:, ::2], rows[:, 1::2])
 
 
-def _rectangles(cells: np.ndarray) -> Float[np.ndarray, "n 4 2"]:
+def rectangles_of(cells: np.ndarray) -> Float[np.ndarray, "n 4 2"]:
     """Cover the true cells by their runs along each row, and join the runs that lie in a stack."""
     rows, ends = np.nonzero(np.diff(cells, prepend=False, append=False))
     runs = np.column_stack([ends[::2], ends[1::2], rows[::2]])

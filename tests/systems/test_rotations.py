@@ -13,6 +13,7 @@ from benchmarks.free_bodies import KARNEY, covering_radius
 from dispertio_jax import planning, systems
 
 ROTATIONS, POSES = systems.Rotations(), systems.RigidBody((0, 0, 0), (2, 1, 1), 0.4)
+KEY = jax.random.key(0)
 
 
 class Sphere(systems.System):
@@ -81,7 +82,7 @@ def test_gradients_are_finite_at_equal_and_at_opposite_rotations(other):
         assert np.isfinite(jax.jit(jax.grad(everything, (0, 1)))(*ends)).all()
 
 
-@pytest.mark.parametrize("make", [dj.halton, dj.super_fibonacci, lambda *x: dj.iid(*x, 0)])
+@pytest.mark.parametrize("make", [dj.halton, dj.super_fibonacci, lambda *x: dj.iid(*x, KEY)])
 def test_the_baselines_are_uniform(make):
     """The angle from any one rotation then has the distribution (x - sin x) / pi."""
     samples = Rotation.from_quat(np.array(make(ROTATIONS, 4000), float))
@@ -129,7 +130,7 @@ def test_a_users_sphere_is_sampled_and_planned_on():
     def widest_hole(states):
         return np.arccos((probes @ np.asarray(states).T).max(axis=1).min())
 
-    assert widest_hole(samples) < 0.8 * widest_hole(dj.iid(SPHERE, 200, 0))
+    assert widest_hole(samples) < 0.8 * widest_hole(dj.iid(SPHERE, 200, KEY))
     cap = planning.Scene(spheres=[(0.7, 0.7, 0, 0.4)])
     roadmap = planning.prm_star(SPHERE, samples, cap)
     ends = (1, 0, 0), (0, 1, 0)

@@ -6,7 +6,7 @@ import numpy as np
 
 from dispertio_jax._core import HostStates, checks
 from dispertio_jax._geometry import halved
-from dispertio_jax.planning._worlds import GridWorld, ShapeWorld, World
+from dispertio_jax.planning._worlds import GridWorld, ShapeWorld, World, rectangles_of
 from dispertio_jax.planning._worlds._meshes import Mesh
 
 from ._objects import with_object
@@ -35,8 +35,8 @@ def with_walls(
 def _walls(world: World, floor: float, height: float) -> Scene:
     cylinders, outlines = np.zeros((0, 5)), []
     if isinstance(world, GridWorld):
-        rectangles = _rectangles(np.pad(np.asarray(world.blocked), 1, constant_values=True)) - 1
-        sides = (rectangles[:, 1] - rectangles[:, 0]) * float(world.cell)
+        rectangles = rectangles_of(np.pad(np.asarray(world.blocked), 1, constant_values=True)) - 1
+        sides = (rectangles[:, 2] - rectangles[:, 0]) * float(world.cell)
         middles, yaw = world.to_world(rectangles.mean(axis=1)), float(world.yaw)
     elif isinstance(world, ShapeWorld):
         (lower, upper), yaw = map(np.asarray, world.box), 0.0
@@ -59,16 +59,6 @@ def _walls(world: World, floor: float, height: float) -> Scene:
     boxes = np.hstack([middles, rest[:, :1], sides, rest[:, 1:]])
     prisms = [_prism(outline, floor, floor + height) for outline in outlines]
     return Scene(boxes, cylinders=cylinders, meshes=[Mesh(np.vstack(prisms))] if prisms else [])
-
-
-def _rectangles(blocked: np.ndarray) -> np.ndarray:
-    """Return two corners (column, row) of each. Equal runs in neighbouring rows are one."""
-    rows, ends = np.nonzero(np.diff(blocked, prepend=False, append=False))
-    runs = np.column_stack([ends[::2], ends[1::2], rows[::2]])
-    runs = runs[np.lexsort(runs.T[::-1])]
-    goes_on = (np.diff(runs, axis=0) == (0, 0, 1)).all(axis=1)
-    firsts, lasts = runs[np.append(True, ~goes_on)], runs[np.append(~goes_on, True)]
-    return np.stack([firsts[:, [0, 2]], lasts[:, 1:] + (0, 1)], axis=1)
 
 
 def _prism(outline: HostStates, low: float, high: float) -> np.ndarray:

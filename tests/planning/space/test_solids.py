@@ -44,8 +44,8 @@ def test_the_spheres_cover_the_body_and_move_with_it(body):
 
 @pytest.mark.parametrize("is_dense", [False, pytest.param(True, marks=pytest.mark.slow)])
 def test_a_motion_that_passes_collides_nowhere_and_most_free_ones_pass(body, clutter, is_dense):
-    starts = np.asarray(dj.iid(clutter.system, 60, 0))
-    goals = np.asarray(dj.iid(clutter.system, 60, 1)).copy()
+    ends = np.array(planning.random_queries(0, *clutter[:2], 60, robot=body))
+    starts, goals = ends[:, 0], ends[:, 1]
     goals[:, :3] = 0.85 * starts[:, :3] + 0.15 * goals[:, :3]
     with dense_leaves() if is_dense else np.errstate():
         passes = np.asarray(planning.check_motions(*clutter[:2], starts, goals, robot=body))
