@@ -3,7 +3,7 @@
 from ._blame import nearest_contacts, why_invalid
 from ._check_motions import check_motions, check_wanted
 from ._clearance import clearance, contact_at
-from ._core_disc import planar_core, radius_around_the_pose
+from ._core_disc import check_of_the_core, planar_core, radius_around_the_pose
 from ._engulfing import holds_an_obstacle
 from ._motion_check import MotionCheck, precise_check, require_float64
 from ._steering import (
@@ -41,6 +41,7 @@ __all__ = [
     "check_line",
     "check_motion",
     "check_motions",
+    "check_of_the_core",
     "check_wanted",
     "checked_parts",
     "clearance",

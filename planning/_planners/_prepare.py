@@ -30,6 +30,7 @@ def prepare(
     limits: AxisLimits | BodyLimits | VehicleLimits | None = None,
     keep: Keep = (),
     tool_paths: bool = False,
+    moving: bool = False,
 ) -> None:
     """Compile, on all cores, all that `find_path`, `find_motion` and `shorten` can need.
 
@@ -41,13 +42,16 @@ def prepare(
         limits: give them if plans are to be timed. Their values may change later too.
         keep: the constraints that the queries will have. Prepare once for each such list.
         tool_paths: also compile what `follow` and `move_straight` need to get round an obstacle.
+        moving: also compile what a vehicle needs among moving bodies.
     """
     with precise_check(system, restricted(world, costs), robot, None, keep) as check:
         if limits is not None and system._body_axes == system.dim:
             require_fit(limits, system, check.axis_names)
         rehearsal = Rehearsal.of(check, costs, recipe_for(check))
         jobs = rehearsal.everything(is_timed=limits is not None)
-        jobs = [rehearsal.dodge] * bool(tool_paths) + jobs
+        jobs = (
+            [rehearsal.dodge] * bool(tool_paths) + jobs + [rehearsal.route_the_core] * bool(moving)
+        )
         if isinstance(limits, AxisLimits) and (loads := Loads.of(check, limits)):
             jobs.append(functools.partial(loads.rehearse, rehearsal.question.start))
         if rehearsal.question.costs.reverse == math.inf:

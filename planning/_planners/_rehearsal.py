@@ -6,7 +6,12 @@ import importlib
 import numpy as np
 
 from dispertio_jax._core import HostStates, Job
-from dispertio_jax.planning._collision import MotionCheck, nearest_contacts, planar_core
+from dispertio_jax.planning._collision import (
+    MotionCheck,
+    check_of_the_core,
+    nearest_contacts,
+    planar_core,
+)
 from dispertio_jax.planning._costs import Costs
 from dispertio_jax.planning._manipulation import Fault, PoseGoal, require_arm
 from dispertio_jax.planning._plans import (
@@ -124,6 +129,14 @@ class Rehearsal:
         if not isinstance(self.check.robot, Arm):
             raise ValueError("tool_paths needs an arm as the robot")
         self.check.walls(self._ends, 0 * self._ends)
+
+    def route_the_core(self) -> None:
+        """A vehicle's route among moving bodies is one for the disc within it."""
+        if (core := planar_core(self.check)) is not None:
+            own, ends = check_of_the_core(self.check, core), self._ends[:, :2]
+            own.sides_free(ends)
+            own.engulfs(ends)
+            own.clear(own.steer(ends, ends))
 
     def _guide(self) -> None:
         clearances(self.check.field(self.check.margin), self._ends[:, :2])

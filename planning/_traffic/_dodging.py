@@ -15,13 +15,12 @@ import numpy as np
 
 from dispertio_jax._core import HostStates, OutOfTime, Values
 from dispertio_jax._geometry import turned
-from dispertio_jax.planning._collision import MotionCheck, planar_core
+from dispertio_jax.planning._collision import MotionCheck, check_of_the_core, planar_core
 from dispertio_jax.planning._planners import answer, recipe_for
 from dispertio_jax.planning._plans import Goal, Plan, Question, regions_of, success
-from dispertio_jax.planning._robots import Core, Disc, Point
+from dispertio_jax.planning._robots import Core
 from dispertio_jax.planning._timing import AxisLimits, Course, Limits, Spans, Timed, VehicleLimits
-from dispertio_jax.systems import Euclidean
-from dispertio_jax.systems._interface import host_box, wrapped
+from dispertio_jax.systems._interface import wrapped
 
 from ._demands import Demands
 from ._frozen import frozen_into
@@ -206,16 +205,10 @@ class Dodging:
         check, core = self._check, self._core
         if core is None:
             return check, self._traffic, self._path._course().waypoints
-        disc = Disc(core.radius) if core.radius else Point()
-        lower, upper = host_box(check.system)
-        plane = Euclidean(lower[:2], upper[:2])
+        own = check_of_the_core(check, core)
         poses = self._path.states(max(self._traffic.size, self._path.cost / 200)).states
         points = poses[:, :2] + turned(np.tile(core.centre, (len(poses), 1)), poses[:, 2])
-        return (
-            MotionCheck(plane, check.world, disc, check.margin),
-            self._traffic.for_another(disc),
-            points,
-        )
+        return own, self._traffic.for_another(own.robot), points
 
     def _routes(self, number: int) -> tuple[Routes, Traffic]:
         check, traffic, path = self._going_straight

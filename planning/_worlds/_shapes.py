@@ -69,9 +69,11 @@ class ShapeWorld(BoxedWorld):
     def field(self, exact_to: Number, *, differentiable: bool = False) -> Field:
         if differentiable or is_traced(self):
             return ShapeField(*self.box, self.discs, self._sides(), None)
-        if len(self.discs) + sum(map(len, self.polygons)) > _LEAST_ROOM:
-            return self._index._with(exact_to=exact_to)
-        return self._few_shapes
+        return self._index._with(exact_to=exact_to) if self._is_indexed else self._few_shapes
+
+    @property
+    def _is_indexed(self) -> bool:
+        return len(self.discs) + sum(map(len, self.polygons)) > _LEAST_ROOM
 
     @functools.cached_property
     def _few_shapes(self) -> ShapeField:

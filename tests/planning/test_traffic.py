@@ -173,3 +173,23 @@ def test_a_body_must_fit_the_world():
     space = systems.Euclidean((0, 0, 0), (1, 1, 1)), planning.Scene(), (0.1,) * 3, (0.9,) * 3
     with pytest.raises(ValueError, match="world of 3 axes"):
         planning.find_motion(*space, limits=LIMITS, moving=[ball(0.1, (0, 5, 5))])
+
+
+class NorthOf(systems.Constraint):
+    y: float
+
+    def gaps(self, state):
+        return (state[1] - self.y) / 10
+
+    def speeds(self, system, motion):
+        return system.speed_limits(motion)[1] / 10
+
+
+@pytest.mark.parametrize("name", ["disc", "differential drive"])
+@pytest.mark.slow
+def test_a_constraint_holds_on_the_way_round_a_body(name):
+    (system, robot, limits), parked = traffic.ROBOTS[name], ball(1.5, (0, 10, 10.6), (1, 10, 10.5))
+    ends = (np.resize([*end, 0], system.dim) for end in (START, GOAL))
+    options = {"limits": limits, "moving": [parked], "keep": NorthOf(9.5)}
+    ys = planning.find_motion(system, FLOOR, *ends, robot, **options).timed().sample(0.01).states
+    assert ys[:, 1].min() > 9.5 and ys[:, 1].max() > 12

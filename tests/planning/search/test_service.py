@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 from support import CAR, collides, forbidden
 
+from benchmarks import traffic
 from dispertio_jax import planning, systems
 from dispertio_jax._core import _clock, _progress
 from dispertio_jax._core._compiling import _programs
@@ -112,6 +113,19 @@ def test_after_prepare_a_vehicle_compiles_nothing(no_programs, compilations):
             assert plan.lower_bound <= plan.cost and plan.clearance > 0
             plan.timed(limits).sample(0.1)
     assert {"solved", "start_invalid", "goal_invalid"} <= statuses and compilations == []
+
+
+@pytest.mark.slow
+def test_after_prepare_moving_bodies_compile_nothing(no_programs, compilations):
+    system, robot, limits = traffic.ROBOTS["differential drive"]
+    scenes = [traffic.generated("differential drive", seed) for seed in (2000, 2005)]
+    planning.prepare(system, scenes[0].world, robot, limits=limits, moving=True)
+    compilations.clear()
+    for world, start, goal, bodies, _ in scenes:
+        planning.find_motion(
+            system, world, start, goal, robot, limits=limits, moving=bodies
+        ).timed()
+    assert compilations == []
 
 
 @pytest.mark.slow
