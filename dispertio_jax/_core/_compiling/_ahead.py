@@ -1,12 +1,13 @@
 """Loading programs before they are asked for.
 
 A script asks for the same programs on each run. XLA takes up to half a second to load one, and
-lets go of Python's lock meanwhile. So another thread loads those that the last run needed. A wrong
+lets go of Python's lock meanwhile. So other threads load those that the last run needed. A wrong
 guess costs only time, since each call still works out the name of its own program.
 """
 
 import contextlib
 import threading
+from collections.abc import Iterator
 from concurrent.futures import Future
 from contextvars import copy_context
 
@@ -16,7 +17,7 @@ from dispertio_jax._core._devices import current_device, usable_cores
 
 from . import _stored
 
-_MOST = 16  # programs
+_MOST, _THREADS = 16, 2  # programs, and those that are loaded at once
 
 _Loaded = jax.stages.Compiled | None
 
@@ -29,10 +30,10 @@ class Ahead:
         self._expected: list[str] = _stored.recalled(self._key) or []
         self._asked: list[str] = []
         self._loads = {key: Future[_Loaded]() for key in self._expected}
-        if self._loads and usable_cores() > 1:
-            job = self._load, list(self._loads.items())
+        queue = iter(list(self._loads.items()))
+        for _ in range(min(len(self._loads), _THREADS) if usable_cores() > 1 else 0):
             with contextlib.suppress(RuntimeError):  # The process may start no more threads.
-                threading.Thread(target=copy_context().run, args=job).start()
+                threading.Thread(target=copy_context().run, args=(self._load, queue)).start()
 
     def loaded(self, key: str | None) -> _Loaded:
         """Return a program from the cache, if it is there."""
@@ -46,7 +47,7 @@ class Ahead:
         load = self._loads.pop(key, None)
         return _stored.loaded(key) if load is None or load.cancel() else load.result()
 
-    def _load(self, loads: list[tuple[str, Future[_Loaded]]]) -> None:
+    def _load(self, loads: Iterator[tuple[str, Future[_Loaded]]]) -> None:
         for key, load in loads:
             if threading.main_thread().is_alive() and load.set_running_or_notify_cancel():
                 try:

@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 
 import numpy as np
 
-from dispertio_jax._core import Numbers, PathLike, checks, naming
+from dispertio_jax._core import Numbers, PathLike, checks, load_ahead, naming
 from dispertio_jax._geometry import Triangles, as_pose
 from dispertio_jax.planning._readers._meshes import read_triangles
 from dispertio_jax.planning._robots._arms import (
@@ -106,6 +106,7 @@ def read_model(
     gltf_up: str | None = None,
     bounds: Mapping[str, Numbers] | None = None,
 ) -> Model:
+    load_ahead(["an arm", str(path)])
     overshoot, finder = checks.host_number("overshoot", overshoot), Packages(path, packages or {})
     arguments = Arguments(xacro or {})
     with naming(path):
