@@ -78,7 +78,7 @@ class Tolerance(NamedTuple):
     share: float = 0.0  # of the gap
 
     def at(self, gaps: Array) -> Array:
-        return self.metres + self.share * abs(gaps)
+        return self.share * abs(gaps) + self.metres
 
 
 class Contacts(NamedTuple):

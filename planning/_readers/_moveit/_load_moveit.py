@@ -121,8 +121,8 @@ def load_moveit(
     Args:
         urdf, srdf: the files of the robot.
         scene, request: MoveIt's YAML files.
-        joints, hold, base, mounted, overshoot, packages, group, may_touch, xacro, gltf_up, bounds:
-            as for `load_urdf`.
+        joints, hold, base, bounds, mounted, overshoot, group, may_touch: as for `load_urdf`.
+        packages, xacro, gltf_up: likewise.
     """
     space = PlanningScene() if scene is None else read_scene(scene)
     asked = read_request(request, space.frames)
