@@ -20,6 +20,9 @@ def test_every_released_name_argument_and_flag_is_still_there():
     now = released.python_names() | released.flags()
     for name, arguments in json.loads(released.RECORD.read_text()).items():
         assert name in now
+        # An argument that had no default may get one.
+        plain = {a for a in arguments if "=" not in a}
+        now[name] = [a.split("=")[0] if a.split("=")[0] in plain else a for a in now[name]]
         positional = [a for a in arguments if not a.startswith("*")]
         assert now[name][: len(positional)] == positional, name
         assert {a.lstrip("*") for a in arguments} <= {a.lstrip("*") for a in now[name]}, name

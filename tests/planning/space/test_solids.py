@@ -42,17 +42,28 @@ def test_the_spheres_cover_the_body_and_move_with_it(body):
     assert gaps.min(axis=1).max() < 1e-5
 
 
-@pytest.mark.parametrize("is_dense", [False, pytest.param(True, marks=pytest.mark.slow)])
-def test_a_motion_that_passes_collides_nowhere_and_most_free_ones_pass(body, clutter, is_dense):
+def test_a_motion_that_passes_collides_nowhere_and_most_free_ones_pass(body, clutter):
     ends = np.array(planning.random_queries(0, *clutter[:2], 60, robot=body))
     starts, goals = ends[:, 0], ends[:, 1]
     goals[:, :3] = 0.85 * starts[:, :3] + 0.15 * goals[:, :3]
-    with dense_leaves() if is_dense else np.errstate():
-        passes = np.asarray(planning.check_motions(*clutter[:2], starts, goals, robot=body))
+    passes = np.asarray(planning.check_motions(*clutter[:2], starts, goals, robot=body))
     along = jax.jit(jax.vmap(clutter.system.interpolate, (None, None, 0)))
     motions = (along(*ends, np.linspace(0, 1, 100)) for ends in zip(starts, goals, strict=True))
     are_free = np.array([not passages.collisions(clutter, np.array(x, float)) for x in motions])
     assert are_free[passes].all() and 10 < 0.7 * are_free.sum() < passes.sum() < 55
+
+
+@pytest.mark.slow
+@pytest.mark.optimised
+def test_the_dense_leaves_judge_a_solid_alike():
+    poses, block = systems.RigidBody((-2, -2, -2), (2, 2, 2), 0.3), (0, 0, 0, 0.5, 0.8, 1)
+    rod = planning.Solid(planning.Scene(spheres=[(x, 0, 0, 0.1) for x in (-0.4, 0, 0.4)]))
+    scene = planning.Scene(boxes=[block], spheres=[(1, 1, 0, 0.5)])
+    ends = planning.random_queries(0, poses, scene, 30, robot=rod).swapaxes(0, 1)
+    narrow = planning.check_motions(poses, scene, *ends, robot=rod)
+    with dense_leaves():
+        dense = planning.check_motions(poses, scene, *ends, robot=rod)
+    assert np.array_equal(narrow, dense) and 3 < dense.sum() < 27
 
 
 @pytest.mark.slow
