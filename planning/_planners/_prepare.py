@@ -49,9 +49,8 @@ def prepare(
             require_fit(limits, system, check.axis_names)
         rehearsal = Rehearsal.of(check, costs, recipe_for(check))
         jobs = rehearsal.everything(is_timed=limits is not None)
-        jobs = (
-            [rehearsal.dodge] * bool(tool_paths) + jobs + [rehearsal.route_the_core] * bool(moving)
-        )
+        jobs = [rehearsal.dodge] * bool(tool_paths) + jobs
+        jobs += [rehearsal.route_the_core] * bool(moving)
         if isinstance(limits, AxisLimits) and (loads := Loads.of(check, limits)):
             jobs.append(functools.partial(loads.rehearse, rehearsal.question.start))
         if rehearsal.question.costs.reverse == math.inf:

@@ -17,11 +17,12 @@ from dispertio_jax._core import HostStates, OutOfTime, Values
 from dispertio_jax._geometry import turned
 from dispertio_jax.planning._collision import MotionCheck, check_of_the_core, planar_core
 from dispertio_jax.planning._planners import answer, recipe_for
-from dispertio_jax.planning._plans import Goal, Plan, Question, regions_of, success
+from dispertio_jax.planning._plans import Plan, Question, regions_of, success
 from dispertio_jax.planning._robots import Core
 from dispertio_jax.planning._timing import AxisLimits, Course, Limits, Spans, Timed, VehicleLimits
 from dispertio_jax.systems._interface import wrapped
 
+from ._corners import Corners, overhang
 from ._demands import Demands
 from ._frozen import frozen_into
 from ._pacing import Pacing
@@ -55,7 +56,6 @@ _FIRST_ATTEMPTS, _CHEAP_ATTEMPTS = 2, 5
 _FROZEN_BUDGET = 2000
 _GOOD_ENOUGH, _NEAR_ITS_ROUTE = 1.03, 1.08  # times the first motion's duration; the route's
 _ROOMS = 0.03, 0.12, 0.3  # in sizes, for pacing; the next is tried if the proof fails
-_HEADINGS, _VIA_POSES = 16, 60  # More of the latter would compile another search.
 
 
 class Found(NamedTuple):
@@ -165,7 +165,7 @@ class Dodging:
                 return
             self._question.clock.require_time()
             routes, traffic = self._routes(attempt.roadmap)
-            room = attempt.room * traffic.size + attempt.length * self._overhang
+            room = attempt.room * traffic.size + attempt.length * overhang(self._check, self._core)
             seconds_for = functools.partial(self._seconds_for, attempt.speed)
             times = self._start_time, self._to_beat
             if (route := routes.quickest(seconds_for, room, attempt.haste * ramp, times)) is None:
@@ -183,13 +183,6 @@ class Dodging:
     def _core(self) -> Core | None:
         """A vehicle's route is one for the disc within it."""
         return None if isinstance(self._limits, AxisLimits) else planar_core(self._check)
-
-    @property
-    def _overhang(self) -> float:
-        if self._core is None or (outline := self._check.robot.outline) is None:
-            return 0.0
-        corners = np.linalg.norm(np.asarray(outline) - self._core.centre, axis=1)
-        return float(corners.max() + np.max(self._check.robot.radii)) - self._core.radius
 
     def _seconds_for(self, share: float, steps: HostStates) -> Values:
         if isinstance(self._limits, AxisLimits):
@@ -232,7 +225,8 @@ class Dodging:
             return
         if not (inner := list(zip(*route, strict=True))[1:-1]):
             return
-        vias = (self._via(*x, ramp, room, _VIA_POSES // len(inner)) for x in inner)
+        turning = Corners(check, self._core, self._traffic, self._least_room)
+        vias = turning.vias(inner, ramp, room)
         regions = [regions_of(check, via, question.start) for via in vias]
         goal = regions_of(check, self._path._wrapped[-1], question.start)
         to_the_goal = dataclasses.replace(question, regions=goal)
@@ -240,34 +234,6 @@ class Dodging:
             yield path
             if self._best is None:
                 yield dataclasses.replace(path, _max_deviation=self._least_room)
-
-    def _via(
-        self,
-        point: HostStates,
-        arrival: float,
-        departure: float,
-        ramp: float,
-        room: float,
-        most: int,
-    ) -> Goal | HostStates:
-        """Return poses at a corner, or beside it, in which a long body is clear while it stays."""
-        assert self._core is not None
-        if self._check.robot.outline is None:
-            return Goal(point, room / 4)
-        headings = np.linspace(-np.pi, np.pi, _HEADINGS, endpoint=False)
-        places = point - turned(np.tile(self._core.centre, (_HEADINGS, 1)), headings)
-        here = np.column_stack([places, headings])
-        around = np.column_stack([np.cos(headings), np.sin(headings), 0 * headings])[::2]
-        beside = (here + self._overhang * around[:, None]).reshape(-1, 3)
-        for poses, must_be_safe in ((here, True), (beside, True), (here, False)):
-            poses = poses[self._check.valid(poses)]
-            if must_be_safe and len(poses):
-                blocked = self._traffic.blocked(poses, np.full(len(poses), self._least_room))
-                is_then = (blocked.begins < departure + ramp) & (blocked.ends > arrival)
-                poses = np.delete(poses, blocked.rows[is_then], axis=0)
-            if len(poses):
-                return poses[:: math.ceil(len(poses) / max(most, 2))]
-        return Goal(point, self._overhang + self._core.radius)
 
     @property
     def _least_room(self) -> float:
