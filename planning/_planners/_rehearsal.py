@@ -2,6 +2,7 @@
 
 import functools
 import importlib
+import threading
 
 import numpy as np
 
@@ -34,6 +35,7 @@ from ._race import Race, Recipe
 from ._search import BY_DETOURS, Method
 
 _SCIPY = ("linalg", "ndimage", "sparse.csgraph", "spatial")
+_A_WARM_CALL = 0.05  # seconds
 
 
 class Rehearsal:
@@ -52,9 +54,24 @@ class Rehearsal:
 
     def usual(self, shortens: bool) -> list[Job]:
         """Return the jobs for the programs that nearly every query needs, but not at once."""
-        method = self.recipe.method
-        jobs: list[Job] = [functools.partial(self._shorten, method)]
-        return [*jobs * (shortens or method.has_objective), self._check_states]
+        if not (shortens or self.recipe.method.has_objective):
+            return [self._check_states]
+        is_ready = threading.Event()
+
+        def shorten() -> None:
+            try:
+                self._shorten(self.recipe.method)
+            finally:
+                is_ready.set()
+
+        def meanwhile() -> None:
+            self._check_states()
+            # While the shortening compiles, these use a core that would be idle.
+            for job in [self._guide] * (planar_core(self.check) is not None) + [self._time]:
+                if not is_ready.wait(_A_WARM_CALL):
+                    job()
+
+        return [shorten, meanwhile]
 
     def everything(self, is_timed: bool) -> list[Job]:
         """Return the jobs for all programs, the slowest first."""
