@@ -37,7 +37,17 @@ def least_by_forward_slopes(constraint: Constraint, columns: Array) -> tuple[Arr
     return gaps[:count], slopes.reshape(dim, count)
 
 
-class LinkGaps(Constraint):
+class _ByAxes(Constraint):
+    """A constraint with one gap, which a subclass gives by `at_states`."""
+
+    def gaps(self, state: State) -> Array:
+        return self.at_states(list(jnp.asarray(state, float)))[0]
+
+    def _least_with_slopes(self, columns: Array) -> tuple[Array, Array]:
+        return least_by_forward_slopes(self, columns)
+
+
+class LinkGaps(_ByAxes):
     """A constraint on straight motions, by a vector or a point that is fixed to a frame."""
 
     kinematics: Kinematics
@@ -46,15 +56,9 @@ class LinkGaps(Constraint):
     levers: AnyVector  # the most that a unit of each joint changes the gap
     fineness: Number
 
-    def gaps(self, state: State) -> Array:
-        return self.at_states(list(jnp.asarray(state, float)))[0]
-
     @property
     def tolerance(self) -> Number:
         return self.fineness
-
-    def _least_with_slopes(self, columns: Array) -> tuple[Array, Array]:
-        return least_by_forward_slopes(self, columns)
 
     def _pose(self, states: Axes) -> Array:
         return self.link.pose(self.kinematics.frames(jnp.asarray(states)))
@@ -102,7 +106,7 @@ class Depth(LinkGaps):
         return dot(loads, jnp.asarray(self.levers, loads.dtype))
 
 
-class BodyTilt(Constraint):
+class BodyTilt(_ByAxes):
     """An axis of a free body stays within an angle of a direction of the world."""
 
     axis: AnyVector
@@ -110,15 +114,9 @@ class BodyTilt(Constraint):
     angle: Number
     fineness: Number
 
-    def gaps(self, state: State) -> Array:
-        return self.at_states(list(jnp.asarray(state, float)))[0]
-
     @property
     def tolerance(self) -> Number:
         return self.fineness
-
-    def _least_with_slopes(self, columns: Array) -> tuple[Array, Array]:
-        return least_by_forward_slopes(self, columns)
 
     def _axis(self, states: Axes) -> Array:
         frame = FreeKinematics().frames(jnp.asarray(states))[0]

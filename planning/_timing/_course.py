@@ -37,7 +37,7 @@ from dispertio_jax.systems._interface import is_a_free_body, unwrapped, wrapped
 
 from ._deviation import stay_near
 from ._free_bodies import strays_from_the_motion
-from ._spans import from_the_first, stretches_of
+from ._spans import from_the_first, strays_from_the_chord, stretches_of
 
 _FINE_TUBE, _MOST_PARTS = 1 / 32, 64  # of the margin; for a span that fails as a whole
 _ROOM_KEPT, _GAP_TOLERANCE = 0.95, 1 / 64  # of the plan's own gap; of the room
@@ -159,9 +159,7 @@ class Course:
             shifts, angles = strays_from_the_motion(terms)
             strays = np.column_stack([shifts, *[angles] * 3])
         else:
-            chords = points[:, -1:]
-            shares = (points * chords).sum(axis=2) / np.maximum((chords**2).sum(axis=2), 1e-300)
-            strays = abs(points - np.clip(shares, 0, 1)[:, :, None] * chords).max(axis=1)
+            strays = abs(strays_from_the_chord(points)).max(axis=1)
         with check.precision():
             space = check.space.shared._with(field=None)
             rows = (x.astype(check.dtype) for x in (a, b, strays))

@@ -7,9 +7,7 @@ import numpy as np
 
 from dispertio_jax._core import HostStates, Values
 
-from ._spans import bezier_points, derivatives
-
-QUATERNION = ("qx", "qy", "qz", "qw")
+from ._spans import bezier_points, derivatives, strays_from_the_chord
 
 
 def _turn(turns: np.ndarray, changes: np.ndarray) -> np.ndarray:
@@ -73,9 +71,7 @@ def strays_from_the_motion(terms: np.ndarray) -> tuple[HostStates, Values]:
     rotations of the motion, but passes them unevenly, by as much as its length varies.
     """
     points = bezier_points(terms)
-    offsets, chords = points - points[:, :1], points[:, -1:] - points[:, :1]
-    shares = _products(offsets, chords) / _products(chords, chords).clip(1e-300)
-    strays = offsets - shares.clip(0, 1) * chords
+    strays = strays_from_the_chord(points - points[:, :1])
     first, last = points[:, 0, -4:], points[:, -1, -4:]
     squares = np.hstack([_products(first, first), _products(last, last), _products(first, last)])
     least, most = squares.min(axis=1).clip(1e-9), squares.max(axis=1)

@@ -109,3 +109,10 @@ def derivatives(terms: np.ndarray, order: int) -> np.ndarray:
 def rate_bounds(terms: np.ndarray, order: int) -> Float[np.ndarray, "spans axes"]:
     """Return the most that such a derivative is within each span."""
     return abs(bezier_points(derivatives(terms, order))).max(axis=1)
+
+
+def strays_from_the_chord(points: np.ndarray) -> np.ndarray:
+    """Return each Bezier point's offset from its span's chord. They count from the span's first."""
+    chords = points[:, -1:]
+    shares = (points * chords).sum(axis=2) / np.maximum((chords**2).sum(axis=2), 1e-300)
+    return points - np.clip(shares, 0, 1)[:, :, None] * chords

@@ -23,9 +23,13 @@ def frozen_into(world: World, traffic: Traffic, time: float, room: float) -> Wor
     for coarseness in _COARSENESS:
         found = _with_cells(world, traffic, time, room, coarseness * cell)
         # Many more shapes would make another kind of world, which has programs of its own.
-        if len({isinstance(x, ShapeWorld) and x._is_indexed for x in (world, found)}) == 1:
+        if _has_an_index(found) == _has_an_index(world):
             return found
     return None
+
+
+def _has_an_index(world: World) -> bool:
+    return isinstance(world, ShapeWorld) and world._is_indexed
 
 
 def _with_cells(world: World, traffic: Traffic, time: float, room: float, cell: float) -> World:
