@@ -5,15 +5,17 @@ import pickle
 import subprocess
 import sys
 import threading
+from concurrent.futures import ThreadPoolExecutor
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
 
-from dispertio_jax import systems
+import dispertio_jax as dj
+from dispertio_jax import planning, systems
 from dispertio_jax._core import host_jit
-from dispertio_jax._core._compiling import _ahead, _keys, _programs, _stored
+from dispertio_jax._core._compiling import _ahead, _alongside, _keys, _programs, _stored
 from dispertio_jax.systems._neighbours import pair_distances
 
 CAR = systems.Dubins((0, 0), (9, 9), 1.0)
@@ -150,7 +152,8 @@ def test_many_processes_fill_one_folder_and_change_no_setting(folder):
     code = """
 import jax
 before = dict(jax.config.values)
-from dispertio_jax import systems
+import dispertio_jax as dj
+from dispertio_jax import planning, systems
 from dispertio_jax.systems._neighbours import pair_distances
 print(pair_distances(systems.Dubins((0, 0), (9, 9), 1.0), [(0, 0, 0)], [(5, 0, 0)])[0])
 assert before.items() <= jax.config.values.items()
@@ -219,3 +222,44 @@ def test_a_second_process_loads_ahead_and_a_wrong_guess_does_no_harm(folder, mon
     forwards, _ = process(CAR)
     assert forwards > 6 and process(CAR) == (forwards, [False])
     assert process(systems.ReedsShepp(CAR.lower, CAR.upper, 1.0)) == (5, [False, True])
+
+
+def test_a_kept_program_holds_no_source_lines(anew, folder):
+    anew()
+    kept = b"".join(path.read_bytes() for path in files_in(folder / "compiled"))
+    assert kept and b"_dubins.py" not in kept
+
+
+def test_a_trace_that_waits_for_another_threads_trace_is_not_stuck(folder, monkeypatch):
+    monkeypatch.setattr(_programs, "_LONGEST_WAIT", 0.01)
+    doubled = host_jit(lambda x: 2 * x)
+
+    def scaled(x):
+        with ThreadPoolExecutor(1) as pool:
+            return x * float(pool.submit(doubled, np.float32(3)).result())
+
+    assert host_jit(scaled)(np.float32(5)) == 30
+
+
+@pytest.mark.slow
+def test_other_cores_compile_the_timing_meanwhile_and_change_no_plan(folder, monkeypatch):
+    world, disc = planning.random_city(1), planning.Disc(0.2)
+    system = systems.Euclidean(*world.free_box)
+    states = np.asarray(dj.halton(system, 200).states)
+    ends = states[np.asarray(planning.clearance(system, world, states, disc)) > 1][:2]
+    compiled_by, compile_it, has_timed = {}, _programs._loaded_or_compiled, threading.Event()
+
+    def note(call, leaves):
+        compiled_by[name := call.kernel.function.__name__] = threading.current_thread()
+        if name == "_tubes":
+            has_timed.set()
+        if name == "_shortening_step":
+            has_timed.wait(100)
+        return compile_it(call, leaves)
+
+    monkeypatch.setattr(_programs, "_loaded_or_compiled", note)
+    monkeypatch.setattr(_alongside, "usable_cores", lambda: 2)
+    first = planning.find_path(system, world, *ends, disc)
+    assert compiled_by["_tubes"] is not threading.current_thread()
+    again = planning.find_path(system, world, *ends, disc)
+    assert first.solved and np.array_equal(first.waypoints, again.waypoints)

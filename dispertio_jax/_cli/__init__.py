@@ -2,6 +2,7 @@
 
 import contextlib
 import gc
+import importlib
 import io
 import os
 import sys
@@ -47,9 +48,8 @@ def _dispatch(options: Namespace) -> int:
     with best_precision(), without_cache() if options.no_cache else contextlib.nullcontext():
         flags = sorted(name for name, value in vars(options).items() if value is not None)
         load_ahead([options.command, *flags])
-        from . import _commands
-
-        return getattr(_commands, options.command)(options)
+        module = "._spatial_commands" if options.command in ("arm", "body") else "._commands"
+        return getattr(importlib.import_module(module, __name__), options.command)(options)
 
 
 def _say(kind: str, message: object) -> None:

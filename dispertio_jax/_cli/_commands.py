@@ -1,51 +1,26 @@
 """One function a command; each returns the exit code."""
 
-import contextlib
 import json
 import math
 import sys
 from argparse import Namespace
-from collections.abc import Iterable, Sequence
 
 import jax
 import numpy as np
 import scipy
 
 from dispertio_jax import export, planning
-from dispertio_jax._core import HostState, naming, optional_module, progress_bar
+from dispertio_jax._core import HostState, naming, progress_bar
 from dispertio_jax._storage import save
-from dispertio_jax._viewer import view
-from dispertio_jax.planning._plans import Goals, goals_in
-from dispertio_jax.planning._readers import read_waypoints, scenario_poses
+from dispertio_jax.planning._readers import scenario_poses
 
 from . import _output, _problem
-from ._arm import arm_lines, arm_problem, arm_vias, followed
-from ._body import body_problem
-from ._planners import ROADMAP_FLAGS, ChosenPlanner, samples_from
+from ._answering import checked, deliver, plan_one, refuse_what_cannot_count, report
+from ._planners import ChosenPlanner, samples_from
 
 _DEMO_WIDTH, _DEMO_RADIUS, _DEMO_BODY = 200.0, 5.0, planning.Rectangle(4.7, 1.9, 1.4)
 _DEMO_STEERING = {"wheelbase": 2.8, "steering_rate": 0.5}
 _DEMO_TURNING = {"turn_rate": 1.0, "turn_acceleration": 1.0}
-_OF_A_QUERY = (
-    "start",
-    "goal",
-    "or_goal",
-    "scenarios",
-    "goal_tolerance",
-    "heading_tolerance",
-    "either_way",
-)
-_OF_A_SEARCH = (
-    *("via", "budget", "time_limit", "escape"),
-    *("keep_away", "reverse_cost", "cusp_cost", "spin_cost", "cost_layer"),
-)
-_EXIT_CODES = {
-    planning.Status.SOLVED: 0,
-    planning.Status.NO_ROUTE: 1,
-    planning.Status.DISCONNECTED: 1,
-    planning.Status.START_INVALID: 3,
-    planning.Status.GOAL_INVALID: 3,
-}
 
 
 def plan(options: Namespace) -> int:
@@ -53,13 +28,13 @@ def plan(options: Namespace) -> int:
     _output.check_destinations(options, "plot", "path", "message", "graphml")
     system = _problem.system_from(options, _problem.sampled_box(world))
     planner = ChosenPlanner(options, system, world, _problem.robot_from(options))
-    _refuse_what_cannot_count(options)
+    refuse_what_cannot_count(options)
     if options.check:
-        return _deliver(options, planner, _checked(options, planner))
+        return deliver(options, planner, checked(options, planner))
     if options.scenarios:
         return _plan_scenarios(options, planner)
     start = _problem.start_from(options, system)
-    return _plan_one(
+    return plan_one(
         options, planner, start, _problem.goals_from(options), _problem.vias_from(options)
     )
 
@@ -75,67 +50,9 @@ def demo(options: Namespace) -> int:
     system = _problem.system_from(options, world.box)
     planner = ChosenPlanner(options, system, world, _problem.robot_from(options))
     start, goal = _far_corners(world)
-    code = _plan_one(options, planner, np.append(start, math.pi / 4), [planning.Goal(goal)])
+    code = plan_one(options, planner, np.append(start, math.pi / 4), [planning.Goal(goal)])
     print(f"picture: {options.plot}", file=sys.stderr if options.json else sys.stdout)
     return code
-
-
-def arm(options: Namespace) -> int:
-    _output.check_destinations(options, "plot", "path", "message", "view")
-    if options.view is not None:
-        optional_module("viser", "view")
-    _refuse_what_cannot_count(options)
-    system, scene, start, goal, robot = problem = arm_problem(options)
-    planner = ChosenPlanner(options, system, scene, robot)
-    if options.follow or options.check:
-        found = followed(options, problem) if options.follow else _checked(options, planner)
-        code = _deliver(options, planner, found)
-    else:
-        goals = [
-            x if isinstance(x, planning.PoseGoal) else planning.Goal(x) for x in goals_in(goal)
-        ]
-        code = _plan_one(options, planner, start, goals, arm_vias(options, robot, start))
-    print(*arm_lines(options, robot), sep="\n", file=sys.stderr if options.json else sys.stdout)
-    return code
-
-
-def body(options: Namespace) -> int:
-    _output.check_destinations(options, "plot", "path", "message", "view")
-    if options.view is not None:
-        optional_module("viser", "view")
-    _refuse_what_cannot_count(options)
-    system, scene, start, goal, robot, vias = body_problem(options)
-    planner = ChosenPlanner(options, system, scene, robot)
-    if options.check:
-        return _deliver(options, planner, _checked(options, planner))
-    _output.check_step(options, start[:3], [planning.Goal(np.asarray(goal.position)[:3])])
-    return _deliver(options, planner, planner.answer(start, goal, vias))
-
-
-def _refuse_what_cannot_count(options: Namespace) -> None:
-    if options.max_deviation is not None and not options.check:
-        raise ValueError("--max-deviation needs --check")
-    if options.check or getattr(options, "follow", None):
-        of_a_query = _OF_A_QUERY if options.check else ()
-        for flag in (*of_a_query, *_OF_A_SEARCH, *ROADMAP_FLAGS):
-            if getattr(options, flag, None):
-                own = "--check" if options.check else "--follow"
-                raise ValueError(
-                    f"{own} is given its path, so it takes no --{flag.replace('_', '-')}"
-                )
-
-
-def _checked(options: Namespace, planner: ChosenPlanner) -> planning.Plan:
-    system, names = planner.system, planner.robot.axis_names(planner.system)
-    shorter = names[:2] if names == ("x", "y", "heading") else names[: system._body_axes]
-    return planning.check_path(
-        system,
-        planner.world,
-        read_waypoints(options.check, list(dict.fromkeys([names, shorter]))),
-        planner.robot,
-        max_deviation=options.max_deviation,
-        margin=options.margin,
-    )
 
 
 def _far_corners(city: planning.GridWorld) -> tuple[HostState, HostState]:
@@ -146,47 +63,6 @@ def _far_corners(city: planning.GridWorld) -> tuple[HostState, HostState]:
     roomy = widest & (room >= min(1.2 * _DEMO_BODY.length, room[widest].max()))
     places = city.to_world(np.argwhere(roomy)[:, ::-1] + 0.5)
     return places[places.sum(axis=1).argmin()], places[places.sum(axis=1).argmax()]
-
-
-def _plan_one(
-    options: Namespace,
-    planner: ChosenPlanner,
-    start: HostState,
-    goals: Sequence[planning.Goal | planning.PoseGoal],
-    through: Sequence[Goals] = (),
-) -> int:
-    _output.check_step(options, start, [x for x in goals if isinstance(x, planning.Goal)])
-    return _deliver(options, planner, planner.answer(start, goals, through))
-
-
-def _deliver(options: Namespace, planner: ChosenPlanner, found: planning.Plan) -> int:
-    if options.verbose and found.report:
-        print(found.report, file=sys.stderr)
-    timed = (
-        found.timed(planner.limits, options.duration) if found.solved and planner.limits else None
-    )
-    _report(options, planner, [found], _output.plan_lines(options, found, timed), timed)
-    if getattr(options, "view", None) == "":
-        sys.stdout.flush()
-        view(timed or found)
-    return _EXIT_CODES[found.status]
-
-
-def _report(
-    options: Namespace,
-    planner: ChosenPlanner,
-    plans: list[planning.Plan],
-    lines: Iterable[str],
-    timed: planning.Timed | None = None,
-) -> None:
-    """Files come first, so that a closed pipe loses none; and a failed file loses no plan."""
-    try:
-        _output.write_files(options, plans, planner, timed)
-    except (OSError, ValueError):
-        with contextlib.suppress(OSError):
-            print(*lines, sep="\n")
-        raise
-    print(*lines, sep="\n")
 
 
 def _plan_scenarios(options: Namespace, planner: ChosenPlanner) -> int:
@@ -212,7 +88,7 @@ def _plan_scenarios(options: Namespace, planner: ChosenPlanner) -> int:
     lines.append(f"{sum(found.solved for found in plans)} of {len(plans)} solved")
     if options.json:
         lines = [json.dumps([_output.summary(found) for found in plans])]
-    _report(options, planner, plans, lines)
+    report(options, planner, plans, lines)
     return 0 if all(found.solved for found in plans) else 1
 
 

@@ -11,9 +11,9 @@ from pathlib import Path
 import numpy as np
 import yaml
 
+import dispertio_jax as dj
 from dispertio_jax import export, planning
 from dispertio_jax._core import HostState, Json, try_writing, write_text
-from dispertio_jax._viewer import view
 from dispertio_jax.planning._plans import MOST_STATES
 from dispertio_jax.planning._readers import companions
 from dispertio_jax.systems._interface import is_a_free_body
@@ -102,7 +102,7 @@ def write_files(
     elif options.path and plans[0].solved:
         export.path_csv(options.path, plans[0], options.step, details=options.details)
     if getattr(options, "view", None):
-        view(timed or plans[0], options.view)
+        dj.view(timed or plans[0], options.view)
 
 
 def _is_json(name: str) -> bool:

@@ -18,6 +18,7 @@ from dispertio_jax._core import (
     States,
     Values,
     best_precision,
+    load_ahead,
     map_rows,
     padded,
     progress_bar,
@@ -311,6 +312,7 @@ def precise_check(
     system: System, world: World, robot: Robot | None, margin: float | None, keep: Keep
 ) -> Iterator[MotionCheck]:
     """Yield a check in JAX's precision, or in float64 if its coordinates need that."""
+    load_ahead([type(part).__name__ for part in (system, world, robot)])
     world, robot, wanted = checked_parts(system, world, robot, margin)
     with contextlib.nullcontext() if is_precise_enough(system, world, wanted) else best_precision():
         yield MotionCheck(system, world, robot, margin, keep)

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from dispertio_jax._core import Alongside, Clock, HostState, HostStates, OutOfTime, load_ahead
+from dispertio_jax._core import Alongside, Clock, HostState, HostStates, OutOfTime
 from dispertio_jax.planning._collision import MotionCheck
 from dispertio_jax.planning._costs import Costs
 from dispertio_jax.planning._plans import (
@@ -42,8 +42,6 @@ def answer(
     samples: HostStates | None = None,
     shows_progress: bool = False,
 ) -> Plan:
-    check = question.check
-    load_ahead([type(part).__name__ for part in (check.system, check.world, check.robot)])
     asked = forwards(question) if question.costs.reverse == math.inf else question
     legs = [
         dataclasses.replace(asked, regions=via, goal_name=f"via point {i}")

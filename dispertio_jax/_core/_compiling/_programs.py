@@ -1,11 +1,12 @@
 """The programs that Python calls. Each is compiled once, and kept in memory and in the cache."""
 
 import collections
+import contextlib
 import functools
 import itertools
 import threading
 import time
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from contextvars import ContextVar
 from typing import NamedTuple, TypeVar
 
@@ -24,6 +25,7 @@ from ._ahead import Ahead
 from ._alongside import Alongside
 
 MOST_PROGRAMS = 96  # in memory
+_LONGEST_WAIT = 5.0  # seconds
 LOAD_EVENT = "/dispertio/load_duration"  # for listeners of `jax.monitoring`
 
 _Result = TypeVar("_Result")
@@ -192,7 +194,9 @@ def _loaded_or_compiled(call: _Call, leaves: Sequence[Tree]) -> _Program:
         Alongside.begin()
         with notice(f"compiling {kernel.title}"):
             options = _tuning.compiler_options(kernel.one_thread)
-            lowered, result = _lowered(call, leaves)
+            with _turn_to_trace():
+                lowered, result = _lowered(call, leaves)
+            _tuning.strip_source_lines(lowered)
             text = lowered.as_text() if cache_is_on() else None
             key = _stored.program_key(text, options)
             compiled = loaded(key) or _stored.compiled_and_stored(lowered, options, key)
@@ -201,6 +205,23 @@ def _loaded_or_compiled(call: _Call, leaves: Sequence[Tree]) -> _Program:
     seconds, name = time.perf_counter() - began, kernel.function.__name__
     jax.monitoring.record_event_duration_secs(LOAD_EVENT, seconds, fun_name=name)
     return _Program(compiled, result)
+
+
+_tracing = threading.RLock()
+
+
+@contextlib.contextmanager
+def _turn_to_trace() -> Iterator[None]:
+    """Only one thread runs Python at a time, so by turns XLA gets its first program soonest.
+
+    The wait is bounded, since a user's code in another's trace may itself be waiting for this one.
+    """
+    has_the_turn = _tracing.acquire(timeout=_LONGEST_WAIT)
+    try:
+        yield
+    finally:
+        if has_the_turn:
+            _tracing.release()
 
 
 def _lowered(call: _Call, leaves: Sequence[Tree]) -> tuple[jax.stages.Lowered, PyTreeDef]:
