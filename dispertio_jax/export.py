@@ -34,7 +34,7 @@ def _states(samples: SampleSet) -> np.ndarray:
 
 
 def samples_ompl(path: PathLike, samples: SampleSet) -> None:
-    """For OMPL's `PrecomputedSequence`: one sample a line, each coordinate scaled to [0, 1)."""
+    """Write samples for OMPL's `PrecomputedSequence`: one a line, each axis scaled to [0, 1)."""
     states = _states(samples)
     if is_a_manifold(samples.system):
         raise ValueError(
@@ -46,7 +46,7 @@ def samples_ompl(path: PathLike, samples: SampleSet) -> None:
 
 
 def samples_csv(path: PathLike, samples: SampleSet) -> None:
-    """A header of axis names, then one state a row."""
+    """Write a header of axis names, and then one state a row."""
     rows = _states(samples).tolist()
     write_rows(path, [samples.system.axis_names, *rows])
 
@@ -69,7 +69,7 @@ def _path_columns(plan: Plan, step: float, details: bool) -> dict[str, list[floa
 
 
 def path_csv(path: PathLike, plan: Plan, step: float = 0.1, *, details: bool = False) -> None:
-    """States and their direction (-1 in reverse), at most `step` apart.
+    """Write a plan's states, at most `step` apart, each with its direction (-1 in reverse).
 
     `details` adds the length up to each, and the curvature on leaving it.
     """
@@ -78,7 +78,7 @@ def path_csv(path: PathLike, plan: Plan, step: float = 0.1, *, details: bool = F
 
 
 def path_json(path: PathLike, plan: Plan, step: float = 0.1, *, details: bool = False) -> None:
-    """What the plan reports, and under "path" the rows of `path_csv`, with null for infinity.
+    """Write what the plan reports, and under "path" the rows of `path_csv`. Infinity is null.
 
     Args:
         step, details: as for `path_csv`.
@@ -99,7 +99,7 @@ def _timed_columns(timed: Timed, dt: float) -> dict[str, list[float]]:
 
 
 def timed_csv(path: PathLike, timed: Timed, dt: float = 0.05) -> None:
-    """The time and the state; then a vehicle's speed and steering, or each axis's rates.
+    """Write rows of the time, the state, and a vehicle's speed and steering or each axis's rates.
 
     The rows lie on the motion. Straight lines between them do not, and are not checked.
     """
@@ -108,7 +108,7 @@ def timed_csv(path: PathLike, timed: Timed, dt: float = 0.05) -> None:
 
 
 def timed_json(path: PathLike, timed: Timed, dt: float = 0.05, plan: Plan | None = None) -> None:
-    """What the plan reports, the "duration", and under "path" the rows of `timed_csv`."""
+    """Write what the plan reports, the "duration", and under "path" the rows of `timed_csv`."""
     columns = _timed_columns(timed, dt)
     points = [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
     summary = {} if plan is None else plan._summary()
@@ -128,7 +128,7 @@ def _header(frame: str, seconds: float = 0.0) -> Json:
 
 
 def joint_trajectory(timed: Timed, dt: float = 0.05) -> Json:
-    """ROS 2's `trajectory_msgs/JointTrajectory`, as plain data. Its stamp of zero means now.
+    """Return ROS 2's `trajectory_msgs/JointTrajectory` as plain data. Its zero stamp means now.
 
     It has a point every `dt`, and one wherever the jerk changes. So the quintics by which ROS's
     controller joins the points are the very motion that was checked.
@@ -152,7 +152,7 @@ def joint_trajectory(timed: Timed, dt: float = 0.05) -> Json:
 
 
 def nav_path(motion: Plan | Timed, step: float = 0.1, frame: str = "map") -> Json:
-    """ROS 2's `nav_msgs/Path`, as plain data.
+    """Return ROS 2's `nav_msgs/Path` as plain data. A plan's poses are `step` metres apart.
 
     A plan's poses are `step` metres apart. A timed motion's are `step` seconds apart, and each is
     stamped with its time from the start.
@@ -198,7 +198,7 @@ def _directions_of_travel(timed: Timed, dt: float) -> list[float]:
 
 
 def roadmap_graphml(path: PathLike, roadmap: Roadmap) -> None:
-    """Nodes carry their coordinates by axis name, and edges their "weight"."""
+    """Write a roadmap as GraphML. Nodes have coordinates by axis name, and edges a "weight"."""
     import networkx as nx  # slow to import
 
     graph, names = roadmap.graph.copy(), roadmap._check.axis_names

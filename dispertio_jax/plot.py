@@ -50,7 +50,7 @@ def coverage(
     at: Numbers | None = None,
     vmax: float | None = None,
 ) -> Axes:
-    """The distance to the nearest sample or border over the first two axes; bright is far.
+    """Draw the distance to the nearest sample or border over the first two axes; bright is far.
 
     `at` fixes the other coordinates, by default at the middle of their range.
 
@@ -81,7 +81,7 @@ def coverage(
 def dispersion_curve(
     ax: Axes, samples: SampleSet, *, border: bool = True, label: str | None = None, points: int = 12
 ) -> Axes:
-    """The estimated dispersion of the set's prefixes, on logarithmic axes.
+    """Draw the estimated dispersion of the set's prefixes, on logarithmic axes.
 
     Args:
         label: for the legend; by default the set's method.
@@ -99,13 +99,13 @@ def dispersion_curve(
 
 
 def world(ax: Axes, world: planning.World) -> Axes:
-    """The obstacles of a planar world, framed around its free space; or a `Scene`, on 3-D axes."""
+    """Draw a planar world's obstacles, framed around its free space; or a `Scene`, on 3-D axes."""
     draw_world(world, ax)
     return ax
 
 
 def layer(ax: Axes, layer: planning.MapLayer, kind: Literal["price", "speed"] = "price") -> Axes:
-    """A layer, over what is drawn already. Dearer or slower is darker, and keep-out cells are red.
+    """Draw a layer over what is there. Costlier or slower is darker, and keep-out cells are red.
 
     Args:
         kind: what its values are.
@@ -125,7 +125,7 @@ def _curves(system: System, states: np.ndarray) -> np.ndarray:
 
 
 def roadmap(ax: Axes, roadmap: planning.Roadmap, *, edges: int = 20_000) -> Axes:
-    """The vertices, and as curves an even selection of at most `edges` of the edges."""
+    """Draw the vertices, and as curves an even selection of at most `edges` of the edges."""
     count = min(checks.count("edges", edges, minimum=0), len(roadmap._edges))
     shown = roadmap._edges[np.linspace(0, len(roadmap._edges), count, endpoint=False, dtype=int)]
     which, fractions = (
@@ -148,7 +148,7 @@ def path(
     footprints: int = 16,
     timed: planning.Timed | None = None,
 ) -> Axes:
-    """A solved plan, with reversing in a second colour and the robot's body at intervals.
+    """Draw a solved plan, with reversing in a second colour and the robot's body at intervals.
 
     With the plan's `timed` motion it draws that curve, and the body at even times.
 
@@ -187,7 +187,7 @@ def _finely(timed: planning.Timed) -> planning.Samples:
 
 
 def profiles(axes: Sequence[Axes], timed: planning.Timed) -> Sequence[Axes]:
-    """On three `axes`: a vehicle's speed, turning and accelerations; or each axis's motion."""
+    """Draw a vehicle's speed, turning and accelerations, or each axis's motion, on three `axes`."""
     samples = _finely(timed)
     curves = timed._profiles(samples)
     if timed._is_a_vehicle:
@@ -246,7 +246,7 @@ def _stands_on_a_base(robot: planning.Robot, check: MotionCheck) -> bool:
 
 
 def ends(ax: Axes, plan: planning.Plan, *, robot: planning.Robot | None = None) -> Axes:
-    """The start and the goal of any plan, solved or not."""
+    """Draw the start and the goal of any plan, solved or not."""
     check, start, regions = plan._parts
     goal = plan.waypoints[-1] if plan.solved else regions[0].some_states(start)[0]
     headings = (start[2], goal[2]) if check.has_heading else (None, plan._final_heading)
@@ -266,7 +266,10 @@ def ends(ax: Axes, plan: planning.Plan, *, robot: planning.Robot | None = None) 
 
 
 def body(ax: Axes, robot: planning.Robot, state: Numbers, **style: Any) -> Axes:
-    """A robot at one state. `style` goes to matplotlib; on 3-D axes, color, alpha and label."""
+    """Draw a robot in one state.
+
+    `style` goes to matplotlib; on 3-D axes, only color, alpha and label do.
+    """
     pose, style = np.asarray(checks.finite("state", state)), {"color": _FORWARDS, **style}
     if isinstance(robot, planning.Solid):
         draw_solid(ax, robot, pose, **style)
@@ -298,7 +301,7 @@ def body(ax: Axes, robot: planning.Robot, state: Numbers, **style: Any) -> Axes:
 
 
 def chain(ax: Axes, chain: planning.Chain, state: Numbers, **style: Any) -> Axes:
-    """A `chain` at one state. `style` goes to `ax.plot`."""
+    """Draw a `chain` in one state. `style` goes to `ax.plot`."""
     joints = np.asarray(chain.joints(state))
     ax.plot(*joints.T, **{"marker": "o", "markersize": 3, "color": _FORWARDS, **style})
     ax.set_aspect("equal")

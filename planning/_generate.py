@@ -18,7 +18,7 @@ def _random(seed: int) -> np.random.RandomState:
 
 
 def random_city(seed: int, width: float = 50.0) -> GridWorld:
-    """A square map of 256 x 256 cells: districts of blocks, with streets, alleys and squares.
+    """Make a map of 256 x 256 cells: districts of blocks, with streets, alleys and squares.
 
     Args:
         width: of the whole map, in metres.
@@ -52,7 +52,7 @@ def _without_slivers(blocked: np.ndarray) -> np.ndarray:
 def random_world(
     seed: int, width: float = 50.0, *, obstacles: int = 20, keep_clear: float = 0.0
 ) -> ShapeWorld:
-    """A square from (0, 0) with discs and turned rectangles, 4% to 16% of its width across.
+    """Make a square from (0, 0) with discs and turned rectangles, 4% to 16% of its width across.
 
     No obstacle comes within `keep_clear` of the centre, where an arm's base could stand.
 
@@ -83,7 +83,7 @@ def random_world(
 def random_queries(
     seed: int, system: System, world: World, count: int, *, robot: Robot | None = None
 ) -> np.ndarray:
-    """Pairs of valid states, uniform over the free space, of shape (count, 2, dim).
+    """Draw pairs of valid states, uniform over the free space, of shape (count, 2, dim).
 
     Args:
         count: how many pairs.

@@ -16,9 +16,10 @@ SomeWorld = TypeVar("SomeWorld", bound=World)
 
 
 def stack(worlds: Sequence[SomeWorld]) -> SomeWorld:
-    """One world whose arrays have a first axis for `vmap`. Filling them up adds no obstacle.
+    """Stack worlds into one whose arrays have a first axis for `vmap`.
 
-    A grid is filled with blocked cells, where it was blocked already by ending.
+    Filling them up to one size adds no obstacle. A grid is filled with blocked cells, where it was
+    blocked already by ending.
 
     Args:
         worlds: all of one class.

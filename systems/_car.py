@@ -41,7 +41,7 @@ EASED = 1.001
 
 
 class CarMotion(NamedTuple):
-    """Five segments from `start`; the unused ones have length zero.
+    """A car's motion from `start`, in five segments. The unused ones have length zero.
 
     Attributes:
         lengths: in metres, and never negative.
@@ -92,7 +92,7 @@ class Car(Vehicle):
         return xp.array([(1.0, -tightest), (1.0, 0.0), (1.0, tightest)])
 
     def distance_to_border(self, x: Numbers) -> Scalar:
-        """To or from the border, whichever is shorter."""
+        """Return the distance to or from the border, whichever is shorter."""
         gaps, sin, cos = self._walls(*self._states(x))
         radius = self._radius(gaps)
         gaps = gaps / radius

@@ -42,7 +42,7 @@ _WIDEST = 1000  # The motion check works in proportion to length, and spins grow
 
 
 class DriveMotion(NamedTuple):
-    """Spin, drive, spin, drive, spin; the unused ones are zero.
+    """A differential drive's motion: spin, drive, spin, drive, spin. The unused parts are zero.
 
     Attributes:
         spins: in radians, anticlockwise.
@@ -57,10 +57,11 @@ class DriveMotion(NamedTuple):
 
 
 class DifferentialDrive(Vehicle):
-    """States are (x, y, heading in [-pi, pi)); `lower` and `upper` bound x and y.
+    """A robot on two driven wheels, which can turn on the spot.
 
-    `track` is the distance between the wheels. A motion's length is what the faster wheel rolls:
-    the metres driven, plus track / 2 for each radian turned.
+    States are (x, y, heading in [-pi, pi)); `lower` and `upper` bound x and y. `track` is the
+    distance between the wheels. A motion's length is what the faster wheel rolls: the metres
+    driven, plus track / 2 for each radian turned.
     """
 
     track: ScalarField

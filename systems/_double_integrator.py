@@ -98,7 +98,7 @@ class DoubleIntegrator(System):
         return jnp.concatenate([state[:axes], jnp.clip(state[axes:], -top, top)])
 
     def distance_to_border(self, x: Numbers) -> Scalar:
-        """No more than the time to the nearest limit of a position or a speed."""
+        """Return no more than the time to the nearest limit of a position or a speed."""
         (x,) = self._states(x)
         lower, upper = (jnp.asarray(corner, x.dtype) for corner in self.box)
         rates = jnp.array([self.speed, self.acceleration], x.dtype).ravel()

@@ -15,9 +15,10 @@ from ._reeds_shepp import ReedsShepp
 
 
 class Dubins(Car):
-    """States are (x, y, heading in [-pi, pi)); `lower` and `upper` bound x and y.
+    """A car that drives forwards only, and turns no tighter than its `turning_radius`.
 
-    The way back is another motion, so distance(a, b) != distance(b, a).
+    States are (x, y, heading in [-pi, pi)); `lower` and `upper` bound x and y. The way back is
+    another motion, so distance(a, b) != distance(b, a).
     """
 
     symmetric: ClassVar[bool] = False

@@ -89,7 +89,7 @@ def _ratio(above: Array, below: Array, otherwise: Array | float = 0.0) -> Array:
 
 
 class RampMotion(NamedTuple):
-    """Each axis speeds up by its push, may cruise, and then slows by as much.
+    """A double integrator's motion. Each axis speeds up, may cruise, and then slows as hard.
 
     Attributes:
         length: the duration, in seconds.
@@ -107,7 +107,7 @@ class RampMotion(NamedTuple):
     misses: State
 
     def after(self, seconds: Scalar) -> State:
-        """The state after so many `seconds`, but for `misses`."""
+        """Return the state after so many `seconds`, leaving out `misses`."""
         xp, axes = self.pushes.__array_namespace__(), len(self.pushes)
         risen = xp.minimum(seconds, self.rises)
         fallen = xp.maximum(seconds - (self.length - self.falls), 0)
@@ -117,7 +117,7 @@ class RampMotion(NamedTuple):
         return xp.concat([positions + moved, speeds + self.pushes * (risen - fallen)])
 
     def accelerations(self, seconds: Scalar) -> Float[Array, " axes"]:
-        """Each axis's, after so many `seconds`."""
+        """Return each axis's acceleration after so many `seconds`."""
         xp = self.pushes.__array_namespace__()
         braking = xp.where(seconds > self.length - self.falls, -self.pushes, 0)
         return xp.where(seconds < self.rises, self.pushes, braking)

@@ -26,7 +26,10 @@ from ._reeds_shepp_words import shortest, words
 
 
 class ReedsShepp(Car):
-    """States are (x, y, heading in [-pi, pi)); `lower` and `upper` bound x and y."""
+    """A car that drives both ways, and turns no tighter than its `turning_radius`.
+
+    States are (x, y, heading in [-pi, pi)); `lower` and `upper` bound x and y.
+    """
 
     def steer(self, a: Numbers, b: Numbers) -> CarMotion:
         """Where several motions are shortest, both directions take the same curve."""

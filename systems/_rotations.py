@@ -71,7 +71,7 @@ class _FreeBody(System):
         return _along(_arc(a, b), jnp.asarray(t, a.dtype))
 
     def normalize(self, x: Numbers) -> State:
-        """The same state with a unit quaternion, whose last number that is not zero is positive."""
+        """Return the state with a unit quaternion whose last nonzero number is positive."""
         (x,) = self._states(x)
         last = x[-4]
         for part in x[-3:]:

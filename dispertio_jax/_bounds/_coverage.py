@@ -140,7 +140,7 @@ class Coverage:
 def estimate_dispersion(
     system: System, samples: Numbers, *, border: bool = True, probes: int = 20_000
 ) -> float:
-    """A quick estimate for plots, from probes and local ascent. It tends to be a little low.
+    """Estimate the dispersion quickly, as for a plot. The estimate tends to be a little low.
 
     Args:
         probes: how many states are tried before the ascent.

@@ -46,7 +46,7 @@ class DispersionBound:
     _subject: str
 
     def covers(self, system: System, samples: Numbers) -> bool:
-        """Whether this is a bound for just these states of just this system."""
+        """Tell whether this bound was proved for exactly these states of this system."""
         return self._subject == _subject(system, samples)
 
     def __repr__(self) -> str:

@@ -124,7 +124,7 @@ def _to_and_from(shared: tuple[System, States], states: States) -> Array:
 
 @checks.concrete("use soft_dispersion")
 def drift_dispersion(system: System, samples: Numbers, *, probes: int = 20_000) -> float:
-    """How well samples can stand in for the states on a trip from rest to rest. It is no proof.
+    """Estimate how well samples stand in for the states of trips from rest to rest.
 
     Two states differ by the root mean square of the differences of their costs to and from 32
     states of rest. This is the most that any of `probes` states on random trips differs from the

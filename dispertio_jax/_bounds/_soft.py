@@ -32,7 +32,7 @@ def soft_dispersion(
     sharpness: Number = 24.0,
     probes: int | None = None,
 ) -> Scalar:
-    """A loss for training samplers, which works under `jit`, `vmap` and `grad`.
+    """Return a smooth dispersion, as a training loss. It works under `jit`, `vmap` and `grad`.
 
     It is the power mean, over fixed probes, of the distance to the nearest of the (n, dim) states.
     It is never above the dispersion, and tends to it as `sharpness` and `probes` grow.

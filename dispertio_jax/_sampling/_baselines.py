@@ -33,7 +33,7 @@ def _stretched(system: System, unit: AnyRows) -> Array:
 
 
 def iid(system: System, n: int, key: Array) -> SampleSet:
-    """Independent, uniform states from a JAX random `key`."""
+    """Draw n independent, uniform states with a JAX random `key`."""
     require_system(system)
     if not hasattr(key, "dtype") or isinstance(key, np.generic):
         raise TypeError(f"key must be a JAX key such as jax.random.key(0), got {key!r}")
@@ -42,7 +42,7 @@ def iid(system: System, n: int, key: Array) -> SampleSet:
 
 
 def halton(system: System, n: int) -> SampleSet:
-    """The unscrambled Halton sequence from index 1, as in OMPL."""
+    """Return the first n states of the unscrambled Halton sequence from index 1, as in OMPL."""
     require_system(system)
     unit = _halton_points(checks.count("n", n), system.degrees_of_freedom)
     return SampleSet(system, _stretched(system, unit), "halton")
@@ -65,7 +65,7 @@ def _primes() -> Iterator[int]:
 
 @checks.concrete("use dispertio, halton or iid")
 def sukharev(system: System, n: int) -> SampleSet:
-    """The cell centres of a grid of near-cubes with at most n cells, in an order that covers.
+    """Return the centres of a grid of at most n near-cubes, ordered so that each prefix covers.
 
     On a cube there are exactly n when n is a power of the dimension.
     """
@@ -91,9 +91,10 @@ def _unit_sides(system: System) -> np.ndarray:
 
 
 def super_fibonacci(system: System, n: int) -> SampleSet:
-    """Rotations along the spiral of Alexa (2022). A rigid body gets Halton's positions with them.
+    """Return n rotations along the spiral of Alexa (2022).
 
-    The spiral is made for exactly n, and is listed in an order whose prefixes are spread too.
+    A rigid body gets Halton's positions with them. The spiral is made for exactly n, and is listed
+    in an order whose prefixes are spread too.
     """
     require_system(system)
     if not is_a_free_body(system):

@@ -24,7 +24,9 @@ _RTOL = 0.05
 
 
 class CertifiedSamples(NamedTuple):
-    """For `prm_star(system, samples, world, radius=radius, certify=bound)`.
+    """Samples with a proof of their dispersion, from `samples_for_clearance`.
+
+    Plan on them by `prm_star(system, samples, world, radius=radius, certify=bound)`.
 
     Attributes:
         samples: the sample set.
@@ -47,7 +49,7 @@ def samples_for_clearance(
     margin: float | None = None,
     max_samples: int = 100_000,
 ) -> CertifiedSamples:
-    """Samples and a radius with which every query that has a path of this clearance is solved.
+    """Find samples and a radius that solve every query which has a path of this clearance.
 
     Clearance is in the system's own distance. The world only gives the motion check's default
     margin, so the result serves every world that is checked with that margin or less.

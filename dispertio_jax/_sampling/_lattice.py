@@ -22,7 +22,7 @@ _MOST_POINTS = 2 * 10**7
 
 @checks.concrete("use dispertio, halton or iid")
 def lattice(system: System, n: int) -> SampleSet:
-    """Exactly n points of a lattice, in an order whose prefixes cover the space.
+    """Return exactly n points of a lattice, ordered so that each prefix covers the space.
 
     For a vehicle, each heading has a staggered grid turned to it, with steps in the ball-box
     proportions (e, e^2, e) along, across and in heading. For a Euclidean system it is A*, the

@@ -40,11 +40,12 @@ _LATTICES: dict[type, Callable[[System, int], HostStates | None]] = {
 def optimize(
     system: System, n: int, *, examples: Iterable[Numbers] | None = None, progress: bool = False
 ) -> SampleSet:
-    """Exactly n states for short paths and few failures, in an order whose prefixes cover.
+    """Choose exactly n states that give short paths and few failures.
 
-    Vehicles, planes and boxes in space get a lattice that is fitted to them, and a system with a
-    `covering` of its own gets that. All other spaces, and small sets, get the greedy on a cloud of
-    candidates. For a system with drift it lowers `drift_dispersion`. No map is seen.
+    They are ordered so that each prefix covers the space too. Vehicles, planes and boxes in space
+    get a lattice that is fitted to them, and a system with a `covering` of its own gets that. All
+    other spaces, and small sets, get the greedy on a cloud of candidates. For a system with drift
+    it lowers `drift_dispersion`. No map is seen.
 
     Args:
         examples: earlier paths, each of shape (k, dim). Some of the samples then go along them.

@@ -39,7 +39,7 @@ class SampleSet(Frozen):
         return bool(dict(self.settings).get("masked"))
 
     def rescaled(self, system: System) -> SampleSet:
-        """The same set in a system that is a moved or evenly scaled copy of its own."""
+        """Return the same set for a system that is a moved or evenly scaled copy of its own."""
         scale = _scale_between(self.system, system)
         (lower, upper), (new_lower, new_upper) = host_box(self.system), host_box(system)
         if np.allclose([lower, upper], [new_lower, new_upper], rtol=1e-7, atol=0):

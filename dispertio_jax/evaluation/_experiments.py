@@ -98,7 +98,10 @@ _LESSONS = 60
 
 
 def paper(cities: PathLike) -> list[Experiment]:
-    """Tables 1 and 2 in full. `cities` is a folder of square MovingAI maps with scenarios."""
+    """Make the paper's Tables 1 and 2. `cities` is a folder of MovingAI maps with scenarios.
+
+    The maps must be square.
+    """
     experiments = []
     for eta, n, spacing, scores in _CITIES:
         car, cases = car_in(TURNING_RADIUS / eta), city_cases(cities, TURNING_RADIUS / eta)
@@ -134,7 +137,10 @@ def paper(cities: PathLike) -> list[Experiment]:
 
 
 def priors(cities: PathLike) -> list[Experiment]:
-    """`optimize`, taught by 60 plans on each city, and asked all its other scenario rows."""
+    """Make experiments in which `optimize` learns from 60 plans on each city.
+
+    It is then asked all the city's other scenario rows.
+    """
     car, cases, lessons = car_in(50.0), [], []
     for name, world, queries in city_cases(cities, 50.0, rows=None):
         count = min(_LESSONS, len(queries) // 2)
@@ -145,7 +151,7 @@ def priors(cities: PathLike) -> list[Experiment]:
 
 
 def drift(cities: PathLike) -> list[Experiment]:
-    """A double integrator with 2 m/s and 1 m/s² on each axis, in two axes and in three.
+    """Make experiments for a double integrator with 2 m/s and 1 m/s², in two axes and in three.
 
     Queries go from rest to rest, and are those that the direct motion does not answer. In a city
     the third axis is a height of up to 10 m, which is lower than every building.
@@ -181,7 +187,7 @@ def _balls(seed: int) -> planning.Scene:
 
 
 def quick() -> list[Experiment]:
-    """One small experiment of each kind, on generated maps. Too small to judge the paper by."""
+    """Make one small experiment of each kind, on generated maps. They cannot judge the paper."""
     car, cities = car_in(50.0), []
     for seed in range(4):
         world = planning.random_city(seed)

@@ -78,16 +78,16 @@ class Results:
         return [method for name, method in self._runs if name == experiment]
 
     def costs(self, experiment: str, method: str) -> list[np.ndarray]:
-        """For each map, the cost of each query; infinite where it failed."""
+        """Return the cost of each query on each map. It is infinite where the query failed."""
         return [np.array(run.costs) for run in self._runs[experiment, method]]
 
     def success_rate(self, experiment: str, method: str) -> tuple[float, tuple[float, float]]:
-        """The share of queries solved, and its 95% interval."""
+        """Return the share of queries solved, and its 95% interval."""
         costs = self.costs(experiment, method)
         return _mean_by_map([np.isfinite(c).sum() for c in costs], [len(c) for c in costs])
 
     def compare(self, experiment: str, method: str, other: str) -> Comparison:
-        """One method against the `other`, query by query."""
+        """Compare one method with the `other`, query by query."""
         maps = list(zip(self.costs(experiment, method), self.costs(experiment, other), strict=True))
         leads = [(a * (1 + _DRAW) < b).sum() - (b * (1 + _DRAW) < a).sum() for a, b in maps]
         lead, (low, high) = _mean_by_map(leads, [len(a) for a, _ in maps])
@@ -105,7 +105,7 @@ class Results:
             yield method, other, self.compare(experiment, method, other)
 
     def report(self) -> str:
-        """The tables, as Markdown."""
+        """Return the tables, as Markdown."""
         return "\n".join(line for e in self._experiments.values() for line in self._tables(e))
 
     def _tables(self, experiment: Experiment) -> Iterator[str]:

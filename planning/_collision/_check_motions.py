@@ -49,7 +49,7 @@ def check_motions(
     margin: Number | None = None,
     keep: Keep = (),
 ) -> Bool[AnyArray, " n"]:
-    """Which optimal motions, from each row of `starts` to the same row of `goals`, are clear.
+    """Tell which optimal motions, from each row of `starts` to that row of `goals`, are clear.
 
     A motion that touches an obstacle, leaves the world or breaks a constraint is never accepted.
     One that keeps `margin` always is; by default that is a quarter of a cell. Any argument may be

@@ -22,7 +22,7 @@ from ._term import Term
 
 @dataclass(frozen=True)
 class Costs:
-    """With the defaults, a path costs its length.
+    """The prices by which a planner compares paths. With the defaults, a path costs its length.
 
     Attributes:
         reverse: multiplies the length driven backwards; `math.inf` for forwards only.

@@ -73,7 +73,7 @@ class _OnALink(Constraint):
 
 
 class Upright(_OnALink):
-    """An `axis` of a link stays within `angle` radians of `up`, a direction of the world.
+    """A constraint that an `axis` of a link stays within `angle` radians of the world's `up`.
 
     A `Solid` has no links, so for that give only the others: `Upright(angle=0.2)`.
     """

@@ -32,7 +32,7 @@ _OUTSIDE = "call it outside them, and pass in what it gives"
 def allow_contact(
     arm: Arm, scene: Scene, pairs: Iterable[Sequence[str]], depth: float = _DEPTH
 ) -> Scene:
-    """The scene in which each pair may touch: a link or a held object, and an object of the scene.
+    """Return the scene in which some links or held objects may touch some of its objects.
 
     They may overlap by `depth`, and by what that part's spheres stick out of it, but no more. Nor
     may anything pass the middle of a solid.
@@ -64,7 +64,7 @@ def grasp(
     overshoot: float = OVERSHOOT,
     mass: float | None = None,
 ) -> tuple[Arm, Scene]:
-    """The arm with an object of the scene fixed to a link, as they are in this state; and the rest.
+    """Fix an object of the scene to a link, as they stand. Return the new arm and the new scene.
 
     The object is then a link of that name, whose frame is that of its MuJoCo body, or else of its
     first solid. It may touch the links that move with the hand.
@@ -107,7 +107,7 @@ def grasp(
 
 @checks.concrete(_OUTSIDE)
 def release(arm: Arm, scene: Scene, name: str, state: Numbers) -> tuple[Arm, Scene]:
-    """The arm without an object that it holds, and the scene with it, where it is in this state.
+    """Put down a held object where it is in this state. Return the new arm and the new scene.
 
     The links that might touch it may still go as deep into it as they are now, and so can leave.
 

@@ -34,7 +34,9 @@ _FINENESS = 0.01  # of a joint's torque
 
 
 class CanHold(Constraint):
-    """Gravity takes at most a `share` of each joint's torque, so that the rest can move the arm.
+    """A constraint that gravity takes at most a `share` of each joint's torque.
+
+    The rest is left to move the arm.
 
     Attributes:
         torque: the most of each joint, or one number for all; by default `arm.efforts`.

@@ -87,9 +87,10 @@ def inverse_kinematics(
     margin: Number | None = None,
     keep: Keep = (),
 ) -> tuple[Float[Array, "count dim"], Bool[Array, " count"]]:
-    """Up to `count` distinct states within the limits that reach a goal, and which rows hold one.
+    """Find up to `count` distinct states within the limits that reach a goal.
 
-    Those come first. It works under `jit` and `vmap`, and has gradients by the goal's pose.
+    It returns rows of states, and which of the rows hold one. Those come first. It works under
+    `jit` and `vmap`, and has gradients by the goal's pose.
 
     Args:
         world: the states must be clear of it, and the arm of itself.

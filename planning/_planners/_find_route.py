@@ -93,7 +93,9 @@ def find_route(
     samples: Numbers | None = None,
     keep: Keep = (),
 ) -> Route:
-    """Grow a path and shorten it, with fixed shapes. Of `costs`, only a layer may be traced.
+    """Plan one query under `jit` or `vmap`, and return a `Route` of fixed shape.
+
+    Of `costs`, only a layer may be traced.
 
     Args:
         goal: a state or a `PoseGoal`, or rows or a list of them, of which the best is taken.

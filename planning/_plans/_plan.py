@@ -247,7 +247,7 @@ class Plan:
         limits: AxisLimits | BodyLimits | VehicleLimits | None = None,
         duration: float | None = None,
     ) -> Timed:
-        """A smooth motion along the path, from rest to rest, that is itself proved clear.
+        """Return a smooth motion along the path, from rest to rest, that is itself proved clear.
 
         It keeps the limits at all times, and the plan's constraints, via points and goal. Cars and
         differential drives take `VehicleLimits`, free bodies `BodyLimits`, and all others
@@ -289,7 +289,7 @@ class Plan:
         return isinstance(self._motions.steered, RampMotion)
 
     def states(self, step: float) -> Trajectory:
-        """States at most `step` apart along the path, every waypoint and cusp among them."""
+        """Return states at most `step` apart along the path, with every waypoint and cusp."""
         return self._sampled(step)[0]
 
     def _sampled(self, step: float) -> tuple[Trajectory, Values, Values]:

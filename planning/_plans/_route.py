@@ -86,7 +86,7 @@ class Route(Frozen):
         return jnp.asarray(self.status == self.STATUSES.index(Status.SOLVED))
 
     def at(self, t: Numbers) -> Float[AnyArray, "*t dim"]:
-        """The state at each fraction t of the length. For a batch of routes, use `vmap`."""
+        """Return the state at each fraction t of the length. For a batch of routes, use `vmap`."""
         if self.waypoints.ndim != 2:
             raise ValueError("this is a batch of routes; use jax.vmap(lambda r: r.at(t))(routes)")
         if (

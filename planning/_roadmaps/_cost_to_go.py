@@ -51,7 +51,10 @@ _ARRIVED = 1 / 8  # of the finest gap that the check resolves: a waypoint this n
 
 
 class CostToGo(Frozen):
-    """Call it with states of shape (..., dim). It works under `jit`, `vmap` and `grad`."""
+    """The length of the shortest route from any state to a goal, from `cost_to_go`.
+
+    Call it with states of shape (..., dim). It works under `jit`, `vmap` and `grad`.
+    """
 
     _space: Workspace
     _leeway: Leeway
@@ -67,7 +70,7 @@ class CostToGo(Frozen):
         return self._for_each(_remaining_length, state)
 
     def next_waypoint(self, state: Numbers) -> Array:
-        """Where the checked motion from the state leads. With no route, the state itself."""
+        """Return where the route from a state leads first; with no route, the state itself."""
         return self._for_each(_next_waypoint, state)
 
     def _for_each(self, function: Callable[..., Array], state: Numbers) -> Array:
@@ -83,7 +86,7 @@ class CostToGo(Frozen):
 
 @checks.concrete("build it once outside, and pass it in")
 def cost_to_go(roadmap: Roadmap, goal: Goals) -> CostToGo:
-    """The lengths of the roadmap's shortest routes to a state, a `Goal`, or a list of either."""
+    """Work out the roadmap's shortest routes to a state, a `Goal`, or a list of either."""
     middle = middle_state(checks.instance("roadmap", roadmap, Roadmap).system)
     question, system = question_for(roadmap, middle, goal), roadmap.system
     if not len(question.goals):

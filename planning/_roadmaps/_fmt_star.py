@@ -42,7 +42,7 @@ def fmt_star(
     margin: float | None = None,
     keep: Keep = (),
 ) -> Plan:
-    """Answer one query on the samples, and check few of their motions.
+    """Answer one query on the samples by FMT*, which checks few of their motions.
 
     It has the neighbours of `prm_star` and `query`, and their arguments. So its path is never
     shorter than theirs, and as short where nothing is in the way. `plan.report` counts the checks.

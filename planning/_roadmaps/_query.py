@@ -17,7 +17,7 @@ _Neighbours = dict[int, dict[int, dict[str, float]]]
 
 @checks.concrete("use planning.route or planning.cost_to_go")
 def query(roadmap: Roadmap, start: Numbers, goal: Goals) -> Plan:
-    """The shortest route through the roadmap, as in the paper; `solve` finds better ones.
+    """Find the shortest route through the roadmap, as in the paper; `solve` finds better ones.
 
     Start and goal are joined to it by its own rule, and the direct motion is tried too.
     """

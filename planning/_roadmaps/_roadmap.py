@@ -44,18 +44,22 @@ class Roadmap:
 
     @property
     def system(self) -> System:
+        """The system whose motions its edges are."""
         return self._check.system
 
     @property
     def world(self) -> World:
+        """The world that its edges were checked in."""
         return self._check.given[0]
 
     @property
     def robot(self) -> Robot:
+        """The robot that its edges were checked for."""
         return self._check.given[1]
 
     @property
     def margin(self) -> float:
+        """The margin of that check."""
         return self._check.margin
 
     @functools.cached_property
@@ -80,7 +84,7 @@ def prm_star(
     certify: CertifiedBound | None = None,
     progress: bool = False,
 ) -> Roadmap:
-    """Join the free samples by collision-free optimal motions.
+    """Build a PRM* roadmap: join the free samples by collision-free optimal motions.
 
     Args:
         samples: a sample set, or any (n, dim) array of states.

@@ -60,7 +60,7 @@ def route(
     margin: Number | None = None,
     keep: Keep = (),
 ) -> Route:
-    """The shortest collision-free route through a skeleton. Any argument may be traced.
+    """Find the shortest collision-free route through a skeleton. Any argument may be traced.
 
     The cost, the waypoints and `at` have gradients by the start, the goal and the system. A bad
     query gives a status, and never a NaN.

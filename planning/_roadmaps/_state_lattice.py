@@ -30,7 +30,7 @@ def state_lattice(
     robot: Robot | None = None,
     margin: float | None = None,
 ) -> Roadmap:
-    """A roadmap on a square grid with eight headings, whose edges repeat one set of primitives.
+    """Build a roadmap on a square grid with eight headings, from one set of motion primitives.
 
     The primitives are the optimal motions with no cusp that reach up to two turning radii or
     three steps, forwards and in reverse, and turns on the spot by one heading. Motions are

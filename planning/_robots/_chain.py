@@ -58,7 +58,7 @@ class Chain(Robot):
         )
 
     def joints(self, state: Numbers) -> Float[Array, "links+1 2"]:
-        """The base, each joint and the tip at one state."""
+        """Return the places of the base, of each joint and of the tip in one state."""
         angles = jnp.asarray(checks.one_state("state", state, len(self.lengths)), float)
         return jnp.column_stack(self._joints(angles))
 

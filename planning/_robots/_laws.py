@@ -38,10 +38,11 @@ def check_robot(
     seed: int = 0,
     rtol: float = 1e-6,
 ) -> list[Violation]:
-    """Try the laws on seeded motions of a system, for a world of `dim` axes, in float64.
+    """Test a robot against the laws of its interface, on seeded motions and in float64.
 
-    Returns the worst counter-example to each law that fails; an empty list means none was found.
-    `rtol` is relative to the system's size.
+    The motions are those of the system, in a world of `dim` axes. Returns the worst counter-example
+    to each law that fails; an empty list means none was found. `rtol` is relative to the system's
+    size.
     """
     checks.instance("robot", robot, Robot)
     require_system(system)

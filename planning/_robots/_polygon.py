@@ -120,7 +120,7 @@ def placed(pose: Axes, point: Planar) -> list[Array]:
 
 
 class Rectangle(_Solid):
-    """For states (x, y, heading). Its centre lies `offset` ahead of (x, y).
+    """A footprint for states (x, y, heading), whose centre lies `offset` ahead of (x, y).
 
     Attributes:
         length, width: along the heading, and across it.
@@ -138,7 +138,7 @@ class Rectangle(_Solid):
         )
 
     def corners(self, state: Numbers) -> Float[np.ndarray, "4 2"]:
-        """The four corners at a state, in order."""
+        """Return the four corners in one state, in order."""
         pose = np.asarray(checks.finite("state", state))
         return pose[:2] + turned(np.asarray(self.outline), pose[2])
 

@@ -85,20 +85,20 @@ class Robot(Frozen):
     """
 
     def segments(self, state: State, dim: int) -> Segments:
-        """Where the body is, in a world of `dim` axes."""
+        """Return where the body is in this state, in a world of `dim` axes."""
         return Segments([state[axis][None] for axis in range(dim)])
 
     def speeds(self, system: System, motion: Steered, dim: int) -> Array:
-        """For each segment or for all, the most that any of its points moves per unit of t."""
+        """Bound how far any point moves per unit of t, for each segment or for all at once."""
         return system.position_speed(motion, dim)
 
     @property
     def radii(self) -> Number:
-        """How far the body extends around each segment, or around all."""
+        """Return how far the body extends around each segment, or around all."""
         return 0.0
 
     def axes(self, system: System, dim: int) -> tuple[Sequence[int], Sequence[int]]:
-        """Which axes of a state are positions and which are angles; an error if it cannot fit."""
+        """Tell which axes of a state are positions and which are angles. Raise if none can fit."""
         if is_a_free_body(system) and system.degrees_of_freedom < dim + 3:
             if not overrides(self, Robot, "segments"):
                 raise ValueError(
@@ -111,12 +111,12 @@ class Robot(Frozen):
         return range(dim), range(0)
 
     def axis_names(self, system: System) -> tuple[str, ...]:
-        """For the columns of files. An axis named "heading" is the way that the robot faces."""
+        """Name the columns of files. An axis named "heading" is the way that the robot faces."""
         return system.axis_names
 
     @property
     def outline(self) -> Float[AnyArray, "corners 2"] | None:
-        """For a solid planar body whose segments are its sides: its corners, seen from its pose."""
+        """The corners of a solid planar body whose segments are its sides, seen from its pose."""
         return None
 
     @property
@@ -125,15 +125,18 @@ class Robot(Frozen):
         return None
 
     def self_gaps(self, state: State) -> Array | None:
-        """The gaps between those parts of the body that must not touch each other."""
+        """Return the gaps between those parts of the body that must not touch each other."""
         return None
 
     def self_speeds(self, system: System, motion: Steered) -> Array:
-        """For each of `self_gaps` or for all, the most that it changes per unit of t."""
+        """Bound how much each of `self_gaps` changes per unit of t, or all at once."""
         raise NotImplementedError(f"{type(self).__name__} has self_gaps but no self_speeds")
 
     def at_states(self, states: Axes, dim: int) -> tuple[Segments, Array | None]:
-        """`segments` and `self_gaps` for many states, whose axes come last. Redefine for speed."""
+        """Return `segments` and `self_gaps` for many states, whose axes come last.
+
+        Redefine it only for speed.
+        """
 
         def one(axes: Axes) -> tuple[Segments, Array | None]:
             state = jnp.stack(axes)
@@ -142,11 +145,11 @@ class Robot(Frozen):
         return each(one, list(states), states[0].ndim)
 
     def part_name(self, segment: int) -> str:
-        """What to call a `segment` in messages."""
+        """Return the name of a `segment` in messages."""
         return "the robot"
 
     def pair_names(self, gap: int) -> tuple[str, str]:
-        """The two parts that a `gap`, an index into `self_gaps`, lies between."""
+        """Name the two parts that a `gap`, an index into `self_gaps`, lies between."""
         return "the robot", "itself"
 
     def _leeway(self, system: System) -> Leeway:

@@ -19,7 +19,7 @@ EXTREME = 1e30  # Beyond this factor, the powers of a limit would overflow.
 
 @dataclass(frozen=True, eq=False)
 class AxisLimits:
-    """For arms and holonomic robots: one number for every axis, or one for each.
+    """The limits of an arm or a holonomic robot. Each is one number, or one for each axis.
 
     Attributes:
         speed: in radians or metres a second.
@@ -91,7 +91,9 @@ def _for_each_axis(name: str, values: Numbers | None, axes: Sequence[str]) -> Va
 
 @dataclass(frozen=True)
 class VehicleLimits:
-    """For cars and differential drives, in metres, radians and seconds. None means no limit.
+    """The limits of a car or a differential drive, in metres, radians and seconds.
+
+    None means no limit.
 
     Attributes:
         speed: forwards.
@@ -137,7 +139,7 @@ class VehicleLimits:
 
 @dataclass(frozen=True)
 class BodyLimits:
-    """For a `RigidBody` or `Rotations`. Each bounds the length of a vector, whatever its direction.
+    """The limits of a `RigidBody` or of `Rotations`. They hold in every direction alike.
 
     Attributes:
         speed: of the body's origin, in metres a second. `Rotations` need none.

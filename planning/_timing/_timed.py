@@ -141,7 +141,7 @@ class Timed(Frozen):
 
     @property
     def duration(self) -> AnyScalar:
-        """In seconds."""
+        """How long the motion takes, in seconds."""
         return self._knots.T[-1]
 
     @property
@@ -184,7 +184,7 @@ class Timed(Frozen):
         )
 
     def at(self, seconds: Numbers) -> Float[AnyArray, "*seconds dim"]:
-        """The state after one or many `seconds`. It works under `jit`, `vmap` and `grad`."""
+        """Return the state after one or many `seconds`. It works under `jit`, `vmap` and `grad`."""
         if self._knots.ndim != 1:
             raise ValueError("this is a batch of motions; use jax.vmap(lambda m: m.at(t))(motions)")
         times = checks.finite("seconds", seconds)
@@ -193,7 +193,7 @@ class Timed(Frozen):
         )
 
     def sample(self, dt: float) -> Samples:
-        """Every `dt` seconds from zero, and at the end; in NumPy."""
+        """Return the motion every `dt` seconds from zero, and at its end, as NumPy arrays."""
         times = self._times(dt)
         values, rates, accelerations = (
             np.array(self._derivative(times, order)) for order in range(3)
@@ -220,7 +220,7 @@ class Timed(Frozen):
         return np.append(np.arange(math.ceil(duration / dt - 1e-6)) * dt, duration)
 
     def then(self, other: Timed) -> Timed:
-        """This motion and then the `other`, which must begin where this one ends."""
+        """Return this motion followed by the `other`, which must begin where this one ends."""
         if (
             checks.instance("other", other, Timed).axis_names != self.axis_names
             or other._steering_name != self._steering_name

@@ -50,7 +50,7 @@ def require_size(columns: int, rows: int) -> None:
 
 
 class GridWorld(World):
-    """Square cells of side `cell`; `blocked[row, column]` is True where the robot may not be.
+    """A map of square cells. `blocked[row, column]` is True where the robot may not be.
 
     Cell (row, column) has its centre at origin + R(yaw) cell (column + 0.5, row + 0.5).
     `y_down` only tells plots to draw row 0 at the top.
@@ -112,7 +112,7 @@ class GridWorld(World):
         return Lattice(np.asarray(self.to_world([0.5, 0.5])), float(self.yaw), float(self.cell))
 
     def to_world(self, cells: Numbers) -> np.ndarray:
-        """World points from (column, row) coordinates, in which a cell's centre ends in .5.
+        """Turn (column, row) coordinates, in which a cell's centre ends in .5, into world points.
 
         Args:
             cells: rows of such coordinates.
@@ -151,7 +151,7 @@ class GridWorld(World):
         return GridWorld(blocked, self.cell, widened(self, axes)[0])
 
     def separates(self, a: HostState, b: HostState, radius: float) -> bool:
-        """Judged by the regions of the cells that could hold a ball of this `radius`."""
+        """Judge by the regions of the cells that could hold a ball of this `radius`."""
         return self._cuts_off(a, b, 0.0, radius)
 
     def _cuts_off(self, a: HostState, b: HostState, slack: float, radius: float) -> bool:
@@ -175,7 +175,7 @@ class GridWorld(World):
         return bool(own) and not (apart <= reach * float(self.cell)).any()
 
     def corners(self, lower: HostState, upper: HostState) -> Corners:
-        """The corners that one blocked cell has to itself."""
+        """Return the corners that one blocked cell has to itself."""
         box = np.array(
             [
                 self._cell_of(np.array(xy))

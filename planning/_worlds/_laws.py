@@ -19,7 +19,7 @@ _NEARNESS = (1, 0.1, 0.01, 0.001)  # how far apart pairs of points are, as parts
 def check_world(
     world: World, *, trials: int = 20_000, seed: int = 0, rtol: float = 1e-6
 ) -> list[Violation]:
-    """Try the laws on seeded pairs of points, in float64.
+    """Test a world against the laws of its interface, on seeded points and in float64.
 
     Returns the worst counter-example to each law that fails; an empty list means none was found.
     `rtol` is relative to the world's size.

@@ -106,7 +106,7 @@ class ShapeWorld(BoxedWorld):
         return ShapeWorld(*widened(self, axes), discs, polygons)
 
     def separates(self, a: HostState, b: HostState, radius: float) -> bool:
-        """Judged on a grid whose blocked cells cannot hold a ball of this `radius`."""
+        """Judge on a grid whose blocked cells cannot hold a ball of this `radius`."""
         return self._cuts_off(a, b, 0.0, radius)
 
     def _cuts_off(self, a: HostState, b: HostState, slack: float, radius: float) -> bool:

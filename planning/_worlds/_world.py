@@ -48,12 +48,17 @@ class Field(Frozen):
     """
 
     def at(self, point: Axes) -> Array:
-        """The distance to the nearest obstacle, or less. Inside one it is minus the depth, or
-        nearer to zero."""
+        """Return the distance to the nearest obstacle, or less.
+
+        Inside one it is minus the depth, or nearer to zero.
+        """
         raise NotImplementedError
 
     def along(self, start: Axes, end: Axes) -> Array:
-        """Optional: the distance from whole segments, `start` to `end`, to an obstacle's edge."""
+        """Return the distance from whole segments to an obstacle's edge. It is optional.
+
+        Each segment runs from `start` to `end`.
+        """
         raise NotImplementedError
 
     def _along_within(self, start: Axes, end: Axes, count: AnyArray | int, enough: Array) -> Array:
@@ -110,7 +115,7 @@ class World(Frozen):
         raise NotImplementedError(f"{type(self).__name__} does not define box")
 
     def clearance(self, point: State) -> Scalar:
-        """The distance from one point to the nearest obstacle, and zero or less inside one."""
+        """Return the distance from one point to the nearest obstacle; zero or less inside one."""
         raise NotImplementedError(f"{type(self).__name__} does not define clearance(point)")
 
     @property
@@ -120,6 +125,7 @@ class World(Frozen):
 
     @property
     def dim(self) -> int:
+        """The number of the world's axes."""
         return len(self.box[0])
 
     @property
@@ -134,11 +140,14 @@ class World(Frozen):
         return Lattice(np.asarray(self.box[0]), 0.0, 4 * float(self.default_margin))
 
     def is_free(self, xy: Numbers) -> Array:
-        """Whether points `xy`, of shape (..., dim), are free. Works under `jit` and `vmap`."""
+        """Tell whether points `xy`, of shape (..., dim), are free.
+
+        It works under `jit` and `vmap`.
+        """
         return self.field(0.0).at(self._by_axis(xy)) > 0
 
     def field(self, exact_to: Number, *, differentiable: bool = False) -> Field:
-        """`clearance` for many points. It may be a mere bound wherever it exceeds `exact_to`.
+        """Return `clearance` for many points. It may be a mere bound where it exceeds `exact_to`.
 
         Args:
             differentiable: whether gradients by the obstacles are wanted.
@@ -146,19 +155,22 @@ class World(Frozen):
         return _PointByPoint(self)
 
     def repeated(self, axes: tuple[bool, ...]) -> World:
-        """This world with a copy of itself on either side, along the `axes` marked True."""
+        """Return this world with a copy of itself on either side, along the `axes` marked True."""
         return _Repeated(self, axes)
 
     def separates(self, a: HostState, b: HostState, radius: float) -> bool:
-        """True only if no ball of this `radius` can get from one free place to the other."""
+        """Return True only if no ball of this `radius` can get from one free place to the other."""
         return False
 
     def corners(self, lower: HostState, upper: HostState) -> Corners | None:
-        """At least all those within a box, for lower bounds. Then `field` must be truly exact."""
+        """Return at least all the obstacles' corners within a box, for lower bounds.
+
+        A world that gives them must have a `field` that is exact.
+        """
         return None
 
     def describe_place(self, point: HostState) -> str:
-        """What blocks the nearest blocked place, in words."""
+        """Say in words what blocks the nearest blocked place."""
         return "an obstacle"
 
     def _cuts_off(self, a: HostState, b: HostState, slack: float, radius: float) -> bool:

@@ -20,11 +20,11 @@ class Constraint(Frozen):
     """
 
     def gaps(self, state: State) -> Array:
-        """One number or a vector. A state is allowed if all are positive."""
+        """Return one number or a vector. A state is allowed if all of them are positive."""
         raise NotImplementedError(f"{type(self).__name__} does not define gaps(state)")
 
     def speeds(self, system: Tree, motion: Tree) -> Array:
-        """For each gap or for all, the most that it changes per unit of t along a motion."""
+        """Bound how much each gap changes per unit of t along a motion, or all at once."""
         raise NotImplementedError(f"{type(self).__name__} does not define speeds(system, motion)")
 
     @property
@@ -33,11 +33,11 @@ class Constraint(Frozen):
         return 1e-3
 
     def for_robot(self, robot: Tree) -> Constraint:
-        """Planners call this first, so that a constraint can keep the robot as a field."""
+        """Return the constraint for this robot, which it may keep. Planners call it first."""
         return self
 
     def at_states(self, states: Axes) -> Array:
-        """`gaps` for many states, whose axes come last. Redefine it only for speed."""
+        """Return `gaps` for many states, whose axes come last. Redefine it only for speed."""
         gaps = each(
             lambda axes: jnp.ravel(self.gaps(jnp.stack(axes))), list(states), states[0].ndim
         )

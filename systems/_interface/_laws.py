@@ -37,7 +37,7 @@ class Violation:
 def check_system(
     system: System, *, trials: int = 2000, seed: int = 0, rtol: float = 1e-5
 ) -> list[Violation]:
-    """Try the laws on seeded states, near and far, in float64.
+    """Test a system against the laws of its interface, on seeded states and in float64.
 
     Returns the worst counter-example to each law that fails; an empty list means none was found.
     `rtol` is relative to a typical distance.

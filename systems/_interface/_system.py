@@ -138,7 +138,7 @@ class System(Frozen):
 
     @property
     def axis_names(self) -> tuple[str, ...]:
-        """For the columns of files. An axis named "heading" is the way that the robot faces."""
+        """The columns of files. An axis named "heading" is the way that the robot faces."""
         return ("x", "y") if self.dim == 2 else tuple(f"q{axis}" for axis in range(self.dim))
 
     @property
@@ -179,20 +179,20 @@ class System(Frozen):
         return f"{type(self).__name__} distance"
 
     def distance(self, a: Numbers, b: Numbers) -> Scalar:
-        """The length of the optimal motion between two states."""
+        """Return the length of the optimal motion between two states."""
         raise NotImplementedError(f"{type(self).__name__} does not define distance(a, b)")
 
     def interpolate(self, a: Numbers, b: Numbers, t: Number) -> State:
-        """The state at fraction t of the length of the optimal motion from a to b."""
+        """Return the state at fraction t of the length of the optimal motion from a to b."""
         raise NotImplementedError(f"{type(self).__name__} does not define interpolate(a, b, t)")
 
     def steer(self, a: Numbers, b: Numbers) -> Steered:
-        """The optimal motion, as a fixed-shape pytree with a `length`."""
+        """Return the optimal motion, as a pytree of fixed shape that has a `length`."""
         a, b = self._states(a, b)
         return Motion(a, b, self.distance(a, b))
 
     def follow(self, motion: Tree, t: Number) -> State:
-        """The state at fraction t of a motion from `steer`."""
+        """Return the state at fraction t of a motion from `steer`."""
         return self.interpolate(motion.start, motion.goal, t)
 
     @property
@@ -230,37 +230,40 @@ class System(Frozen):
         raise NotImplementedError
 
     def gears(self, motion: Tree) -> Array:
-        """The signed lengths of a motion's parts, in order; negative ones are driven in reverse."""
+        """Return the lengths of a motion's parts in order. Those in reverse are negative."""
         return motion.length[None]
 
     def parts(self, motion: Tree) -> Parts:
-        """What `gears` says, and more: a part may have no gear, and its curvature may be known."""
+        """Return a motion's parts as `gears` does, but with any curvatures and parts in no gear."""
         signed = self.gears(motion)
         gears = jnp.sign(signed) if len(signed) > 1 else jnp.zeros_like(signed)
         return Parts(abs(signed), gears, jnp.zeros_like(signed))
 
     def steer_forwards(self, a: Numbers, b: Numbers) -> Steered:
-        """A short motion that never reverses, of the same type as those from `steer`."""
+        """Return a short motion that never reverses, of the same type as those from `steer`."""
         raise NotImplementedError(f"{type(self).__name__} does not define steer_forwards(a, b)")
 
     def controls(self) -> Float[AnyArray, "controls 2"]:
-        """A vehicle's basic moves, as rows of (metres forwards, radians) for a unit of distance."""
+        """Return a vehicle's basic moves, each for a unit of distance.
+
+        They are rows of (metres forwards, radians).
+        """
         return np.zeros((0, 2))
 
     def distance_to_border(self, x: Numbers) -> Scalar:
-        """The distance to the nearest state at either end of an axis that does not wrap."""
+        """Return the distance to the nearest state at either end of an axis that does not wrap."""
         raise NotImplementedError(f"{type(self).__name__} does not define distance_to_border(x)")
 
     def distance_at_least(self, gap: Axes) -> Scalar:
-        """A lower bound on the distance of states that are `gap[i]` or more apart on each axis."""
+        """Bound from below the distance of states `gap[i]` or more apart on each axis i."""
         return jnp.zeros_like(gap[0])
 
     def distance_at_most(self, gap: State) -> Scalar:
-        """An upper bound on the distance of states that are within `gap[i]` on each axis i."""
+        """Bound from above the distance of states that are within `gap[i]` on each axis i."""
         raise NotImplementedError(f"{type(self).__name__} does not define distance_at_most(gap)")
 
     def from_unit(self, unit: Numbers) -> State:
-        """The state for a point of the unit cube. Uniform points must give uniform states.
+        """Return the state for a point of the unit cube. Uniform points must give uniform states.
 
         Define it if the states do not fill the box, as on a sphere. Then define `normalize` too,
         so that it takes any point near them to a state.
@@ -269,7 +272,7 @@ class System(Frozen):
         return jnp.minimum(lower + jnp.asarray(unit, float) * (upper - lower), upper)
 
     def cell_radius(self, low: AnyVector, high: AnyVector) -> Scalar:
-        """How far `from_unit` may take any point of a box from where it takes the box's middle.
+        """Bound how far `from_unit` takes any point of a box from where it takes the box's middle.
 
         Args:
             low, high: two corners of a box within the unit cube.
@@ -277,27 +280,27 @@ class System(Frozen):
         raise NotImplementedError(f"{type(self).__name__} does not define cell_radius(low, high)")
 
     def covering(self, n: int) -> HostStates | None:
-        """The n states of lowest dispersion that it knows, for `optimize`; or else None."""
+        """Return the n states of lowest dispersion that it knows, for `optimize`; or else None."""
         return None
 
     def speed_limits(self, motion: Tree) -> State:
-        """For each axis, a bound on |d state / dt| along `follow(motion, t)`.
+        """Bound each axis's rate of change along `follow(motion, t)`, per unit of t.
 
         The default is the paper's assumption that no coordinate outruns the arc length.
         """
         return jnp.full(self.dim, motion.length)
 
     def position_speed(self, motion: Tree, axes: int) -> Scalar:
-        """A bound on the speed of the point made of the first `axes` coordinates."""
+        """Bound the speed of the point that is made of the first `axes` coordinates."""
         return jnp.linalg.norm(self.speed_limits(motion)[:axes])
 
     def difference(self, a: Numbers, b: Numbers) -> State:
-        """b - a, the short way round on wrapping axes."""
+        """Return b - a, the short way round on wrapping axes."""
         a, b = self._states(a, b)
         return jnp.stack(self._differences(a, b))
 
     def normalize(self, x: Numbers) -> State:
-        """The same state with its wrapping axes in [lower, upper)."""
+        """Return the same state with its wrapping axes in [lower, upper)."""
         (x,) = self._states(x)
         if not any(self.wraps):
             return x

@@ -32,7 +32,7 @@ _host_distances = short_kernel(_row_distances)
 
 
 def distances(system: System, A: Numbers, B: Numbers) -> Array:
-    """The distance from each row of `A` to the same row of `B`; both have shape (n, dim)."""
+    """Return the distance from each row of `A` to that row of `B`; both have shape (n, dim)."""
     require_system(system)
     A, B = (
         rows if isinstance(rows, Array) else _host_rows(name, rows, system.dim)

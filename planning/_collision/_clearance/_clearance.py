@@ -95,7 +95,7 @@ def _exact_space(system: System, world: World, robot: Robot | None, has_slopes: 
 def clearance(
     system: System, world: World, states: Numbers, robot: Robot | None = None
 ) -> Float[Array, " n"]:
-    """The gap between the robot and the world, or itself, at each of the (n, dim) states.
+    """Return the gap between the robot and the world, or itself, in each of the (n, dim) states.
 
     It is negative in collision, and where positive never more than the true gap. It has
     gradients by the states, the robot's sizes and the obstacles of a `ShapeWorld`.

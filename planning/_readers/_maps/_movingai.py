@@ -94,7 +94,7 @@ class Scenario:
     optimal_length: float
 
     def endpoints(self, world: GridWorld) -> tuple[np.ndarray, np.ndarray]:
-        """The (x, y) of the start's and the goal's cell centres."""
+        """Return the (x, y) of the centres of the start's cell and the goal's."""
         rows, columns = world.blocked.shape
         if (columns, rows) != (self.width, self.height):
             raise ValueError(

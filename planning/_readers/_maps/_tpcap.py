@@ -20,7 +20,7 @@ _POSES = 6
 
 
 class ParkingCase(NamedTuple):
-    """The arguments of `find_path`, in order."""
+    """What `load_tpcap` returns: the arguments of `find_path`, in order."""
 
     system: ReedsShepp
     world: ShapeWorld

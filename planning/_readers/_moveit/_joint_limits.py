@@ -44,7 +44,7 @@ def load_limits(
     torque: Numbers | bool = False,
     tool_speed: Mapping[str, float] | None = None,
 ) -> AxisLimits:
-    """The limits of the joints that move. A joint that mimics one of them bounds it too.
+    """Read the limits of the joints that move. A joint that mimics one of them bounds it too.
 
     Args:
         path: MoveIt's joint_limits.yaml, whose values replace the URDF's. Its positions become the

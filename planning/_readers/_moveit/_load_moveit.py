@@ -70,7 +70,7 @@ def load_scene(path: PathLike, arm: Arm | None = None) -> Scene:
 def load_request(
     path: PathLike, arm: Arm, scene: Scene | None = None
 ) -> tuple[HostState, RequestedGoal]:
-    """The start and the goal of a MoveIt request, for the joints that an arm moves.
+    """Read the start and the goal of a MoveIt request, for the joints that an arm moves.
 
     Several goals come as rows, or as a list if any is a `PoseGoal`. A joint that the start leaves
     out is where the `scene` has it, and one that a goal leaves out stays at its start. The request

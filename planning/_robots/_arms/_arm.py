@@ -52,7 +52,7 @@ from ._wheels import running_gear
 
 
 class Arm(SphereRobot):
-    """A tree of joints, from `load_urdf` or `load_mjcf`.
+    """A robot that is a tree of joints. `load_urdf` and `load_mjcf` make one.
 
     Attributes:
         joint_names: the joints that move, in the order of a state's axes.
@@ -87,7 +87,7 @@ class Arm(SphereRobot):
 
     @property
     def system(self) -> Euclidean:
-        """The joints' limits. A continuous joint wraps."""
+        """The space to plan in, bounded by the joints' limits. A continuous joint wraps."""
         return self._linkage.system
 
     @property
@@ -100,13 +100,13 @@ class Arm(SphereRobot):
 
     @property
     def held(self) -> dict[str, Number]:
-        """Where the joints stand that could move but do not."""
+        """The positions of the joints that could move but are held still, by name."""
         tree = self._model.tree
         standing = zip(tree.free_names, tree.values, strict=True)
         return {name: plain_number(x) for name, x in standing if name not in self.joint_names}
 
     def with_held(self, values: Mapping[str, Number]) -> Arm:
-        """The arm with held joints, such as its fingers, at other `values`. It compiles nothing."""
+        """Return the arm with held joints, such as fingers, at other `values`. Nothing compiles."""
         return arm_of(self._model.with_held(values), self.joint_names, held=values)
 
     def with_bounds(self, bounds: Mapping[str, Numbers]) -> Arm:
@@ -119,7 +119,7 @@ class Arm(SphereRobot):
         return arm_of(model, self.joint_names) if bounds else self
 
     def named_state(self, name: str, rest: Numbers | None = None) -> HostState:
-        """An SRDF's `group_state`, or a keyframe. Joints that it leaves out are as in `rest`.
+        """Return an SRDF's `group_state` or a keyframe. Joints that it omits are as in `rest`.
 
         Args:
             name: as the file has it.
@@ -142,7 +142,7 @@ class Arm(SphereRobot):
         return np.array([values[joint] for joint in self.joint_names])
 
     def to_qpos(self, state: Numbers, qpos: Numbers | None = None) -> AnyVector:
-        """MuJoCo's positions with the arm in this state. Works under `jit` and `vmap`.
+        """Return MuJoCo's `qpos` with the arm in this state. It works under `jit` and `vmap`.
 
         Whatever is not the arm's stays as in `qpos`; by default, as it was loaded.
         """
@@ -153,7 +153,7 @@ class Arm(SphereRobot):
         return self._model._with(tree=posed).to_qpos(self._qpos(qpos))
 
     def from_qpos(self, qpos: Numbers | None = None) -> AnyVector:
-        """The state that MuJoCo's `qpos` gives; by default, the one that was loaded."""
+        """Return the arm's state within MuJoCo's `qpos`; by default, the one that was loaded."""
         known, addresses = self._qpos(qpos), dict(self._model.addresses)
         return known[np.array([addresses[name] for name in self.joint_names])]
 
@@ -163,7 +163,7 @@ class Arm(SphereRobot):
         return loaded if given is None else checks.one_state("qpos", given, len(loaded))
 
     def pose(self, state: Numbers, link: str) -> Float[Array, "4 4"]:
-        """A link's frame in the world. Works under `jit`, `vmap` and `grad`."""
+        """Return a link's frame in the world. It works under `jit`, `vmap` and `grad`."""
         return _pose(self._linkage.kinematics, self._linkage.link(link), self._state(state))
 
     def torques(
@@ -208,7 +208,7 @@ class Arm(SphereRobot):
         return Dynamics.of(masses, self._linkage, armatures)
 
     def link_speeds(self, motion: Tree, link: str) -> tuple[Array, Array]:
-        """For a constraint's `speeds`: the most that a link's origin moves, and that it turns."""
+        """Bound how fast a link's origin moves and turns, for a constraint's `speeds`."""
         linkage, change = self._linkage, self.system.difference(motion.start, motion.goal)
         kinematics, own = linkage.kinematics, linkage.link(link)
         levers = jnp.asarray(linkage.point_levers(own, np.zeros(3)), change.dtype)
@@ -216,7 +216,7 @@ class Arm(SphereRobot):
         return metres, kinematics.turning_rates(abs(kinematics.amounts(change)))[own.frame]
 
     def spheres(self, state: Numbers) -> Float[Array, "spheres 4"]:
-        """Rows of (x, y, z, radius): the body that is kept clear."""
+        """Return the spheres that are kept clear in this state, as rows of (x, y, z, radius)."""
         linkage, model, links = self._linkage, self._model, self._layout.links
         own = [model.spheres[link].moved(linkage.mounts[link]).spheres for link in links]
         frames = np.repeat([linkage.link_frames[link] for link in links], list(map(len, own)))
@@ -249,7 +249,7 @@ class Arm(SphereRobot):
         overshoot: float = OVERSHOOT,
         mass: Number | None = None,
     ) -> Arm:
-        """The arm with the solids of a `Scene` fixed to a link, and given in that link's frame.
+        """Return the arm with the solids of a `Scene` fixed to a link, and given in its frame.
 
         They may touch the links that move with it, and those in `touches`.
 

@@ -66,7 +66,7 @@ class Solid(SphereRobot):
         self._set(_tree=tree, _body=FreeBody.covered_by(np.asarray(tree.spheres)))
 
     def spheres(self, state: Numbers) -> Float[Array, "spheres 4"]:
-        """Rows of (x, y, z, radius): the body that is kept clear."""
+        """Return the spheres that are kept clear in this state, as rows of (x, y, z, radius)."""
         given = jnp.asarray(checks.finite("state", state), float)
         if given.shape not in ((4,), (7,)):
             raise ValueError(f"state must be a quaternion, perhaps after x y z; got {given.shape}")

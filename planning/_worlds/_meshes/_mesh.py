@@ -63,7 +63,7 @@ class Mesh:
 
     @staticmethod
     def cone(height: float, radius: float, pose: Numbers = (0, 0, 0)) -> Mesh:
-        """As ROS has it: the tip is up its own z, and the origin halfway along.
+        """Make a cone as ROS has it: the tip is up its own z, and the origin is halfway along.
 
         Args:
             height, radius: its length, and half the width of its base.
@@ -73,7 +73,7 @@ class Mesh:
 
     @staticmethod
     def voxels(occupied: Numbers, cell: float, pose: Numbers = (0, 0, 0)) -> Mesh:
-        """Cubes of side `cell`, where `occupied[x, y, z]` is true. The origin is its corner."""
+        """Make cubes of side `cell` where `occupied[x, y, z]` is true, from the origin on."""
         grid = np.asarray(occupied)
         if grid.ndim != 3 or not np.isin(grid, (0, 1)).all() or not grid.any():
             raise ValueError("occupied must have three axes of True and False, and some True")
@@ -88,12 +88,12 @@ class Mesh:
         return mesh
 
     def at(self, pose: Numbers) -> Mesh:
-        """The same mesh at another pose."""
+        """Return the same mesh at another pose."""
         return Mesh._of(self._surface, pose)
 
     @property
     def triangles(self) -> Triangles:
-        """Their corners in the world, (n, 3, 3)."""
+        """The corners of its triangles in the world, of shape (n, 3, 3)."""
         return moved(self._surface.triangles.reshape(-1, 3), self.pose).reshape(-1, 3, 3)
 
     def __repr__(self) -> str:

@@ -278,7 +278,7 @@ class Scene(World):
         return Clouds.of(self._named_clouds, len(self.points))
 
     def at(self, data: Geoms) -> Scene:
-        """A scene from `load_mjcf`, with its geoms where MuJoCo's or MJX's data now has them.
+        """Return a scene from `load_mjcf` with its geoms where MuJoCo's or MJX's data now has them.
 
         Run `mj_kinematics` on the data first. It compiles nothing, and works under `jit`.
 
