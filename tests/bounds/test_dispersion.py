@@ -79,6 +79,7 @@ def test_the_border_counts_as_a_sample():
     ids=["car", "wide car", "tight car", "gantry"],
 )
 @pytest.mark.slow
+@pytest.mark.optimised
 def test_probes_and_ascent_never_exceed_upper(x64, system, border):
     states = np.asarray(dj.halton(system, 200))
     bound = dj.dispersion(system, states, border=border, rtol=0.03)
@@ -98,6 +99,7 @@ def test_probes_and_ascent_never_exceed_upper(x64, system, border):
 
 
 @pytest.mark.slow
+@pytest.mark.optimised
 def test_the_bound_does_not_rest_on_its_first_guess(monkeypatch):
     samples = dj.halton(CAR, 200)
     honest = dj.dispersion(CAR, samples, rtol=0.03)

@@ -116,6 +116,7 @@ def test_the_full_protocol_has_the_papers_sizes(data):
 
 
 @pytest.mark.slow
+@pytest.mark.optimised
 def test_figures(tmp_path):
     paths = evaluation.figures(tmp_path, quick=True)
     assert len(paths) == 6

@@ -56,6 +56,7 @@ def test_distances_agree_with_coal(kind, sizes, shape):
 
 
 @pytest.mark.slow
+@pytest.mark.optimised
 def test_a_ball_finds_the_hole_in_a_point_cloud():
     random = np.random.default_rng(0)
     wall = random.uniform(-1, 1, (20_000, 3)) * (0.02, 1, 1)

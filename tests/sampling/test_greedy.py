@@ -190,6 +190,7 @@ class CarOfUnknownBorder(systems.ReedsShepp):
     ids=["square", "car"],
 )
 @pytest.mark.slow
+@pytest.mark.optimised
 def test_the_border_fallback_matches_the_closed_form(system, known, resolution):
     found, exact = (dj.dispertio(s, 150, resolution=resolution) for s in (system, known))
     half_cell = 0.5 * known.upper[0] / resolution[0]

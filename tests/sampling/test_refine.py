@@ -7,6 +7,7 @@ from dispertio_jax import systems
 
 
 @pytest.mark.slow
+@pytest.mark.optimised
 def test_a_thousand_samples_in_the_square():
     refined = dj.refine(SQUARE, dj.dispertio(SQUARE, 1000))
     assert dj.dispersion(SQUARE, refined, rtol=1e-3).upper * 1000**0.5 < 0.66
@@ -14,6 +15,7 @@ def test_a_thousand_samples_in_the_square():
 
 @pytest.mark.parametrize(("n", "best_known"), [(10, 0.218234), (30, 0.122037)])
 @pytest.mark.slow
+@pytest.mark.optimised
 def test_small_sets_come_near_the_best_known_coverings(n, best_known):
     refined = dj.refine(SQUARE, dj.dispertio(SQUARE, n, border=False), border=False)
     assert (
@@ -41,6 +43,7 @@ def test_refining_repeats_exactly():
 
 
 @pytest.mark.slow
+@pytest.mark.optimised
 def test_a_system_with_no_hints_is_refined_too():
     start = np.asarray(dj.halton(SQUARE, 120))
     refined = dj.refine(BareSquare((0, 0), (1, 1)), start, rounds=8)
@@ -66,6 +69,7 @@ def test_an_optimal_set_comes_back_unchanged():
     ids=["car", "wide car", "tight car", "square", "4-torus"],
 )
 @pytest.mark.slow
+@pytest.mark.optimised
 def test_optimize_covers_better_than_halton_and_so_do_its_prefixes(system, n):
     ours, halton = np.asarray(dj.optimize(system, n)), np.asarray(dj.halton(system, n))
     assert len(np.unique(ours, axis=0)) == len(ours) == n

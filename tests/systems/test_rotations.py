@@ -97,6 +97,7 @@ def test_super_fibonacci_needs_rotations():
 
 
 @pytest.mark.slow
+@pytest.mark.optimised
 def test_the_dispersion_brackets_the_hulls_radius_which_each_method_lowers():
     halton = dj.halton(ROTATIONS, 216)
     greedy = jax.jit(lambda system: dj.dispertio(system, 216, resolution=24).states)(ROTATIONS)

@@ -40,6 +40,7 @@ def test_all_parking_cases_from_their_own_coordinates(data):
 
 @pytest.mark.parametrize("make", tight_places.KINDS, ids=lambda make: make.__name__)
 @pytest.mark.slow
+@pytest.mark.optimised
 def test_places_built_around_a_path_are_solved(make):
     for seed in range(100, 109):
         problem = make(seed)

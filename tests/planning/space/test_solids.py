@@ -126,6 +126,7 @@ def test_an_upright_body_stays_so_on_its_way_to_a_place(body, clutter):
 
 
 @pytest.mark.slow
+@pytest.mark.optimised
 def test_a_certified_roadmap_of_rotations_proves_a_failure_and_is_saved(tmp_path):
     rotations, still = systems.Rotations(), (0, 0, 0, 1)
     rod = planning.Solid(planning.Scene(capsules=[(0, 0, 0.25, 0.5, 0.03)]))
