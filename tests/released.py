@@ -18,7 +18,7 @@ def arguments(thing):
     except (TypeError, ValueError):
         return []
     return [
-        "*" * (p.kind is p.KEYWORD_ONLY)
+        "*" * (p.kind in (p.KEYWORD_ONLY, p.VAR_KEYWORD))
         + p.name
         + ("" if p.default is p.empty else f"={p.default!r}")
         for p in parameters

@@ -2,10 +2,11 @@
 
 import functools
 import os
+from typing import cast
 
 import jax
 import numpy as np
-from jax.extend.mlir import passmanager
+from jax.extend.mlir import ir, passmanager
 
 from dispertio_jax._core._devices import current_device
 
@@ -30,7 +31,7 @@ def compiler_options(one_thread: bool) -> dict[str, str | int]:
 
 def strip_source_lines(lowered: jax.stages.Lowered) -> None:
     """They are a third of a program's size, and XLA copies them whenever it compiles or loads."""
-    module = lowered.compiler_ir()
+    module = cast(ir.Module, lowered.compiler_ir())
     with module.context:
         passmanager.PassManager.parse("builtin.module(strip-debuginfo)").run(module.operation)
 
