@@ -56,6 +56,7 @@ class GridWorld(World):
     `y_down` only tells plots to draw row 0 at the top.
 
     Attributes:
+        cell: the side of each, in metres.
         origin: the outer corner of the first cell.
         yaw: how far the grid is turned about it.
     """
