@@ -47,19 +47,22 @@ class Guide:
         headings = np.arctan2(dy, dx) + math.pi * np.asarray(backwards)
         return self._states(self._points(marks), headings, marks / (self.length or 1))
 
-    def chain(self, check: MotionCheck) -> tuple[HostStates, int]:
+    def chain(self, check: MotionCheck, as_the_goal: bool = False) -> tuple[HostStates, int]:
         """Return the start, valid states along the line, and the goals; and how many those are.
 
-        A robot that can back up gets each state twice, facing either way.
+        A robot that can back up gets each state twice, facing either way; or else only the way
+        round that the goal faces.
         """
         even = (np.arange(_STATIONS) + 0.5) / _STATIONS * self.length
         middles = (self._marks[1:] + self._marks[:-1]) / 2
         marks = np.unique(np.concatenate([even, self._marks[1:-1], middles]))
-        ways_round = 1 + (self._metric.has_heading and check.system.symmetric)
-        are_backwards = np.tile(np.arange(ways_round) < ways_round - 1, len(marks))
-        states = self.at(
-            np.repeat(marks, ways_round), self._core.radius + 4 * check.margin, are_backwards
-        )
+        window = self._core.radius + 4 * check.margin
+        ways_round = [True, False] if self._metric.has_heading and check.system.symmetric else [False]
+        if as_the_goal:
+            (last,) = self.at(np.array([self.length]), window, False)
+            ways_round = [math.cos(last[2] - self._goal[2]) < 0]
+        are_backwards = np.tile(ways_round, len(marks))
+        states = self.at(np.repeat(marks, len(ways_round)), window, are_backwards)
         states, valid = _made_valid(check, self._metric, states, self._core.radius)
         return np.vstack([self._start, states[valid], self._goals]), len(self._goals)
 

@@ -22,6 +22,7 @@ FOR_THE_PLANE = Recipe(
         stages.NEAR_TREES,
         stages.GUIDED,
         stages.SHUFFLE,
+        stages.ONE_WAY,
         stages.TREES_UNLESS_CUT_OFF,
     ),
     (stages.MIRROR,),

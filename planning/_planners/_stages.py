@@ -161,13 +161,20 @@ def _wants_a_guide(race: Race) -> bool:
     return race.budget() > 0
 
 
-def _guided(race: Race) -> Found | None:
+def _guided(race: Race, as_the_goal: bool = False) -> Found | None:
     paths = (
-        mended(race, *guide.chain(race.check), race.shortens)
+        mended(race, *guide.chain(race.check, as_the_goal), race.shortens)
         for guide in race.guides
         if not race.clock.is_up
     )
     return min((one for one in paths if one.path), key=lambda one: one.summary.price, default=None)
+
+
+def _may_have_faced_wrongly(race: Race) -> bool:
+    """A chain is mended from the start on, and so may enter an aisle the wrong way round."""
+    can_back_up = race.metric.has_heading and race.check.system.symmetric
+    is_due = not race.best and can_back_up and race.budget() > 0
+    return is_due and not race.question.fault and bool(race.guides)
 
 
 def _can_shuffle(race: Race) -> bool:
@@ -227,6 +234,7 @@ NEAR_TREES = TREES._replace(
 LATE_TREES = TREES._replace(applies=lambda race: race.budget() > 0)
 TREES_UNLESS_CUT_OFF = TREES._replace(applies=_has_hope)
 GUIDED = Stage("guided", _wants_a_guide, _guided)
+ONE_WAY = Stage("one way", _may_have_faced_wrongly, functools.partial(_guided, as_the_goal=True))
 SHUFFLE = Stage("shuffle", _can_shuffle, _shuffled)
 MIRROR = Stage("mirror", _reverses_directly, _mirrored)
 DETOURS = Stage("costs", _wants_more_than_length, _detoured)

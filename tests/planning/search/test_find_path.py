@@ -50,6 +50,13 @@ def test_places_built_around_a_path_are_solved(make):
 
 
 @pytest.mark.slow
+def test_an_aisle_too_narrow_to_turn_in_is_entered_as_the_goal_faces():
+    problem = tight_places.aisle(183)
+    plan = planning.find_path(*problem, shorten=False)
+    assert plan.solved and not collides(plan, forbidden(problem.world), problem.robot)
+
+
+@pytest.mark.slow
 def test_an_aisle_with_four_centimetres_a_side():
     blocked = np.ones((400, 400), bool)
     blocked[20:50, 20:380] = blocked[40:360, 180:194] = False
