@@ -1,6 +1,7 @@
 """Compiling several programs at once. XLA lets go of Python's lock while it compiles."""
 
 import contextlib
+import time
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextvars import ContextVar, copy_context
@@ -13,6 +14,7 @@ from dispertio_jax._core._devices import usable_cores, working_dtype
 
 Job: TypeAlias = Callable[[], object]
 _present: ContextVar["Alongside | None"] = ContextVar("alongside", default=None)
+_HEAD_START = 0.08  # seconds
 
 
 def on_all_cores(jobs: Iterable[Job]) -> None:
@@ -51,6 +53,7 @@ class Alongside:
             own._pool = ThreadPoolExecutor(usable_cores())
             with contextlib.suppress(RuntimeError):  # The process may start no more threads.
                 _submitted(own._pool, own._jobs())
+                time.sleep(_HEAD_START)  # The first job is the longest, so it should trace first.
 
 
 def _submitted(pool: ThreadPoolExecutor, jobs: Iterable[Job]) -> list[Future[None]]:

@@ -25,7 +25,7 @@ from ._ahead import Ahead
 from ._alongside import Alongside
 
 MOST_PROGRAMS = 96  # in memory
-_LONGEST_WAIT = 5.0  # seconds
+_LONGEST_WAIT, _HAND_OVER = 5.0, 0.03  # seconds
 LOAD_EVENT = "/dispertio/load_duration"  # for listeners of `jax.monitoring`
 
 _Result = TypeVar("_Result")
@@ -193,12 +193,12 @@ def _loaded_or_compiled(call: _Call, leaves: Sequence[Tree]) -> _Program:
     if (compiled := loaded(key)) is None:
         Alongside.begin()
         with notice(f"compiling {kernel.title}"):
-            options = _tuning.compiler_options(kernel.one_thread)
             with _turn_to_trace():
+                options = _tuning.compiler_options(kernel.one_thread)
                 lowered, result = _lowered(call, leaves)
-            _tuning.strip_source_lines(lowered)
-            text = lowered.as_text() if cache_is_on() else None
-            key = _stored.program_key(text, options)
+                _tuning.strip_source_lines(lowered)
+                text = lowered.as_text() if cache_is_on() else None
+                key = _stored.program_key(text, options)
             compiled = loaded(key) or _stored.compiled_and_stored(lowered, options, key)
         if key and _stored.stands_alone(text):
             _stored.remember(trace_key, (key, result))
@@ -215,8 +215,11 @@ def _turn_to_trace() -> Iterator[None]:
     """Only one thread runs Python at a time, so by turns XLA gets its first program soonest.
 
     The wait is bounded, since a user's code in another's trace may itself be waiting for this one.
+    A trace can keep other threads from running at all, so the last gets a moment to start XLA.
     """
-    has_the_turn = _tracing.acquire(timeout=_LONGEST_WAIT)
+    if not (has_the_turn := _tracing.acquire(blocking=False)):
+        has_the_turn = _tracing.acquire(timeout=_LONGEST_WAIT)
+        time.sleep(_HAND_OVER)
     try:
         yield
     finally:
