@@ -21,10 +21,12 @@ from dispertio_jax._core import (
     gather,
     host_jit,
     in_any_case,
+    norm,
     row,
     sloped_as,
     sum_of,
     varying,
+    wrap,
 )
 from dispertio_jax._geometry import spread_points
 from dispertio_jax.planning._collision import JointSpace, Keep, Workspace, compact_constraints
@@ -209,7 +211,9 @@ def _best(system: System, found: Solutions, count: int) -> Solutions:
     is_less = (sizes[:, None] < sizes[None]) | (sizes[:, None] == sizes[None]) & (
         rank[:, None] < rank
     )
-    apart = system._distance_by_axis(list(states.T[:, :, None]), list(states.T[:, None]))
+    # Axis by axis, so that a large batch never stores the changes between all its pairs.
+    axes = zip(states.T, jnp.asarray(system._periods, states.dtype), strict=True)
+    apart = norm([_short_way(axis[:, None] - axis[None], period) for axis, period in axes])
     is_valid = faults == int(Fault.NONE)
     is_repeated = is_valid & (is_less & is_valid[:, None] & (apart < _DISTINCT)).any(axis=0)
     faults = jnp.where(is_repeated, int(Fault.REPEATED), faults)
@@ -221,3 +225,7 @@ def _best(system: System, found: Solutions, count: int) -> Solutions:
         0,
     ).sum(axis=0, dtype=np.int32)
     return Solutions(*(gather(column, order) for column in (states, faults, sizes)))
+
+
+def _short_way(changes: Array, period: Array) -> Array:
+    return jnp.where(period > 0, wrap(changes, jnp.where(period > 0, period, 1)), changes)

@@ -20,6 +20,8 @@ from dispertio_jax._core import (
     atan2,
     gather,
     in_any_case,
+    in_turn_on_a_cpu,
+    native,
     norm,
     on_wanted,
     pooling_rows,
@@ -207,10 +209,29 @@ class Descent(NamedTuple):
     pull: Array  # the part of the way to `near` that a step takes, as far as the goal lets it
 
 
+@jax.jit
+def _steps_of_a_pass(reach: Reach, descent: Descent) -> tuple[Array, Array]:
+    """Step a descent that has a state in each column. Return the states, and their errors."""
+
+    def step(_: Array, now: tuple[Array, Array]) -> tuple[Array, Array]:
+        columns = now[0]
+        pull = jnp.stack(reach.system._differences(columns, descent.near)) * descent.pull[None]
+        pull = stored(pull * (_LONGEST_PULL / jnp.maximum(norm(pull), _LONGEST_PULL))[None])
+        rows = [_into(one, columns, _DEPTH_AT_A_GOAL) for one in reach.constraints]
+        rows += _towards_poses(reach, columns, descent.aims, descent.slack, pull)
+        return _stepped(reach.system, columns, rows, pull)
+
+    return lax.fori_loop(0, _STEPS_A_PASS, step, (descent.states, descent.pull))
+
+
+# XLA would split these small steps over threads, which costs more than their work.
+_native_steps = in_turn_on_a_cpu(_steps_of_a_pass, alone=native(_steps_of_a_pass))
+
+
 @pooling_rows
 def descended(reach: Reach, descent: Descent) -> States:
     """Each pass takes only the rows that still gain, so the time follows the work."""
-    count, system = len(descent.states), reach.system
+    count = len(descent.states)
 
     def take_pass(carry: tuple[Array, States, Array, Array]) -> tuple[Array, States, Array, Array]:
         number, states, before, is_wanted = carry
@@ -222,18 +243,10 @@ def descended(reach: Reach, descent: Descent) -> States:
                 descent._replace(states=states),
             )
 
-            def step(_: Array, now: tuple[Array, Array]) -> tuple[Array, Array]:
-                columns = now[0]
-                pull = (
-                    jnp.stack(system._differences(columns, own.near))
-                    * (own.pull * is_pulling.astype(columns.dtype))[None]
-                )
-                pull = stored(pull * (_LONGEST_PULL / jnp.maximum(norm(pull), _LONGEST_PULL))[None])
-                rows = [_into(one, columns, _DEPTH_AT_A_GOAL) for one in reach.constraints]
-                rows += _towards_poses(reach, columns, own.aims, own.slack, pull)
-                return _stepped(system, columns, rows, pull)
-
-            columns, errors = lax.fori_loop(0, _STEPS_A_PASS, step, (own.states, own.pull))
+            own = own._replace(pull=own.pull * is_pulling.astype(states.dtype))
+            columns, errors = lax.platform_dependent(
+                reach, own, cpu=_native_steps, default=_steps_of_a_pass
+            )
             return columns.T, errors
 
         states, errors = on_wanted(

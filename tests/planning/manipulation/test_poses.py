@@ -30,6 +30,30 @@ def test_every_reachable_pose_gets_distinct_solutions_within_the_limits(arm):
     assert (states.astype(float).clip(*arm.system.box) == states).all()
 
 
+def test_solutions_on_either_side_of_a_whole_turn_count_as_one(file):
+    text = """<robot name="dial"><link name="foot"/><link name="hand">
+        <collision><geometry><sphere radius="0.1"/></geometry></collision></link>
+        <joint name="turn" type="continuous"><parent link="foot"/><child link="hand"/>
+        <axis xyz="0 0 1"/></joint></robot>"""
+    dial = planning.load_urdf(file("dial.urdf", text))
+    half_a_turn = PoseGoal("hand", (0, 0, 0, 0, 0, 1, 0), angle_tolerance=0.02)
+    states, found = inverse_kinematics(dial, half_a_turn, near=[0.0])
+    assert found.sum() == 1 and abs(states[0, 0]) == pytest.approx(math.pi, abs=0.02)
+
+
+@pytest.mark.slow
+def test_a_batch_of_arms_each_reach_one_pose():
+    shifts = np.array([0.0, 0.05, -0.05])
+    arms = [
+        planning.load_urdf(gripper.URDF, hold={"fingers": 0.0}, base=(x, 0, 0), overshoot=0.011)
+        for x in shifts
+    ]
+    batch = jax.tree.map(lambda *leaves: np.stack(leaves), *arms)
+    solve = jax.jit(jax.vmap(lambda own: inverse_kinematics(own, PoseGoal("grip", LEFT), count=1)))
+    for states, shift in zip(solve(batch)[0], shifts, strict=True):
+        assert is_at(states, (LEFT[0] - shift, *LEFT[1:]))
+
+
 def test_with_a_world_the_solutions_are_clear_and_the_nearest_comes_first(arm):
     goal = PoseGoal("grip", LEFT)
     states, found = map(np.asarray, inverse_kinematics(arm, goal, SCENE, near=HOME))
