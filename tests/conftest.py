@@ -48,7 +48,7 @@ def optimised_if_marked(request, cache_of_the_tests):
     usual = {"xla_backend_optimization_level": 3, "xla_cpu_use_fusion_emitters": True}
     jax.numpy.ones(1).block_until_ready()  # XLA has now read its flags
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(_tuning, "compiler_options", lambda one_thread: usual | options(one_thread))
+        patch.setattr(_tuning, "compiler_options", lambda *kind: usual | options(*kind))
         patch.setattr(_programs, "_programs", OPTIMISED_PROGRAMS)
         patch.setenv("XLA_FLAGS", os.environ["XLA_FLAGS"].replace(UNPOLISHED, ""))
         patch.setenv("DISPERTIO_CACHE", str(cache_of_the_tests / "optimised"))

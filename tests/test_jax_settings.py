@@ -51,10 +51,12 @@ def kernels_in_the_source():
     ):
         for node in ast.parse(path.read_text(encoding="utf-8")).body:
             text = ast.unparse(node)
-            if isinstance(node, ast.FunctionDef) and re.match("@(host_jit|short_kernel)", text):
+            if isinstance(node, ast.FunctionDef) and re.match(
+                "@(host_jit|short_kernel|wide_kernel)", text
+            ):
                 yield node.name
             elif isinstance(node, ast.Assign):
-                yield from re.findall(r"(?:host_jit|short_kernel)\((\w+)", text)
+                yield from re.findall(r"(?:host_jit|short_kernel|wide_kernel)\((\w+)", text)
 
 
 class Southern(systems.Constraint):

@@ -25,6 +25,7 @@ from ._compiling import (
     native,
     on_all_cores,
     short_kernel,
+    wide_kernel,
 )
 from ._devices import (
     best_precision,
@@ -240,6 +241,7 @@ __all__ = [
     "try_writing",
     "under_jit",
     "varying",
+    "wide_kernel",
     "with_row",
     "with_slope_of",
     "without_cache",

@@ -26,6 +26,7 @@ from dispertio_jax._core import (
     map_rows,
     short_kernel,
     take_rows,
+    wide_kernel,
     working_dtype,
 )
 from dispertio_jax.systems import Motion, Parts, System
@@ -129,7 +130,7 @@ def described(system: System, motion: Steered, flipped: Array) -> Motions:
     return Motions(motion, flipped, motion.length, *gears, turns, first_spins, spinning)
 
 
-@short_kernel
+@wide_kernel
 def _steer(system: System, ends: tuple[States, States]) -> Motions:
     return jax.vmap(lambda a, b: described(system, *steer_one(system, a, b)))(*ends)
 

@@ -32,9 +32,9 @@ from dispertio_jax._core import (
     map_rows,
     norm,
     plain_number,
-    short_kernel,
     static,
     varying,
+    wide_kernel,
     working_dtype,
 )
 
@@ -248,7 +248,7 @@ class _Repeated(World):
         return jax.vmap(in_copy)(jnp.asarray(copies(self.axes), point.dtype)).min()
 
 
-@short_kernel
+@wide_kernel
 def _field_at(field: Field, points: States) -> Array:
     return field.at(list(points.T))
 

@@ -15,7 +15,7 @@ from dispertio_jax._core import (
     float_type,
     host_jit,
     map_rows,
-    short_kernel,
+    wide_kernel,
     working_dtype,
 )
 from dispertio_jax.systems._interface import System, require_system
@@ -28,7 +28,7 @@ def _row_distances(system: System, pairs: tuple[Array, Array]) -> Array:
 
 
 _traceable_distances = jax.jit(_row_distances)
-_host_distances = short_kernel(_row_distances)
+_host_distances = wide_kernel(_row_distances)
 
 
 def distances(system: System, A: Numbers, B: Numbers) -> Array:

@@ -16,7 +16,7 @@ from dispertio_jax._core import (
     lesser,
     padded,
     progress_bar,
-    short_kernel,
+    wide_kernel,
     working_dtype,
 )
 from dispertio_jax._geometry import spread_points
@@ -32,7 +32,7 @@ _COARSE_SHARE = 1 / 8
 _FEWEST_DRAWS, _USUAL_DRAWS = 2**13, 2**17
 
 
-@short_kernel
+@wide_kernel
 def _next_picks(
     system: System, axes: list[Array], gaps: Array
 ) -> tuple[Array, tuple[Array, Array]]:

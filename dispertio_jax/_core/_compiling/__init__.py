@@ -11,6 +11,7 @@ from ._programs import (
     load_ahead,
     programs_so_far,
     short_kernel,
+    wide_kernel,
 )
 
 __all__ = [
@@ -26,4 +27,5 @@ __all__ = [
     "on_all_cores",
     "programs_so_far",
     "short_kernel",
+    "wide_kernel",
 ]

@@ -37,6 +37,7 @@ kernel_observer: ContextVar[Observer | None] = ContextVar("kernel_observer", def
 class _Kernel(NamedTuple):
     function: Callable[..., Tree]
     one_thread: bool
+    is_wide: bool
     donated: tuple[int, ...]  # among the arguments that are not static
     title: str
 
@@ -62,6 +63,7 @@ def host_jit(
     *,
     fixed: int = 0,
     one_thread: bool = False,
+    is_wide: bool = False,
     donate: Sequence[int] = (),
     title: str = "",
 ) -> Callable[..., _Result]:
@@ -71,13 +73,17 @@ def host_jit(
         function: it must depend on nothing but its arguments, since it serves other processes too.
         fixed: how many of the first arguments are static.
         one_thread: for short steps, where XLA's hand-over between threads costs more than the work.
+        is_wide: though on one thread, each step takes hundreds of rows, and must be vectorised.
         title: what a terminal is told is being compiled.
     """
     title = title or function.__name__.replace("_", " ").strip()
-    kernel = _Kernel(function, one_thread, tuple(index - fixed for index in donate), title)
+    donated = tuple(index - fixed for index in donate)
+    kernel = _Kernel(function, one_thread, is_wide, donated, title)
     jit = functools.partial(jax.jit, function, static_argnums=range(fixed), donate_argnums=donate)
     plain = jit()  # JAX allows compiler options only outside other transforms.
-    tuned = functools.cache(lambda: jit(compiler_options=_tuning.compiler_options(one_thread)))
+    tuned = functools.cache(
+        lambda: jit(compiler_options=_tuning.compiler_options(one_thread, is_wide))
+    )
 
     @functools.wraps(function)
     def run(*arguments: Tree) -> _Result:
@@ -99,6 +105,10 @@ def host_jit(
 
 def short_kernel(function: Callable[..., _Result]) -> Callable[..., _Result]:
     return host_jit(function, one_thread=True)
+
+
+def wide_kernel(function: Callable[..., _Result]) -> Callable[..., _Result]:
+    return host_jit(function, one_thread=True, is_wide=True)
 
 
 def kept_shapes(function: Callable[..., _Result], fixed: int, *arguments: Tree) -> _Result:
@@ -194,7 +204,7 @@ def _loaded_or_compiled(call: _Call, leaves: Sequence[Tree]) -> _Program:
         Alongside.begin()
         with notice(f"compiling {kernel.title}"):
             with _turn_to_trace():
-                options = _tuning.compiler_options(kernel.one_thread)
+                options = _tuning.compiler_options(kernel.one_thread, kernel.is_wide)
                 lowered, result = _lowered(call, leaves)
                 _tuning.strip_source_lines(lowered)
                 text = lowered.as_text() if cache_is_on() else None

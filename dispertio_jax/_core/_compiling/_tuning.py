@@ -19,11 +19,12 @@ _NEEDLESS_PASSES = (
 _LEVEL = "xla_backend_optimization_level"
 
 
-def compiler_options(one_thread: bool) -> dict[str, str | int]:
+def compiler_options(one_thread: bool, is_wide: bool) -> dict[str, str | int]:
     options = _known("xla_cpu_prefer_vector_width", 512)  # doubles the speed on AVX-512
     if one_thread and current_device().platform == "cpu":
         options = options | _known("xla_disable_hlo_passes", ",".join(_NEEDLESS_PASSES))
-        options = options | _known("xla_cpu_use_fusion_emitters", False)  # compiles a fifth sooner
+        if not is_wide:  # The older emitters compile a fifth sooner, but may not vectorise.
+            options = options | _known("xla_cpu_use_fusion_emitters", False)
         if _LEVEL not in os.environ.get("XLA_FLAGS", ""):  # The user's own level stands.
             options = options | _known(_LEVEL, 1)  # A car's search compiles a quarter sooner.
     return options
