@@ -35,7 +35,7 @@ from . import (
     traffic,
 )
 from .measure import Skipped
-from .release import environment_with
+from .release import compile_the_checkout, environment_with
 
 GROUPS = {
     "queries": queries,
@@ -79,6 +79,7 @@ def main() -> None:
         except Skipped as reason:
             print(f"| {options.names[0]} | skipped: {reason} |")
         return
+    compile_the_checkout()
     for title, group in GROUPS.items():
         wanted = set(options.names or [title])
         names = [run.__name__ for run in group.BENCHMARKS if {title, run.__name__} & wanted]

@@ -1,5 +1,6 @@
 """Running a job in a new process, with this checkout's code or with that of the last release."""
 
+import compileall
 import functools
 import json
 import os
@@ -37,6 +38,12 @@ def _installed() -> tuple[tempfile.TemporaryDirectory, Path]:
         if subprocess.run(line, capture_output=True).returncode:
             raise Skipped(f"needs git, and a clone that has the commit {RELEASE}")
     return folder, target
+
+
+def compile_the_checkout() -> None:
+    """Give it bytecode, as pip gives the release and the peers, so that imports compare fairly."""
+    for package in ("dispertio_jax", "planning", "systems"):
+        compileall.compile_dir(_ROOT / package, quiet=1)
 
 
 def environment_with(cache: str, of_the_release: bool = False) -> dict[str, str]:
