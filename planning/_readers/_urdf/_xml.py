@@ -43,10 +43,10 @@ def refuse_slips(element: Element, tags: str = "", attributes: str = "") -> None
     """Others may add names of their own, but one that is nearly ours is a slip."""
 
     def refuse(found: Iterable[str], known: list[str], form: str) -> None:
-        for name in found:
+        for name in (name for name in found if name not in known):
             like = difflib.get_close_matches(name.lower(), known, 1, _ALIKE)
             like += [other for other in known if sorted(other) == sorted(name.lower())]
-            if name not in known and like:
+            if like:
                 raise ValueError(
                     f"<{element.tag}> has {form.format(name)}; did you mean {form.format(like[0])}?"
                 )
@@ -58,7 +58,7 @@ def refuse_slips(element: Element, tags: str = "", attributes: str = "") -> None
 def child(element: Element, tag: str, attributes: str) -> Element:
     """The only one, or else an empty one."""
     found = element.findall(tag)
-    if len({ElementTree.tostring(one).strip() for one in found}) > 1:
+    if len(found) > 1 and len({ElementTree.tostring(one).strip() for one in found}) > 1:
         raise ValueError(f"it has {len(found)} different <{tag}>s")
     for one in found:
         refuse_slips(one, attributes=attributes)
