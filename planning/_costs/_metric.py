@@ -65,6 +65,10 @@ class Metric(Frozen):
             *system.box, system._periods, scales, centre, controls, faces_somewhere, manifold
         )
 
+    def can_back_up(self, system: System) -> bool:
+        """Tell whether the robot has a front, and may travel either way round."""
+        return self.has_heading and system.symmetric
+
     @property
     def extent(self) -> AnyScalar:
         return ((self.upper - self.lower) * self.scales).max()

@@ -57,8 +57,7 @@ class Guide:
         middles = (self._marks[1:] + self._marks[:-1]) / 2
         marks = np.unique(np.concatenate([even, self._marks[1:-1], middles]))
         window = self._core.radius + 4 * check.margin
-        can_back_up = self._metric.has_heading and check.system.symmetric
-        ways_round = [True, False] if can_back_up else [False]
+        ways_round = [True, False] if self._metric.can_back_up(check.system) else [False]
         if as_the_goal:
             (last,) = self.at(np.array([self.length]), window, False)
             ways_round = [math.cos(last[2] - self._goal[2]) < 0]

@@ -26,14 +26,13 @@ from dispertio_jax._core import (
     sloped_as,
     sum_of,
     varying,
-    wrap,
 )
 from dispertio_jax._geometry import spread_points
 from dispertio_jax.planning._collision import JointSpace, Keep, Workspace, compact_constraints
 from dispertio_jax.planning._collision._arms import nearest
 from dispertio_jax.planning._robots._arms import Arm
 from dispertio_jax.planning._worlds import World
-from dispertio_jax.systems._interface import System, hard_limits
+from dispertio_jax.systems._interface import System, hard_limits, short_way
 
 from ._newton import Aim, Descent, Reach, aims_of, change_to_reach, descended, misses
 from ._pose_goal import PoseGoal
@@ -211,9 +210,8 @@ def _best(system: System, found: Solutions, count: int) -> Solutions:
     is_less = (sizes[:, None] < sizes[None]) | (sizes[:, None] == sizes[None]) & (
         rank[:, None] < rank
     )
-    # Axis by axis, so that a large batch never stores the changes between all its pairs.
-    axes = zip(states.T, jnp.asarray(system._periods, states.dtype), strict=True)
-    apart = norm([_short_way(axis[:, None] - axis[None], period) for axis, period in axes])
+    # The system's own distance would store the changes between all pairs of a large batch.
+    apart = norm(short_way(system, states.T[:, :, None] - states.T[:, None]))
     is_valid = faults == int(Fault.NONE)
     is_repeated = is_valid & (is_less & is_valid[:, None] & (apart < _DISTINCT)).any(axis=0)
     faults = jnp.where(is_repeated, int(Fault.REPEATED), faults)
@@ -225,7 +223,3 @@ def _best(system: System, found: Solutions, count: int) -> Solutions:
         0,
     ).sum(axis=0, dtype=np.int32)
     return Solutions(*(gather(column, order) for column in (states, faults, sizes)))
-
-
-def _short_way(changes: Array, period: Array) -> Array:
-    return jnp.where(period > 0, wrap(changes, jnp.where(period > 0, period, 1)), changes)

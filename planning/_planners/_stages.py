@@ -172,8 +172,7 @@ def _guided(race: Race, as_the_goal: bool = False) -> Found | None:
 
 def _may_have_faced_wrongly(race: Race) -> bool:
     """A chain is mended from the start on, and so may enter an aisle the wrong way round."""
-    can_back_up = race.metric.has_heading and race.check.system.symmetric
-    is_due = not race.best and can_back_up and race.budget() > 0
+    is_due = not race.best and race.metric.can_back_up(race.check.system) and race.budget() > 0
     return is_due and not race.question.fault and bool(race.guides)
 
 

@@ -107,7 +107,7 @@ class Refining(NamedTuple):
         """Begin with the trees' path. Each state gets a twin that faces the other way."""
         assert objective
         twins = states
-        if objective.metric.has_heading and space.system.symmetric:
+        if objective.metric.can_back_up(space.system):
             turned = objective.metric.turned_about(states.T).T
             twins = jnp.where(objective.prices.tries_one_gear, turned, states)
         rows = jnp.stack([twins, states], axis=1).reshape(-1, states.shape[1])
